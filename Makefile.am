@@ -1,0 +1,16 @@
+AM_CPPFLAGS = -D_GNU_SOURCE -I$(top_srcdir) $(MHD_CFLAGS) $(CURL_CFLAGS) $(CJSON_CFLAGS) $(EXPAT_CFLAGS) \
+	$(INIH_CFLAGS) $(ZLIB_CFLAGS) $(SODIUM_CFLAGS)
+AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes $(WERROR)
+
+bin_PROGRAMS =
+check_PROGRAMS =
+noinst_LIBRARIES =
+CLEANFILES =
+EXTRA_DIST = LICENSE README.md docs
+TESTS = $(check_PROGRAMS)
+
+include mpd/local.mk
+include policies/local.mk
+include server/local.mk
+include www/local.mk
+include tests/local.mk

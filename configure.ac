@@ -1,0 +1,34 @@
+AC_INIT([ripplecache], [0.1.0])
+AC_CONFIG_AUX_DIR([build-aux])
+AC_CONFIG_SRCDIR([server/main.c])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AC_SYS_LARGEFILE
+AM_PROG_AR
+AC_PROG_RANLIB
+
+m4_ifndef([PKG_PROG_PKG_CONFIG], [m4_fatal([pkg-config is missing; on Debian: apt-get install pkg-config])])
+PKG_PROG_PKG_CONFIG
+
+dnl Every missing package is named at once, so that one install is enough.
+missing=
+AC_DEFUN([NEED_MODULE], [PKG_CHECK_MODULES([$1], [$2], [], [missing="$missing $3"])])
+NEED_MODULE([MHD], [libmicrohttpd >= 0.9.75], [libmicrohttpd-dev])
+NEED_MODULE([CURL], [libcurl >= 7.85], [libcurl4-gnutls-dev])
+NEED_MODULE([CJSON], [libcjson], [libcjson-dev])
+NEED_MODULE([EXPAT], [expat], [libexpat1-dev])
+NEED_MODULE([INIH], [inih], [libinih-dev])
+NEED_MODULE([ZLIB], [zlib], [zlib1g-dev])
+NEED_MODULE([SODIUM], [libsodium], [libsodium-dev])
+NEED_MODULE([CHECK], [check], [check])
+AC_CHECK_HEADER([ev.h], [], [missing="$missing libev-dev"])
+AC_CHECK_HEADER([uthash.h], [], [missing="$missing uthash-dev"])
+AS_IF([test -n "$missing"], [AC_MSG_ERROR([missing packages; on Debian: apt-get install$missing])])
+
+AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
+AS_IF([test "x$enable_werror" = xyes], [AC_SUBST([WERROR], [-Werror])])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

@@ -1,0 +1,73 @@
+/* Maps a URL and byte range to the segment that a known manifest says it is.
+ * Not locked: functions that take a const catalog may run together, the others need it to themselves. */
+#pragma once
+
+#include "mpd/manifest.h"
+
+typedef struct mpd_catalog mpd_catalog;
+
+typedef enum { MPD_VIDEO, MPD_AUDIO, MPD_TEXT, MPD_IMAGE } mpd_media_type;
+typedef enum { MPD_INIT, MPD_INDEX, MPD_MEDIA } mpd_segment_kind;
+
+typedef struct {
+    uint64_t first, last; /* inclusive; last is UINT64_MAX for "to the end" */
+} mpd_range;
+
+typedef struct {
+    uint64_t title;          /* never 0; the same in every process, whatever the host in the URL */
+    uint64_t representation; /* as stable as `title`, and unique across titles and periods */
+    uint64_t position;       /* from 0 in its period; 0 unless kind is MPD_MEDIA */
+    uint64_t title_position; /* as `position`, but counting on through the periods of a static title */
+    uint32_t bandwidth;
+    uint32_t duration_ms; /* 0 when unknown */
+    mpd_media_type type;
+    mpd_segment_kind kind;
+    bool live;        /* from a dynamic manifest */
+    bool single_file; /* the URL holds a whole representation, which players read by range */
+    /* Live only, in milliseconds since 1970; 0 when the manifest does not say. */
+    int64_t stream_start_ms; /* availabilityStartTime */
+    int64_t available_ms;    /* the earliest moment at which the origin has it */
+    int64_t leaves_ms;       /* when it drops out of the time-shift window */
+} mpd_segment;
+
+typedef struct {
+    char *url; /* absolute; the caller frees it */
+    bool ranged;
+    mpd_range range;
+} mpd_location;
+
+typedef struct {
+    uint64_t title;
+    bool restarted; /* a known live title came back with another availabilityStartTime */
+} mpd_learned;
+
+typedef struct {
+    size_t titles, bytes;
+    uint64_t evictions;
+} mpd_catalog_usage;
+
+/* `hash_key` keys the tables, so that nobody outside can choose collisions. */
+mpd_catalog *mpd_catalog_create(size_t max_bytes, const uint8_t hash_key[16]);
+void mpd_catalog_free(mpd_catalog *catalog);
+
+/* Adds the title or updates it, dropping the least recently used titles to stay within bounds. Takes the
+ * manifest in every case. False when it alone exceeds the bound, or memory ran out. */
+bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned *learned);
+
+/* `range` is NULL for the whole resource; otherwise the answer is the segment that holds its first byte.
+ * A match counts as a use of the title. */
+bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_range *range,
+                      mpd_segment *segment);
+
+/* The media segment after the one at `url` in its representation; the first one after an init or index. */
+bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_range *range,
+                      mpd_location *next);
+
+/* The manifest's URL without its query, or NULL if the title is not held. Counts as a use of the title.
+ * The string lasts until the catalog next changes. */
+const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title);
+
+/* Whether a known manifest names this URL as its UTCTiming source. */
+bool mpd_catalog_is_clock(const mpd_catalog *catalog, const char *url);
+
+mpd_catalog_usage mpd_catalog_measure(const mpd_catalog *catalog);

@@ -1,0 +1,70 @@
+/* Decides what a node keeps. No I/O, no clock, no HTTP, no locks: the caller serialises every call. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Video takes the partitions from PARTITION_VIDEO up, in geometric bands of rising bitrate. */
+enum {
+    PARTITION_OTHER,   /* no manifest lists it */
+    PARTITION_STARTUP, /* manifests, init and index segments */
+    PARTITION_AUDIO,   /* audio, text and thumbnails */
+    PARTITION_VIDEO,
+    PARTITION_COUNT = PARTITION_VIDEO + 12
+};
+
+typedef struct {
+    uint64_t id;       /* a well-mixed hash of the cache key */
+    uint64_t size;     /* bytes of room that it takes; 0 in a request when not yet known */
+    uint64_t title;    /* 0 when unknown */
+    int64_t leaves_ms; /* live: when it drops out of the time-shift window; 0 when unknown */
+    uint32_t position; /* of a media segment in its title */
+    uint32_t bandwidth;
+    uint8_t partition;
+    bool media; /* a media segment, so `position` and `bandwidth` hold */
+    bool live;
+} policy_object;
+
+typedef struct {
+    uint64_t capacity;
+    uint64_t seed;
+    /* Called from within policy_admit for each object dropped to make room. It may not call the policy.
+     * `handle` is what the object was admitted with. */
+    void (*evict)(void *context, const policy_object *object, void *handle);
+    void *context;
+} policy_setup;
+
+typedef struct {
+    uint64_t bytes, objects;
+    uint64_t quota; /* 0 under a policy that has no quotas */
+} policy_partition;
+
+typedef struct policy policy;
+
+/* The policies that a server can run, by index; NULL past the last. */
+const char *policy_name(size_t index);
+
+/* NULL for an unknown name, or when memory ran out. Freeing evicts nothing. */
+policy *policy_create(const char *name, const policy_setup *setup);
+void policy_free(policy *self);
+
+/* Notes one request, hit or miss. A miss is noted before its object is offered. */
+void policy_request(policy *self, const policy_object *object, int64_t now_ms);
+
+/* Offers an object that is not held. True if it is now. */
+bool policy_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms);
+
+/* Forgets an object that the caller dropped, without calling `evict`. Its demand is remembered. */
+void policy_remove(policy *self, uint64_t id);
+
+/* The handle of a held object, or NULL. No side effects. */
+void *policy_handle(const policy *self, uint64_t id);
+
+void policy_partitions(const policy *self, policy_partition partitions[PARTITION_COUNT]);
+
+uint8_t partition_of_video(uint32_t bandwidth);
+/* A fixed name for stats, such as "audio" or "video-2000k". */
+const char *partition_name(uint8_t partition);
+/* The lowest bitrate of a video partition, in bit/s; 0 for the others. */
+uint32_t partition_floor(uint8_t partition);

@@ -1,0 +1,58 @@
+/* A node's settings, from the command line and an INI file. Immutable once loaded. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/socket.h>
+
+typedef struct {
+    char **items;
+    size_t count;
+} string_list;
+
+typedef struct {
+    struct sockaddr_storage address;
+    socklen_t length;
+} listen_address;
+
+typedef enum { CORS_OPEN, CORS_LISTED, CORS_ORIGIN, CORS_OFF } cors_mode;
+
+typedef struct {
+    char *origin;          /* a URL with no trailing slash, or a folder's real path */
+    bool origin_is_folder; /* derived from `origin` */
+    char *origin_ca_file;  /* NULL for the system's authorities */
+    listen_address listen;
+    char *name;
+    uint64_t workers;
+
+    uint64_t cache_size;
+    uint64_t max_object_size;
+    uint64_t catalog_size;
+    char *policy;
+    int64_t segment_ttl_ms;
+    int64_t manifest_ttl_ms;
+    string_list ignored_arguments;
+    string_list keyed_headers;
+
+    cors_mode cors;
+    string_list cors_sites; /* lower case, no trailing slash; set when `cors` is CORS_LISTED */
+    char *admin_token;      /* the contents of --admin-token-file, trimmed; NULL without one */
+
+    int64_t connect_timeout_ms;
+    int64_t upstream_timeout_ms;
+    int64_t idle_timeout_ms;
+
+    bool check_only;
+} config;
+
+typedef enum {
+    CONFIG_LOADED,
+    CONFIG_ANSWERED, /* --help or --version was printed */
+    CONFIG_REFUSED   /* `error` holds one line that names the cause */
+} config_result;
+
+enum { CONFIG_ERROR_SIZE = 512 };
+
+config_result config_load(int argc, char **argv, config **loaded, char error[CONFIG_ERROR_SIZE]);
+void config_free(config *settings);

@@ -1,0 +1,13 @@
+/* Serves a folder over HTTP to this process alone, on threads of its own, so that a folder origin takes the
+ * same path through the cache as any other and its reads never stall a worker. */
+#pragma once
+
+typedef struct folder_server folder_server;
+
+/* `root` is a real path. NULL on failure, after logging the cause. */
+folder_server *folder_server_start(const char *root);
+
+/* A new non-blocking socket that is already connected to the server, or -1. Safe from any thread. */
+int folder_server_connect(folder_server *server);
+
+void folder_server_stop(folder_server *server);
