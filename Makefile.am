@@ -6,7 +6,7 @@ bin_PROGRAMS =
 check_PROGRAMS =
 noinst_LIBRARIES =
 CLEANFILES =
-EXTRA_DIST = LICENSE README.md docs
+EXTRA_DIST = LICENSE README.md docs contrib tests/e2e tests/browser package.json package-lock.json .npmrc
 TESTS = $(check_PROGRAMS)
 
 include mpd/local.mk
