@@ -52,7 +52,7 @@ typedef enum {
     CONFIG_REFUSED   /* `error` holds one line that names the cause */
 } config_result;
 
-enum { CONFIG_ERROR_SIZE = 512 };
+enum { CONFIG_ERROR_SIZE = 512, NODE_NAME_LIMIT = 64 };
 
 config_result config_load(int argc, char **argv, config **loaded, char error[CONFIG_ERROR_SIZE]);
 void config_free(config *settings);

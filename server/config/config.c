@@ -1,0 +1,176 @@
+/* Gives each option its value: from the command line, else the file, else its default. */
+#include "server/config/config.h"
+
+#include "server/config/sources.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static bool parse_value(option_input *input)
+{
+    const option_type *type = input->option->type;
+    if (!type->is_list)
+        return *input->value ? type->parse(input) : option_refuse(input, "the value is empty");
+
+    option_input item = *input;
+    char *items = strdup(input->value);
+    bool valid = items || option_refuse(input, "out of memory");
+    for (char *rest = items; valid && rest;) {
+        item.value = strsep(&rest, ", \t");
+        if (*item.value) {
+            item.position = input->position++;
+            valid = type->parse(&item);
+        }
+    }
+    free(items);
+    return valid;
+}
+
+static void describe_refusal(const option_source *source, const assignment *given, const text *cause,
+                             text *problem)
+{
+    if (source->path)
+        text_printf(problem, "%s:%d: %s", source->path, given->line, given->option->name);
+    else
+        text_printf(problem, "--%s", given->option->name);
+    /* A URL's password must not reach a log. */
+    if (!strstr(given->value, "://") || !strchr(given->value, '@'))
+        text_printf(problem, " \"%.100s\"", given->value);
+    text_printf(problem, ": %s", text_string(cause));
+}
+
+/* A list takes every assignment, any other option the last. */
+static bool apply_source(config *settings, const option_row *option, const option_source *source,
+                         text *problem)
+{
+    text cause = {0};
+    option_input input = {.option = option,
+                          .folder = source->folder,
+                          .settings = settings,
+                          .field = (char *)settings + option->offset,
+                          .problem = &cause};
+    const assignment *last = source_last(source, option);
+    bool valid = true;
+    for (size_t i = 0; valid && i < source->count; i++) {
+        const assignment *given = &source->assignments[i];
+        if (given->option != option || (given != last && !option->type->is_list))
+            continue;
+        input.value = given->value;
+        valid = parse_value(&input);
+        if (!valid)
+            describe_refusal(source, given, &cause, problem);
+    }
+    text_free(&cause);
+    return valid;
+}
+
+static bool apply_default(config *settings, const option_row *option, text *problem)
+{
+    text detected = {0};
+    if (option->detect)
+        option->detect(&detected);
+    assignment fallback = {option, option->detect ? text_string(&detected) : option->fallback, 0};
+    option_source defaults = {.assignments = &fallback, .count = 1};
+    bool valid = !fallback.value || apply_source(settings, option, &defaults, problem);
+    text_free(&detected);
+    return valid;
+}
+
+static bool apply_options(config *settings, const option_source *arguments, const option_source *file,
+                          text *problem)
+{
+    for (const option_row *option = option_table; option->name; option++) {
+        if (option->offset == NO_FIELD)
+            continue;
+        const option_source *source = source_last(arguments, option) ? arguments : file;
+        if (source_last(source, option) ? !apply_source(settings, option, source, problem)
+                                        : !apply_default(settings, option, problem))
+            return false;
+    }
+    return true;
+}
+
+/* The rules that no single value can break. */
+static bool check_together(const config *settings, const option_source *file, text *problem)
+{
+    if (settings->origin)
+        return true;
+    text_add(problem, "no origin: give --origin URL or --origin DIR");
+    if (file->path)
+        text_printf(problem, ", or set origin in %s", file->path);
+    return false;
+}
+
+static const assignment *given_flag(const option_source *arguments, const char *name)
+{
+    return source_last(arguments, option_find(span_of(name)));
+}
+
+static bool answer_question(const option_source *arguments)
+{
+    if (given_flag(arguments, "help")) {
+        text help = {0};
+        options_describe(&help);
+        fputs(text_string(&help), stdout);
+        text_free(&help);
+        return true;
+    }
+    if (given_flag(arguments, "version")) {
+        puts(PACKAGE_STRING);
+        return true;
+    }
+    return false;
+}
+
+static config *build_config(const option_source *arguments, text *problem)
+{
+    option_source file = {0};
+    const assignment *named = given_flag(arguments, "config");
+    config *settings = calloc(1, sizeof *settings);
+    bool valid = settings && (!named || source_read_file(&file, named->value, problem)) &&
+                 apply_options(settings, arguments, &file, problem) &&
+                 check_together(settings, &file, problem);
+    source_free(&file);
+    if (valid)
+        return settings;
+    config_free(settings);
+    return NULL;
+}
+
+config_result config_load(int argc, char **argv, config **loaded, char error[CONFIG_ERROR_SIZE])
+{
+    option_source arguments = {0};
+    text problem = {0};
+    config_result result = CONFIG_REFUSED;
+    *loaded = NULL;
+    if (source_read_arguments(&arguments, argc, argv, &problem)) {
+        if (answer_question(&arguments))
+            result = CONFIG_ANSWERED;
+        else
+            *loaded = build_config(&arguments, &problem);
+    }
+    if (*loaded)
+        result = CONFIG_LOADED;
+    if (result == CONFIG_REFUSED && problem.size == 0)
+        snprintf(error, CONFIG_ERROR_SIZE, "out of memory");
+    else
+        snprintf(error, CONFIG_ERROR_SIZE, "%s", text_string(&problem));
+    for (char *letter = error; *letter; letter++)
+        if (iscntrl((unsigned char)*letter))
+            *letter = '?';
+    source_free(&arguments);
+    text_free(&problem);
+    return result;
+}
+
+void config_free(config *settings)
+{
+    if (!settings)
+        return;
+    for (const option_row *option = option_table; option->name; option++)
+        if (option->offset != NO_FIELD && option->type->release)
+            option->type->release((char *)settings + option->offset);
+    free(settings);
+}

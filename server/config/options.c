@@ -1,0 +1,154 @@
+#include "server/config/options.h"
+
+#include "policies/policy.h"
+#include "server/config/machine.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#define FIELD(member) .offset = offsetof(config, member)
+
+/* clang-format off */
+const option_row option_table[] = {
+    {"origin", &origin_type, FIELD(origin),
+     .help = "The server (http:// or https://) or folder to cache. Required."},
+    {"origin-ca-file", &file_type, FIELD(origin_ca_file),
+     .help = "PEM authorities that verify an HTTPS origin, in place of the system's."},
+    {"listen", &listen_type, FIELD(listen), .fallback = "127.0.0.1:8080",
+     .help = "Where to serve. Port 0 picks a free one."},
+    {"name", &node_name_type, FIELD(name), .fallback = "the host name", .detect = machine_name,
+     .help = "This node, in Cache-Status, Via and stats."},
+    {"workers", &count_type, FIELD(workers), .fallback = "the usable cores", .detect = machine_cores,
+     .least = "1", .most = "256",
+     .help = "Threads that serve requests."},
+
+    {"cache-size", &size_type, FIELD(cache_size), .fallback = "256M", .least = "1K", .most = "64T",
+     .help = "Memory for bodies."},
+    {"max-object-size", &size_type, FIELD(max_object_size), .fallback = "32M", .least = "1K", .most = "4G",
+     .help = "A larger body is passed on and not stored."},
+    {"catalog-size", &size_type, FIELD(catalog_size), .fallback = "32M", .least = "64K", .most = "64G",
+     .help = "Memory for what the manifests say."},
+    {"policy", &choice_type, FIELD(policy), .fallback = "ripple", .choice = policy_name,
+     .help = "Decides what is kept."},
+    {"segment-ttl", &duration_type, FIELD(segment_ttl_ms), .fallback = "1d", .least = "0s", .most = "365d",
+     .help = "Lifetime of a listed segment that has no caching headers."},
+    {"manifest-ttl", &duration_type, FIELD(manifest_ttl_ms), .fallback = "10s", .least = "0s", .most = "365d",
+     .help = "Lifetime of a static manifest that has no caching headers."},
+    {"ignore-argument", &argument_list_type, FIELD(ignored_arguments),
+     .help = "A query argument to leave out of the cache key."},
+    {"key-header", &header_list_type, FIELD(keyed_headers),
+     .help = "A request header to send to the origin for media, and to make part of the key."},
+
+    {"cors", &cors_type, FIELD(cors_sites), .fallback = "*",
+     .help = "Who may read manifests and media from a page: *, origin, off, or a list of sites."},
+    {"admin-token-file", &secret_file_type, FIELD(admin_token),
+     .help = "Holds the bearer token for the admin routes."},
+
+    {"connect-timeout", &duration_type, FIELD(connect_timeout_ms), .fallback = "3s", .least = "1ms", .most = "1h",
+     .help = "Longest wait for a connection to upstream."},
+    {"upstream-timeout", &duration_type, FIELD(upstream_timeout_ms), .fallback = "15s", .least = "1ms", .most = "1h",
+     .help = "Longest silence from upstream."},
+    {"idle-timeout", &duration_type, FIELD(idle_timeout_ms), .fallback = "60s", .least = "1s", .most = "1d",
+     .help = "Longest silence from a client."},
+
+    {"config", &file_type, NO_FIELD, .command_line_only = true,
+     .help = "An INI file with a key for each option. The command line wins."},
+    {"check", &switch_type, FIELD(check_only), .command_line_only = true,
+     .help = "Check the settings and exit."},
+    {"help", &switch_type, NO_FIELD, .command_line_only = true,
+     .help = "Print this list and exit."},
+    {"version", &switch_type, NO_FIELD, .command_line_only = true,
+     .help = "Print the version and exit."},
+    {0},
+};
+/* clang-format on */
+
+enum { NAME_SIZE = 64, TYPING_SLIPS = 2, SHORTEST_FRAGMENT = 4 };
+
+static bool canonical_name(span written, char name[NAME_SIZE])
+{
+    if (written.size >= NAME_SIZE)
+        return false;
+    for (size_t i = 0; i < written.size; i++) {
+        unsigned char letter = (unsigned char)written.data[i];
+        name[i] = (char)(letter == '_' || letter == ' ' ? '-' : tolower(letter));
+    }
+    name[written.size] = '\0';
+    return true;
+}
+
+const option_row *option_find(span name)
+{
+    char wanted[NAME_SIZE];
+    if (!canonical_name(name, wanted))
+        return NULL;
+    for (const option_row *option = option_table; option->name; option++)
+        if (strcmp(option->name, wanted) == 0)
+            return option;
+    return NULL;
+}
+
+/* Levenshtein distance. `known` is shorter than NAME_SIZE. */
+static size_t edit_distance(const char *typed, const char *known)
+{
+    size_t row[NAME_SIZE] = {0};
+    size_t length = strlen(known);
+    for (size_t j = 0; j <= length; j++)
+        row[j] = j;
+    for (size_t i = 0; typed[i]; i++) {
+        size_t diagonal = row[0]++;
+        for (size_t j = 1; j <= length; j++) {
+            size_t replaced = diagonal + (typed[i] != known[j - 1]);
+            size_t shifted = 1 + (row[j] < row[j - 1] ? row[j] : row[j - 1]);
+            diagonal = row[j];
+            row[j] = replaced < shifted ? replaced : shifted;
+        }
+    }
+    return row[length];
+}
+
+const option_row *option_nearest(span name)
+{
+    char typed[NAME_SIZE];
+    if (!canonical_name(name, typed))
+        return NULL;
+    const option_row *nearest = NULL;
+    const option_row *containing = NULL;
+    size_t shortest = TYPING_SLIPS + 1;
+    for (const option_row *option = option_table; option->name; option++) {
+        size_t distance = edit_distance(typed, option->name);
+        if (distance < shortest) {
+            shortest = distance;
+            nearest = option;
+        }
+        if (!containing && name.size >= SHORTEST_FRAGMENT && strstr(option->name, typed))
+            containing = option;
+    }
+    return nearest ? nearest : containing;
+}
+
+static void describe_option(text *help, const option_row *option)
+{
+    const char *placeholder = option->type->placeholder;
+    text_printf(help, "  --%s%s%s", option->name, placeholder ? " " : "", placeholder ? placeholder : "");
+    for (size_t i = 0; option->choice && option->choice(i); i++)
+        text_printf(help, "%s%s", i ? ", " : "; one of ", option->choice(i));
+    if (option->least)
+        text_printf(help, "; %s to %s", option->least, option->most);
+    if (option->type->is_list)
+        text_add(help, "; may repeat");
+    if (option->fallback)
+        text_printf(help, " (default: %s)", option->fallback);
+    text_printf(help, "\n      %s\n", option->help);
+}
+
+void options_describe(text *help)
+{
+    text_add(help, "Usage: ripplecache --origin URL|DIR [options]\n"
+                   "       ripplecache inspect FILE|URL [--url URL] [--classify]\n\n"
+                   "An HTTP edge cache for MPEG-DASH.\n\n");
+    for (const option_row *option = option_table; option->name; option++)
+        describe_option(help, option);
+    text_add(help, "\nA SIZE is bytes, or has a unit K, M, G or T (powers of 1024): 256M, 1.5GiB.\n"
+                   "A TIME is seconds, or has a unit ms, s, m, h or d: 500ms, 1.5h.\n");
+}
