@@ -5,6 +5,7 @@ import { SegmentLog } from './segment-log.js';
 /** @typedef {import('dashjs').Representation} Representation */
 
 const dashjs = /** @type {{dashjs?: typeof import('dashjs')}} */ (globalThis).dashjs;
+const parameters = new URLSearchParams(location.search);
 
 /** @param {string} id */
 const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
@@ -97,20 +98,30 @@ const formatBitrate = (bandwidth) => `${Math.round(bandwidth / 1000)} kbit/s`;
 /** @param {Representation} rung */
 const describeRung = (rung) => (rung.height ? `${rung.height}p, ` : '') + formatBitrate(rung.bandwidth);
 
-/** @param {Player} player */
-function offerQualities(player) {
+/**
+ * @param {Player} player
+ * @param {number} kilobits If positive, stay on the highest rung that is no faster.
+ */
+function offerQualities(player, kilobits) {
+  let startsFixed = kilobits > 0;
+  if (startsFixed) {
+    player.updateSettings({
+      streaming: { abr: { initialBitrate: { video: kilobits }, autoSwitchBitrate: { video: false } } },
+    });
+  }
   const applyChoice = () => {
     player.updateSettings({ streaming: { abr: { autoSwitchBitrate: { video: quality.value === '' } } } });
     if (quality.value !== '') player.setRepresentationForTypeById('video', quality.value, true);
   };
   // Each period may have a ladder of its own.
   const listRungs = () => {
-    const chosen = quality.value;
+    const chosen = startsFixed ? player.getCurrentRepresentationForType('video')?.id : quality.value;
     const rungs = player.getRepresentationsByType('video');
     quality.length = 1;
     for (const rung of rungs) quality.add(new Option(describeRung(rung), rung.id, false, rung.id === chosen));
     quality.disabled = rungs.length === 0;
-    if (chosen !== '') applyChoice();
+    if (chosen && !startsFixed) applyChoice();
+    startsFixed &&= !chosen;
   };
   quality.addEventListener('change', applyChoice);
   player.on('streamInitialized', listRungs);
@@ -148,14 +159,14 @@ function play(player, manifest) {
   });
   reportErrors(player, manifest);
   logSegments(player);
-  offerQualities(player);
+  offerQualities(player, Number(parameters.get('kbps')));
   showReadings(player);
   element('playback').hidden = false;
   player.initialize(video, manifest.href, true);
 }
 
 function start() {
-  const path = new URLSearchParams(location.search).get('mpd')?.trim() ?? '';
+  const path = parameters.get('mpd')?.trim() ?? '';
   /** @type {HTMLInputElement} */ (element('path')).value = path;
   const manifest = urlOnThisNode(path);
 

@@ -1,0 +1,69 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { contribScript, encodedTitle, runProgram } from './harness/encoded-title.mjs';
+import { Client, atEnd, eventually, makeFolder, startOrigin } from './harness/index.mjs';
+
+/** Starts a script in a process group of its own, as a terminal does. */
+function startJob(t, script, parameters) {
+  const child = spawn(contribScript(script), parameters, { detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+  const signalGroup = (signal) => {
+    try {
+      return process.kill(-child.pid, signal);
+    } catch {
+      return false;
+    }
+  };
+  const job = { child, output: '', closed: once(child, 'close'), signalGroup };
+  for (const stream of [child.stdout, child.stderr]) stream.on('data', (chunk) => (job.output += chunk));
+  job.printed = (pattern) => eventually(() => pattern.exec(job.output) ?? assert.fail(job.output));
+  atEnd(t, () => signalGroup('SIGKILL'));
+  return job;
+}
+
+const endings = {
+  'Ctrl-C': (job) => job.signalGroup('SIGINT'),
+  'killing the script alone': (job) => job.child.kill('SIGTERM'),
+};
+
+for (const [name, end] of Object.entries(endings)) {
+  test(`the demo moves on from a busy port, and ${name} leaves nothing running`, async (t) => {
+    const title = await encodedTitle();
+    const occupant = await startOrigin(t);
+    const job = startJob(t, 'lib/serve-title', [title.folder, String(occupant.port)]);
+
+    const player = new URL((await job.printed(/Player: +(\S+)\n/))[1]);
+    assert.ok(Number(player.port) > occupant.port);
+    const client = new Client(player.hostname, Number(player.port));
+    assert.match((await client.get(player.pathname)).text, /<video/);
+    assert.match((await client.get(player.searchParams.get('mpd'))).text, /<MPD/);
+
+    end(job);
+    await eventually(() => !job.signalGroup(0));
+    assert.deepEqual(await job.closed, [0, null]);
+  });
+}
+
+test('an interrupted encode leaves no title, and a finished one is reused', async (t) => {
+  const folder = join(makeFolder(t), "it's 100% a title");
+  const job = startJob(t, 'lib/encode-title', [folder, '600']);
+  await eventually(() => readdirSync(`${folder}.partial`).length > 0);
+  job.signalGroup('SIGKILL');
+  await job.closed;
+  assert.ok(!existsSync(folder));
+
+  const encode = () => runProgram(contribScript('lib/encode-title'), [folder, '1']);
+  assert.match((await encode()).stdout, /100%\n/);
+  const written = statSync(join(folder, 'manifest.mpd')).mtimeMs;
+  assert.equal((await encode()).stdout, '');
+  assert.equal(statSync(join(folder, 'manifest.mpd')).mtimeMs, written);
+});
+
+test('the encoder does not replace a folder that it did not make', async (t) => {
+  const folder = join(makeFolder(t, { 'mine/notes.txt': 'keep' }), 'mine');
+  await assert.rejects(runProgram(contribScript('lib/encode-title'), [folder, '1']), /exists/);
+  assert.deepEqual(readdirSync(folder), ['notes.txt']);
+});
