@@ -89,6 +89,7 @@ static void detach(held_set *set, const held_entry *entry)
     if (entry->settled) {
         held_partition *home = &set->partitions[entry->object.partition];
         uint32_t last = home->pool[--home->pool_count];
+        home->pool_bytes -= entry->object.size;
         home->pool[entry->place] = last;
         set->entries[last].place = entry->place;
         return;
@@ -157,6 +158,7 @@ void held_settle(held_set *set, held_entry *entry)
     detach(set, entry);
     entry->settled = true;
     entry->place = home->pool_count;
+    home->pool_bytes += entry->object.size;
     home->pool[home->pool_count++] = index_of(set, entry);
 }
 

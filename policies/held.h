@@ -20,6 +20,7 @@ typedef struct {
 
 typedef struct {
     uint64_t bytes, objects; /* queued and settled */
+    uint64_t pool_bytes;
     uint32_t *pool;
     uint32_t pool_count, pool_room;
 } held_partition;

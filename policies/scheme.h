@@ -23,7 +23,7 @@ struct policy {
     void *state;
 };
 
-#define SCHEMES(SCHEME) SCHEME(lru)
+#define SCHEMES(SCHEME) SCHEME(ripple) SCHEME(lru) SCHEME(lfu)
 
 #define DECLARE_SCHEME(name) extern const policy_scheme name##_scheme;
 SCHEMES(DECLARE_SCHEME)

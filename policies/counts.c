@@ -1,0 +1,113 @@
+#include "policies/counts.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum {
+    WAYS = 8,
+    FIRST_BUCKETS = 4096,
+    SLOTS_PER_OBJECT = 3,
+    /* Counts halve in this many repeat requests for each object held. */
+    HALF_LIFE_PER_OBJECT = 8,
+    SHORTEST_HALF_LIFE = 2048,
+    /* A request for something not seen lately ages the rest this many times less, so a scan erases little. */
+    FIRST_REQUEST_DISCOUNT = 16,
+};
+
+/* Keeps sums well inside a float. Reached once in 32 half-lives. */
+static const double heaviest_weight = 0x1p32;
+
+struct count_bucket {
+    uint32_t tags[WAYS];
+    float sums[WAYS];
+};
+
+bool counts_init(counts *self)
+{
+    *self = (counts){calloc(FIRST_BUCKETS, sizeof(count_bucket)), FIRST_BUCKETS, 1};
+    return self->buckets != NULL;
+}
+
+void counts_clear(counts *self)
+{
+    free(self->buckets);
+    self->buckets = NULL;
+}
+
+static uint32_t tag_of(uint64_t id)
+{
+    return (uint32_t)(id >> 32);
+}
+
+/* The tag alone picks the bucket, so the table can grow without knowing the ids. */
+static count_bucket *bucket_of(const counts *self, uint32_t tag)
+{
+    return &self->buckets[((uint64_t)tag * self->bucket_count) >> 32];
+}
+
+/* The tag's sum. A new tag takes the place of the bucket's smallest. */
+static float *claim(counts *self, uint32_t tag)
+{
+    count_bucket *bucket = bucket_of(self, tag);
+    for (int i = 0; i < WAYS; i++)
+        if (bucket->tags[i] == tag)
+            return &bucket->sums[i];
+    int smallest = 0;
+    for (int i = 1; i < WAYS; i++)
+        if (bucket->sums[i] < bucket->sums[smallest])
+            smallest = i;
+    bucket->tags[smallest] = tag;
+    bucket->sums[smallest] = 0;
+    return &bucket->sums[smallest];
+}
+
+/* Without memory the old table stays, and merely forgets sooner. */
+static void grow(counts *self)
+{
+    counts grown = {.bucket_count = self->bucket_count + self->bucket_count / 3, .weight = self->weight};
+    grown.buckets = calloc(grown.bucket_count, sizeof(count_bucket));
+    if (!grown.buckets)
+        return;
+    for (uint32_t i = 0; i < self->bucket_count; i++)
+        for (int j = 0; j < WAYS; j++)
+            if (self->buckets[i].sums[j] > 0)
+                *claim(&grown, self->buckets[i].tags[j]) = self->buckets[i].sums[j];
+    free(self->buckets);
+    *self = grown;
+}
+
+static void rescale(counts *self, double factor)
+{
+    self->weight *= factor;
+    for (uint32_t i = 0; i < self->bucket_count; i++)
+        for (int j = 0; j < WAYS; j++)
+            self->buckets[i].sums[j] *= (float)factor;
+}
+
+aging counts_add(counts *self, uint64_t id, uint32_t held_objects)
+{
+    if ((uint64_t)held_objects * SLOTS_PER_OBJECT > (uint64_t)self->bucket_count * WAYS)
+        grow(self);
+    float *sum = claim(self, tag_of(id));
+    double half_life = (double)held_objects * HALF_LIFE_PER_OBJECT;
+    if (half_life < SHORTEST_HALF_LIFE)
+        half_life = SHORTEST_HALF_LIFE;
+    bool repeat = *sum > self->weight / 2;
+    aging step = {.growth = M_LN2 / (repeat ? half_life : half_life * FIRST_REQUEST_DISCOUNT)};
+    self->weight *= 1 + step.growth;
+    *sum += (float)self->weight;
+    if (self->weight > heaviest_weight) {
+        step.rescale = 1 / heaviest_weight;
+        rescale(self, step.rescale);
+    }
+    return step;
+}
+
+double counts_of(const counts *self, uint64_t id)
+{
+    const count_bucket *bucket = bucket_of(self, tag_of(id));
+    for (int i = 0; i < WAYS; i++)
+        if (bucket->tags[i] == tag_of(id))
+            return bucket->sums[i] / self->weight;
+    return 0;
+}

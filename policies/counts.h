@@ -1,0 +1,32 @@
+/* Aged request counts by object, in memory proportional to the cache. They outlive eviction.
+ *
+ * Nothing is decayed in place. Each request weighs a little more than the one before, and a sum is read
+ * relative to the current weight (Cormode, Shkapenyuk, Srivastava and Xu, "Forward Decay"). */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+typedef struct count_bucket count_bucket;
+
+typedef struct {
+    count_bucket *buckets;
+    uint32_t bucket_count;
+    double weight; /* of a request made now */
+} counts;
+
+/* What one request did to the weight, for those who keep sums of their own in the same unit. */
+typedef struct {
+    double growth;  /* the weight rose by this share */
+    double rescale; /* if not 0, the weight and every sum were then multiplied by this */
+} aging;
+
+/* False when memory ran out. */
+bool counts_init(counts *self);
+void counts_clear(counts *self);
+
+/* Notes a request to a cache that holds `held_objects`, which sets the half-life and the table's size. */
+aging counts_add(counts *self, uint64_t id, uint32_t held_objects);
+
+/* Aged requests; 0 for an object that was never seen or has been forgotten. */
+double counts_of(const counts *self, uint64_t id);

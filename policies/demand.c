@@ -1,0 +1,180 @@
+#include "policies/demand.h"
+
+#include "policies/mix.h"
+
+#include <math.h>
+
+/* Counts at which what was observed, of a segment or a band, weighs the same as the broader estimate. */
+static const double even_requests = 16;
+static const double even_passes = 4;
+/* Viewers at which a title's own mix of bitrates and the node's weigh the same. */
+static const double even_viewers = 16;
+
+enum {
+    RECENT_SPEEDUP = 8,
+    /* A live edge that stands still this long was a stray request, or the numbering has restarted. */
+    EDGE_PATIENCE_SECONDS = 30,
+};
+
+bool demand_init(demand *self)
+{
+    *self = (demand){.recent_weight = 1};
+    return counts_init(&self->own) && titles_init(&self->titles);
+}
+
+void demand_clear(demand *self)
+{
+    counts_clear(&self->own);
+    titles_clear(&self->titles);
+}
+
+static bool is_pooled(const policy_object *object)
+{
+    return object->media && object->title;
+}
+
+/* A stream and its recording are summarised apart, as their bands mean different things. */
+static uint64_t title_key(const policy_object *object)
+{
+    return mix_pair(object->title, object->live) | (uint64_t)1 << 63;
+}
+
+static void age(demand *self, aging step)
+{
+    self->recent_weight *= 1 + RECENT_SPEEDUP * step.growth;
+    if (step.rescale == 0)
+        return;
+    double recent_rescale = 1 / self->recent_weight;
+    titles_rescale(&self->titles, step.rescale, recent_rescale);
+    self->recent_weight = 1;
+    self->recent_requests *= recent_rescale;
+    self->requests *= step.rescale;
+    self->audience *= step.rescale;
+    for (int i = 0; i < PARTITION_COUNT; i++)
+        self->partition_requests[i] *= step.rescale;
+    for (int i = 0; i < POSITION_BANDS; i++)
+        self->passes[i] *= step.rescale;
+}
+
+static void follow_edge(title_rung *rung, uint32_t position, int64_t now_ms)
+{
+    uint16_t second = (uint16_t)(now_ms / 1000);
+    if (position > rung->live_edge || (uint16_t)(second - rung->edge_second) > EDGE_PATIENCE_SECONDS) {
+        rung->live_edge = position;
+        rung->edge_second = second;
+    }
+}
+
+static int live_band(const title_rung *rung, uint32_t position)
+{
+    uint32_t edge = rung->live_edge;
+    return position_band(position < edge ? edge - position : position - edge);
+}
+
+void demand_note(demand *self, const policy_object *object, uint32_t held_objects, int64_t now_ms)
+{
+    age(self, counts_add(&self->own, object->id, held_objects));
+    double weight = self->own.weight;
+    self->requests += weight;
+    self->recent_requests += self->recent_weight;
+    self->partition_requests[object->partition] += weight;
+    if (!is_pooled(object))
+        return;
+
+    title_summary *title = titles_claim(&self->titles, title_key(object), held_objects);
+    title_rung *rung = title_claim_rung(title, object->partition, object->bandwidth);
+    rung->requests += (float)weight;
+    if (object->live)
+        follow_edge(rung, object->position, now_ms);
+    int band = object->live ? live_band(rung, object->position) : position_band(object->position);
+    /* A viewer adds one to each band that they cross, so a long title does not pass for a popular one. */
+    double part = 1.0 / position_band_width(band);
+    title->passes[band] += (float)(part * weight);
+    title->audience += part * weight;
+    title->recent_audience += part * self->recent_weight;
+    if (!object->live) {
+        self->passes[band] += part * weight;
+        self->audience += part * weight;
+    }
+}
+
+/* The posterior mean of a Poisson rate under a gamma prior. A count too high for chance overrules the
+ * prior, however low that is. */
+static double weigh(double expected, double observed, double even_evidence)
+{
+    double blend = expected * (observed + even_evidence) / (expected + even_evidence);
+    double certain = observed - 2 * sqrt(observed);
+    return blend > certain ? blend : certain;
+}
+
+/* The share of a title's requests that go to one rung. It starts from the node's taste in bitrates,
+ * narrowed to this title's ladder. */
+static double rung_share(const demand *self, const title_summary *title, const title_rung *rung,
+                         double viewers)
+{
+    double in_title = 0;
+    double at_node = 0;
+    for (int i = 0; i < TITLE_RUNGS; i++)
+        if (title->rungs[i].requests > 0) {
+            in_title += title->rungs[i].requests;
+            at_node += self->partition_requests[title->rungs[i].partition];
+        }
+    double own_share = rung->requests / in_title;
+    double usual_share = self->partition_requests[rung->partition] / at_node;
+    return (viewers * own_share + even_viewers * usual_share) / (viewers + even_viewers);
+}
+
+/* Below 1 for a title whose recent audience is too small for chance. Without it, yesterday's hit would
+ * hold its room for many half-lives. */
+static double fading(const demand *self, const title_summary *title, double viewers)
+{
+    double weight = self->own.weight;
+    double recent_share = (self->recent_requests / self->recent_weight) / (self->requests / weight);
+    double expected = viewers * recent_share;
+    double kept = (title->recent_audience / self->recent_weight) / (title->audience / weight * recent_share);
+    double generous = 2 * kept + 1 / expected;
+    return generous < 1 ? generous : 1;
+}
+
+/* The busiest band from `band` on. */
+static double most_passes(const title_summary *title, int band)
+{
+    float most = 0;
+    for (int i = band; i < POSITION_BANDS; i++)
+        if (title->passes[i] > most)
+            most = title->passes[i];
+    return most;
+}
+
+/* One request is no sign of a second, so it counts for little more than a tie-break. */
+static double unpooled(double own)
+{
+    return (own > 1 ? own - 1 : 0) + own / 64;
+}
+
+double demand_of(const demand *self, const policy_object *object, int64_t now_ms)
+{
+    if (object->live && object->leaves_ms && now_ms >= object->leaves_ms)
+        return 0;
+    double own = counts_of(&self->own, object->id);
+    const title_summary *title = is_pooled(object) ? titles_find(&self->titles, title_key(object)) : NULL;
+    int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
+    if (rung_index < 0 || title->rungs[rung_index].requests <= 0)
+        return unpooled(own);
+
+    const title_rung *rung = &title->rungs[rung_index];
+    double weight = self->own.weight;
+    double viewers = most_passes(title, 0) / weight;
+    if (viewers <= 0)
+        return unpooled(own);
+    double share = rung_share(self, title, rung, viewers);
+    double fade = fading(self, title, viewers);
+    /* A live segment has every later band still to pass. Its own count says only who has had it already. */
+    if (object->live)
+        return fade * share * most_passes(title, live_band(rung, object->position)) / weight;
+
+    int band = position_band(object->position);
+    double expected = title->audience / weight * self->passes[band] / self->audience;
+    double passes = weigh(expected, title->passes[band] / weight, even_passes);
+    return fade * weigh(share * passes, own, even_requests);
+}

@@ -1,0 +1,66 @@
+/* Least frequently used: aged counts of single objects decide admission and eviction. It knows no titles. */
+#include "policies/counts.h"
+#include "policies/scheme.h"
+
+#include <stdlib.h>
+
+enum { SAMPLES = 16 };
+
+static void *lfu_create(const policy_setup *setup)
+{
+    (void)setup;
+    counts *state = malloc(sizeof *state);
+    if (state && counts_init(state))
+        return state;
+    free(state);
+    return NULL;
+}
+
+static void lfu_destroy(void *state)
+{
+    counts_clear(state);
+    free(state);
+}
+
+static void lfu_request(policy *self, const policy_object *object, int64_t now_ms)
+{
+    (void)now_ms;
+    counts_add(self->state, object->id, self->held.objects);
+}
+
+/* The least requested of a sample, unless even that one has more requests than `limit`. */
+static held_entry *rarest_within(policy *self, double limit)
+{
+    held_entry *rarest = NULL;
+    for (int i = 0; i < SAMPLES; i++) {
+        held_entry *entry = NULL;
+        held_sample(&self->held, held_random_partition(&self->held), &entry, 1);
+        double count = counts_of(self->state, entry->object.id);
+        if (count <= limit) {
+            limit = count;
+            rarest = entry;
+        }
+    }
+    return rarest;
+}
+
+static bool lfu_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
+{
+    (void)now_ms;
+    while (policy_room(self) < object->size) {
+        held_entry *victim = rarest_within(self, counts_of(self->state, object->id));
+        if (!victim)
+            return false;
+        policy_evict(self, victim);
+    }
+    held_settle(&self->held, held_add(&self->held, object, handle));
+    return true;
+}
+
+const policy_scheme lfu_scheme = {
+    .name = "lfu",
+    .create = lfu_create,
+    .destroy = lfu_destroy,
+    .request = lfu_request,
+    .admit = lfu_admit,
+};

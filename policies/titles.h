@@ -1,0 +1,51 @@
+/* A bounded table of per-title summaries. A summary's size does not depend on the title's length. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum { POSITION_BANDS = 28, TITLE_RUNGS = 12 };
+
+/* One representation. Sums here and below are in the unit of counts.h. */
+typedef struct {
+    uint32_t bandwidth;
+    float requests;
+    uint32_t live_edge;   /* the newest position asked for */
+    uint16_t edge_second; /* when that last moved; wraps */
+    uint8_t partition;
+} title_rung;
+
+typedef struct {
+    uint64_t key;           /* 0 in an empty slot */
+    double audience;        /* the sum of `passes` */
+    double recent_audience; /* the same, aged faster */
+    /* Requests for each segment of a band of positions. A live title's bands count back from its edge. */
+    float passes[POSITION_BANDS];
+    title_rung rungs[TITLE_RUNGS];
+} title_summary;
+
+typedef struct {
+    title_summary *slots;
+    uint32_t slot_count; /* a power of two */
+} titles;
+
+/* False when memory ran out. */
+bool titles_init(titles *self);
+void titles_clear(titles *self);
+
+/* `key` is well mixed and not 0. NULL for a title that was never seen or has been forgotten. */
+const title_summary *titles_find(const titles *self, uint64_t key);
+
+/* Finds or adds a title, forgetting a little-watched one if need be. The table grows with `held_objects`. */
+title_summary *titles_claim(titles *self, uint64_t key, uint32_t held_objects);
+
+void titles_rescale(titles *self, double factor, double recent_factor);
+
+/* The index of a representation among the title's rungs, or -1. */
+int title_find_rung(const title_summary *title, uint8_t partition, uint32_t bandwidth);
+/* Finds or adds a representation, in place of the least requested. */
+title_rung *title_claim_rung(title_summary *title, uint8_t partition, uint32_t bandwidth);
+
+/* Positions 0 to 3 have a band each; from there on there are two bands an octave. */
+int position_band(uint32_t position);
+uint32_t position_band_width(int band);

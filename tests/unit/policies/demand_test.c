@@ -1,0 +1,160 @@
+#include "policies/demand.h"
+#include "tests/unit/policies/node.h"
+#include "tests/unit/policies/suites.h"
+
+static demand subject;
+static uint32_t held_objects;
+static int64_t now_ms;
+
+static void set_up(void)
+{
+    ck_assert(demand_init(&subject));
+    held_objects = 1000000; /* so that little ages */
+    now_ms = 0;
+}
+
+static void tear_down(void)
+{
+    demand_clear(&subject);
+}
+
+static void note(policy_object object, int times)
+{
+    for (int i = 0; i < times; i++)
+        demand_note(&subject, &object, held_objects, now_ms);
+}
+
+static void note_viewers(uint64_t title, uint32_t length, uint32_t bandwidth, int viewers)
+{
+    for (uint32_t i = 0; i < length; i++)
+        note(segment(title, i, bandwidth), viewers);
+}
+
+static double worth(policy_object object)
+{
+    return demand_of(&subject, &object, now_ms);
+}
+
+START_TEST(an_unseen_segment_of_a_popular_title_outranks_a_seen_one_of_a_rare_title)
+{
+    note_viewers(1, 25, LOW, 40);
+    note_viewers(2, 30, LOW, 1);
+    ck_assert_double_gt(worth(segment(1, 26, LOW)), 3 * worth(segment(2, 26, LOW)));
+}
+END_TEST
+
+START_TEST(equal_counts_are_told_apart_by_position_and_bitrate)
+{
+    note_viewers(1, 5, HIGH, 30);
+    note_viewers(1, 30, HIGH, 3);
+    note_viewers(2, 30, HIGH, 3);
+    note_viewers(2, 30, LOW, 3);
+    ck_assert_double_gt(worth(segment(2, 1, HIGH)), worth(segment(2, 29, HIGH)));
+    ck_assert_double_gt(worth(segment(2, 1, HIGH)), worth(segment(2, 1, LOW)));
+}
+END_TEST
+
+START_TEST(titles_of_any_length_and_ladder_are_worth_their_viewers)
+{
+    note_viewers(1, 30, LOW, 20);
+    note_viewers(2, 5000, HIGH, 5);
+    note_viewers(2, 5000, HIGH + 1, 5);
+    ck_assert_double_eq_tol(worth(segment(1, 10, LOW)), 20, 4);
+    ck_assert_double_eq_tol(worth(segment(2, 10, HIGH)), 5, 2);
+    ck_assert_double_eq_tol(worth(segment(2, 4000, HIGH)), 5, 2);
+}
+END_TEST
+
+START_TEST(a_hot_scene_of_a_cold_title_ranks_by_its_own_count)
+{
+    note_viewers(1, 30, LOW, 20);
+    note(segment(2, 3000, LOW), 100);
+    ck_assert_double_gt(worth(segment(2, 3000, LOW)), 3 * worth(segment(1, 0, LOW)));
+    ck_assert_double_lt(worth(segment(2, 3001, LOW)), 1);
+}
+END_TEST
+
+START_TEST(counts_halve_with_traffic_and_not_with_time)
+{
+    held_objects = 0;
+    note(plain(1, 1), 100);
+    double before = counts_of(&subject.own, plain(1, 1).id);
+    now_ms += 1000000000;
+    note(plain(2, 1), 2048);
+    ck_assert_double_eq_tol(counts_of(&subject.own, plain(1, 1).id), before / 2, 0.1);
+}
+END_TEST
+
+START_TEST(steady_demand_reads_the_same_over_hundreds_of_half_lives)
+{
+    held_objects = 0;
+    double settled = 0;
+    for (int i = 0; i < 40000; i++) {
+        note_viewers(1, 10, LOW, 1);
+        if (i == 3000)
+            settled = worth(segment(1, 5, LOW));
+        if (i > 3000 && i % 100 == 0)
+            ck_assert_double_eq_tol(worth(segment(1, 5, LOW)), settled, settled / 100);
+    }
+}
+END_TEST
+
+START_TEST(popular_things_are_remembered_through_a_flood_and_through_growth)
+{
+    held_objects = 1000;
+    note(plain(0, 1), 50);
+    note_viewers(1, 10, LOW, 50);
+    uint32_t buckets = subject.own.bucket_count;
+    uint32_t slots = subject.titles.slot_count;
+    for (int i = 2; i < 100000; i++)
+        note(segment(i, 0, LOW), 1);
+    ck_assert(subject.own.bucket_count == buckets && subject.titles.slot_count == slots);
+    held_objects = 600000;
+    note(segment(2, 0, LOW), 30);
+    ck_assert(subject.own.bucket_count > buckets && subject.titles.slot_count > slots);
+    ck_assert_double_gt(worth(plain(0, 1)), 25);
+    ck_assert_double_gt(worth(segment(1, 0, LOW)), 5);
+}
+END_TEST
+
+static void note_broadcast(uint32_t first, uint32_t end)
+{
+    for (uint32_t i = first; i < end; i++, now_ms += 2000)
+        note(live_segment(1, i, now_ms + 3600000), 5);
+}
+
+START_TEST(a_live_segment_inherits_demand_and_loses_it_behind_the_viewers)
+{
+    note_broadcast(1000, 1100);
+    ck_assert_double_gt(worth(live_segment(1, 1099, 0)), 400);
+    note(live_segment(1, 1100, 0), 1);
+    ck_assert_double_gt(worth(live_segment(1, 1100, now_ms + 1)), 400);
+    ck_assert_double_eq(worth(live_segment(1, 1100, now_ms)), 0);
+    ck_assert_double_lt(worth(live_segment(1, 1050, now_ms + 1)), 1);
+}
+END_TEST
+
+START_TEST(the_live_edge_is_found_again_after_the_numbering_restarts)
+{
+    note_broadcast(1000, 1100);
+    note_broadcast(0, 30);
+    ck_assert_double_gt(worth(live_segment(1, 29, 0)), 400);
+    ck_assert_double_lt(worth(live_segment(1, 1099, 0)), 5);
+}
+END_TEST
+
+TCase *demand_tests(void)
+{
+    TCase *tests = tcase_create("demand");
+    tcase_add_checked_fixture(tests, set_up, tear_down);
+    tcase_add_test(tests, an_unseen_segment_of_a_popular_title_outranks_a_seen_one_of_a_rare_title);
+    tcase_add_test(tests, equal_counts_are_told_apart_by_position_and_bitrate);
+    tcase_add_test(tests, titles_of_any_length_and_ladder_are_worth_their_viewers);
+    tcase_add_test(tests, a_hot_scene_of_a_cold_title_ranks_by_its_own_count);
+    tcase_add_test(tests, counts_halve_with_traffic_and_not_with_time);
+    tcase_add_test(tests, steady_demand_reads_the_same_over_hundreds_of_half_lives);
+    tcase_add_test(tests, popular_things_are_remembered_through_a_flood_and_through_growth);
+    tcase_add_test(tests, a_live_segment_inherits_demand_and_loses_it_behind_the_viewers);
+    tcase_add_test(tests, the_live_edge_is_found_again_after_the_numbering_restarts);
+    return tests;
+}

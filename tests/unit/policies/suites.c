@@ -1,0 +1,12 @@
+#include "tests/unit/policies/suites.h"
+
+#include "tests/unit/runner.h"
+
+void add_suites(SRunner *runner)
+{
+    Suite *suite = suite_create("policies");
+    suite_add_tcase(suite, policy_tests());
+    suite_add_tcase(suite, demand_tests());
+    suite_add_tcase(suite, ripple_tests());
+    srunner_add_suite(runner, suite);
+}

@@ -1,0 +1,7 @@
+#pragma once
+
+#include <check.h>
+
+TCase *policy_tests(void);
+TCase *demand_tests(void);
+TCase *ripple_tests(void);
