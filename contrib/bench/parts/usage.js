@@ -1,0 +1,64 @@
+// What processes use, read from /proc.
+import { readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
+
+/** The unit of CPU times in /proc, on every Linux that Debian runs on. */
+const TICKS_PER_SECOND = 100;
+
+/** @param {string} path */
+const read = (path) => readFileSync(path, 'utf8');
+
+/**
+ * Processes and descriptors come and go while a folder is read; those that went are left out.
+ * @template T
+ * @param {string} folder
+ * @param {(path: string) => T} inspect
+ */
+function inspectNumbered(folder, inspect) {
+  return readdirSync(folder).flatMap((name) => {
+    try {
+      return /^\d+$/.test(name) ? [inspect(`${folder}/${name}`)] : [];
+    } catch (error) {
+      if (['ENOENT', 'ESRCH'].includes(/** @type {NodeJS.ErrnoException} */ (error).code ?? '')) return [];
+      throw error;
+    }
+  });
+}
+
+/** @param {number[]} numbers */
+const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
+
+/** User and system time of every thread and process in a process group. @param {number} group */
+export function cpuSeconds(group) {
+  const ticks = inspectNumbered('/proc', (path) => {
+    const stat = read(`${path}/stat`);
+    // From the field after the name: proc(5) numbers pgrp 5, and utime to cstime 14 to 17.
+    const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ').map(Number);
+    return fields[2] === group ? sum(fields.slice(11, 15)) : 0;
+  });
+  return sum(ticks) / TICKS_PER_SECOND;
+}
+
+/** Resident memory plus the blocks of open memfds; a page that is both counts once. @param {number} pid */
+export function memoryBytes(pid) {
+  /** @type {Map<number, number>} */
+  const memfds = new Map();
+  inspectNumbered(`/proc/${pid}/fd`, (path) => {
+    if (!readlinkSync(path).startsWith('/memfd:')) return;
+    const { ino, blocks } = statSync(path);
+    memfds.set(ino, blocks * 512);
+  });
+  const mappings = read(`/proc/${pid}/smaps`).matchAll(/^\w+-\w+ \S+ \S+ \S+ (\d+)(.*)$[^]*?^Rss: +(\d+) kB/gm);
+  let resident = 0;
+  for (const [, inode, name, kibibytes] of mappings)
+    if (!(name.includes('/memfd:') && memfds.has(Number(inode)))) resident += Number(kibibytes) * 1024;
+  return { resident, memfd: sum([...memfds.values()]) };
+}
+
+/** The cores that this process may run on. */
+export function usableCores() {
+  const list = /^Cpus_allowed_list:\s*(\S+)/m.exec(read('/proc/self/status'))?.[1] ?? '0';
+  return list.split(',').flatMap((range) => {
+    const [first, last = first] = range.split('-').map(Number);
+    return Array.from({ length: last - first + 1 }, (_, i) => first + i);
+  });
+}
