@@ -6,7 +6,6 @@
 
 typedef struct mpd_catalog mpd_catalog;
 
-typedef enum { MPD_VIDEO, MPD_AUDIO, MPD_TEXT, MPD_IMAGE } mpd_media_type;
 typedef enum { MPD_INIT, MPD_INDEX, MPD_MEDIA } mpd_segment_kind;
 
 typedef struct {

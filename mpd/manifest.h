@@ -17,7 +17,23 @@ typedef struct {
     int64_t minimum_update_period_ms; /* -1 when absent */
 } mpd_summary;
 
+typedef enum { MPD_VIDEO, MPD_AUDIO, MPD_TEXT, MPD_IMAGE } mpd_media_type;
+
+/* A rung of the ladder. Its strings are never NULL, and last as long as the manifest. */
+typedef struct {
+    size_t period; /* from 0 */
+    mpd_media_type type;
+    uint32_t bandwidth;
+    uint32_t width, height; /* 0 when absent */
+    uint32_t segment_ms;    /* the first segment's duration; 0 when unknown */
+    int64_t segments;       /* -1 when there is no known end */
+    const char *id, *codecs, *language;
+    const char *addressing; /* "template", "timeline", "list" or "file" */
+} mpd_representation;
+
 /* `url` is the absolute URL that the manifest was served from. NULL on failure, with `error` filled in. */
 mpd_manifest *mpd_manifest_parse(const char *xml, size_t size, const char *url, mpd_error *error);
 void mpd_manifest_free(mpd_manifest *manifest);
 mpd_summary mpd_manifest_summary(const mpd_manifest *manifest);
+/* In document order; NULL past the last. */
+const mpd_representation *mpd_manifest_representation(const mpd_manifest *manifest, size_t index);

@@ -1,0 +1,16 @@
+/* What one manifest may hold. docs/manifests.md repeats these. */
+#pragma once
+
+enum {
+    MPD_MAX_BYTES = 32 << 20,
+    MPD_MAX_MEMORY = 64 << 20, /* for the model, and as much again while parsing */
+    MPD_MAX_DEPTH = 32,
+    MPD_MAX_ATTRIBUTES = 128,
+    MPD_MAX_TIMELINE_ENTRIES = 200000,
+    MPD_MAX_REPRESENTATIONS = 10000,
+    MPD_MAX_BASE_URLS = 64,     /* for one representation, after multiplying the levels */
+    MPD_MAX_ADDRESSES = 200000, /* URLs, templates and byte ranges, after inheritance */
+    MPD_MAX_URL = 8192,
+    MPD_MAX_ARGUMENTS = 32,
+    MPD_MAX_VARIABLES = 4, /* in one template */
+};

@@ -1,0 +1,35 @@
+/* The steps that turn a document into a model. Each returns false or NULL after recording why. */
+#pragma once
+
+#include "mpd/document.h"
+#include "mpd/model.h"
+
+typedef struct {
+    mpd_document document;
+    mpd_manifest *manifest;
+    const char *source_url;
+    mpd_use *uses; /* on the heap until mpd_build_keys sorts them into the manifest */
+    size_t use_count, use_capacity;
+    size_t base_count;  /* BaseURLs resolved so far */
+    size_t main_period; /* the longest, which is the feature rather than an advertisement */
+} mpd_builder;
+
+typedef struct {
+    size_t count;
+    const char *urls[MPD_MAX_BASE_URLS];
+    int64_t early_us;
+} mpd_bases;
+
+/* Innermost first, the order in which attributes are inherited. */
+enum { LEVEL_REPRESENTATION, LEVEL_ADAPTATION_SET, LEVEL_PERIOD, LEVEL_COUNT };
+
+/* Resolves text from the manifest, or the URL it came from when `base` is NULL. */
+bool mpd_resolve(mpd_builder *builder, const mpd_element *place, const char *base, const char *reference,
+                 mpd_buffer *resolved);
+/* Fills in the track's timing and routes, and records its uses. */
+bool mpd_build_addresses(mpd_builder *builder, mpd_track *track, const mpd_element *const levels[LEVEL_COUNT],
+                         const mpd_bases *bases);
+/* Groups the uses into resources, and hashes all that the catalog will need. */
+bool mpd_build_keys(mpd_builder *builder, const mpd_element *root);
+
+uint64_t mpd_clock_key(const char *canonical);

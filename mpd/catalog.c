@@ -1,0 +1,166 @@
+/* Titles: telling them apart, updating them and evicting them. */
+#include "mpd/builder.h"
+#include "mpd/update.h"
+
+#include <utlist.h>
+
+mpd_catalog *mpd_catalog_create(size_t max_bytes, const uint8_t hash_key[16])
+{
+    mpd_catalog *catalog = calloc(1, sizeof *catalog);
+    if (catalog) {
+        catalog->max_bytes = max_bytes;
+        memcpy(catalog->index.secret, hash_key, sizeof catalog->index.secret);
+    }
+    return catalog;
+}
+
+static void drop_edition(mpd_catalog *catalog, mpd_edition **edition)
+{
+    if (*edition) {
+        catalog->usage.bytes -= mpd_edition_cost((*edition)->manifest);
+        mpd_index_remove(&catalog->index, *edition);
+        *edition = NULL;
+    }
+}
+
+static void drop_title(mpd_catalog *catalog, mpd_title *title)
+{
+    drop_edition(catalog, &title->current);
+    drop_edition(catalog, &title->previous);
+    HASH_DELETE(hh, catalog->titles, title);
+    DL_DELETE(catalog->queue, title);
+    catalog->usage.titles--;
+    free(title);
+}
+
+void mpd_catalog_free(mpd_catalog *catalog)
+{
+    while (catalog && catalog->queue)
+        drop_title(catalog, catalog->queue);
+    free(catalog);
+}
+
+static mpd_title *find_title(const mpd_catalog *catalog, uint64_t id)
+{
+    unsigned hash = mpd_index_hash(&catalog->index, id);
+    mpd_title *title;
+    HASH_FIND_BYHASHVALUE(hh, catalog->titles, &id, sizeof id, hash, title);
+    return title;
+}
+
+static mpd_title *recognise_title(const mpd_catalog *catalog, const mpd_manifest *manifest)
+{
+    mpd_title *title = find_title(catalog, manifest->title);
+    for (size_t i = 0; !title && i < manifest->identity_count; i++) {
+        const mpd_bucket *bucket = mpd_index_find(&catalog->index, manifest->keys[i].hash);
+        if (bucket && bucket->links)
+            title = bucket->links->edition->title;
+    }
+    return title;
+}
+
+static mpd_title *add_title(mpd_catalog *catalog, uint64_t id)
+{
+    mpd_title *title = calloc(1, sizeof *title);
+    if (!title)
+        return NULL;
+    title->id = id;
+    unsigned hash = mpd_index_hash(&catalog->index, id);
+    HASH_ADD_BYHASHVALUE(hh, catalog->titles, id, sizeof id, hash, title);
+    if (!title->hh.tbl) {
+        free(title);
+        return NULL;
+    }
+    DL_APPEND(catalog->queue, title);
+    catalog->usage.titles++;
+    return title;
+}
+
+/* Second chance: a title that was used since its last turn goes to the back of the queue. */
+static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
+{
+    while (catalog->usage.bytes > catalog->max_bytes - needed) {
+        mpd_title *title = catalog->queue;
+        if (catalog->usage.titles == 1) {
+            drop_edition(catalog, &kept->previous);
+        } else if (title == kept || atomic_exchange_explicit(&title->used, false, memory_order_relaxed)) {
+            DL_DELETE(catalog->queue, title);
+            DL_APPEND(catalog->queue, title);
+        } else {
+            drop_title(catalog, title);
+            catalog->usage.evictions++;
+        }
+    }
+}
+
+/* Leaves the title without a current edition. Returns whether the stream restarted. */
+static bool retire_edition(mpd_catalog *catalog, mpd_title *title, mpd_manifest *after)
+{
+    const mpd_manifest *before = title->current->manifest;
+    bool live = before->summary.dynamic && after->summary.dynamic;
+    bool restarted = live && before->has_start && after->has_start && before->start_ms != after->start_ms;
+    if (live && !restarted)
+        mpd_carry_positions(before, after);
+    bool same_url = strcmp(before->canonical, after->canonical) == 0;
+    mpd_note_tokens(title, before, after);
+    bool superseded = restarted || (same_url && !live);
+    bool keep = !superseded && before->paths_digest != after->paths_digest;
+    if (superseded || keep)
+        drop_edition(catalog, &title->previous);
+    if (keep) {
+        title->previous = title->current;
+        title->current = NULL;
+    }
+    drop_edition(catalog, &title->current);
+    return restarted;
+}
+
+bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned *learned)
+{
+    size_t cost = mpd_edition_cost(manifest);
+    mpd_title *title = cost <= catalog->max_bytes ? recognise_title(catalog, manifest) : NULL;
+    if (!title && cost <= catalog->max_bytes)
+        title = add_title(catalog, manifest->title);
+    if (!title) {
+        mpd_manifest_free(manifest);
+        return false;
+    }
+    *learned = (mpd_learned){.title = title->id};
+    if (title->current) {
+        mpd_title_touch(title);
+        if (title->current->manifest->digest == manifest->digest) {
+            mpd_manifest_free(manifest);
+            return true;
+        }
+        learned->restarted = retire_edition(catalog, title, manifest);
+    }
+    make_room(catalog, title, cost);
+    title->current = mpd_index_add(&catalog->index, title, manifest);
+    if (!title->current) {
+        drop_title(catalog, title);
+        return false;
+    }
+    catalog->usage.bytes += cost;
+    return true;
+}
+
+const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
+{
+    mpd_title *found = find_title(catalog, title);
+    if (!found)
+        return NULL;
+    mpd_title_touch(found);
+    return found->current->manifest->url;
+}
+
+bool mpd_catalog_is_clock(const mpd_catalog *catalog, const char *url)
+{
+    mpd_buffer canonical;
+    mpd_url_canonicalize(url, false, &canonical);
+    return mpd_index_find(&catalog->index, mpd_clock_key(canonical.data)) != NULL;
+}
+
+mpd_catalog_usage mpd_catalog_measure(const mpd_catalog *catalog)
+{
+    return catalog->usage;
+}

@@ -1,0 +1,77 @@
+/* The elements of an MPD that say where segments are, and typed access to their attributes. */
+#pragma once
+
+#include "mpd/arena.h"
+#include "mpd/catalog.h"
+
+typedef enum {
+    ELEMENT_MPD,
+    ELEMENT_PERIOD,
+    ELEMENT_ADAPTATION_SET,
+    ELEMENT_REPRESENTATION,
+    ELEMENT_SEGMENT_TEMPLATE,
+    ELEMENT_SEGMENT_LIST,
+    ELEMENT_SEGMENT_BASE,
+    ELEMENT_SEGMENT_TIMELINE,
+    /* The rest have no children. */
+    ELEMENT_TIMELINE_ENTRY,
+    ELEMENT_SEGMENT_URL,
+    ELEMENT_INITIALIZATION,
+    ELEMENT_REPRESENTATION_INDEX,
+    ELEMENT_BASE_URL,
+    ELEMENT_CONTENT_COMPONENT,
+    ELEMENT_UTC_TIMING,
+    ELEMENT_COUNT
+} mpd_element_kind;
+
+typedef struct mpd_element mpd_element;
+
+typedef struct {
+    mpd_element *first, *last;
+    size_t count;
+} mpd_siblings;
+
+struct mpd_element {
+    mpd_element_kind kind;
+    unsigned long line;
+    const char **attributes;             /* name, value, ..., NULL */
+    const char *text;                    /* of a BaseURL */
+    mpd_siblings *children;              /* by kind */
+    mpd_element *next;                   /* of the same kind */
+    const struct mpd_timeline *timeline; /* once compiled, for every representation that inherits it */
+};
+
+/* The first failure is kept, and later ones are ignored, so a series of reads needs one check at its end. */
+typedef struct {
+    mpd_arena arena;
+    mpd_error *error;
+    bool failed;
+} mpd_document;
+
+/* Returns the MPD element, or NULL. */
+mpd_element *mpd_document_read(mpd_document *document, const char *xml, size_t size);
+/* Always false. `place` may be NULL. */
+bool mpd_fail(mpd_document *document, const mpd_element *place, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+/* As mpd_arena_allocate and mpd_arena_copy, but a failure is recorded. */
+void *mpd_allocate(mpd_document *document, mpd_arena *arena, size_t count, size_t size);
+const char *mpd_copy(mpd_document *document, mpd_arena *arena, const char *text, size_t size);
+
+const char *mpd_element_name(const mpd_element *element);
+/* These and the readers below take a NULL element as one with nothing in it. */
+mpd_element *mpd_child(const mpd_element *element, mpd_element_kind kind);
+const char *mpd_attribute(const mpd_element *element, const char *name);
+
+#define MPD_ABSENT UINT64_MAX
+
+/* Up to 2^63 - 1, so that two can be added safely. */
+uint64_t mpd_read_number(mpd_document *document, const mpd_element *element, const char *name,
+                         uint64_t fallback);
+/* An xs:duration in microseconds; -1 when absent. */
+int64_t mpd_read_duration(mpd_document *document, const mpd_element *element, const char *name);
+/* Decimal seconds in microseconds; 0 when absent or negative, INT64_MAX for INF. */
+int64_t mpd_read_seconds(const mpd_element *element, const char *name);
+/* An xs:dateTime in milliseconds since 1970; 0 when absent. */
+int64_t mpd_read_date(mpd_document *document, const mpd_element *element, const char *name);
+/* False when absent or bad. */
+bool mpd_read_range(mpd_document *document, const mpd_element *element, const char *name, mpd_range *range);

@@ -1,0 +1,151 @@
+#include "mpd/index.h"
+
+#include <sodium.h>
+#include <utlist.h>
+
+enum { ALLOCATOR_OVERHEAD = 16 };
+
+unsigned mpd_index_hash(const mpd_index *index, uint64_t key)
+{
+    uint64_t value;
+    crypto_shorthash((unsigned char *)&value, (const unsigned char *)&key, sizeof key, index->secret);
+    return (unsigned)value;
+}
+
+mpd_bucket *mpd_index_find(const mpd_index *index, uint64_t key)
+{
+    unsigned hash = mpd_index_hash(index, key);
+    mpd_bucket *bucket;
+    HASH_FIND_BYHASHVALUE(hh, index->buckets, &key, sizeof key, hash, bucket);
+    return bucket;
+}
+
+static mpd_bucket *open_bucket(mpd_index *index, uint64_t key)
+{
+    mpd_bucket *bucket = mpd_index_find(index, key);
+    if (bucket)
+        return bucket;
+    bucket = calloc(1, sizeof *bucket);
+    if (!bucket)
+        return NULL;
+    bucket->key = key;
+    unsigned hash = mpd_index_hash(index, key);
+    HASH_ADD_BYHASHVALUE(hh, index->buckets, key, sizeof key, hash, bucket);
+    if (bucket->hh.tbl)
+        return bucket;
+    free(bucket);
+    return NULL;
+}
+
+static void close_if_empty(mpd_index *index, mpd_bucket *bucket)
+{
+    if (!bucket->links && !bucket->shapes) {
+        HASH_DELETE(hh, index->buckets, bucket);
+        free(bucket);
+    }
+}
+
+/* Where the shape is in the bucket's list, or the list's end. */
+static mpd_shape_entry **find_shape(mpd_bucket *bucket, const mpd_shape *shape)
+{
+    mpd_shape_entry **place = &bucket->shapes;
+    while (*place && memcmp(&(*place)->shape, shape, sizeof *shape) != 0)
+        place = &(*place)->next;
+    return place;
+}
+
+static bool hold_shape(mpd_index *index, const mpd_resource *resource)
+{
+    if (resource->shape.count == 0)
+        return true;
+    mpd_bucket *bucket = open_bucket(index, resource->skeleton);
+    if (!bucket)
+        return false;
+    mpd_shape_entry **place = find_shape(bucket, &resource->shape);
+    if (!*place)
+        *place = calloc(1, sizeof **place);
+    if (!*place) {
+        close_if_empty(index, bucket);
+        return false;
+    }
+    (*place)->shape = resource->shape;
+    (*place)->references++;
+    return true;
+}
+
+static void release_shape(mpd_index *index, const mpd_resource *resource)
+{
+    if (resource->shape.count == 0)
+        return;
+    mpd_bucket *bucket = mpd_index_find(index, resource->skeleton);
+    mpd_shape_entry **place = find_shape(bucket, &resource->shape);
+    mpd_shape_entry *entry = *place;
+    if (--entry->references == 0) {
+        *place = entry->next;
+        free(entry);
+        close_if_empty(index, bucket);
+    }
+}
+
+size_t mpd_edition_cost(const mpd_manifest *manifest)
+{
+    size_t bucket = sizeof(mpd_bucket) + ALLOCATOR_OVERHEAD + sizeof(UT_hash_bucket);
+    size_t shapes = manifest->shaped_count * (bucket + sizeof(mpd_shape_entry) + ALLOCATOR_OVERHEAD);
+    return sizeof(mpd_title) + sizeof(mpd_edition) + sizeof *manifest + manifest->arena.bytes + shapes +
+           manifest->key_count * (sizeof(mpd_link) + bucket);
+}
+
+static bool file_edition(mpd_index *index, mpd_edition *edition)
+{
+    const mpd_manifest *manifest = edition->manifest;
+    for (; edition->link_count < manifest->key_count; edition->link_count++) {
+        const mpd_key *key = &manifest->keys[edition->link_count];
+        mpd_bucket *bucket = open_bucket(index, key->hash);
+        if (!bucket)
+            return false;
+        mpd_link *link = &edition->links[edition->link_count];
+        *link = (mpd_link){.edition = edition, .resource = key->resource, .bucket = bucket};
+        DL_PREPEND(bucket->links, link);
+        bucket->link_count++;
+    }
+    for (; edition->resource_count < manifest->resource_count; edition->resource_count++) {
+        if (!hold_shape(index, &manifest->resources[edition->resource_count]))
+            return false;
+    }
+    return true;
+}
+
+mpd_edition *mpd_index_add(mpd_index *index, mpd_title *title, mpd_manifest *manifest)
+{
+    mpd_edition *edition = malloc(sizeof *edition + manifest->key_count * sizeof(mpd_link));
+    if (!edition) {
+        mpd_manifest_free(manifest);
+        return NULL;
+    }
+    *edition = (mpd_edition){.title = title, .manifest = manifest};
+    if (file_edition(index, edition))
+        return edition;
+    mpd_index_remove(index, edition);
+    return NULL;
+}
+
+void mpd_index_remove(mpd_index *index, mpd_edition *edition)
+{
+    for (size_t i = 0; i < edition->link_count; i++) {
+        mpd_link *link = &edition->links[i];
+        DL_DELETE(link->bucket->links, link);
+        link->bucket->link_count--;
+        close_if_empty(index, link->bucket);
+    }
+    for (size_t i = 0; i < edition->resource_count; i++)
+        release_shape(index, &edition->manifest->resources[i]);
+    mpd_manifest_free(edition->manifest);
+    free(edition);
+}
+
+void mpd_title_touch(mpd_title *title)
+{
+    /* Reading first keeps a popular title's cache line shared between cores. */
+    if (!atomic_load_explicit(&title->used, memory_order_relaxed))
+        atomic_store_explicit(&title->used, true, memory_order_relaxed);
+}

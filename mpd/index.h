@@ -1,0 +1,78 @@
+/* The catalog's tables: from a manifest's keys to the manifest, and from a URL's skeleton to its shapes. */
+#pragma once
+
+#include "mpd/model.h"
+
+#include <stdatomic.h>
+
+/* Hashes are always passed in, keyed by mpd_index_hash. After a failed add, the item's hh.tbl is NULL. */
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
+
+enum { MPD_MAX_TOKEN_NAMES = 8 };
+
+typedef struct mpd_title {
+    uint64_t id;
+    /* The edition before is kept if it names other paths: viewers are still playing from it. */
+    struct mpd_edition *current, *previous;
+    /* Hashed names of the segment arguments whose values differed between editions. */
+    uint64_t token_names[MPD_MAX_TOKEN_NAMES];
+    size_t token_name_count;
+    atomic_bool used;
+    struct mpd_title *prev, *next;
+    UT_hash_handle hh;
+} mpd_title;
+
+typedef struct mpd_link {
+    struct mpd_edition *edition;
+    const mpd_resource *resource;
+    struct mpd_bucket *bucket;
+    struct mpd_link *prev, *next;
+} mpd_link;
+
+/* One manifest as filed in the index. */
+typedef struct mpd_edition {
+    mpd_title *title;
+    mpd_manifest *manifest;
+    size_t link_count, resource_count; /* how many of its keys and resources are filed */
+    mpd_link links[];
+} mpd_edition;
+
+typedef struct mpd_shape_entry {
+    mpd_shape shape;
+    size_t references;
+    struct mpd_shape_entry *next;
+} mpd_shape_entry;
+
+typedef struct mpd_bucket {
+    uint64_t key;
+    mpd_link *links; /* newest first */
+    size_t link_count;
+    mpd_shape_entry *shapes;
+    UT_hash_handle hh;
+} mpd_bucket;
+
+typedef struct {
+    mpd_bucket *buckets;
+    uint8_t secret[16];
+} mpd_index;
+
+struct mpd_catalog {
+    mpd_index index;
+    mpd_title *titles;
+    mpd_title *queue; /* the next to be considered for eviction comes first */
+    size_t max_bytes;
+    mpd_catalog_usage usage;
+};
+
+unsigned mpd_index_hash(const mpd_index *index, uint64_t key);
+mpd_bucket *mpd_index_find(const mpd_index *index, uint64_t key);
+
+/* An upper bound on the memory that the manifest takes once filed. */
+size_t mpd_edition_cost(const mpd_manifest *manifest);
+/* Takes the manifest in every case. NULL when memory ran out. */
+mpd_edition *mpd_index_add(mpd_index *index, mpd_title *title, mpd_manifest *manifest);
+/* Frees the edition and its manifest. */
+void mpd_index_remove(mpd_index *index, mpd_edition *edition);
+
+void mpd_title_touch(mpd_title *title);

@@ -1,0 +1,15 @@
+/* Finds the use of a known pattern that best explains a request. */
+#pragma once
+
+#include "mpd/index.h"
+#include "mpd/timeline.h"
+
+typedef struct {
+    const mpd_edition *edition;
+    const mpd_use *use;
+    mpd_values values;
+    mpd_slot slot;
+} mpd_match;
+
+/* Marks the title as used. */
+bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match);

@@ -1,0 +1,251 @@
+/* `ripplecache inspect`: shows what the catalog makes of a manifest. */
+#include "mpd/catalog.h"
+#include "server/base/log.h"
+#include "server/commands/commands.h"
+#include "server/commands/inspect_input.h"
+
+#include <cJSON.h>
+#include <ctype.h>
+#include <errno.h>
+#include <getopt.h>
+#include <inttypes.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { EXIT_USAGE = 2 };
+
+static const char help[] =
+    "Usage: ripplecache inspect FILE|URL [--url URL] [--classify]\n"
+    "\n"
+    "Prints the bitrate ladder of a DASH manifest, plain or gzip. Requests no segment.\n"
+    "\n"
+    "  --url URL    where the manifest was served from; segment URLs resolve against it\n"
+    "               (default: the URL fetched, or http://localhost/NAME for a file)\n"
+    "  --classify   read lines of URL<TAB>FIRST-LAST or URL<TAB>- and print a JSON object for\n"
+    "               each: type, kind, bandwidth, position and next, or {} for no match\n"
+    "  --help       show this text\n";
+
+static const char *const type_names[] = {
+    [MPD_VIDEO] = "video", [MPD_AUDIO] = "audio", [MPD_TEXT] = "text", [MPD_IMAGE] = "image"};
+static const char *const kind_names[] = {[MPD_INIT] = "init", [MPD_INDEX] = "index", [MPD_MEDIA] = "media"};
+
+typedef struct {
+    const char *source, *url;
+    bool classify, help;
+} inspect_options;
+
+static bool read_options(int argc, char **argv, inspect_options *options)
+{
+    static const struct option known[] = {{"url", required_argument, NULL, 'u'},
+                                          {"classify", no_argument, NULL, 'c'},
+                                          {"help", no_argument, NULL, 'h'},
+                                          {0}};
+    for (int letter; (letter = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
+        if (letter == '?' || letter == ':') {
+            log_fatal("inspect: %s %s; see ripplecache inspect --help",
+                      letter == '?' ? "unknown option" : "no value for", argv[optind - 1]);
+            return false;
+        }
+        if (letter == 'u')
+            options->url = optarg;
+        options->classify |= letter == 'c';
+        options->help |= letter == 'h';
+    }
+    if (options->help)
+        return true;
+    if (argc - optind != 1) {
+        log_fatal("inspect takes one manifest, as a file or URL; see ripplecache inspect --help");
+        return false;
+    }
+    if (options->url && !inspect_is_url(options->url)) {
+        log_fatal("--url %s: must start with http:// or https://", options->url);
+        return false;
+    }
+    options->source = argv[optind];
+    return true;
+}
+
+/* A manifest's text must not reach the terminal as control codes. */
+static void print_cell(const char *value, int width)
+{
+    int printed = 0;
+    for (const char *here = *value ? value : "-"; *here; here++, printed++)
+        putchar(isprint((unsigned char)*here) ? *here : '?');
+    printf("%*s", width > printed ? width - printed : width > 0, "");
+}
+
+static void print_rung(const mpd_representation *rung)
+{
+    char picture[24] = "-", segments[24] = "open", seconds[24] = "-";
+    if (rung->width > 0 || rung->height > 0)
+        snprintf(picture, sizeof picture, "%" PRIu32 "x%" PRIu32, rung->width, rung->height);
+    if (rung->segments >= 0)
+        snprintf(segments, sizeof segments, "%" PRId64, rung->segments);
+    if (rung->segment_ms > 0)
+        snprintf(seconds, sizeof seconds, "%.2f", rung->segment_ms / 1000.0);
+    printf("%6zu  %-5s  %9" PRIu32 "  %-10s  %8s  %7s  %-10s  ", rung->period + 1, type_names[rung->type],
+           rung->bandwidth, picture, segments, seconds, rung->addressing);
+    print_cell(rung->language, 6);
+    print_cell(rung->codecs, 16);
+    print_cell(rung->id, 0);
+    putchar('\n');
+}
+
+static int compare_rungs(const void *left_item, const void *right_item)
+{
+    const mpd_representation *left = left_item, *right = right_item;
+    if (left->period != right->period)
+        return left->period < right->period ? -1 : 1;
+    if (left->type != right->type)
+        return left->type < right->type ? -1 : 1;
+    if (left->bandwidth != right->bandwidth)
+        return left->bandwidth < right->bandwidth ? -1 : 1;
+    return strcmp(left->id, right->id);
+}
+
+static bool print_ladder(const mpd_manifest *manifest)
+{
+    size_t count = 0;
+    while (mpd_manifest_representation(manifest, count))
+        count++;
+    mpd_representation *rungs = calloc(count + 1, sizeof *rungs);
+    if (!rungs) {
+        log_fatal("out of memory");
+        return false;
+    }
+    for (size_t i = 0; i < count; i++)
+        rungs[i] = *mpd_manifest_representation(manifest, i);
+    qsort(rungs, count, sizeof *rungs, compare_rungs);
+    mpd_summary summary = mpd_manifest_summary(manifest);
+    printf("%s manifest, %zu representation%s", summary.dynamic ? "dynamic" : "static", count,
+           count == 1 ? "" : "s");
+    if (summary.dynamic && summary.minimum_update_period_ms >= 0)
+        printf(", updated every %g s", (double)summary.minimum_update_period_ms / 1000);
+    puts("\n\nperiod  type       bit/s  picture     segments  seconds  addressing  lang  codecs          id");
+    for (size_t i = 0; i < count; i++)
+        print_rung(&rungs[i]);
+    free(rungs);
+    return true;
+}
+
+static bool parse_range(span field, mpd_range *range)
+{
+    range->last = UINT64_MAX;
+    return memchr(field.data, '-', field.size) && span_to_number(span_cut(&field, '-'), &range->first) &&
+           (field.size == 0 || span_to_number(field, &range->last)) && range->first <= range->last;
+}
+
+/* cJSON holds numbers as doubles, which would round a large position. */
+static bool add_integer(cJSON *object, const char *name, uint64_t value)
+{
+    char digits[24];
+    snprintf(digits, sizeof digits, "%" PRIu64, value);
+    return cJSON_AddRawToObject(object, name, digits) != NULL;
+}
+
+static bool print_answer(const mpd_catalog *catalog, const char *url, const mpd_range *range)
+{
+    cJSON *answer = cJSON_CreateObject();
+    mpd_segment segment;
+    mpd_location next = {0};
+    bool built = answer != NULL;
+    if (built && mpd_catalog_find(catalog, url, range, &segment)) {
+        built =
+            cJSON_AddStringToObject(answer, "type", type_names[segment.type]) &&
+            cJSON_AddStringToObject(answer, "kind", kind_names[segment.kind]) &&
+            add_integer(answer, "bandwidth", segment.bandwidth) &&
+            add_integer(answer, "position", segment.position) &&
+            (mpd_catalog_next(catalog, url, range, &next) ? cJSON_AddStringToObject(answer, "next", next.url)
+                                                          : cJSON_AddNullToObject(answer, "next"));
+    }
+    char *json = built ? cJSON_PrintUnformatted(answer) : NULL;
+    bool printed = json && puts(json) >= 0 && fflush(stdout) == 0;
+    if (!printed)
+        log_fatal("cannot write the answer: %s", strerror(errno));
+    cJSON_free(json);
+    cJSON_Delete(answer);
+    free(next.url);
+    return printed;
+}
+
+/* A bad line is answered too, so that answers stay in step with questions. */
+static bool classify_lines(const mpd_catalog *catalog)
+{
+    char *line = NULL;
+    size_t capacity = 0;
+    bool all_valid = true, writable = true;
+    for (size_t number = 1; writable && getline(&line, &capacity, stdin) >= 0; number++) {
+        span rest = span_of(line + (number == 1 && strncmp(line, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0));
+        span url = span_cut(&rest, '\t');
+        rest = span_trim((span){rest.data, rest.size > 0 ? strcspn(rest.data, "\t\r\n") : 0});
+        url = span_trim((span){url.data, strcspn(url.data, "\t\r\n")});
+        mpd_range range;
+        bool ranged = rest.size > 0 && !span_is(rest, "-");
+        if (ranged && !parse_range(rest, &range)) {
+            log_fatal("standard input:%zu: the range must be FIRST-LAST or -", number);
+            all_valid = false;
+            url.size = 0;
+        }
+        line[url.data - line + (ptrdiff_t)url.size] = '\0';
+        writable = print_answer(catalog, url.data, ranged ? &range : NULL);
+    }
+    free(line);
+    return all_valid && writable;
+}
+
+/* Takes the manifest. */
+static bool classify(mpd_manifest *manifest)
+{
+    uint8_t key[16];
+    randombytes_buf(key, sizeof key);
+    mpd_catalog *catalog = mpd_catalog_create(SIZE_MAX, key);
+    if (!catalog)
+        mpd_manifest_free(manifest);
+    bool learned = catalog && mpd_catalog_learn(catalog, manifest, &(mpd_learned){0});
+    if (!learned)
+        log_fatal("out of memory");
+    bool succeeded = learned && classify_lines(catalog);
+    mpd_catalog_free(catalog);
+    return succeeded;
+}
+
+static mpd_manifest *load_manifest(const inspect_options *options)
+{
+    text xml = {0}, url = {0};
+    mpd_manifest *manifest = NULL;
+    if (inspect_load(options->source, &xml, &url)) {
+        if (url.size == 0)
+            text_printf(&url, "http://localhost/%s", basename(options->source));
+        mpd_error error;
+        manifest = mpd_manifest_parse(text_string(&xml), xml.size,
+                                      options->url ? options->url : text_string(&url), &error);
+        if (!manifest && error.line > 0)
+            log_fatal("%s:%lu: %s", options->source, error.line, error.cause);
+        else if (!manifest)
+            log_fatal("%s: %s", options->source, error.cause);
+    }
+    text_free(&xml);
+    text_free(&url);
+    return manifest;
+}
+
+int command_inspect(int argc, char **argv)
+{
+    inspect_options options = {0};
+    if (!read_options(argc, argv, &options))
+        return EXIT_USAGE;
+    if (options.help) {
+        fputs(help, stdout);
+        return EXIT_SUCCESS;
+    }
+    mpd_manifest *manifest = load_manifest(&options);
+    if (!manifest)
+        return EXIT_FAILURE;
+    if (options.classify)
+        return classify(manifest) ? EXIT_SUCCESS : EXIT_FAILURE;
+    bool printed = print_ladder(manifest);
+    mpd_manifest_free(manifest);
+    return printed ? EXIT_SUCCESS : EXIT_FAILURE;
+}

@@ -1,0 +1,96 @@
+#include "server/commands/inspect_input.h"
+
+#include "mpd/bounds.h"
+#include "server/base/gzip.h"
+#include "server/base/log.h"
+
+#include <curl/curl.h>
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { CONNECT_SECONDS = 10, FETCH_SECONDS = 60, MAX_REDIRECTS = 5 };
+
+bool inspect_is_url(const char *source)
+{
+    return span_starts_with(span_of(source), "http://") || span_starts_with(span_of(source), "https://");
+}
+
+/* Stops just past the limit, which leaves the complaint to the parser. */
+static bool is_full(const text *body)
+{
+    return body->failed || body->size > MPD_MAX_BYTES;
+}
+
+static bool read_file(const char *path, text *body)
+{
+    FILE *file = fopen(path, "rb");
+    if (!file) {
+        log_fatal("%s: %s", path,
+                  strstr(path, "://") ? "only http and https URLs are fetched" : strerror(errno));
+        return false;
+    }
+    char block[16384];
+    while (!is_full(body) && !feof(file) && !ferror(file))
+        text_append(body, block, fread(block, 1, sizeof block, file));
+    bool failed = ferror(file);
+    if (failed)
+        log_fatal("%s: %s", path, strerror(errno));
+    fclose(file);
+    return !failed;
+}
+
+static size_t on_body(char *bytes, size_t size, size_t count, void *body)
+{
+    text_append(body, bytes, size * count);
+    return is_full(body) ? 0 : size * count;
+}
+
+static bool fetch(const char *url, text *body, text *final_url)
+{
+    char cause[CURL_ERROR_SIZE] = "";
+    CURL *handle = curl_easy_init();
+    if (!handle) {
+        log_fatal("out of memory");
+        return false;
+    }
+    curl_easy_setopt(handle, CURLOPT_URL, url);
+    curl_easy_setopt(handle, CURLOPT_PROTOCOLS_STR, "http,https");
+    curl_easy_setopt(handle, CURLOPT_PROXY, "");
+    curl_easy_setopt(handle, CURLOPT_FOLLOWLOCATION, 1L);
+    curl_easy_setopt(handle, CURLOPT_MAXREDIRS, (long)MAX_REDIRECTS);
+    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_SECONDS);
+    curl_easy_setopt(handle, CURLOPT_TIMEOUT, (long)FETCH_SECONDS);
+    curl_easy_setopt(handle, CURLOPT_FAILONERROR, 1L);
+    curl_easy_setopt(handle, CURLOPT_ACCEPT_ENCODING, "gzip");
+    curl_easy_setopt(handle, CURLOPT_USERAGENT, PACKAGE_NAME "/" PACKAGE_VERSION);
+    curl_easy_setopt(handle, CURLOPT_ERRORBUFFER, cause);
+    curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_body);
+    curl_easy_setopt(handle, CURLOPT_WRITEDATA, body);
+    CURLcode code = curl_easy_perform(handle);
+    bool fetched = code == CURLE_OK || is_full(body);
+    char *reached = NULL;
+    curl_easy_getinfo(handle, CURLINFO_EFFECTIVE_URL, &reached);
+    text_add(final_url, reached ? reached : url);
+    if (!fetched)
+        log_fatal("%s: %s", url, cause[0] ? cause : curl_easy_strerror(code));
+    curl_easy_cleanup(handle);
+    return fetched;
+}
+
+bool inspect_load(const char *source, text *xml, text *final_url)
+{
+    if (!(inspect_is_url(source) ? fetch(source, xml, final_url) : read_file(source, xml)))
+        return false;
+    const char *cause = xml->failed || final_url->failed ? "out of memory" : NULL;
+    span bytes = {text_string(xml), xml->size};
+    if (!cause && gzip_has_magic(bytes)) {
+        text plain = {0};
+        cause = gzip_inflate(bytes, MPD_MAX_BYTES, &plain);
+        text_free(xml);
+        *xml = plain;
+    }
+    if (cause)
+        log_fatal("%s: %s", source, cause);
+    return !cause;
+}

@@ -1,0 +1,158 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { after, test } from 'node:test';
+import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
+
+const root = fileURLToPath(new URL('../..', import.meta.url));
+const binary = resolve(process.env.RIPPLECACHE_BUILD ?? join(root, 'build'), 'ripplecache');
+const corpus = join(root, '..', 'shared', 'mpd-corpus');
+const folder = mkdtempSync(join(tmpdir(), 'ripplecache-inspect-'));
+after(() => rmSync(folder, { recursive: true }));
+
+const manifest = `<?xml version="1.0" encoding="UTF-8"?>
+<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" mediaPresentationDuration="PT10S">
+  <Period>
+    <AdaptationSet mimeType="video/mp4" codecs="avc1.64001f">
+      <SegmentTemplate duration="4" initialization="$RepresentationID$/init.mp4" media="$RepresentationID$/$Number$.m4s"/>
+      <Representation id="haute qualité" bandwidth="3000000" width="1280" height="720"/>
+      <Representation id="low" bandwidth="500000" width="640" height="360"/>
+    </AdaptationSet>
+  </Period>
+</MPD>
+`;
+const classifying = ['--url', 'http://origin.test/film/a.mpd', '--classify'];
+
+function save(name, content) {
+  writeFileSync(join(folder, name), content);
+  return join(folder, name);
+}
+
+async function inspect(args, input = '', env = {}) {
+  const child = spawn(binary, ['inspect', ...args], { env: { ...process.env, ...env } });
+  child.stdin.on('error', () => {}).end(input);
+  const [stdout, stderr, [status]] = await Promise.all([
+    text(child.stdout),
+    text(child.stderr),
+    once(child, 'close'),
+  ]);
+  return { status, stdout, stderr };
+}
+
+async function classify(args, input, env) {
+  const { status, stdout, stderr } = await inspect(args, input, env);
+  assert.equal(status, 0, stderr);
+  return stdout.trimEnd().split('\n').map((line) => JSON.parse(line));
+}
+
+test('every corpus row is classified', { skip: !existsSync(corpus) && !process.env.CI }, async () => {
+  const lines = readFileSync(join(corpus, 'expected.tsv'), 'utf8').trimEnd().split('\n');
+  const rows = lines.slice(1).map((line) => line.split('\t'));
+  assert.equal(rows.length, 867);
+  const wrong = [];
+  for (const file of new Set(rows.map((row) => row[0]))) {
+    const own = rows.filter((row) => row[0] === file);
+    const answers = await classify(
+      [join(corpus, 'files', file), '--url', `http://origin.test/content/${file}`, '--classify'],
+      own.map(([, url, range]) => `${url}\t${range}\n`).join(''),
+    );
+    own.forEach((row, i) => {
+      const found = [answers[i].type, answers[i].bandwidth, answers[i].kind].join(' ');
+      if (found !== row.slice(3).join(' ')) wrong.push(`${row.join(' ')}: got ${found}`);
+    });
+  }
+  assert.deepEqual(wrong, []);
+});
+
+test('the ladder is sorted by bitrate', async () => {
+  const { status, stdout } = await inspect([save('ladder.mpd', manifest)]);
+  assert.equal(status, 0);
+  assert.match(stdout, /^static manifest, 2 representations/);
+  assert.match(stdout, /1 +video +500000 +640x360 +3 +4\.00 +template +- +avc1\.64001f +low\n.* 3000000 /);
+});
+
+const declaredWide = manifest.replace('UTF-8', 'UTF-16');
+for (const [form, content] of Object.entries({
+  plain: manifest,
+  gzip: gzipSync(manifest),
+  'a byte-order mark and CRLF': `\ufeff${manifest.replaceAll('\n', '\r\n')}`,
+  'leading blank lines': `\n \n${manifest}`,
+  'UTF-16 declared as UTF-8': Buffer.from(`\ufeff${manifest}`, 'utf16le'),
+  'UTF-16 with no mark': Buffer.from(`\n${declaredWide}`, 'utf16le'),
+  'big-endian UTF-16': Buffer.from(`\ufeff${declaredWide}`, 'utf16le').swap16(),
+  'big-endian UTF-16 with no mark': Buffer.from(manifest, 'utf16le').swap16(),
+  'UTF-8 declared as UTF-16': declaredWide,
+  'Latin-1': Buffer.from(manifest.replace('UTF-8', 'ISO-8859-1'), 'latin1'),
+  'a namespace prefix': manifest.replace(/<(\/?)(?=[A-Z])/g, '<$1dash:').replace('xmlns', 'xmlns:dash'),
+})) {
+  test(`a manifest saved with ${form} gives the same answers`, async () => {
+    const input = 'http://origin.test/film/haute qualité/2.m4s\t-\r\nhttp://origin.test/film/low/4.m4s\t-';
+    const next = 'http://origin.test/film/haute%20qualit%C3%A9/3.m4s';
+    assert.deepEqual(await classify([save('form.mpd', content), ...classifying], input), [
+      { type: 'video', kind: 'media', bandwidth: 3000000, position: 1, next },
+      {},
+    ]);
+  });
+}
+
+test('each answer arrives before the input ends', { timeout: 60_000 }, async () => {
+  const child = spawn(binary, ['inspect', save('flush.mpd', manifest), ...classifying]);
+  child.stdin.write('http://origin.test/film/low/3.m4s\t0-99\n');
+  const [line] = await once(child.stdout, 'data');
+  child.stdin.end();
+  await once(child, 'close');
+  assert.equal(JSON.parse(line).next, null);
+});
+
+test('a bad range is reported and the answers stay in step', async () => {
+  const url = 'http://origin.test/film/low/1.m4s';
+  const result = await inspect([save('range.mpd', manifest), ...classifying], `${url}\t9-1\n\n${url}\t5-\n`);
+  assert.equal(result.status, 1);
+  assert.match(result.stdout, /^\{\}\n\{\}\n\{"type"/);
+  assert.match(result.stderr, /standard input:1: the range/);
+});
+
+test('a URL is fetched directly, and segments resolve against where it ends', async (context) => {
+  const server = createServer((request, response) => {
+    if (request.url === '/moved') response.writeHead(302, { location: '/film/a.mpd' }).end();
+    else if (request.url !== '/film/a.mpd') response.writeHead(404).end();
+    else response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(manifest));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  context.after(() => server.close());
+  const origin = `http://127.0.0.1:${server.address().port}`;
+  // Used as a proxy, this server would see an absolute target and answer 404.
+  const proxy = { http_proxy: origin, no_proxy: '', NO_PROXY: '' };
+  const [answer] = await classify([`${origin}/moved`, '--classify'], `${origin}/film/low/init.mp4\t-\n`, proxy);
+  assert.equal(answer.next, `${origin}/film/low/1.m4s`);
+  const missing = await inspect([`${origin}/missing`]);
+  assert.equal(missing.status, 1);
+  assert.match(missing.stderr, /missing: .*404/);
+});
+
+test('mistakes get one line that names the cause', async () => {
+  const broken = save('broken.mpd', `\n${manifest.replace('"4"', '"four"')}`);
+  for (const [args, status, cause] of [
+    [[broken], 1, /broken\.mpd:6: SegmentTemplate@duration is "four"/],
+    [[save('cut.gz', gzipSync(manifest).subarray(0, 40))], 1, /cut\.gz: .*gzip/],
+    [[join(folder, 'absent.mpd')], 1, /absent\.mpd: No such file/],
+    [[folder], 1, /Is a directory/],
+    [[`file://${broken}`], 1, /only http and https/],
+    [[], 2, /one manifest/],
+    [[broken, '--url'], 2, /no value for --url/],
+    [[broken, '--url', 'a.mpd'], 2, /must start with http/],
+    [[broken, '--fast'], 2, /unknown option --fast/],
+  ]) {
+    const result = await inspect(args);
+    assert.equal(result.status, status, result.stderr);
+    assert.match(result.stderr, cause);
+    assert.equal(result.stderr.trimEnd().split('\n').length, 1);
+  }
+  assert.match((await inspect(['--help'])).stdout, /--classify/);
+});
