@@ -98,7 +98,7 @@ static void add_key(mpd_manifest *manifest, uint64_t hash, const mpd_resource *r
 static bool identifies(const mpd_builder *builder, const mpd_use *use)
 {
     if (use->track->live)
-        return use->kind != MPD_INDEX;
+        return use->kind != MPD_INDEX && (!use->ranged || use->index == 0);
     return use->kind == MPD_MEDIA && use->index == 0 && use->track->about.period == builder->main_period;
 }
 

@@ -196,7 +196,8 @@ bool mpd_track_admits(const mpd_track *track, const mpd_slot *slot)
     if (!track->live || !track->templated || track->count == 0)
         return false;
     if (slot->index < 0)
-        return slot->index >= -LIVE_MARGIN && track->timeline->runs[0].time > track->time_offset;
+        return slot->index >= -LIVE_MARGIN &&
+               (track->timeline->runs[0].time > track->time_offset || track->first_position >= -slot->index);
     return !track->timeline->open && (uint64_t)slot->index - track->count < LIVE_MARGIN &&
            slot->number <= track->end_number && slot->time + slot->duration / 2 < period_end(track);
 }
