@@ -2,6 +2,7 @@
 #include "mpd/builder.h"
 #include "mpd/update.h"
 
+#include <assert.h>
 #include <utlist.h>
 
 mpd_catalog *mpd_catalog_create(size_t max_bytes, const uint8_t hash_key[16])
@@ -27,6 +28,7 @@ static void drop_title(mpd_catalog *catalog, mpd_title *title)
 {
     drop_edition(catalog, &title->current);
     drop_edition(catalog, &title->previous);
+    assert(catalog->titles); /* every queued title is in the table */
     HASH_DELETE(hh, catalog->titles, title);
     DL_DELETE(catalog->queue, title);
     catalog->usage.titles--;

@@ -57,11 +57,12 @@ const char *mpd_pattern_compile(const char *template, const char *representation
         mpd_slice name = {here + 1, end ? strcspn(here + 1, "%$") : 0};
         mpd_variable variable = find_variable(name);
         size_t width;
-        if (end == here + 1) {
+        if (end && end == here + 1) {
             mpd_buffer_add(pattern, mpd_slice_of("$"));
-        } else if (mpd_slice_equals(name, mpd_slice_of("RepresentationID"))) {
+        } else if (end && mpd_slice_equals(name, mpd_slice_of("RepresentationID"))) {
             mpd_buffer_add_escaped(pattern, mpd_slice_of(representation_id));
-        } else if (variable == MPD_VARIABLE_COUNT && !mpd_slice_equals(name, mpd_slice_of("Bandwidth"))) {
+        } else if (!end ||
+                   (variable == MPD_VARIABLE_COUNT && !mpd_slice_equals(name, mpd_slice_of("Bandwidth")))) {
             /* Players leave a dollar sign that opens no known identifier as it is. */
             mpd_buffer_add_escaped(pattern, (mpd_slice){here, 1});
             end = here;
