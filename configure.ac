@@ -4,9 +4,9 @@ AC_CONFIG_SRCDIR([server/main.c])
 AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
 AM_SILENT_RULES([yes])
 
+AC_SUBST([ARFLAGS], [cr])
 AC_PROG_CC
 AC_SYS_LARGEFILE
-: "${AR_FLAGS=cr}"
 AM_PROG_AR
 AC_PROG_RANLIB
 

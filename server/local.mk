@@ -1,12 +1,17 @@
 noinst_LIBRARIES += libserver.a
-libserver_a_SOURCES = server/base/hash.c server/base/hash.h server/base/log.c server/base/log.h \
-	server/base/clock.c server/base/clock.h server/base/text.c server/base/text.h \
-	server/base/gzip.c server/base/gzip.h
-libserver_a_SOURCES += server/http/range.c server/http/range.h server/http/date.c server/http/date.h
+libserver_a_SOURCES =
 SERVER_LIBS = libserver.a $(MPD_LIBS) $(POLICY_LIBS) $(MHD_LIBS) $(CURL_LIBS) $(CJSON_LIBS) $(INIH_LIBS) \
 	$(ZLIB_LIBS) $(SODIUM_LIBS) -lev
 
+include server/admin/local.mk
+include server/base/local.mk
+include server/commands/local.mk
 include server/config/local.mk
+include server/http/local.mk
+include server/proxy/local.mk
+include server/runtime/local.mk
+include server/store/local.mk
+include server/upstream/local.mk
 
 bin_PROGRAMS += ripplecache
 ripplecache_SOURCES = server/main.c

@@ -27,6 +27,11 @@ span span_trim(span whole)
     return whole;
 }
 
+bool span_equals(span a, span b)
+{
+    return a.size == b.size && memcmp(a.data, b.data, a.size) == 0;
+}
+
 bool span_is(span candidate, const char *word)
 {
     return candidate.size == strlen(word) && strncasecmp(candidate.data, word, candidate.size) == 0;
@@ -102,22 +107,27 @@ void text_add(text *self, const char *string)
     text_append(self, string, strlen(string));
 }
 
-void text_printf(text *self, const char *format, ...)
+void text_vprintf(text *self, const char *format, va_list arguments)
 {
     char first_try[256];
+    va_list again;
+    va_copy(again, arguments);
+    int length = vsnprintf(first_try, sizeof first_try, format, arguments);
+    if (length < 0)
+        self->failed = true;
+    else if ((size_t)length < sizeof first_try)
+        text_append(self, first_try, (size_t)length);
+    else if (reserve(self, (size_t)length))
+        self->size += (size_t)vsnprintf(self->data + self->size, (size_t)length + 1, format, again);
+    va_end(again);
+}
+
+void text_printf(text *self, const char *format, ...)
+{
     va_list arguments;
     va_start(arguments, format);
-    int length = vsnprintf(first_try, sizeof first_try, format, arguments);
+    text_vprintf(self, format, arguments);
     va_end(arguments);
-    if (length < 0) {
-        self->failed = true;
-    } else if ((size_t)length < sizeof first_try) {
-        text_append(self, first_try, (size_t)length);
-    } else if (reserve(self, (size_t)length)) {
-        va_start(arguments, format);
-        self->size += (size_t)vsnprintf(self->data + self->size, (size_t)length + 1, format, arguments);
-        va_end(arguments);
-    }
 }
 
 void text_clear(text *self)

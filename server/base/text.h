@@ -1,6 +1,7 @@
 /* Strings that carry their length: a borrowed `span`, and an owned, growing `text`. */
 #pragma once
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -13,6 +14,7 @@ typedef struct {
 /* NULL gives an empty span. */
 span span_of(const char *string);
 span span_trim(span whole);
+bool span_equals(span a, span b);
 bool span_is(span candidate, const char *word);            /* ignores case */
 bool span_starts_with(span candidate, const char *prefix); /* ignores case */
 bool span_ends_with(span candidate, const char *suffix);   /* ignores case */
@@ -34,8 +36,14 @@ typedef struct {
 void text_append(text *self, const void *bytes, size_t size);
 void text_add(text *self, const char *string);
 void text_printf(text *self, const char *format, ...) __attribute__((format(printf, 2, 3)));
+void text_vprintf(text *self, const char *format, va_list arguments) __attribute__((format(printf, 2, 0)));
 /* Empties it but keeps its memory. */
 void text_clear(text *self);
 void text_free(text *self);
 /* Never NULL. */
 const char *text_string(const text *self);
+
+static inline span text_span(const text *self)
+{
+    return (span){self->data ? self->data : "", self->size};
+}

@@ -1,0 +1,53 @@
+#include "server/admin/access.h"
+
+#include "server/http/headers.h"
+#include "server/runtime/listener.h"
+
+#include <arpa/inet.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <string.h>
+
+static void digest(span secret, unsigned char out[crypto_generichash_BYTES])
+{
+    crypto_generichash(out, crypto_generichash_BYTES, (const unsigned char *)secret.data, secret.size, NULL,
+                       0);
+}
+
+bool access_has_token(const exchange *self)
+{
+    span credentials = span_of(self->request.fields.authorization);
+    if (!self->settings->admin_token || !span_is(span_cut(&credentials, ' '), "Bearer"))
+        return false;
+    /* Comparing digests hides the token's length as well as its bytes. */
+    unsigned char offered[crypto_generichash_BYTES], expected[crypto_generichash_BYTES];
+    digest(span_trim(credentials), offered);
+    digest(span_of(self->settings->admin_token), expected);
+    return sodium_memcmp(offered, expected, sizeof expected) == 0;
+}
+
+static bool host_is_loopback(const char *host)
+{
+    span rest = span_of(host);
+    if (span_starts_with(rest, "[::1]"))
+        return true;
+    span name = span_cut(&rest, ':');
+    char copy[INET_ADDRSTRLEN + 1];
+    snprintf(copy, sizeof copy, "%.*s", (int)name.size, name.data);
+    struct sockaddr_in address = {.sin_family = AF_INET};
+    return span_is(name, "localhost") || (inet_pton(AF_INET, copy, &address.sin_addr) == 1 &&
+                                          address_is_loopback((struct sockaddr *)&address));
+}
+
+bool access_is_local(const exchange *self)
+{
+    static const char *const forwarding_fields[] = {"CDN-Loop",     "Forwarded", "Via",
+                                                    "X-Forwarded-", "X-Real-IP", NULL};
+    header field;
+    for (span rest = text_span(&self->request.headers); headers_next(&rest, &field);) {
+        if (header_is_among(field.name, forwarding_fields))
+            return false;
+    }
+    return address_is_loopback((const struct sockaddr *)&self->settings->listen.address) &&
+           host_is_loopback(self->request.fields.host);
+}

@@ -1,0 +1,3 @@
+libserver_a_SOURCES += \
+	server/admin/access.c server/admin/access.h server/admin/pages.c server/admin/pages.h \
+	server/admin/routes.c server/admin/routes.h server/admin/stats.c server/admin/stats.h

@@ -1,0 +1,90 @@
+#include "server/admin/stats.h"
+
+#include "server/base/clock.h"
+#include "server/base/counters.h"
+#include "server/proxy/fill_table.h"
+#include "server/proxy/titles.h"
+#include "server/runtime/worker.h"
+
+enum { STATS_SCHEMA = 1 };
+
+static cJSON *group(cJSON *root, const char *name)
+{
+    cJSON *found = cJSON_GetObjectItemCaseSensitive(root, name);
+    return found ? found : cJSON_AddObjectToObject(root, name);
+}
+
+static void add_count(cJSON *object, const char *name, uint64_t value)
+{
+    cJSON_AddNumberToObject(object, name, (double)value);
+}
+
+static void add_node(cJSON *root, const node *self)
+{
+    cJSON *about = group(root, "node");
+    uint64_t connections = 0;
+    for (size_t i = 0; i < self->worker_count; i++)
+        connections += self->workers[i]->connections;
+    cJSON_AddStringToObject(about, "name", self->settings->name);
+    cJSON_AddStringToObject(about, "version", PACKAGE_VERSION);
+    cJSON_AddStringToObject(about, "policy", self->settings->policy);
+    add_count(about, "workers", self->worker_count);
+    add_count(about, "connections", connections);
+    cJSON_AddNumberToObject(about, "uptime_s", (double)(clock_wall_ms() - self->started_ms) / 1000);
+}
+
+static void add_counters(cJSON *root)
+{
+    uint64_t requests = 0;
+    for (counter each = 0; each < COUNTER_COUNT; each++) {
+        uint64_t value = counter_read(each);
+        add_count(group(root, counter_table[each].group), counter_table[each].name, value);
+        if (each <= REQUESTS_REFUSED)
+            requests += value;
+    }
+    add_count(group(root, "requests"), "total", requests);
+}
+
+static void add_store(cJSON *root, node *self)
+{
+    store_usage usage = store_measure(self->store);
+    cJSON *held = group(root, "store"), *partitions = cJSON_AddArrayToObject(root, "partitions");
+    add_count(held, "objects", usage.objects);
+    add_count(held, "bytes", usage.bytes);
+    add_count(held, "charged_bytes", usage.charged_bytes);
+    add_count(held, "capacity", usage.capacity);
+    add_count(held, "files", body_open_files());
+    for (unsigned i = 0; partitions && i < PARTITION_COUNT; i++) {
+        cJSON *each = cJSON_CreateObject();
+        cJSON_AddStringToObject(each, "name", partition_name((uint8_t)i));
+        add_count(each, "min_bitrate", partition_floor((uint8_t)i));
+        add_count(each, "objects", usage.partitions[i].objects);
+        add_count(each, "bytes", usage.partitions[i].bytes);
+        add_count(each, "quota", usage.partitions[i].quota);
+        cJSON_AddItemToArray(partitions, each);
+    }
+}
+
+static void add_catalog(cJSON *root, node *self)
+{
+    mpd_catalog_usage usage = titles_measure(self->titles);
+    cJSON *catalog = group(root, "catalog");
+    add_count(catalog, "titles", usage.titles);
+    add_count(catalog, "bytes", usage.bytes);
+    add_count(catalog, "evictions", usage.evictions);
+}
+
+cJSON *stats_collect(node *self)
+{
+    cJSON *root = cJSON_CreateObject();
+    add_count(root, "schema", STATS_SCHEMA);
+    add_node(root, self);
+    add_counters(root);
+    add_store(root, self);
+    add_catalog(root, self);
+    add_count(group(root, "upstream"), "in_flight", fill_table_count(self->fills));
+    cJSON_AddArrayToObject(root, "peers");
+    group(root, "moves");
+    group(root, "qoe");
+    return root;
+}

@@ -1,0 +1,39 @@
+/* The node's counters, each declared once with its place in the stats and its meaning. */
+#pragma once
+
+#include <stdint.h>
+
+/* X(constant, group, name, description) */
+#define COUNTERS(X)                                                                                          \
+    X(REQUESTS_HITS, "requests", "hits", "Requests answered with a fresh stored response")                   \
+    X(REQUESTS_MISSES, "requests", "misses", "Requests that started a fetch")                                \
+    X(REQUESTS_COLLAPSED, "requests", "collapsed", "Requests that joined a fetch in progress")               \
+    X(REQUESTS_REVALIDATED, "requests", "revalidated", "Requests whose stored response upstream confirmed")  \
+    X(REQUESTS_STALE, "requests", "stale", "Requests answered with an expired stored response")              \
+    X(REQUESTS_PASSED, "requests", "passed", "Requests relayed without the cache")                           \
+    X(REQUESTS_REFUSED, "requests", "refused", "Requests turned away as malformed or past a limit")          \
+    X(REQUESTS_ERRORS, "requests", "errors", "Requests answered 502 or 504 because upstream failed")         \
+    X(REQUESTS_PREFLIGHTS, "requests", "preflights", "CORS preflights answered here")                        \
+    X(BYTES_SERVED, "bytes", "served", "Body bytes handed to clients")                                       \
+    X(BYTES_FROM_CACHE, "bytes", "from_cache", "Served bytes that came from the store")                      \
+    X(BYTES_SENDFILE, "bytes", "sendfile", "Served bytes that went by sendfile")                             \
+    X(BYTES_FROM_ORIGIN, "bytes", "from_origin", "Body bytes received from the origin")                      \
+    X(UPSTREAM_REQUESTS, "upstream", "requests", "Requests sent upstream")                                   \
+    X(UPSTREAM_FAILURES, "upstream", "failures", "Upstream requests that ended without a whole response")    \
+    X(STORE_EVICTIONS, "store", "evictions", "Objects dropped to make room")                                 \
+    X(CATALOG_MANIFESTS, "catalog", "manifests", "Manifests read")                                           \
+    X(CATALOG_PARSE_ERRORS, "catalog", "parse_errors", "Manifests that could not be read")
+
+#define COUNTER_CONSTANT(constant, group, name, description) constant,
+typedef enum { COUNTERS(COUNTER_CONSTANT) COUNTER_COUNT } counter;
+#undef COUNTER_CONSTANT
+
+typedef struct {
+    const char *group, *name, *description;
+} counter_info;
+
+extern const counter_info counter_table[COUNTER_COUNT];
+
+/* Safe from any thread, and uncontended: each thread adds to a set of its own. */
+void counter_add(counter which, uint64_t amount);
+uint64_t counter_read(counter which);

@@ -1,1 +1,0 @@
-libserver_a_SOURCES += server/commands/inspect.c server/commands/inspect_input.c server/commands/inspect_input.h

@@ -1,0 +1,93 @@
+#include "server/http/cache_control.h"
+
+#include "server/http/headers.h"
+
+#include <string.h>
+#include <strings.h>
+
+bool delta_seconds_parse(span digits, int64_t *seconds)
+{
+    const int64_t most = INT64_C(1) << 31;
+    int64_t value = 0;
+    for (size_t i = 0; i < digits.size; i++) {
+        if (digits.data[i] < '0' || digits.data[i] > '9')
+            return false;
+        if (value < most)
+            value = value * 10 + (digits.data[i] - '0');
+    }
+    *seconds = value < most ? value : most;
+    return digits.size > 0;
+}
+
+/* Section 4.2.1: an invalid value counts as stale, and the most restrictive of duplicates holds. */
+static bool read_seconds(span argument, int64_t *seconds)
+{
+    if (argument.size >= 2 && argument.data[0] == '"' && argument.data[argument.size - 1] == '"')
+        argument = (span){argument.data + 1, argument.size - 2};
+    int64_t value = 0;
+    bool valid = delta_seconds_parse(argument, &value);
+    if (*seconds == SECONDS_ABSENT || value < *seconds)
+        *seconds = value;
+    return valid;
+}
+
+/* False if the directive is malformed. */
+static bool read_directive(span directive, cache_control *control)
+{
+    span argument = directive;
+    span name = span_cut(&argument, '=');
+    if (span_is(name, "max-age"))
+        return read_seconds(argument, &control->max_age);
+    if (span_is(name, "s-maxage"))
+        return read_seconds(argument, &control->s_maxage);
+    if (span_is(name, "stale-while-revalidate"))
+        return read_seconds(argument, &control->stale_while_revalidate);
+    if (span_is(name, "stale-if-error"))
+        return read_seconds(argument, &control->stale_if_error);
+    /* The forms that name fields are treated as the bare ones, as sections 5.2.2.4 and 5.2.2.7 allow. */
+    control->no_cache |= span_is(name, "no-cache");
+    control->is_private |= span_is(name, "private");
+    control->no_store |= span_is(name, "no-store");
+    control->is_public |= span_is(name, "public");
+    control->must_revalidate |= span_is(name, "must-revalidate");
+    control->proxy_revalidate |= span_is(name, "proxy-revalidate");
+    control->must_understand |= span_is(name, "must-understand");
+    control->only_if_cached |= span_is(name, "only-if-cached");
+    return header_name_is_valid(name);
+}
+
+/* True if the field is present and well formed. */
+static bool read_field(span headers, const char *name, cache_control *control)
+{
+    *control = (cache_control){.max_age = SECONDS_ABSENT,
+                               .s_maxage = SECONDS_ABSENT,
+                               .stale_while_revalidate = SECONDS_ABSENT,
+                               .stale_if_error = SECONDS_ABSENT};
+    bool present = false, valid = true;
+    for (header field; headers_next(&headers, &field);) {
+        if (strcasecmp(field.name, name) != 0)
+            continue;
+        for (span rest = span_of(field.value), directive; list_next(&rest, ',', &directive);) {
+            present = true;
+            valid &= read_directive(directive, control);
+        }
+    }
+    return present && valid;
+}
+
+cache_control cache_control_of_request(span headers)
+{
+    cache_control control;
+    read_field(headers, "Cache-Control", &control);
+    return control;
+}
+
+cache_control cache_control_of_response(span headers)
+{
+    cache_control control;
+    if (read_field(headers, "CDN-Cache-Control", &control))
+        control.targeted = true;
+    else
+        read_field(headers, "Cache-Control", &control);
+    return control;
+}

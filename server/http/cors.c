@@ -1,0 +1,68 @@
+#include "server/http/cors.h"
+
+#include "server/http/headers.h"
+
+#include <string.h>
+#include <strings.h>
+
+bool cors_is_ours(const config *settings)
+{
+    return settings->cors != CORS_ORIGIN;
+}
+
+bool cors_is_field(const char *name)
+{
+    static const char *const fields[] = {"Access-Control-", "Timing-Allow-Origin", NULL};
+    return header_is_among(name, fields);
+}
+
+/* Adds who may read the response, and returns that, or NULL if this site may not. */
+static const char *allow_site(const config *settings, const char *site, text *headers)
+{
+    if (settings->cors == CORS_OPEN) {
+        headers_add(headers, "Access-Control-Allow-Origin", "*");
+        return "*";
+    }
+    if (settings->cors != CORS_LISTED)
+        return NULL;
+    headers_add(headers, "Vary", "Origin");
+    for (size_t i = 0; site && i < settings->cors_sites.count; i++) {
+        if (strcasecmp(site, settings->cors_sites.items[i]) == 0) {
+            headers_add(headers, "Access-Control-Allow-Origin", site);
+            headers_add(headers, "Access-Control-Allow-Credentials", "true");
+            return site;
+        }
+    }
+    return NULL;
+}
+
+void cors_add_headers(const config *settings, const char *site, text *headers)
+{
+    const char *allowed = allow_site(settings, site, headers);
+    if (!allowed)
+        return;
+    headers_add(headers, "Access-Control-Expose-Headers",
+                "Date, Age, Cache-Status, Content-Range, CMSD-Static, CMSD-Dynamic");
+    /* Without it dash.js loses most of its throughput samples. */
+    headers_add(headers, "Timing-Allow-Origin", allowed);
+}
+
+bool cors_is_read_preflight(const request *asked)
+{
+    if (asked->kind != METHOD_OPTIONS || !asked->fields.origin)
+        return false;
+    const char *method = headers_find(text_span(&asked->headers), "Access-Control-Request-Method");
+    return method && (strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0);
+}
+
+void cors_add_preflight_headers(const config *settings, const request *asked, text *headers)
+{
+    if (!allow_site(settings, asked->fields.origin, headers))
+        return;
+    const char *wanted = headers_find(text_span(&asked->headers), "Access-Control-Request-Headers");
+    headers_add(headers, "Access-Control-Allow-Methods", "GET, HEAD");
+    headers_printf(headers, "Access-Control-Allow-Headers",
+                   "Range, CMCD-Object, CMCD-Request, CMCD-Session, CMCD-Status%s%s",
+                   wanted && *wanted ? ", " : "", wanted ? wanted : "");
+    headers_add(headers, "Access-Control-Max-Age", "86400");
+}

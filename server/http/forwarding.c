@@ -1,0 +1,138 @@
+#include "server/http/forwarding.h"
+
+#include "server/http/headers.h"
+
+#include <ctype.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { NAME_SIZE = 64, VARY_MOST_BYTES = 512 };
+
+/* Set by this node, or meaningless beyond it. */
+static const char *const own_fields[] = {
+    "CDN-Loop", "Content-Length", "Expect",    "Forwarded", "Host", "Ripple-",
+    "Via",      "X-Forwarded-",   "X-Real-IP", NULL,
+};
+
+/* These would make one viewer's answer partial, conditional, or about some other resource. */
+static const char *const unshared_fields[] = {
+    "Cache-Control",  "CMCD-",         "If-",
+    "Pragma",         "Range",         "X-Host",
+    "X-HTTP-Method-", "X-HTTP-Method", "X-Method-Override",
+    "X-Original-",    "X-Rewrite-URL", NULL,
+};
+
+static bool may_forward(span headers, const char *name, forward_mode mode)
+{
+    return !header_is_among(name, own_fields) && !header_is_hop_by_hop(headers, name) &&
+           (mode == FORWARD_VERBATIM || !header_is_among(name, unshared_fields));
+}
+
+bool accepts_gzip(span request_headers)
+{
+    if (header_is_hop_by_hop(request_headers, "Accept-Encoding"))
+        return false;
+    bool accepted = false;
+    span rest = span_of(headers_find(request_headers, "Accept-Encoding"));
+    for (span weight; list_next(&rest, ',', &weight);) {
+        span coding = span_trim(span_cut(&weight, ';'));
+        bool refused = span_is(span_trim(span_cut(&weight, '=')), "q");
+        for (size_t i = 0; i < weight.size; i++)
+            refused &= weight.data[i] == '0' || weight.data[i] == '.';
+        if (span_is(coding, "gzip") || span_is(coding, "x-gzip"))
+            return !refused;
+        accepted |= span_is(coding, "*") && !refused;
+    }
+    return accepted;
+}
+
+void forward_headers(span request_headers, forward_mode mode, span vary, bool offer_gzip, text *forwarded)
+{
+    header field;
+    for (span rest = request_headers; headers_next(&rest, &field);) {
+        span name = span_of(field.name);
+        bool wanted = mode != FORWARD_KEYED || span_is(name, "Authorization") || list_has(vary, field.name);
+        if (wanted && !span_is(name, "Accept-Encoding") && may_forward(request_headers, field.name, mode))
+            headers_add(forwarded, field.name, field.value);
+    }
+    if ((offer_gzip || list_has(vary, "accept-encoding")) && accepts_gzip(request_headers))
+        headers_add(forwarded, "Accept-Encoding", "gzip");
+}
+
+static void add_name(text *vary, const char *name)
+{
+    if (list_has(text_span(vary), name))
+        return;
+    text_add(vary, vary->size ? "," : "");
+    for (; *name; name++)
+        text_append(vary, &(char){(char)tolower((unsigned char)*name)}, 1);
+}
+
+void vary_configured(const config *settings, text *vary)
+{
+    for (size_t i = 0; i < settings->keyed_headers.count; i++)
+        add_name(vary, settings->keyed_headers.items[i]);
+    if (settings->cors == CORS_ORIGIN)
+        add_name(vary, "origin");
+}
+
+static bool copy_name(span name, char copy[NAME_SIZE])
+{
+    snprintf(copy, NAME_SIZE, "%.*s", (int)name.size, name.data);
+    return name.size < NAME_SIZE && header_name_is_valid(name);
+}
+
+bool vary_of_response(span response_headers, role kind, const config *settings, text *vary)
+{
+    static const char *const unmatchable[] = {"*", "Forwarded", "X-Forwarded-For", NULL};
+    bool encoded = headers_find(response_headers, "Content-Encoding") != NULL;
+    bool is_video = role_is_video(kind);
+    if (is_video)
+        vary_configured(settings, vary);
+    if (encoded)
+        add_name(vary, "accept-encoding");
+
+    for (header field; headers_next(&response_headers, &field);) {
+        if (!span_is(span_of(field.name), "Vary"))
+            continue;
+        for (span rest = span_of(field.value), name; list_next(&rest, ',', &name);) {
+            char copy[NAME_SIZE];
+            if (!copy_name(name, copy) || header_is_among(copy, unmatchable))
+                return false;
+            /* Anyone can read an unencoded segment, and this node writes the CORS fields of video itself. */
+            bool moot = (span_is(name, "Accept-Encoding") && is_video && !role_is_index(kind)) ||
+                        (is_video && (span_is(name, "Origin") || span_starts_with(name, "Access-Control-")));
+            if (!moot)
+                add_name(vary, copy);
+        }
+    }
+    return !vary->failed && vary->size <= VARY_MOST_BYTES;
+}
+
+/* RFC 9111 section 4.1: white space around commas, and how a list is split into lines, do not count. */
+static void append_values(span request_headers, const char *name, text *key)
+{
+    for (header field; headers_next(&request_headers, &field);) {
+        if (!span_is(span_of(field.name), name))
+            continue;
+        if (!*field.value)
+            text_add(key, ",");
+        for (span rest = span_of(field.value), member; list_next(&rest, ',', &member);) {
+            text_add(key, ",");
+            text_append(key, member.data, member.size);
+        }
+    }
+}
+
+void vary_append_key(span request_headers, span vary, text *key)
+{
+    for (span name; list_next(&vary, ',', &name);) {
+        char copy[NAME_SIZE];
+        copy_name(name, copy);
+        text_printf(key, "\n%s:", copy);
+        if (span_is(name, "accept-encoding"))
+            text_add(key, accepts_gzip(request_headers) ? "gzip" : "");
+        else if (may_forward(request_headers, copy, FORWARD_SHARED))
+            append_values(request_headers, copy, key);
+    }
+}

@@ -1,0 +1,26 @@
+/* Which of a viewer's header fields go upstream, and which of them select a stored variant. The two belong
+ * together: for video, a shared fetch carries only fields that are also part of the key. */
+#pragma once
+
+#include "server/config/config.h"
+#include "server/http/role.h"
+
+typedef enum {
+    FORWARD_KEYED,    /* a shared fetch of video: the fields in `vary`, and Authorization */
+    FORWARD_SHARED,   /* a shared fetch of anything else: the origin's Vary is the contract */
+    FORWARD_VERBATIM, /* the response is for this viewer alone, so ranges and conditions go too */
+} forward_mode;
+
+/* Appends the fields to forward. Accept-Encoding is reduced to gzip or nothing, to keep variants few. */
+void forward_headers(span request_headers, forward_mode mode, span vary, bool offer_gzip, text *forwarded);
+
+/* Appends the names that the operator keys video on, as a lower-case, comma-separated list. */
+void vary_configured(const config *settings, text *vary);
+
+/* Appends the names that select this response, in the same form. False if no other request can match it. */
+bool vary_of_response(span response_headers, role kind, const config *settings, text *vary);
+
+/* Appends what the request says in the fields that `vary` names. */
+void vary_append_key(span request_headers, span vary, text *key);
+
+bool accepts_gzip(span request_headers);

@@ -1,0 +1,186 @@
+#include "server/http/freshness.h"
+
+#include "server/http/cache_control.h"
+#include "server/http/date.h"
+#include "server/http/headers.h"
+
+enum {
+    LIVE_MANIFEST_MS = 1000,
+    PLAYLIST_MS = 500,
+    NOT_YET_PUBLISHED_MS = 250,
+    LIVE_SEGMENT_MARGIN_MS = 60 * 1000,
+    LIVE_SEGMENT_MS = 5 * 60 * 1000,
+    HEURISTIC_MOST_MS = 60 * 60 * 1000,
+    STALE_IF_ERROR_S = 24 * 60 * 60,
+    LIVE_STALE_IF_ERROR_S = 10,
+    NO_LIFETIME = -1
+};
+
+static int64_t least(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
+static int64_t most(int64_t a, int64_t b)
+{
+    return a > b ? a : b;
+}
+
+/* RFC 9110 section 15.1. */
+static bool is_cacheable_by_default(unsigned status)
+{
+    return status == 200 || status == 203 || status == 204 || status == 206 || status == 300 ||
+           status == 301 || status == 308 || status == 404 || status == 405 || status == 410 ||
+           status == 414 || status == 501;
+}
+
+static int64_t date_ms(const freshness_facts *facts)
+{
+    int64_t seconds;
+    if (http_date_parse(headers_find(facts->headers, "Date"), &seconds))
+        return seconds * 1000;
+    return facts->received_ms / 1000 * 1000;
+}
+
+/* Section 4.2.1. */
+static int64_t explicit_lifetime_ms(const freshness_facts *facts, const cache_control *control)
+{
+    if (control->no_cache)
+        return 0;
+    if (control->s_maxage != SECONDS_ABSENT)
+        return control->s_maxage * 1000;
+    if (control->max_age != SECONDS_ABSENT)
+        return control->max_age * 1000;
+    const char *expires = control->targeted ? NULL : headers_find(facts->headers, "Expires");
+    int64_t seconds;
+    if (!expires)
+        return NO_LIFETIME;
+    return http_date_parse(expires, &seconds) ? most(seconds * 1000 - date_ms(facts), 0) : 0;
+}
+
+/* Section 4.2.2: a tenth of the time since it last changed. */
+static int64_t heuristic_lifetime_ms(const freshness_facts *facts, const cache_control *control)
+{
+    int64_t modified;
+    if (facts->with_cookies || !(control->is_public || is_cacheable_by_default(facts->status)) ||
+        !http_date_parse(headers_find(facts->headers, "Last-Modified"), &modified))
+        return NO_LIFETIME;
+    return least(most(date_ms(facts) - modified * 1000, 0) / 10, HEURISTIC_MOST_MS);
+}
+
+static int64_t default_lifetime_ms(const freshness_facts *facts, const cache_control *control)
+{
+    if (facts->role == ROLE_CLOCK)
+        return NO_LIFETIME;
+    if (facts->role == ROLE_OTHER || facts->role == ROLE_MEDIA)
+        return heuristic_lifetime_ms(facts, control);
+    if ((facts->status != 200 && facts->status != 206) || facts->with_cookies)
+        return NO_LIFETIME;
+    if (facts->role == ROLE_SEGMENT)
+        return facts->segment_ttl_ms;
+    if (facts->role == ROLE_MANIFEST)
+        return facts->manifest_ttl_ms;
+    if (facts->role != ROLE_LIVE_SEGMENT)
+        return PLAYLIST_MS;
+    int64_t in_window = most(facts->leaves_ms - facts->received_ms, 0) + LIVE_SEGMENT_MARGIN_MS;
+    return least(facts->leaves_ms ? in_window : LIVE_SEGMENT_MS, facts->segment_ttl_ms);
+}
+
+/* The longest that it may live whatever its headers say, or NO_LIFETIME. */
+static int64_t lifetime_cap_ms(const freshness_facts *facts)
+{
+    bool not_yet_published = facts->status == 404 || facts->status == 425;
+    if (not_yet_published && role_is_video(facts->role) && facts->role != ROLE_SEGMENT)
+        return NOT_YET_PUBLISHED_MS;
+    if (facts->role != ROLE_LIVE_MANIFEST)
+        return NO_LIFETIME;
+    return facts->update_period_ms < 0 ? LIVE_MANIFEST_MS
+                                       : least(LIVE_MANIFEST_MS, facts->update_period_ms / 2);
+}
+
+/* Age counts whole seconds, so for a shortened lifetime the tier above says in Cache-Status what is left. */
+static int64_t upstream_fresh_ms(span headers)
+{
+    span nearest = {"", 0};
+    for (header field; headers_next(&headers, &field);) {
+        if (!span_is(span_of(field.name), "Cache-Status"))
+            continue;
+        for (span rest = span_of(field.value), member; list_next(&rest, ',', &member);)
+            nearest = member;
+    }
+    for (span parameter; list_next(&nearest, ';', &parameter);) {
+        int64_t left;
+        if (span_is(span_cut(&parameter, '='), "fresh-ms") && delta_seconds_parse(parameter, &left))
+            return left;
+    }
+    return NO_LIFETIME;
+}
+
+/* Section 5.1: the first member counts, and an invalid value is ignored. */
+static int64_t age_field_ms(span headers)
+{
+    span rest = span_of(headers_find(headers, "Age")), first;
+    int64_t seconds;
+    return list_next(&rest, ',', &first) && delta_seconds_parse(first, &seconds) ? seconds * 1000 : 0;
+}
+
+static bool is_personal(const freshness_facts *facts, const cache_control *control)
+{
+    /* Section 5.2.2.3: must-understand lifts no-store for a status whose rules are known. */
+    bool no_store = control->must_understand ? !is_cacheable_by_default(facts->status) : control->no_store;
+    /* Section 3.5. */
+    bool marked_shareable =
+        control->is_public || control->must_revalidate || control->s_maxage != SECONDS_ABSENT;
+    return no_store || control->is_private || (facts->authorized && !marked_shareable) ||
+           headers_find(facts->headers, "Set-Cookie");
+}
+
+/* Section 4.2.4 and RFC 5861. */
+static void allow_stale(const freshness_facts *facts, const cache_control *control, freshness *result)
+{
+    if (control->no_cache || control->must_revalidate || control->proxy_revalidate || facts->status >= 400)
+        return;
+    if (control->stale_while_revalidate > 0 && !result->shortened)
+        result->stale_while_revalidate_s = (uint32_t)control->stale_while_revalidate;
+    if (control->stale_if_error != SECONDS_ABSENT)
+        result->stale_if_error_s = (uint32_t)control->stale_if_error;
+    else if (control->s_maxage == SECONDS_ABSENT) /* s-maxage implies proxy-revalidate */
+        result->stale_if_error_s =
+            result->shortened || facts->role == ROLE_PLAYLIST ? LIVE_STALE_IF_ERROR_S : STALE_IF_ERROR_S;
+}
+
+reuse freshness_judge(const freshness_facts *facts, freshness *result)
+{
+    cache_control control = cache_control_of_response(facts->headers);
+    *result = (freshness){.born_ms = facts->requested_ms - age_field_ms(facts->headers)};
+    if (is_personal(facts, &control) || facts->status == 304 || facts->status == 412 || facts->status == 416)
+        return REUSE_NEVER;
+
+    int64_t lifetime = explicit_lifetime_ms(facts, &control);
+    int64_t cap = lifetime_cap_ms(facts);
+    if (cap != NO_LIFETIME) {
+        int64_t left_above = upstream_fresh_ms(facts->headers);
+        if (left_above != NO_LIFETIME) {
+            lifetime = cap;
+            result->born_ms = facts->requested_ms - most(cap - left_above, 0);
+        }
+        lifetime = lifetime == NO_LIFETIME ? cap : least(lifetime, cap);
+        result->shortened = lifetime > 0 || !control.no_cache;
+    } else if (lifetime != NO_LIFETIME) {
+        /* Section 4.2.3's apparent age, less the second that Date may have lost to rounding. */
+        result->born_ms = least(result->born_ms, date_ms(facts) + 1000);
+    } else {
+        lifetime = default_lifetime_ms(facts, &control);
+    }
+
+    bool has_validator =
+        headers_find(facts->headers, "ETag") || headers_find(facts->headers, "Last-Modified");
+    if (lifetime > 0 || (lifetime == 0 && has_validator && is_cacheable_by_default(facts->status))) {
+        result->lifetime_ms = lifetime;
+        allow_stale(facts, &control, result);
+        return REUSE_STORED;
+    }
+    /* A refusal or a redirect may concern one viewer's token; a failure or a video body concerns them all. */
+    bool same_for_all = facts->status < 300 || facts->status == 404 || facts->status >= 500;
+    return role_is_video(facts->role) && same_for_all && !facts->with_cookies ? REUSE_IN_FLIGHT : REUSE_NEVER;
+}

@@ -1,0 +1,45 @@
+#include "server/http/location.h"
+
+#include "server/http/target.h"
+
+#include <curl/curl.h>
+
+/* In libcurl's spelling, so that case and a default port do not matter. The caller frees it with curl_free.
+ */
+static char *resolve(const char *base, const char *reference)
+{
+    CURLU *parts = curl_url();
+    char *url = NULL;
+    if (parts && curl_url_set(parts, CURLUPART_URL, base, 0) == CURLUE_OK &&
+        (!reference || curl_url_set(parts, CURLUPART_URL, reference, 0) == CURLUE_OK))
+        curl_url_get(parts, CURLUPART_URL, &url, CURLU_NO_DEFAULT_PORT);
+    curl_url_cleanup(parts);
+    return url;
+}
+
+bool location_resolve(const char *reference, const char *origin_url, const char *target, text *path)
+{
+    text base = {0};
+    text_printf(&base, "%s%s", origin_url, target);
+    char *url = resolve(text_string(&base), reference), *root = resolve(origin_url, NULL);
+    span whole_root = span_of(root);
+    if (span_ends_with(whole_root, "/"))
+        root[whole_root.size - 1] = '\0';
+    const char *below = url && root ? url_below(url, root) : NULL;
+    if (below) {
+        /* Two slashes in front would name another host. */
+        text_add(path, below[1] == '/' || below[1] == '\\' ? "/." : "");
+        text_add(path, below);
+    }
+    curl_free(url);
+    curl_free(root);
+    text_free(&base);
+    return below && !path->failed;
+}
+
+bool location_on_cache(const char *reference, const char *origin_url, text *path)
+{
+    bool is_rooted = reference[0] == '/' || span_starts_with(span_of(reference), "http://") ||
+                     span_starts_with(span_of(reference), "https://");
+    return is_rooted && location_resolve(reference, origin_url, "/", path);
+}

@@ -1,0 +1,12 @@
+/* References in response headers, seen from the cache. `origin_url` has no trailing slash. */
+#pragma once
+
+#include "server/base/text.h"
+
+/* Resolves `reference` against the origin's `target`. If the result lies on the origin, appends its path on
+ * the cache and returns true. */
+bool location_resolve(const char *reference, const char *origin_url, const char *target, text *path);
+
+/* The same for a reference that would take a viewer past the cache, or beside it. False if it needs no
+ * change. */
+bool location_on_cache(const char *reference, const char *origin_url, text *path);

@@ -1,0 +1,91 @@
+#include "server/http/request.h"
+
+#include "server/http/headers.h"
+
+#include <string.h>
+#include <strings.h>
+
+/* `repeated` is why a second field of that name is refused, or NULL if the first one counts. */
+#define FIELD(name, member, repeated)                                                                        \
+    {                                                                                                        \
+        name, sizeof(name) - 1, offsetof(request_fields, member), repeated                                   \
+    }
+
+static const struct {
+    const char *name;
+    size_t length, offset;
+    const char *repeated;
+} known_fields[] = {
+    FIELD("Host", host, "more than one Host"),
+    FIELD("Content-Length", content_length, "more than one Content-Length"),
+    FIELD("Transfer-Encoding", transfer_encoding, "more than one Transfer-Encoding"),
+    FIELD("Authorization", authorization, "more than one Authorization"),
+    FIELD("Range", range, NULL),
+    FIELD("If-Range", if_range, NULL),
+    FIELD("If-None-Match", if_none_match, NULL),
+    FIELD("If-Modified-Since", if_modified_since, NULL),
+    FIELD("If-Match", if_match, NULL),
+    FIELD("If-Unmodified-Since", if_unmodified_since, NULL),
+    FIELD("Cookie", cookie, NULL),
+    FIELD("Origin", origin, NULL),
+    FIELD("Cache-Control", cache_control, NULL),
+    FIELD("CDN-Loop", cdn_loop, NULL),
+};
+
+static const char *pick_fields(request *self)
+{
+    self->fields = (request_fields){0};
+    span rest = text_span(&self->headers);
+    for (header field; headers_next(&rest, &field);) {
+        size_t length = (size_t)(field.value - field.name) - 1;
+        for (size_t i = 0; i < sizeof known_fields / sizeof *known_fields; i++) {
+            if (known_fields[i].length != length || strcasecmp(known_fields[i].name, field.name) != 0)
+                continue;
+            const char **slot = (const char **)((char *)&self->fields + known_fields[i].offset);
+            if (*slot && known_fields[i].repeated)
+                return known_fields[i].repeated;
+            if (!*slot)
+                *slot = field.value;
+        }
+    }
+    return NULL;
+}
+
+static method_kind kind_of(const char *method)
+{
+    if (strcmp(method, "GET") == 0)
+        return METHOD_GET;
+    if (strcmp(method, "HEAD") == 0)
+        return METHOD_HEAD;
+    return strcmp(method, "OPTIONS") == 0 ? METHOD_OPTIONS : METHOD_OTHER;
+}
+
+/* RFC 9112 sections 3.2 and 6: whatever two servers could frame differently is refused. */
+const char *request_examine(request *self, bool is_http_1_0)
+{
+    self->kind = kind_of(self->method);
+    const char *problem = pick_fields(self);
+    const request_fields *fields = &self->fields;
+    uint64_t length;
+    if (problem)
+        return problem;
+    if (self->kind == METHOD_OTHER && !header_name_is_valid(span_of(self->method)))
+        return "the method is not a token";
+    if (!fields->host && !is_http_1_0)
+        return "no Host";
+    if (fields->transfer_encoding && fields->content_length)
+        return "both Content-Length and Transfer-Encoding";
+    if (fields->transfer_encoding && (is_http_1_0 || strcasecmp(fields->transfer_encoding, "chunked") != 0))
+        return "a Transfer-Encoding other than HTTP/1.1's chunked";
+    if (fields->content_length && !span_to_number(span_of(fields->content_length), &length))
+        return "Content-Length is not a number";
+    self->ranged = self->kind == METHOD_GET && fields->range && range_parse(fields->range, &self->range);
+    return NULL;
+}
+
+void request_free(request *self)
+{
+    target_free(&self->target);
+    text_free(&self->headers);
+    text_free(&self->body);
+}

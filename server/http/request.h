@@ -1,0 +1,37 @@
+/* A viewer's request, checked and with the fields that the cache acts on picked out. */
+#pragma once
+
+#include "server/http/range.h"
+#include "server/http/target.h"
+
+enum { REQUEST_MOST_HEADER_BYTES = 12288, REQUEST_MOST_FIELDS = 100 };
+
+typedef enum { METHOD_GET, METHOD_HEAD, METHOD_OPTIONS, METHOD_OTHER } method_kind;
+
+typedef struct {
+    /* Each points into `headers`, and is NULL when the field is absent. */
+    const char *host, *content_length, *transfer_encoding;
+    const char *range, *if_range, *if_none_match, *if_modified_since, *if_match, *if_unmodified_since;
+    const char *authorization, *cookie, *origin, *cache_control, *cdn_loop;
+} request_fields;
+
+typedef struct {
+    const char *method;
+    method_kind kind;
+    request_target target;
+    text headers;
+    text body;
+    request_fields fields;
+    bool ranged;
+    byte_range range;
+} request;
+
+/* Reads `method` and `headers`. Returns NULL, or why the request is ambiguous or malformed. */
+const char *request_examine(request *self, bool is_http_1_0);
+
+static inline bool request_reads(const request *self)
+{
+    return self->kind == METHOD_GET || self->kind == METHOD_HEAD;
+}
+
+void request_free(request *self);

@@ -1,0 +1,35 @@
+#include "server/http/role.h"
+
+role role_of_path(span url)
+{
+    static const char *const media_suffixes[] = {
+        ".m4s",  ".mp4",  ".m4v",  ".m4a",  ".m4f",  ".m4t",  ".cmfv", ".cmfa",
+        ".cmft", ".cmfm", ".mp4v", ".mp4a", ".webm", ".weba", ".ts",   ".aac",
+        ".ismv", ".isma", ".dash", ".fmp4", ".vtt",  ".ttml", ".ac3",  ".ec3",
+    };
+    span path = span_cut(&url, '?');
+    if (span_ends_with(path, ".mpd"))
+        return ROLE_MANIFEST;
+    if (span_ends_with(path, ".m3u8") || span_ends_with(path, ".mpp"))
+        return ROLE_PLAYLIST;
+    for (size_t i = 0; i < sizeof media_suffixes / sizeof *media_suffixes; i++) {
+        if (span_ends_with(path, media_suffixes[i]))
+            return ROLE_MEDIA;
+    }
+    return ROLE_OTHER;
+}
+
+role role_of_content_type(const char *content_type)
+{
+    span rest = span_of(content_type);
+    span type = span_trim(span_cut(&rest, ';'));
+    if (span_is(type, "application/dash+xml") || span_is(type, "video/vnd.mpeg.dash.mpd"))
+        return ROLE_MANIFEST;
+    if (span_ends_with(type, "mpegurl") || span_is(type, "application/dash-patch+xml"))
+        return ROLE_PLAYLIST;
+    if (span_starts_with(type, "video/") || span_starts_with(type, "audio/") ||
+        span_is(type, "application/mp4") || span_is(type, "text/vtt") ||
+        span_is(type, "application/ttml+xml"))
+        return ROLE_MEDIA;
+    return ROLE_OTHER;
+}

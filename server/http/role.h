@@ -1,0 +1,36 @@
+/* What a resource is to a video player, which decides its default lifetime, its CORS and what is forwarded.
+ */
+#pragma once
+
+#include "server/base/text.h"
+
+/* The values are stored and sent to peers: add at the end. */
+typedef enum {
+    ROLE_OTHER,
+    ROLE_CLOCK, /* a manifest's UTCTiming source */
+    ROLE_MEDIA, /* looks like media, but no known manifest lists it */
+    ROLE_SEGMENT,
+    ROLE_LIVE_SEGMENT,
+    ROLE_MANIFEST,
+    ROLE_LIVE_MANIFEST,
+    ROLE_PLAYLIST, /* HLS, or a manifest that could not be read: it may change at any moment */
+    ROLE_COUNT
+} role;
+
+role role_of_path(span url);
+role role_of_content_type(const char *content_type);
+
+static inline bool role_is_video(role self)
+{
+    return self >= ROLE_MEDIA;
+}
+
+static inline bool role_is_listed(role self)
+{
+    return self == ROLE_SEGMENT || self == ROLE_LIVE_SEGMENT;
+}
+
+static inline bool role_is_index(role self)
+{
+    return self >= ROLE_MANIFEST;
+}

@@ -1,0 +1,106 @@
+#include "server/proxy/exchange.h"
+
+#include "server/admin/routes.h"
+#include "server/base/clock.h"
+#include "server/base/counters.h"
+#include "server/base/log.h"
+#include "server/http/cors.h"
+#include "server/http/headers.h"
+#include "server/proxy/answer.h"
+#include "server/proxy/ready.h"
+#include "server/proxy/reply.h"
+#include "server/proxy/source.h"
+
+#include <string.h>
+
+void exchange_count(outcome how)
+{
+    static const counter counters[] = {
+        [OUTCOME_HIT] = REQUESTS_HITS,
+        [OUTCOME_MISS] = REQUESTS_MISSES,
+        [OUTCOME_COLLAPSED] = REQUESTS_COLLAPSED,
+        [OUTCOME_REVALIDATED] = REQUESTS_REVALIDATED,
+        [OUTCOME_STALE] = REQUESTS_STALE,
+        [OUTCOME_PASSED] = REQUESTS_PASSED,
+        [OUTCOME_REFUSED] = REQUESTS_REFUSED,
+    };
+    counter_add(counters[how], 1);
+}
+
+const struct sockaddr *exchange_client(const exchange *self)
+{
+    return MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;
+}
+
+static bool is_preflight_for_video(exchange *self)
+{
+    if (!cors_is_ours(self->settings) || !cors_is_read_preflight(&self->request))
+        return false;
+    /* Only a player sends CMCD, and a manifest need not have a telling name. */
+    const char *wanted = headers_find(text_span(&self->request.headers), "Access-Control-Request-Headers");
+    return (wanted && strcasestr(wanted, "cmcd-")) || role_is_video(source_role(self));
+}
+
+static enum MHD_Result answer_preflight(exchange *self)
+{
+    text headers = {0};
+    cors_add_preflight_headers(self->settings, &self->request, &headers);
+    counter_add(REQUESTS_PREFLIGHTS, 1);
+    enum MHD_Result result = reply_bytes(self, MHD_HTTP_NO_CONTENT, text_span(&headers), span_of(""));
+    text_free(&headers);
+    return result;
+}
+
+static bool has_been_here(const exchange *self)
+{
+    const char *marks = self->request.fields.cdn_loop;
+    return marks && strstr(marks, self->worker->node->instance);
+}
+
+static enum MHD_Result go_on(exchange *self)
+{
+    switch (source_acquire(self, answer_bytes_needed(&self->request))) {
+    case SOURCE_WAITING:
+        MHD_suspend_connection(self->connection);
+        return MHD_YES;
+    case SOURCE_READY:
+        return answer_from_source(self);
+    default:
+        return answer_failure(self);
+    }
+}
+
+enum MHD_Result exchange_serve(exchange *self)
+{
+    self->now_ms = clock_wall_ms();
+    if (self->phase == PHASE_LOOKUP)
+        return go_on(self);
+
+    const request *asked = &self->request;
+    span url = text_span(&asked->target.url);
+    if (admin_owns(url))
+        return admin_serve(self);
+    if (has_been_here(self)) {
+        log_warn("a request came back to this node: its origin or a parent leads here");
+        return reply_refusal(self, MHD_HTTP_LOOP_DETECTED, "the request has passed through this node before");
+    }
+    self->lookup = (lookup){.url_hash = hash_secret(url.data, url.size), .slice = WHOLE_RESOURCE};
+    self->ready = ready_find(self);
+    if (self->ready)
+        return ready_send(self);
+    if (is_preflight_for_video(self))
+        return answer_preflight(self);
+
+    /* RFC 9111 section 4.3.2 leaves these two conditions to the origin. */
+    self->lookup.verbatim =
+        !request_reads(asked) || asked->fields.if_match || asked->fields.if_unmodified_since;
+    self->phase = PHASE_LOOKUP;
+    return go_on(self);
+}
+
+void exchange_finish(exchange *self)
+{
+    source_release(self);
+    ready_release(self->ready);
+    self->ready = NULL;
+}

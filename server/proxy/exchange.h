@@ -1,0 +1,67 @@
+/* One request and its answer. A connection has one exchange, which each of its requests uses in turn. It is
+ * touched only on its worker's thread. */
+#pragma once
+
+#include "server/http/request.h"
+#include "server/proxy/fill.h"
+
+#include <microhttpd.h>
+
+typedef struct ready ready;
+
+typedef enum { PHASE_IDLE, PHASE_HEADERS, PHASE_BODY, PHASE_LOOKUP, PHASE_ANSWERED } exchange_phase;
+
+/* What the request is looking for. Each unsuitable answer refines it. */
+typedef struct {
+    uint64_t url_hash;
+    subject subject;
+    uint64_t slice; /* the one that holds the next byte, or WHOLE_RESOURCE */
+    unsigned attempts;
+    bool identified;
+    bool vary_known; /* from a response that was for another variant */
+    bool verbatim;   /* past the cache, as the viewer sent it */
+} lookup;
+
+/* Where the bytes come from: a stored body, or a fill. For a sliced resource, one slice at a time. */
+typedef struct {
+    cached held; /* the body is NULL while a fill supplies it */
+    uint64_t length;
+    outcome outcome;
+    unsigned upstream_status;
+    unsigned failure; /* the status to answer with, once source_acquire has failed */
+    bool started_fill, was_stale, will_store, windowed;
+} source;
+
+/* The part of the resource that a streamed answer carries, and what its slices must agree on. */
+typedef struct {
+    uint64_t first, version, total;
+    bool sliced, open_ended;
+} stream;
+
+typedef struct {
+    worker *worker;
+    struct MHD_Connection *connection;
+    request request;
+    text key, vary;
+    fill_reader reader;
+
+    /* Cleared for each request, from here on. */
+    exchange_phase phase;
+    const config *settings;
+    int64_t now_ms;
+    const char *refusal;
+    unsigned refusal_status;
+    lookup lookup;
+    source source;
+    stream stream;
+    ready *ready;
+} exchange;
+
+/* Answers a complete request, or suspends its connection and is called again. */
+enum MHD_Result exchange_serve(exchange *self);
+
+/* Lets go of whatever the answer was reading. */
+void exchange_finish(exchange *self);
+
+void exchange_count(outcome how);
+const struct sockaddr *exchange_client(const exchange *self);

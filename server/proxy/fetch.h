@@ -1,0 +1,24 @@
+/* Produces a fill: asks upstream, judges the response, and offers a complete one to the store. */
+#pragma once
+
+#include "server/http/forwarding.h"
+#include "server/proxy/fill.h"
+
+/* The fetch copies all of this, so it may outlive the request that ordered it. */
+typedef struct {
+    const char *method;
+    const char *target; /* what upstream is asked for */
+    span key;
+    uint64_t slice;
+    subject subject;
+    forward_mode mode;
+    span viewer_headers; /* those to forward */
+    span body;
+    const char *client_address, *forwarded_for, *cdn_loop; /* each may be NULL */
+    cached stale;                                          /* to revalidate, if any */
+} fetch_order;
+
+typedef enum { FETCH_STARTED, FETCH_JOINED, FETCH_REFUSED } fetch_result;
+
+/* Attaches `reader`, which may be NULL, to a new fill or to one already under way for the same key. */
+fetch_result fetch_start(worker *home, const fetch_order *order, fill_reader *reader);

@@ -1,0 +1,51 @@
+/* The header fields that a fetch sends upstream. */
+#include "server/proxy/fetch_state.h"
+
+#include "server/http/conditional.h"
+#include "server/http/headers.h"
+
+#include <inttypes.h>
+
+enum { MOST_LOOP_MEMBERS = 32 };
+
+/* RFC 8586. A shared fetch repeats only the members of other ripplecache nodes, which nothing else reads. */
+static void add_loop_marks(fetch *self, const char *received)
+{
+    text marks = {0};
+    size_t count = 0;
+    for (span rest = span_of(received), member;
+         count < MOST_LOOP_MEMBERS && list_next(&rest, ',', &member);) {
+        bool is_node = span_starts_with(member, "ripplecache-") && header_name_is_valid(member) &&
+                       member.size == sizeof "ripplecache-" + sizeof self->node->instance - 2;
+        if (is_node || self->mode == FORWARD_VERBATIM) {
+            text_printf(&marks, "%.*s, ", (int)member.size, member.data);
+            count++;
+        }
+    }
+    headers_printf(&self->request_headers, "CDN-Loop", "%sripplecache-%s", text_string(&marks),
+                   self->node->instance);
+    text_free(&marks);
+}
+
+void fetch_build_request(fetch *self, const fetch_order *order)
+{
+    text *headers = &self->request_headers;
+    text_append(headers, order->viewer_headers.data, order->viewer_headers.size);
+    if (!headers_find(order->viewer_headers, "User-Agent"))
+        headers_add(headers, "User-Agent", "ripplecache/" PACKAGE_VERSION);
+    headers_printf(headers, "Via", "1.1 %s", self->settings->name);
+    add_loop_marks(self, order->cdn_loop);
+
+    /* What a viewer claims about its address must not shape a response that others will get. */
+    const char *claimed = self->mode == FORWARD_VERBATIM ? order->forwarded_for : NULL;
+    if (order->client_address) {
+        headers_printf(headers, "X-Forwarded-For", "%s%s%s", claimed ? claimed : "", claimed ? ", " : "",
+                       order->client_address);
+        headers_add(headers, "X-Forwarded-Proto", "http");
+    }
+    if (order->slice != WHOLE_RESOURCE)
+        headers_printf(headers, "Range", "bytes=%" PRIu64 "-%" PRIu64, order->slice * SLICE_SIZE,
+                       order->slice * SLICE_SIZE + SLICE_SIZE - 1);
+    if (self->stale.entry)
+        conditional_add_validators(headers, entry_headers(self->stale.entry));
+}

@@ -1,0 +1,266 @@
+/* Turns the head of an upstream response into an entry, and decides who may have it. */
+#include "server/proxy/fetch_state.h"
+
+#include "server/base/clock.h"
+#include "server/http/conditional.h"
+#include "server/http/cors.h"
+#include "server/http/date.h"
+#include "server/http/headers.h"
+#include "server/http/location.h"
+#include "server/proxy/fill_table.h"
+
+#include <string.h>
+
+static void settle(fetch *self, const fill_head *head, body *whole)
+{
+    fill_table_close(self->node->fills, self->fill);
+    if (whole)
+        fill_publish_whole(self->fill, head, whole);
+    else
+        fill_publish(self->fill, head);
+    self->phase = FETCH_SETTLED;
+}
+
+bool fetch_fall_back(fetch *self)
+{
+    entry *old = self->stale.entry;
+    if (!old || self->fill->cancelled ||
+        !freshness_holds(&old->facts.freshness, old->facts.freshness.stale_if_error_s, clock_wall_ms()))
+        return false;
+    settle(self,
+           &(fill_head){.entry = entry_retain(old),
+                        .reuse = REUSE_IN_FLIGHT,
+                        .outcome = OUTCOME_STALE,
+                        .upstream_status = self->upstream_status},
+           self->stale.body);
+    return true;
+}
+
+static void keep_headers(fetch *self, span received)
+{
+    bool drop_cors = role_is_video(self->facts.subject.role) && cors_is_ours(self->settings);
+    bool was_sliced = self->upstream_status == 206 && self->facts.status == 200;
+    text path = {0};
+    header field;
+    for (span rest = received; headers_next(&rest, &field);) {
+        span name = span_of(field.name);
+        if ((drop_cors && cors_is_field(field.name)) || (was_sliced && span_is(name, "Content-Range")) ||
+            span_starts_with(name, "Ripple-"))
+            continue;
+        text_clear(&path);
+        bool moved =
+            span_is(name, "Location") && location_on_cache(field.value, self->node->origin_url, &path);
+        headers_add(&self->headers, field.name, moved ? text_string(&path) : field.value);
+    }
+    text_free(&path);
+    if (!headers_find(received, "Date")) { /* RFC 9110 section 6.6.1 */
+        char date[HTTP_DATE_SIZE];
+        http_date_format(clock_wall_ms() / 1000, date);
+        headers_add(&self->headers, "Date", date);
+    }
+    if (headers_find(received, "Content-Encoding") && self->mode != FORWARD_VERBATIM &&
+        !headers_list_has(received, "Vary", "Accept-Encoding"))
+        headers_add(&self->headers, "Vary", "Accept-Encoding");
+}
+
+static reuse judge(fetch *self)
+{
+    span sent = text_span(&self->viewer_headers);
+    freshness_facts facts = {.status = self->facts.status,
+                             .headers = text_span(&self->headers),
+                             .role = self->facts.subject.role,
+                             .authorized = headers_find(sent, "Authorization") != NULL,
+                             .with_cookies = self->mode != FORWARD_KEYED && headers_find(sent, "Cookie"),
+                             .requested_ms = self->requested_ms,
+                             .received_ms = clock_wall_ms(),
+                             .segment_ttl_ms = self->settings->segment_ttl_ms,
+                             .manifest_ttl_ms = self->settings->manifest_ttl_ms,
+                             .update_period_ms = self->facts.update_period_ms,
+                             .leaves_ms = self->facts.subject.segment.leaves_ms};
+    reuse verdict = freshness_judge(&facts, &self->facts.freshness);
+    if (self->mode == FORWARD_VERBATIM || self->facts.status == 206)
+        return REUSE_NEVER;
+    return verdict == REUSE_STORED && !self->framed ? REUSE_IN_FLIGHT : verdict;
+}
+
+/* Sets `reuse`. NULL when memory ran out. */
+static entry *make_entry(fetch *self)
+{
+    span headers = text_span(&self->headers);
+    text vary = {0}, key = {0};
+    self->reuse = judge(self);
+    self->facts.version = conditional_version(headers);
+    if (!vary_of_response(headers, self->facts.subject.role, self->settings, &vary)) {
+        self->reuse = REUSE_NEVER;
+        text_clear(&vary);
+    }
+    text_add(&key, self->url.data);
+    vary_append_key(text_span(&self->viewer_headers), text_span(&vary), &key);
+    key_append_slice(&key, self->facts.slice);
+    entry *made = key.failed || self->headers.failed
+                      ? NULL
+                      : entry_create(&self->facts, text_span(&key), text_span(&vary), headers);
+    text_free(&vary);
+    text_free(&key);
+    return made;
+}
+
+/* A response that may not be stored still shows that the expired one is out of date. */
+static void drop_if_outdated(fetch *self)
+{
+    if (self->stale.entry && self->reuse != REUSE_STORED && self->facts.status < 500 &&
+        self->facts.status != 401 && self->facts.status != 403)
+        store_drop_url(self->node->store, text_span(&self->url));
+}
+
+static bool take_not_modified(fetch *self, span received)
+{
+    text merged = {0};
+    conditional_merge(entry_headers(self->stale.entry), received, &merged);
+    self->facts = self->stale.entry->facts;
+    keep_headers(self, text_span(&merged));
+    entry *renewed = merged.failed ? NULL : make_entry(self);
+    text_free(&merged);
+    if (!renewed)
+        return false;
+    /* The body was stored as one variant, whatever the 304 now says of Vary. */
+    if (self->reuse == REUSE_STORED && !span_equals(entry_key(renewed), entry_key(self->stale.entry)))
+        self->reuse = REUSE_NEVER;
+    if (self->reuse == REUSE_STORED)
+        store_offer(self->node->store, (cached){renewed, self->stale.body}, &self->fill->cancelled);
+    drop_if_outdated(self);
+    settle(
+        self,
+        &(fill_head){
+            .entry = renewed, .reuse = self->reuse, .outcome = OUTCOME_REVALIDATED, .upstream_status = 304},
+        self->stale.body);
+    return true;
+}
+
+static bool advise(fetch *self, advice what)
+{
+    if (what == ADVICE_GO_VERBATIM)
+        fill_table_mark_unsliceable(self->node->fills, hash_secret(self->url.data, self->url.size));
+    settle(self, &(fill_head){.advice = what}, NULL);
+    return false;
+}
+
+/* Whether a 206 is exactly the slice that was asked for. One that holds the whole resource becomes a 200. */
+static bool take_slice(fetch *self, const transfer_head *head)
+{
+    byte_range got, wanted = {.first = self->facts.slice * SLICE_SIZE};
+    wanted.last = wanted.first + SLICE_SIZE - 1;
+    uint64_t total;
+    if (!content_range_parse(headers_find(head->headers, "Content-Range"), &got, &total) ||
+        total == LENGTH_UNKNOWN || !range_resolve(&wanted, total) || got.first != wanted.first ||
+        got.last != wanted.last ||
+        (head->length != LENGTH_UNKNOWN && head->length != got.last - got.first + 1))
+        return false;
+    self->facts.status = 200;
+    self->length = got.last - got.first + 1;
+    self->framed = true;
+    if (total <= SLICE_SIZE) {
+        self->facts.slice = WHOLE_RESOURCE;
+        return true;
+    }
+    self->facts.total = total;
+    /* Without a validator, only video can be trusted not to change under its name. */
+    role kind = self->facts.subject.role;
+    return !role_is_index(kind) && (role_is_video(kind) || conditional_version(head->headers));
+}
+
+static void refine_role(subject *known, span headers)
+{
+    role by_type = role_of_content_type(headers_find(headers, "Content-Type"));
+    if (by_type != ROLE_OTHER && (known->role == ROLE_OTHER || known->role == ROLE_MEDIA))
+        known->role = by_type;
+}
+
+static bool is_too_large(const fetch *self)
+{
+    return self->length != LENGTH_UNKNOWN && self->length > self->fill->most_kept;
+}
+
+static bool could_be_sliced(fetch *self)
+{
+    span headers = text_span(&self->headers);
+    return self->facts.status == 200 && headers_list_has(headers, "Accept-Ranges", "bytes") &&
+           conditional_version(headers) && !headers_find(headers, "Content-Encoding") &&
+           !headers_find(text_span(&self->request_headers), "Range") && judge(self) == REUSE_STORED;
+}
+
+void fetch_publish(fetch *self)
+{
+    self->entry = make_entry(self);
+    if (!self->entry) {
+        fetch_fail(self, 503);
+        return;
+    }
+    if (is_too_large(self))
+        self->reuse = REUSE_NEVER;
+    drop_if_outdated(self);
+    if (self->reuse == REUSE_NEVER)
+        fill_table_close(self->node->fills, self->fill);
+    if (self->reuse != REUSE_STORED && headers_find(text_span(&self->request_headers), "Range") &&
+        self->facts.status == 200 && self->mode != FORWARD_VERBATIM)
+        fill_table_mark_unsliceable(self->node->fills, hash_secret(self->url.data, self->url.size));
+    self->phase = FETCH_STREAMING;
+    fill_publish(self->fill, &(fill_head){.entry = self->entry,
+                                          .length = self->length,
+                                          .reuse = self->reuse,
+                                          .outcome = OUTCOME_MISS,
+                                          .upstream_status = self->upstream_status});
+}
+
+static void invalidate(fetch *self, span url)
+{
+    fill_table_cancel(self->node->fills, &(selector){.kind = SELECT_PATH, .path = url});
+    store_drop_url(self->node->store, url);
+}
+
+/* RFC 9111 section 4.4. */
+static void invalidate_after_change(fetch *self, span received)
+{
+    static const char *const safe_methods[] = {"GET", "HEAD", "OPTIONS", "TRACE", NULL};
+    static const char *const naming_fields[] = {"Location", "Content-Location"};
+    if (header_is_among(self->method.data, safe_methods) || self->upstream_status >= 400)
+        return;
+    invalidate(self, text_span(&self->url));
+    for (size_t i = 0; i < sizeof naming_fields / sizeof *naming_fields; i++) {
+        const char *reference = headers_find(received, naming_fields[i]);
+        text path = {0};
+        if (reference && location_resolve(reference, self->node->origin_url, self->target.data, &path))
+            invalidate(self, text_span(&path));
+        text_free(&path);
+    }
+}
+
+bool fetch_take_head(fetch *self, const transfer_head *head)
+{
+    self->upstream_status = self->facts.status = head->status;
+    self->length = head->length;
+    self->framed = head->framed;
+    if (head->status == 304 && self->stale.entry)
+        return take_not_modified(self, head->headers);
+    /* The errors of RFC 5861 section 4. */
+    if ((head->status == 500 || (head->status >= 502 && head->status <= 504)) && fetch_fall_back(self))
+        return false;
+    invalidate_after_change(self, head->headers);
+
+    refine_role(&self->facts.subject, head->headers);
+    if (head->status != 206)
+        self->facts.slice = WHOLE_RESOURCE;
+    else if (self->facts.slice != WHOLE_RESOURCE && !take_slice(self, head))
+        return advise(self, ADVICE_GO_VERBATIM);
+    keep_headers(self, head->headers);
+
+    if (self->facts.subject.role == ROLE_MANIFEST && self->facts.status == 200 &&
+        strcmp(self->method.data, "GET") == 0) {
+        self->phase = FETCH_GATHERING;
+        return true;
+    }
+    if (is_too_large(self) && could_be_sliced(self))
+        return advise(self, ADVICE_USE_SLICES);
+    fetch_publish(self);
+    return self->phase == FETCH_STREAMING;
+}

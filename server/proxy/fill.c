@@ -1,0 +1,240 @@
+#include "server/proxy/fill.h"
+
+#include "server/http/range.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <utlist.h>
+
+/* How far a windowed body may run ahead of its fastest reader. */
+enum { WINDOW_BYTES = 4 * BODY_CHUNK_SIZE };
+
+static void run_nudge(task *work)
+{
+    fill *self = CONTAINER_OF(work, fill, nudge_task);
+    pthread_mutex_lock(&self->lock);
+    self->nudging = false;
+    pthread_mutex_unlock(&self->lock);
+    if (self->nudge)
+        self->nudge(self->producer);
+    fill_release(self);
+}
+
+fill *fill_create(worker *owner, span key, uint64_t title, uint64_t most_kept)
+{
+    fill *self = malloc(sizeof *self + key.size);
+    if (!self)
+        return NULL;
+    *self = (fill){.references = 1,
+                   .owner = owner,
+                   .lock = PTHREAD_MUTEX_INITIALIZER,
+                   .body = body_create(),
+                   .most_kept = most_kept,
+                   .nudge_task.run = run_nudge,
+                   .title = title,
+                   .key_size = key.size};
+    memcpy(self->key, key.data, key.size);
+    if (self->body)
+        return self;
+    free(self);
+    return NULL;
+}
+
+void fill_release(fill *self)
+{
+    if (atomic_fetch_sub_explicit(&self->references, 1, memory_order_acq_rel) > 1)
+        return;
+    entry_release(self->view.head.entry);
+    body_release(self->body);
+    pthread_mutex_destroy(&self->lock);
+    free(self);
+}
+
+static void wake_and_unlock(fill *self)
+{
+    task *waiting = self->waiting, *each, *next;
+    self->waiting = NULL;
+    pthread_mutex_unlock(&self->lock);
+    DL_FOREACH_SAFE (waiting, each, next)
+        worker_post(CONTAINER_OF(each, fill_reader, wake)->home, each);
+}
+
+/* The lock is held. */
+static void nudge_producer(fill *self)
+{
+    if (self->nudging || self->ended)
+        return;
+    self->nudging = true;
+    self->references++;
+    worker_post(self->owner, &self->nudge_task);
+}
+
+void fill_publish(fill *self, const fill_head *head)
+{
+    pthread_mutex_lock(&self->lock);
+    self->view.head = *head;
+    self->view.windowed = head->reuse == REUSE_NEVER;
+    self->published = true;
+    wake_and_unlock(self);
+}
+
+static void mark_complete(fill *self)
+{
+    self->ended = true;
+    self->view.head.length = self->visible = self->body->size;
+    self->view.whole = self->body->discarded ? NULL : self->body;
+}
+
+void fill_publish_whole(fill *self, const fill_head *head, body *whole)
+{
+    pthread_mutex_lock(&self->lock);
+    body_release(self->body);
+    self->body = body_retain(whole);
+    self->view.head = *head;
+    self->published = true;
+    mark_complete(self);
+    wake_and_unlock(self);
+}
+
+/* Frees what every reader is past, and returns whether the fastest has enough ahead of it. A reader that lags
+ * by more than `most_kept` loses its bytes, so that it holds up nobody. */
+static bool slide_window(fill *self)
+{
+    uint64_t size = self->body->size, slowest = size, fastest = 0;
+    for (const fill_reader *each = self->readers; each; each = each->next) {
+        if (each->position < slowest)
+            slowest = each->position;
+        if (each->position > fastest)
+            fastest = each->position;
+    }
+    uint64_t most_lag = self->most_kept + 2 * (uint64_t)WINDOW_BYTES;
+    body_discard(self->body, size - slowest > most_lag ? size - most_lag : slowest);
+    return size > fastest && size - fastest >= WINDOW_BYTES;
+}
+
+static bool is_pointless(const fill *self)
+{
+    return !self->readers && self->published &&
+           (self->view.windowed || self->view.head.reuse != REUSE_STORED);
+}
+
+flow fill_append(fill *self, span bytes)
+{
+    flow result = FLOW_ON;
+    pthread_mutex_lock(&self->lock);
+    self->view.windowed |= self->body->size + bytes.size > self->most_kept;
+    self->paused = self->view.windowed && slide_window(self);
+    if (self->view.windowed && !self->readers)
+        result = FLOW_STOP;
+    else if (self->paused)
+        result = FLOW_PAUSE;
+    else if (!body_append(self->body, bytes, self->view.head.length))
+        result = FLOW_STOP;
+    if (self->body->size != self->view.head.length)
+        self->visible = self->body->size;
+    wake_and_unlock(self);
+    return result;
+}
+
+bool fill_is_windowed(fill *self)
+{
+    /* Only the producer writes it. */
+    return self->view.windowed;
+}
+
+bool fill_is_pointless(fill *self)
+{
+    pthread_mutex_lock(&self->lock);
+    bool pointless = is_pointless(self);
+    pthread_mutex_unlock(&self->lock);
+    return pointless;
+}
+
+body *fill_seal(fill *self)
+{
+    if (self->view.windowed)
+        return NULL;
+    pthread_mutex_lock(&self->lock);
+    body_seal(self->body);
+    pthread_mutex_unlock(&self->lock);
+    return self->body;
+}
+
+void fill_finish(fill *self)
+{
+    pthread_mutex_lock(&self->lock);
+    mark_complete(self);
+    wake_and_unlock(self);
+}
+
+void fill_fail(fill *self, unsigned status)
+{
+    pthread_mutex_lock(&self->lock);
+    self->view.failure = status;
+    self->ended = true;
+    wake_and_unlock(self);
+}
+
+void fill_attach(fill *self, fill_reader *reader)
+{
+    self->references++;
+    reader->fill = self;
+    reader->position = 0;
+    pthread_mutex_lock(&self->lock);
+    DL_APPEND(self->readers, reader);
+    pthread_mutex_unlock(&self->lock);
+}
+
+void fill_detach(fill_reader *reader)
+{
+    fill *self = reader->fill;
+    if (!self)
+        return;
+    reader->fill = NULL;
+    pthread_mutex_lock(&self->lock);
+    DL_DELETE(self->readers, reader);
+    if (self->paused || is_pointless(self))
+        nudge_producer(self);
+    pthread_mutex_unlock(&self->lock);
+    fill_release(self);
+}
+
+bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view)
+{
+    fill *self = reader->fill;
+    pthread_mutex_lock(&self->lock);
+    *view = self->view;
+    bool enough = view->head.length != LENGTH_UNKNOWN || self->visible >= wanted || view->windowed;
+    bool ready = self->ended || (self->published && enough);
+    if (!ready)
+        DL_APPEND(self->waiting, &reader->wake);
+    pthread_mutex_unlock(&self->lock);
+    return ready;
+}
+
+ssize_t fill_read(fill_reader *reader, uint64_t offset, char *buffer, size_t size)
+{
+    fill *self = reader->fill;
+    ssize_t result;
+    pthread_mutex_lock(&self->lock);
+    reader->position = offset;
+    if (offset < self->body->discarded) {
+        result = FILL_BROKEN;
+    } else if (offset < self->visible) {
+        result = body_read(self->body, offset, buffer,
+                           size < self->visible - offset ? size : self->visible - offset);
+        if (result > 0)
+            reader->position += (uint64_t)result;
+        else
+            result = FILL_BROKEN;
+    } else if (self->ended) {
+        result = self->view.failure ? FILL_BROKEN : FILL_END;
+    } else {
+        result = FILL_WAIT;
+        DL_APPEND(self->waiting, &reader->wake);
+    }
+    if (self->paused && reader->position + WINDOW_BYTES / 2 > self->body->size)
+        nudge_producer(self);
+    pthread_mutex_unlock(&self->lock);
+    return result;
+}

@@ -1,0 +1,102 @@
+/* A response on its way in, which any number of readers stream from, each on its own worker. One producer,
+ * on the fill's owner, writes it. The fill's lock is taken after the fill table's and before a mailbox's. */
+#pragma once
+
+#include "server/runtime/worker.h"
+
+/* How a request was answered. */
+typedef enum {
+    OUTCOME_HIT,
+    OUTCOME_MISS,
+    OUTCOME_COLLAPSED,
+    OUTCOME_REVALIDATED,
+    OUTCOME_STALE,
+    OUTCOME_PASSED,
+    OUTCOME_REFUSED
+} outcome;
+
+/* What readers should do in place of reading this fill. */
+typedef enum { ADVICE_NONE, ADVICE_USE_SLICES, ADVICE_GO_VERBATIM } advice;
+
+typedef struct {
+    entry *entry; /* NULL with advice, or after a failure before the head */
+    uint64_t length;
+    reuse reuse;
+    outcome outcome;
+    advice advice;
+    unsigned upstream_status; /* 0 if upstream gave no response */
+} fill_head;
+
+/* Valid while its reader stays attached. */
+typedef struct {
+    fill_head head;
+    unsigned failure; /* a status for the viewer, or 0 */
+    body *whole;      /* once it is complete and kept */
+    bool windowed;    /* only the bytes near the readers are kept */
+} fill_view;
+
+typedef struct fill fill;
+
+typedef struct fill_reader {
+    task wake; /* posted to `home` once after each call that had to wait */
+    worker *home;
+    fill *fill;
+    struct fill_reader *prev, *next;
+    uint64_t position;
+} fill_reader;
+
+struct fill {
+    atomic_uint references;
+    atomic_bool cancelled; /* purged while in flight: it may still be read, but not stored */
+    worker *owner;
+    /* Called on the owner when readers have made room, or all left. The producer clears it when it ends. */
+    void (*nudge)(void *producer);
+    void *producer;
+
+    /* Under the table's lock. */
+    UT_hash_handle hh;
+    fill *prev, *next;
+    bool joinable;
+
+    /* Under the fill's own. */
+    pthread_mutex_t lock;
+    fill_view view;
+    bool published, ended, paused, nudging;
+    body *body;
+    uint64_t visible; /* how much of the body readers may have */
+    uint64_t most_kept;
+    fill_reader *readers;
+    task *waiting;
+    task nudge_task;
+
+    uint64_t title;
+    size_t key_size;
+    char key[];
+};
+
+enum { FILL_WAIT = -1, FILL_END = -2, FILL_BROKEN = -3 };
+
+/* A body that grows past `most_kept` goes on through a window. */
+fill *fill_create(worker *owner, span key, uint64_t title, uint64_t most_kept);
+void fill_release(fill *self);
+
+/* For the producer. Publishing takes the head's reference to its entry. */
+void fill_publish(fill *self, const fill_head *head);
+void fill_publish_whole(fill *self, const fill_head *head, body *whole);
+flow fill_append(fill *self, span bytes);
+bool fill_is_windowed(fill *self);
+/* Whether nobody reads it and nothing will be stored. */
+bool fill_is_pointless(fill *self);
+/* The complete body, or NULL if it was not kept. Readers do not see its end until fill_finish, so a viewer
+ * that asks again at once finds it stored. */
+body *fill_seal(fill *self);
+void fill_finish(fill *self);
+void fill_fail(fill *self, unsigned status);
+
+/* For readers. One that is waiting may not detach until it has been woken. */
+void fill_attach(fill *self, fill_reader *reader);
+void fill_detach(fill_reader *reader);
+/* False, and waits, until the head is known, and either the length is too or `wanted` bytes have arrived. */
+bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view);
+/* The number of bytes copied, or FILL_WAIT, FILL_END or FILL_BROKEN. */
+ssize_t fill_read(fill_reader *reader, uint64_t offset, char *buffer, size_t size);

@@ -1,0 +1,142 @@
+#include "server/proxy/ready.h"
+
+#include "server/base/clock.h"
+#include "server/base/counters.h"
+
+#include <stdlib.h>
+
+/* Each may hold a descriptor. */
+enum { SLOT_COUNT = 256 };
+
+struct ready {
+    unsigned references;
+    cached held;
+    struct MHD_Response *response;
+    policy_object object;
+    int64_t made_ms, until_ms;
+    byte_range range;
+    uint64_t count;
+    unsigned status;
+};
+
+struct ready_cache {
+    ready *slots[SLOT_COUNT];
+};
+
+ready_cache *ready_cache_create(void)
+{
+    return calloc(1, sizeof(ready_cache));
+}
+
+void ready_release(ready *self)
+{
+    if (!self || --self->references > 0)
+        return;
+    MHD_destroy_response(self->response);
+    cached_release(&self->held);
+    free(self);
+}
+
+void ready_cache_free(ready_cache *self)
+{
+    for (size_t i = 0; self && i < SLOT_COUNT; i++)
+        ready_release(self->slots[i]);
+    free(self);
+}
+
+static bool is_valid(const ready *self, int64_t now_ms)
+{
+    return now_ms >= self->made_ms && now_ms < self->until_ms && !self->held.entry->retired &&
+           !self->held.body->superseded;
+}
+
+void ready_sweep(ready_cache *self)
+{
+    int64_t now_ms = clock_wall_ms();
+    for (size_t i = 0; i < SLOT_COUNT; i++) {
+        if (self->slots[i] && !is_valid(self->slots[i], now_ms)) {
+            ready_release(self->slots[i]);
+            self->slots[i] = NULL;
+        }
+    }
+}
+
+/* Whether the answer depends on nothing but the URL and the range. */
+static bool is_plain_request(const exchange *asking)
+{
+    const request_fields *fields = &asking->request.fields;
+    return asking->request.kind == METHOD_GET && !fields->if_none_match && !fields->if_modified_since &&
+           !fields->if_range && !fields->if_match && !fields->if_unmodified_since &&
+           !(fields->origin && asking->settings->cors == CORS_LISTED) && !asking->worker->draining;
+}
+
+static byte_range range_of(const request *asked)
+{
+    return asked->ranged ? asked->range : (byte_range){.first = RANGE_OPEN};
+}
+
+static ready **slot_for(const exchange *asking)
+{
+    uint64_t spread = range_of(&asking->request).first * UINT64_C(0x9e3779b97f4a7c15) >> 32;
+    return &asking->worker->ready->slots[(asking->lookup.url_hash ^ spread) % SLOT_COUNT];
+}
+
+ready *ready_find(exchange *asking)
+{
+    ready *self = *slot_for(asking);
+    byte_range range = range_of(&asking->request);
+    if (!self || !is_plain_request(asking) || !is_valid(self, asking->now_ms) ||
+        self->range.first != range.first || self->range.last != range.last ||
+        self->range.suffix != range.suffix ||
+        !span_equals(entry_url(self->held.entry), text_span(&asking->request.target.url)))
+        return NULL;
+    self->references++;
+    return self;
+}
+
+ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned status, uint64_t count)
+{
+    const cached *held = &answered->source.held;
+    const entry *head = held->entry;
+    const freshness *life = &head->facts.freshness;
+    if (answered->source.outcome != OUTCOME_HIT || !is_plain_request(answered) || head->vary_size ||
+        life->shortened || answered->now_ms < life->born_ms)
+        return NULL;
+    ready *self = malloc(sizeof *self);
+    if (!self)
+        return NULL;
+    int64_t same_age_ms = 1000 - (answered->now_ms - life->born_ms) % 1000;
+    int64_t left_ms = freshness_left_ms(life, answered->now_ms);
+    *self = (ready){
+        .references = 2,
+        .held = cached_retain(*held),
+        .response = response,
+        .object = subject_as_object(&head->facts.subject, head->id, store_charge(head, held->body->size)),
+        .made_ms = answered->now_ms,
+        .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
+        .range = range_of(&answered->request),
+        .count = count,
+        .status = status};
+    ready **slot = slot_for(answered);
+    ready_release(*slot);
+    *slot = self;
+    return self;
+}
+
+enum MHD_Result ready_queue(exchange *asking)
+{
+    asking->phase = PHASE_ANSWERED;
+    return MHD_queue_response(asking->connection, asking->ready->status, asking->ready->response);
+}
+
+enum MHD_Result ready_send(exchange *asking)
+{
+    const ready *self = asking->ready;
+    worker_note_request(asking->worker, &self->object);
+    counter_add(REQUESTS_HITS, 1);
+    counter_add(BYTES_SERVED, self->count);
+    counter_add(BYTES_FROM_CACHE, self->count);
+    if (self->held.body->file >= 0)
+        counter_add(BYTES_SENDFILE, self->count);
+    return ready_queue(asking);
+}

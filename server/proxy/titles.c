@@ -1,0 +1,165 @@
+#include "server/proxy/titles.h"
+
+#include "server/base/counters.h"
+#include "server/base/gzip.h"
+#include "server/base/log.h"
+
+#include <pthread.h>
+#include <sodium.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { MOST_RELEARNING = 16 };
+
+struct titles {
+    const char *origin_url;
+    atomic_uint relearning;
+    pthread_rwlock_t lock;
+    mpd_catalog *catalog;
+};
+
+titles *titles_create(const char *origin_url, size_t most_bytes)
+{
+    uint8_t hash_key[16];
+    randombytes_buf(hash_key, sizeof hash_key);
+    titles *self = malloc(sizeof *self);
+    if (!self)
+        return NULL;
+    /* Steady misses must not keep a live manifest's update waiting. */
+    *self = (titles){.origin_url = origin_url,
+                     .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
+                     .catalog = mpd_catalog_create(most_bytes, hash_key)};
+    if (self->catalog)
+        return self;
+    free(self);
+    return NULL;
+}
+
+void titles_free(titles *self)
+{
+    if (self)
+        mpd_catalog_free(self->catalog);
+    free(self);
+}
+
+static text absolute_url(const titles *self, const char *target)
+{
+    text url = {0};
+    text_add(&url, self->origin_url);
+    text_add(&url, target);
+    return url;
+}
+
+subject titles_identify(titles *self, const char *target, const mpd_range *range)
+{
+    subject found = {0};
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    if (mpd_catalog_find(self->catalog, text_string(&url), range, &found.segment))
+        found.role = found.segment.live ? ROLE_LIVE_SEGMENT : ROLE_SEGMENT;
+    else if (mpd_catalog_is_clock(self->catalog, text_string(&url)))
+        found = (subject){.role = ROLE_CLOCK};
+    else
+        found = (subject){.role = role_of_path(span_of(target))};
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return found;
+}
+
+void titles_report_unread(const char *target, unsigned long line, const char *cause)
+{
+    int path_size = (int)strcspn(target, "?"); /* the query may hold a token */
+    counter_add(CATALOG_PARSE_ERRORS, 1);
+    if (line)
+        log_warn("cannot read manifest %.*s: line %lu: %s", path_size, target, line, cause);
+    else
+        log_warn("cannot read manifest %.*s: %s", path_size, target, cause);
+}
+
+static mpd_manifest *parse(const titles *self, const char *target, span bytes)
+{
+    text plain = {0}, url = absolute_url(self, target);
+    const char *problem = NULL;
+    if (gzip_has_magic(bytes)) {
+        problem = gzip_inflate(bytes, MANIFEST_MOST_BYTES, &plain);
+        bytes = text_span(&plain);
+    }
+    mpd_error error = {0};
+    mpd_manifest *manifest =
+        problem ? NULL : mpd_manifest_parse(bytes.data, bytes.size, text_string(&url), &error);
+    if (!manifest)
+        titles_report_unread(target, error.line, problem ? problem : error.cause);
+    text_free(&plain);
+    text_free(&url);
+    return manifest;
+}
+
+manifest_facts titles_learn(titles *self, const char *target, span bytes)
+{
+    mpd_manifest *manifest = parse(self, target, bytes);
+    if (!manifest)
+        return (manifest_facts){.subject.role = ROLE_PLAYLIST};
+    counter_add(CATALOG_MANIFESTS, 1);
+    mpd_summary summary = mpd_manifest_summary(manifest);
+    mpd_learned learned = {0};
+    pthread_rwlock_wrlock(&self->lock);
+    bool kept = mpd_catalog_learn(self->catalog, manifest, &learned);
+    pthread_rwlock_unlock(&self->lock);
+    if (!kept)
+        log_warn("manifest %.*s does not fit in the catalog; raise --catalog-size", (int)strcspn(target, "?"),
+                 target);
+    return (manifest_facts){.subject = {.role = summary.dynamic ? ROLE_LIVE_MANIFEST : ROLE_MANIFEST,
+                                        .segment.title = kept ? learned.title : 0},
+                            .update_period_ms = summary.minimum_update_period_ms,
+                            .restarted = kept && learned.restarted};
+}
+
+static bool holds(titles *self, uint64_t title)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    bool held = mpd_catalog_title_url(self->catalog, title) != NULL;
+    pthread_rwlock_unlock(&self->lock);
+    return held;
+}
+
+typedef struct {
+    task work;
+    titles *owner;
+    cached manifest;
+} relearning;
+
+static void relearn(task *work)
+{
+    relearning *self = CONTAINER_OF(work, relearning, work);
+    const entry *head = self->manifest.entry;
+    text bytes = {0}, target = {0};
+    text_append(&target, head->strings, head->url_size);
+    if (!holds(self->owner, head->facts.subject.segment.title) && body_flatten(self->manifest.body, &bytes))
+        titles_learn(self->owner, text_string(&target), text_span(&bytes));
+    text_free(&bytes);
+    text_free(&target);
+    self->owner->relearning--;
+    cached_release(&self->manifest);
+    free(self);
+}
+
+void titles_refresh(titles *self, task_thread *thread, cached manifest)
+{
+    uint64_t title = manifest.entry->facts.subject.segment.title;
+    if (!title || holds(self, title) || self->relearning >= MOST_RELEARNING)
+        return;
+    relearning *job = malloc(sizeof *job);
+    if (!job)
+        return;
+    *job = (relearning){.work.run = relearn, .owner = self, .manifest = cached_retain(manifest)};
+    self->relearning++;
+    task_thread_post(thread, &job->work);
+}
+
+mpd_catalog_usage titles_measure(titles *self)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    mpd_catalog_usage usage = mpd_catalog_measure(self->catalog);
+    pthread_rwlock_unlock(&self->lock);
+    return usage;
+}

@@ -1,0 +1,28 @@
+/* The node's catalog, behind a lock and addressed by paths on the origin. Safe from any thread. */
+#pragma once
+
+#include "server/runtime/node.h"
+
+enum { MANIFEST_MOST_BYTES = 16 * 1024 * 1024 };
+
+typedef struct {
+    subject subject; /* ROLE_PLAYLIST if it could not be read */
+    int64_t update_period_ms;
+    bool restarted;
+} manifest_facts;
+
+titles *titles_create(const char *origin_url, size_t most_bytes);
+void titles_free(titles *self);
+
+/* What the catalog says of the target, or failing that its name. `range` may be NULL. */
+subject titles_identify(titles *self, const char *target, const mpd_range *range);
+
+/* Parses the manifest, gzip or not, and learns its title. A failure is counted and logged. Not for a worker.
+ */
+manifest_facts titles_learn(titles *self, const char *target, span bytes);
+void titles_report_unread(const char *target, unsigned long line, const char *cause);
+
+/* On a manifest hit: marks its title as in use, or has `thread` learn it again if the catalog dropped it. */
+void titles_refresh(titles *self, task_thread *thread, cached manifest);
+
+mpd_catalog_usage titles_measure(titles *self);

@@ -1,0 +1,141 @@
+#include "server/runtime/node.h"
+
+#include "server/admin/pages.h"
+#include "server/base/clock.h"
+#include "server/base/log.h"
+#include "server/proxy/fill_table.h"
+#include "server/proxy/titles.h"
+#include "server/runtime/listener.h"
+#include "server/runtime/worker.h"
+
+#include <malloc.h>
+#include <sodium.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum { DRAIN_MS = 5000, DRAIN_POLL_US = 10000, HEAP_TOP_PAD = 8 * 1024 * 1024 };
+
+static void prepare_process(void)
+{
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    files.rlim_cur = files.rlim_max;
+    setrlimit(RLIMIT_NOFILE, &files);
+    /* The rest is for connections. Past this, large bodies stay on the heap. */
+    body_set_file_limit(files.rlim_cur / 4 < 1000000 ? (unsigned)(files.rlim_cur / 4) : 1000000);
+
+    /* Each fill takes and frees megabytes; upkeep_trim_heap decides when they go back to the system. */
+    mallopt(M_TRIM_THRESHOLD, 2 * HEAP_TOP_PAD);
+    mallopt(M_MMAP_THRESHOLD, 512 * 1024);
+}
+
+static bool start_parts(node *self)
+{
+    const config *settings = self->settings;
+    self->origin_url = settings->origin_is_folder ? "http://folder.invalid" : settings->origin;
+    if (settings->origin_is_folder && !(self->folder = folder_server_start(settings->origin)))
+        return false;
+    self->pages_folder = pages_locate();
+    self->store = store_create(settings->policy, settings->cache_size);
+    self->titles = titles_create(self->origin_url, settings->catalog_size);
+    self->fills = fill_table_create();
+    self->parser = task_thread_start("parser");
+    self->upkeep = task_thread_start("upkeep");
+    self->workers = calloc(settings->workers, sizeof(worker *));
+    if (!self->store || !self->titles || !self->fills || !self->parser || !self->upkeep || !self->workers)
+        return false;
+    while (self->worker_count < settings->workers) {
+        worker *started = worker_start(self);
+        if (!started)
+            return false;
+        self->workers[self->worker_count++] = started;
+    }
+    return true;
+}
+
+static void on_each_worker(node *self, void (*step)(worker *each))
+{
+    for (size_t i = 0; i < self->worker_count; i++)
+        worker_call(self->workers[i], step);
+}
+
+node *node_start(const config *settings)
+{
+    prepare_process();
+    node *self = calloc(1, sizeof *self);
+    if (!self) {
+        log_fatal("out of memory");
+        return NULL;
+    }
+    unsigned char instance[sizeof self->instance / 2];
+    randombytes_buf(instance, sizeof instance);
+    sodium_bin2hex(self->instance, sizeof self->instance, instance, sizeof instance);
+    self->settings = settings;
+    self->started_ms = clock_wall_ms();
+    self->listener = listener_open(&settings->listen);
+    if (self->listener < 0) {
+        free(self);
+        return NULL;
+    }
+    if (!start_parts(self)) {
+        log_fatal("cannot start: not enough memory, threads or file descriptors");
+        node_stop(self);
+        return NULL;
+    }
+    on_each_worker(self, listener_watch);
+    return self;
+}
+
+static bool is_busy(const node *self)
+{
+    for (size_t i = 0; i < self->worker_count; i++) {
+        if (self->workers[i]->busy_exchanges > 0)
+            return true;
+    }
+    return false;
+}
+
+static void close_transfers(worker *each)
+{
+    transfer_pool_close(each->transfers);
+}
+
+static void do_nothing(worker *each)
+{
+    (void)each;
+}
+
+void node_stop(node *self)
+{
+    on_each_worker(self, listener_unwatch);
+    close(self->listener);
+    for (int64_t deadline = clock_steady_us() + DRAIN_MS * INT64_C(1000);
+         is_busy(self) && clock_steady_us() < deadline;)
+        usleep(DRAIN_POLL_US);
+
+    /* A daemon cannot stop while a connection is suspended, so every fill must end and wake its readers. A
+     * parsed manifest goes to its fill's worker and from there to the readers': two rounds of the mailboxes.
+     */
+    on_each_worker(self, close_transfers);
+    if (self->parser)
+        task_thread_flush(self->parser);
+    if (self->upkeep)
+        task_thread_flush(self->upkeep);
+    on_each_worker(self, do_nothing);
+    on_each_worker(self, do_nothing);
+    on_each_worker(self, worker_close_connections);
+
+    task_thread_stop(self->parser);
+    task_thread_stop(self->upkeep);
+    for (size_t i = 0; i < self->worker_count; i++)
+        worker_stop(self->workers[i]);
+    if (self->folder)
+        folder_server_stop(self->folder);
+    fill_table_free(self->fills);
+    titles_free(self->titles);
+    store_free(self->store);
+    free(self->workers);
+    free(self->pages_folder);
+    free(self);
+}

@@ -1,0 +1,36 @@
+/* One running cache: what its workers share. */
+#pragma once
+
+#include "server/base/tasks.h"
+#include "server/config/config.h"
+#include "server/store/store.h"
+#include "server/upstream/folder.h"
+
+typedef struct worker worker;
+typedef struct titles titles;
+typedef struct fill_table fill_table;
+
+typedef struct node {
+    const config *settings;
+    const char *origin_url; /* for a folder, a made-up one */
+    folder_server *folder;
+    char instance[17]; /* random, and never shown to viewers: names this process in CDN-Loop */
+    char *pages_folder;
+    int64_t started_ms;
+
+    store *store;
+    titles *titles;
+    fill_table *fills;
+    task_thread *parser; /* reads manifests */
+    task_thread *upkeep; /* moves bodies, purges */
+
+    int listener;
+    worker **workers;
+    size_t worker_count;
+} node;
+
+/* Starts serving. NULL on failure, after printing the cause. `settings` must outlive the node. */
+node *node_start(const config *settings);
+
+/* Lets requests in progress finish, for a while, then stops and frees everything. */
+void node_stop(node *self);

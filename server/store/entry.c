@@ -1,0 +1,68 @@
+#include "server/store/entry.h"
+
+#include "server/base/hash.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+entry *entry_create(const entry_facts *facts, span key, span vary, span headers)
+{
+    entry *self = malloc(sizeof *self + key.size + vary.size + headers.size);
+    if (!self)
+        return NULL;
+    span rest = key;
+    *self = (entry){.references = 1,
+                    .facts = *facts,
+                    .id = hash_stable(key.data, key.size),
+                    .url_size = (uint32_t)span_cut(&rest, '\n').size,
+                    .key_size = (uint32_t)key.size,
+                    .vary_size = (uint32_t)vary.size,
+                    .headers_size = (uint32_t)headers.size};
+    memcpy(self->strings, key.data, key.size);
+    memcpy(self->strings + key.size, vary.data, vary.size);
+    memcpy(self->strings + key.size + vary.size, headers.data, headers.size);
+    return self;
+}
+
+entry *entry_retain(entry *self)
+{
+    atomic_fetch_add_explicit(&self->references, 1, memory_order_relaxed);
+    return self;
+}
+
+void entry_release(entry *self)
+{
+    if (self && atomic_fetch_sub_explicit(&self->references, 1, memory_order_acq_rel) == 1)
+        free(self);
+}
+
+void key_append_slice(text *key, uint64_t slice)
+{
+    if (slice != WHOLE_RESOURCE)
+        text_printf(key, "\n@%" PRIu64, slice);
+}
+
+static uint8_t partition_of(const subject *self)
+{
+    if (role_is_index(self->role))
+        return PARTITION_STARTUP;
+    if (!role_is_listed(self->role))
+        return PARTITION_OTHER;
+    if (self->segment.kind != MPD_MEDIA)
+        return PARTITION_STARTUP;
+    return self->segment.type == MPD_VIDEO ? partition_of_video(self->segment.bandwidth) : PARTITION_AUDIO;
+}
+
+policy_object subject_as_object(const subject *self, uint64_t id, uint64_t size)
+{
+    return (policy_object){.id = id,
+                           .size = size,
+                           .title = self->segment.title,
+                           .leaves_ms = self->segment.leaves_ms,
+                           .position = (uint32_t)self->segment.title_position,
+                           .bandwidth = self->segment.bandwidth,
+                           .partition = partition_of(self),
+                           .media = role_is_listed(self->role) && self->segment.kind == MPD_MEDIA,
+                           .live = self->role == ROLE_LIVE_SEGMENT};
+}

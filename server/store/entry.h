@@ -1,0 +1,78 @@
+/* A response's head and what the cache knows about it: reference-counted and immutable. */
+#pragma once
+
+#include "mpd/catalog.h"
+#include "policies/policy.h"
+#include "server/http/freshness.h"
+
+#include <stdatomic.h>
+
+/* A resource that is read by range is fetched and kept in aligned slices of this size. */
+enum { SLICE_SIZE = 1024 * 1024 };
+#define WHOLE_RESOURCE UINT64_MAX
+
+/* What a URL is, as far as the catalog or its name tells. */
+typedef struct {
+    role role;
+    mpd_segment segment; /* for a listed segment; of a manifest, only `title` */
+} subject;
+
+typedef struct {
+    subject subject;
+    freshness freshness;
+    int64_t update_period_ms; /* of a live manifest */
+    uint64_t slice;           /* which one, or WHOLE_RESOURCE */
+    uint64_t total;           /* of a slice: the size of the whole resource */
+    uint64_t version;         /* see conditional_version */
+    unsigned status;          /* 200 for a slice too */
+} entry_facts;
+
+typedef struct {
+    atomic_uint references;
+    atomic_bool retired; /* it has left the store */
+    entry_facts facts;
+    uint64_t id; /* the stable hash of the key */
+    uint32_t url_size, key_size, vary_size, headers_size;
+    char strings[];
+} entry;
+
+/* A key is the URL, then a line for each request field that `vary` names, then one for the slice. */
+entry *entry_create(const entry_facts *facts, span key, span vary, span headers);
+entry *entry_retain(entry *self);
+void entry_release(entry *self); /* accepts NULL */
+
+void key_append_slice(text *key, uint64_t slice);
+
+/* How a policy sees it. */
+policy_object subject_as_object(const subject *self, uint64_t id, uint64_t size);
+
+static inline span entry_key(const entry *self)
+{
+    return (span){self->strings, self->key_size};
+}
+
+static inline span entry_url(const entry *self)
+{
+    return (span){self->strings, self->url_size};
+}
+
+static inline span entry_vary(const entry *self)
+{
+    return (span){self->strings + self->key_size, self->vary_size};
+}
+
+static inline span entry_headers(const entry *self)
+{
+    return (span){self->strings + self->key_size + self->vary_size, self->headers_size};
+}
+
+static inline bool entry_is_slice(const entry *self)
+{
+    return self->facts.slice != WHOLE_RESOURCE;
+}
+
+/* Where its body starts within the resource. */
+static inline uint64_t entry_offset(const entry *self)
+{
+    return entry_is_slice(self) ? self->facts.slice * SLICE_SIZE : 0;
+}

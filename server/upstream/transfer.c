@@ -1,0 +1,263 @@
+#include "server/upstream/transfer.h"
+
+#include "server/http/headers.h"
+#include "server/upstream/curl_loop.h"
+#include "server/upstream/head_reader.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <utlist.h>
+
+enum { RECEIVE_BUFFER_BYTES = 128 * 1024 };
+
+struct transfer_pool {
+    curl_loop driver;
+    transfer *running;
+    bool closed;
+};
+
+struct transfer {
+    transfer *prev, *next;
+    transfer_pool *pool;
+    CURL *handle;
+    struct curl_slist *request_headers;
+    const transfer_handlers *handlers;
+    void *context;
+    head_reader reader;
+    ev_timer silence; /* libcurl's own timeouts keep running while a transfer is paused */
+    bool paused;
+    transfer_failure failure; /* set by a callback that makes libcurl give up */
+    char error[CURL_ERROR_SIZE];
+};
+
+static const transfer_failure cancellation = {.cause = "cancelled", .cancelled = true};
+
+static void destroy(transfer *self)
+{
+    curl_easy_cleanup(self->handle);
+    curl_slist_free_all(self->request_headers);
+    head_reader_free(&self->reader);
+    free(self);
+}
+
+static void end(transfer *self, const transfer_failure *failure)
+{
+    ev_timer_stop(self->pool->driver.loop, &self->silence);
+    DL_DELETE(self->pool->running, self);
+    /* Removing a paused handle would otherwise hand its held bytes to on_body. */
+    if (failure)
+        self->failure = *failure;
+    curl_multi_remove_handle(self->pool->driver.multi, self->handle);
+    self->handlers->on_end(self->context, failure);
+    destroy(self);
+}
+
+static void on_done(CURL *handle, CURLcode result)
+{
+    transfer *self;
+    curl_easy_getinfo(handle, CURLINFO_PRIVATE, (char **)&self);
+    transfer_failure failure = self->failure;
+    if (!failure.cause && result != CURLE_OK)
+        failure = (transfer_failure){.cause = self->error[0] ? self->error : curl_easy_strerror(result),
+                                     .timed_out = result == CURLE_OPERATION_TIMEDOUT};
+    if (!failure.cause && !self->reader.complete)
+        failure.cause = "the response ended inside its headers";
+    end(self, failure.cause ? &failure : NULL);
+}
+
+static void on_silence(struct ev_loop *loop, ev_timer *timer, int events)
+{
+    (void)loop, (void)events;
+    transfer *self = timer->data;
+    end(self, &(transfer_failure){.cause = self->reader.complete ? "timed out in the middle of the body"
+                                                                 : "timed out waiting for a response",
+                                  .timed_out = true});
+}
+
+static size_t on_header_line(char *line, size_t unit, size_t size, void *context)
+{
+    (void)unit;
+    transfer *self = context;
+    if (self->reader.complete)
+        return size;
+    self->failure.cause = head_reader_take(&self->reader, (span){line, size});
+    if (self->reader.complete) {
+        ev_timer_again(self->pool->driver.loop, &self->silence);
+        if (!self->handlers->on_head(self->context, &self->reader.head))
+            self->failure = cancellation;
+    }
+    return self->failure.cause ? 0 : size;
+}
+
+static size_t on_body(char *bytes, size_t unit, size_t size, void *context)
+{
+    (void)unit;
+    transfer *self = context;
+    if (self->failure.cause || !self->reader.complete)
+        return 0;
+    switch (self->handlers->on_data(self->context, (span){bytes, size})) {
+    case FLOW_ON:
+        ev_timer_again(self->pool->driver.loop, &self->silence);
+        return size;
+    case FLOW_PAUSE:
+        self->paused = true;
+        ev_timer_stop(self->pool->driver.loop, &self->silence);
+        return CURL_WRITEFUNC_PAUSE;
+    default:
+        self->failure = cancellation;
+        return 0;
+    }
+}
+
+static curl_socket_t open_folder_socket(void *folder, curlsocktype purpose, struct curl_sockaddr *address)
+{
+    (void)purpose, (void)address;
+    return folder_server_connect(folder);
+}
+
+static int already_connected(void *context, curl_socket_t socket, curlsocktype purpose)
+{
+    (void)context, (void)socket, (void)purpose;
+    return CURL_SOCKOPT_ALREADY_CONNECTED;
+}
+
+static bool add_line(transfer *self, const char *line)
+{
+    struct curl_slist *longer = curl_slist_append(self->request_headers, line);
+    if (longer)
+        self->request_headers = longer;
+    return longer != NULL;
+}
+
+static bool set_headers(transfer *self, span headers)
+{
+    /* A name with no value stops libcurl from adding a field of its own. */
+    bool done = add_line(self, "Expect:") && (headers_find(headers, "Accept") || add_line(self, "Accept:")) &&
+                (headers_find(headers, "Content-Type") || add_line(self, "Content-Type:"));
+    text line = {0};
+    for (header field; done && headers_next(&headers, &field);) {
+        text_clear(&line);
+        text_add(&line, field.name);
+        text_add(&line, *field.value ? ": " : ";");
+        text_add(&line, field.value);
+        done = !line.failed && add_line(self, line.data);
+    }
+    text_free(&line);
+    curl_easy_setopt(self->handle, CURLOPT_HTTPHEADER, self->request_headers);
+    return done;
+}
+
+static void set_method(CURL *handle, const transfer_request *request)
+{
+    const char *method = request->method;
+    if (strcmp(method, "GET") == 0)
+        return;
+    if (strcmp(method, "HEAD") == 0) {
+        curl_easy_setopt(handle, CURLOPT_NOBODY, 1L);
+        return;
+    }
+    curl_easy_setopt(handle, CURLOPT_CUSTOMREQUEST, method);
+    if (request->body.size || strcmp(method, "POST") == 0 || strcmp(method, "PUT") == 0) {
+        curl_easy_setopt(handle, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)request->body.size);
+        curl_easy_setopt(handle, CURLOPT_POSTFIELDS, request->body.size ? request->body.data : "");
+    }
+}
+
+static void set_route(CURL *handle, const transfer_request *request)
+{
+    curl_easy_setopt(handle, CURLOPT_PROTOCOLS_STR, "http,https");
+    curl_easy_setopt(handle, CURLOPT_PROXY, "");
+    curl_easy_setopt(handle, CURLOPT_PATH_AS_IS, 1L);
+    /* A paused HTTP/2 stream would buffer megabytes, and so undo back-pressure. */
+    curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
+    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)request->connect_timeout_ms);
+    if (request->ca_file)
+        curl_easy_setopt(handle, CURLOPT_CAINFO, request->ca_file);
+    if (request->folder) {
+        /* The address only spares a name lookup; nothing connects to it. */
+        curl_easy_setopt(handle, CURLOPT_ABSTRACT_UNIX_SOCKET, "ripplecache-folder");
+        curl_easy_setopt(handle, CURLOPT_OPENSOCKETFUNCTION, open_folder_socket);
+        curl_easy_setopt(handle, CURLOPT_OPENSOCKETDATA, request->folder);
+        curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, already_connected);
+    }
+}
+
+transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
+                         const transfer_handlers *handlers, void *context)
+{
+    transfer *self = pool->closed ? NULL : calloc(1, sizeof *self);
+    if (!self)
+        return NULL;
+    self->pool = pool;
+    self->handlers = handlers;
+    self->context = context;
+    CURL *handle = self->handle = curl_easy_init();
+    if (!handle || !set_headers(self, request->headers) ||
+        curl_easy_setopt(handle, CURLOPT_URL, request->url) != CURLE_OK) {
+        destroy(self);
+        return NULL;
+    }
+    set_method(handle, request);
+    set_route(handle, request);
+    curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
+    curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, (long)RECEIVE_BUFFER_BYTES);
+    curl_easy_setopt(handle, CURLOPT_PRIVATE, self);
+    curl_easy_setopt(handle, CURLOPT_ERRORBUFFER, self->error);
+    curl_easy_setopt(handle, CURLOPT_HEADERFUNCTION, on_header_line);
+    curl_easy_setopt(handle, CURLOPT_HEADERDATA, self);
+    curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_body);
+    curl_easy_setopt(handle, CURLOPT_WRITEDATA, self);
+    if (curl_multi_add_handle(pool->driver.multi, handle) != CURLM_OK) {
+        destroy(self);
+        return NULL;
+    }
+    ev_timer_init(&self->silence, on_silence, 0, (double)request->silence_timeout_ms / 1000);
+    self->silence.data = self;
+    ev_timer_again(pool->driver.loop, &self->silence);
+    DL_APPEND(pool->running, self);
+    return self;
+}
+
+void transfer_resume(transfer *self)
+{
+    if (!self->paused)
+        return;
+    self->paused = false;
+    ev_timer_again(self->pool->driver.loop, &self->silence);
+    /* This calls on_body at once, and libcurl does not end the transfer itself if that fails. */
+    if (curl_easy_pause(self->handle, CURLPAUSE_CONT) != CURLE_OK)
+        transfer_cancel(self);
+}
+
+void transfer_cancel(transfer *self)
+{
+    end(self, &cancellation);
+}
+
+transfer_pool *transfer_pool_create(struct ev_loop *loop)
+{
+    transfer_pool *pool = calloc(1, sizeof *pool);
+    if (!pool)
+        return NULL;
+    curl_loop_open(&pool->driver, loop, on_done);
+    if (pool->driver.multi)
+        return pool;
+    free(pool);
+    return NULL;
+}
+
+void transfer_pool_close(transfer_pool *pool)
+{
+    pool->closed = true;
+    while (pool->running)
+        transfer_cancel(pool->running);
+}
+
+void transfer_pool_free(transfer_pool *pool)
+{
+    if (!pool)
+        return;
+    transfer_pool_close(pool);
+    curl_loop_close(&pool->driver);
+    free(pool);
+}

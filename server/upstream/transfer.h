@@ -1,0 +1,54 @@
+/* One HTTP request to an upstream server, on a libev loop. Everything here runs on that loop's thread. */
+#pragma once
+
+#include "server/base/text.h"
+#include "server/upstream/folder.h"
+
+#include <ev.h>
+
+enum { RESPONSE_MOST_HEADER_BYTES = 8192 };
+
+typedef struct transfer_pool transfer_pool;
+typedef struct transfer transfer;
+
+typedef struct {
+    const char *method, *url;
+    span headers, body;    /* the body must outlive the transfer */
+    folder_server *folder; /* connect to this and not to the URL's host */
+    const char *ca_file;
+    int64_t connect_timeout_ms, silence_timeout_ms;
+} transfer_request;
+
+typedef struct {
+    unsigned status;
+    span headers;    /* without the hop-by-hop fields and Content-Length */
+    uint64_t length; /* or LENGTH_UNKNOWN */
+    bool framed;     /* false if only the close ends the body, so that a cut cannot be seen */
+} transfer_head;
+
+typedef struct {
+    const char *cause;
+    bool timed_out;
+    bool cancelled; /* by this side */
+} transfer_failure;
+
+typedef enum { FLOW_ON, FLOW_PAUSE, FLOW_STOP } flow;
+
+typedef struct {
+    bool (*on_head)(void *context, const transfer_head *head); /* false cancels */
+    flow (*on_data)(void *context, span bytes);                /* paused bytes come again */
+    /* Called once, last; `failure` is NULL after a whole response. The transfer is gone by then. */
+    void (*on_end)(void *context, const transfer_failure *failure);
+} transfer_handlers;
+
+transfer_pool *transfer_pool_create(struct ev_loop *loop);
+/* Cancels every transfer and refuses new ones. */
+void transfer_pool_close(transfer_pool *pool);
+void transfer_pool_free(transfer_pool *pool);
+
+/* NULL if it could not be started. No handler is called before this returns. Neither this nor the two below
+ * may be called from on_head or on_data. */
+transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
+                         const transfer_handlers *handlers, void *context);
+void transfer_resume(transfer *self);
+void transfer_cancel(transfer *self);
