@@ -83,7 +83,15 @@ export class Client {
   /** Resolves at the response's headers; the body goes on arriving unless `paused`. */
   stream(path, { method = 'GET', headers = {}, body, agent = false, paused = false } = {}) {
     return new Promise((resolve, reject) => {
-      const options = { host: this.host, port: this.port, path, method, headers, agent, timeout: PATIENCE_MS };
+      const options = {
+        host: this.host,
+        port: this.port,
+        path,
+        method,
+        headers,
+        agent,
+        timeout: PATIENCE_MS,
+      };
       const outgoing = http.request(options, (incoming) => {
         const response = new Response(incoming);
         if (paused) response.pause();
@@ -122,6 +130,10 @@ export class Client {
 /** Compares a body without printing megabytes when it differs. */
 export function assertBody(response, expected) {
   const bytes = Buffer.from(expected);
-  assert.equal(response.received, bytes.length, `${response.received} bytes, not ${bytes.length} (${response.status})`);
+  assert.equal(
+    response.received,
+    bytes.length,
+    `${response.received} bytes, not ${bytes.length} (${response.status})`,
+  );
   assert.ok(response.body.equals(bytes), 'the body has the right length and the wrong bytes');
 }

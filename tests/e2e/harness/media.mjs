@@ -28,7 +28,13 @@ export function manifestOf(representations, seconds = 16) {
  * A title of 4 s segments under `base`. `routes` serve it with no caching headers, or with `headers` on the
  * segments; `files` has each body by path. `segment(number, rung)` is a path: numbers start at 1, rungs at 0.
  */
-export function makeTitle({ base = '/film', bandwidths = [1e6, 5e6], segments = 4, size = 8 * KiB, headers } = {}) {
+export function makeTitle({
+  base = '/film',
+  bandwidths = [1e6, 5e6],
+  segments = 4,
+  size = 8 * KiB,
+  headers,
+} = {}) {
   const representations = bandwidths.map(
     (bandwidth, rung) => `<Representation id="v${rung}" bandwidth="${bandwidth}" codecs="avc1.64001f">
         <SegmentTemplate duration="4" initialization="$RepresentationID$/init.mp4" media="$RepresentationID$/$Number$.m4s"/>
@@ -46,7 +52,8 @@ export function makeTitle({ base = '/film', bandwidths = [1e6, 5e6], segments = 
     title.files[path] = body;
     title.routes[path] = serve(body, fileHeaders);
   };
-  const addMedia = (path, bytes) => add(path, seededBody(path, bytes), { 'content-type': 'video/mp4', ...headers });
+  const addMedia = (path, bytes) =>
+    add(path, seededBody(path, bytes), { 'content-type': 'video/mp4', ...headers });
   add(title.path, Buffer.from(title.manifest), MANIFEST_TYPE);
   for (const rung of bandwidths.keys()) {
     addMedia(title.init(rung), KiB);

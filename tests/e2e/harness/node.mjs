@@ -91,7 +91,8 @@ class CacheNode extends Client {
     const run = (this.#run = launch(toFlags(this.#options), this.#spawnOptions));
     this.#stopped = false;
     await eventually(() => LISTENING.test(run.stderr) || run.status !== undefined);
-    const [, host, port] = LISTENING.exec(run.stderr) ?? assert.fail(`the node did not start:\n${run.stderr}`);
+    const [, host, port] =
+      LISTENING.exec(run.stderr) ?? assert.fail(`the node did not start:\n${run.stderr}`);
     this.host = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host;
     this.port = Number(port);
     return this;
@@ -117,7 +118,9 @@ class CacheNode extends Client {
 
   /** Waits for the log to match, and gives the match. */
   logged(pattern) {
-    return eventually(() => pattern.exec(this.log) ?? assert.fail(`${pattern} is not in the log:\n${this.log}`));
+    return eventually(
+      () => pattern.exec(this.log) ?? assert.fail(`${pattern} is not in the log:\n${this.log}`),
+    );
   }
 
   async stats(headers) {

@@ -93,7 +93,8 @@ export function serve(contents, headers = {}) {
   const choose = (asked) => {
     if (isUnmodified(asked, headers)) return reply(304, '', headers);
     const [range, from, to] = /^bytes=(\d*)-(\d*)$/.exec(asked.range) ?? [];
-    const changed = asked['if-range'] && ![headers.etag, headers['last-modified']].includes(asked['if-range']);
+    const changed =
+      asked['if-range'] && ![headers.etag, headers['last-modified']].includes(asked['if-range']);
     if (!range || changed) return reply(200, body, { 'accept-ranges': 'bytes', ...headers });
     const first = from ? Number(from) : Math.max(0, body.length - Number(to));
     const last = Math.min(from && to ? Number(to) : Infinity, body.length - 1);

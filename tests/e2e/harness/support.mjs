@@ -18,7 +18,9 @@ export function atEnd(t, action) {
     t.after(async () => {
       const failures = [];
       for (const cleanUp of cleanUps.get(t)) {
-        await Promise.resolve().then(cleanUp).catch((error) => failures.push(error));
+        await Promise.resolve()
+          .then(cleanUp)
+          .catch((error) => failures.push(error));
       }
       if (failures.length > 0) throw failures[0];
     });

@@ -1,0 +1,97 @@
+import assert from 'node:assert/strict';
+import { networkInterfaces } from 'node:os';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import {
+  CACHEABLE,
+  MiB,
+  eventually,
+  gate,
+  inSteps,
+  makeFolder,
+  runCommand,
+  serve,
+  startEdge,
+  startNode,
+  startOrigin,
+} from './harness/index.mjs';
+
+const hasIPv6 = Object.values(networkInterfaces())
+  .flat()
+  .some(({ address }) => address === '::1');
+
+function assertRefused({ status, stdout, stderr }, cause) {
+  assert.ok(Number.isInteger(status) && status > 0, `exit status ${status}`);
+  assert.equal(stdout, '');
+  assert.match(stderr, /^ripplecache: [^\n]+\n$/);
+  assert.match(stderr, cause);
+}
+
+test('--help and --version answer without an origin', async () => {
+  const help = await runCommand(['--help']);
+  assert.equal(help.status, 0);
+  assert.match(help.stdout, /--cache-size SIZE.*default: 256M/);
+  const version = await runCommand(['--version']);
+  assert.equal(version.status, 0);
+  assert.match(version.stdout, /^ripplecache \d+\.\d+\.\d+\n$/);
+});
+
+test('a mistake gives one line and a non-zero exit', async (t) => {
+  const folder = makeFolder(t, { 'node.ini': 'origin = .\n\ncache_sise = 1G\n' });
+  assertRefused(await runCommand([]), /no origin/);
+  assertRefused(await runCommand({ origin: folder, cacheSize: 'lots' }), /--cache-size "lots"/);
+  assertRefused(
+    await runCommand({ config: join(folder, 'node.ini'), check: true }),
+    /node\.ini:3: .*cache-size\?/,
+  );
+});
+
+test('a busy port is refused, though --check passes beside a running node', async (t) => {
+  const origin = makeFolder(t);
+  const listen = `127.0.0.1:${(await startNode(t, { origin })).port}`;
+  assertRefused(await runCommand({ origin, listen }), new RegExp(`${listen}.*in use`));
+  assert.equal((await runCommand({ origin, listen, check: true })).status, 0);
+});
+
+test('an INI file configures a node, and the command line wins', async (t) => {
+  const ini = '\ufeffORIGIN = media\r\nname = filed\r\ncache_size = 3M ; small\r\n';
+  const folder = makeFolder(t, { 'node.ini': Buffer.from(ini, 'utf16le'), 'media/a.txt': 'hello' });
+  const node = await startNode(t, { config: join(folder, 'node.ini'), name: 'flagged' });
+  const response = await node.get('/a.txt');
+  assert.equal(response.text, 'hello');
+  assert.equal(response.cache.name, 'flagged');
+  assert.equal((await node.stats()).store.capacity, 3 * MiB);
+});
+
+test('both sides speak IPv6', { skip: !hasIPv6 && 'this machine has no ::1' }, async (t) => {
+  const origin = await startOrigin(t, { '/a': serve('six', CACHEABLE) }, { host: '::1' });
+  const node = await startNode(t, { origin, listen: '[::1]:0' });
+  assert.equal(node.host, '::1');
+  assert.equal((await node.get('/a')).text, 'six');
+  await node.statsReach({ requests: { total: 1 } });
+});
+
+test('a node restarts on its port at once', async (t) => {
+  const { node } = await startEdge(t, { '/a': serve('again', CACHEABLE) });
+  const { port } = node;
+  await node.get('/a');
+  await node.restart();
+  assert.equal(node.port, port);
+  assert.equal((await node.get('/a')).text, 'again');
+});
+
+for (const signal of ['SIGTERM', 'SIGINT']) {
+  test(`${signal} ends a node cleanly while viewers wait on the origin`, async (t) => {
+    const { origin, node } = await startEdge(
+      t,
+      { '/begun': inSteps(['part', gate()], CACHEABLE), '/silent': () => {} },
+      { upstreamTimeout: '3s' },
+    );
+    const begun = await node.stream('/begun');
+    const silent = node.get('/silent').catch(() => {});
+    await eventually(() => origin.count('/silent') === 1);
+    await node.stop(signal);
+    assert.equal(await begun.ended, false);
+    await silent;
+  });
+}
