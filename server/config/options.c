@@ -28,7 +28,7 @@ const option_row option_table[] = {
      .help = "A larger body is passed on and not stored."},
     {"catalog-size", &size_type, FIELD(catalog_size), .fallback = "32M", .least = "64K", .most = "64G",
      .help = "Memory for what the manifests say."},
-    {"policy", &choice_type, FIELD(policy), .fallback = "lru", .choice = policy_name,
+    {"policy", &choice_type, FIELD(policy), .fallback = "ripple", .choice = policy_name,
      .help = "Decides what is kept."},
     {"segment-ttl", &duration_type, FIELD(segment_ttl_ms), .fallback = "1d", .least = "0s", .most = "365d",
      .help = "Lifetime of a listed segment that has no caching headers."},

@@ -10,6 +10,7 @@ START_TEST(an_origin_alone_gives_the_defaults)
     ck_assert_uint_eq(settings->cache_size, 256 << 20);
     ck_assert_int_eq(settings->segment_ttl_ms, 86400000);
     ck_assert_int_eq(settings->cors, CORS_OPEN);
+    ck_assert_str_eq(settings->policy, "ripple");
     ck_assert_uint_ge(settings->workers, 1);
     ck_assert_ptr_null(settings->admin_token);
     ck_assert(!settings->origin_is_folder && !settings->check_only);
