@@ -5,6 +5,7 @@
 #include "server/http/date.h"
 #include "server/http/range.h"
 #include "server/upstream/folder_file.h"
+#include "server/upstream/private_socket.h"
 
 #include <inttypes.h>
 #include <microhttpd.h>
@@ -19,6 +20,7 @@ enum { THREADS = 3, CONNECTION_LIMIT = 30000, READ_SIZE = 64 << 10, FIELD_SIZE =
 struct folder_server {
     struct MHD_Daemon *daemon;
     char *root;
+    private_socket *entrance;
 };
 
 /* Owned by its response. */
@@ -191,6 +193,14 @@ static size_t keep_encoded(void *context, struct MHD_Connection *connection, cha
     return strlen(encoded);
 }
 
+static void adopt(void *context, int connection)
+{
+    const folder_server *server = context;
+    struct sockaddr_un unnamed = {.sun_family = AF_UNIX};
+    /* The daemon closes the connection, even on failure. */
+    MHD_add_connection(server->daemon, connection, (struct sockaddr *)&unnamed, sizeof unnamed);
+}
+
 folder_server *folder_server_start(const char *root)
 {
     if (access("/proc/self/fd", X_OK) != 0) {
@@ -207,29 +217,24 @@ folder_server *folder_server_start(const char *root)
                              MHD_OPTION_CONNECTION_LIMIT, (unsigned)CONNECTION_LIMIT,
                              MHD_OPTION_UNESCAPE_CALLBACK, keep_encoded, NULL, MHD_OPTION_END);
     if (server && server->daemon)
+        server->entrance = private_socket_open(adopt, server);
+    if (server && server->entrance)
         return server;
     log_fatal("cannot serve the folder %s: out of memory, threads or descriptors", root);
     folder_server_stop(server);
     return NULL;
 }
 
-int folder_server_connect(folder_server *server)
+const char *folder_server_socket(const folder_server *server)
 {
-    int ends[2];
-    struct sockaddr_un unnamed = {.sun_family = AF_UNIX};
-    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends) != 0)
-        return -1;
-    /* The daemon closes its end, even on failure. */
-    if (MHD_add_connection(server->daemon, ends[1], (struct sockaddr *)&unnamed, sizeof unnamed) == MHD_YES)
-        return ends[0];
-    close(ends[0]);
-    return -1;
+    return private_socket_name(server->entrance);
 }
 
 void folder_server_stop(folder_server *server)
 {
     if (!server)
         return;
+    private_socket_close(server->entrance);
     if (server->daemon)
         MHD_stop_daemon(server->daemon);
     free(server->root);

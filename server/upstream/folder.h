@@ -7,7 +7,7 @@ typedef struct folder_server folder_server;
 /* `root` is a real path. NULL on failure, after logging the cause. */
 folder_server *folder_server_start(const char *root);
 
-/* A new non-blocking socket that is already connected to the server, or -1. Safe from any thread. */
-int folder_server_connect(folder_server *server);
+/* The name of the abstract Unix socket that it answers on. */
+const char *folder_server_socket(const folder_server *server);
 
 void folder_server_stop(folder_server *server);

@@ -109,18 +109,6 @@ static size_t on_body(char *bytes, size_t unit, size_t size, void *context)
     }
 }
 
-static curl_socket_t open_folder_socket(void *folder, curlsocktype purpose, struct curl_sockaddr *address)
-{
-    (void)purpose, (void)address;
-    return folder_server_connect(folder);
-}
-
-static int already_connected(void *context, curl_socket_t socket, curlsocktype purpose)
-{
-    (void)context, (void)socket, (void)purpose;
-    return CURL_SOCKOPT_ALREADY_CONNECTED;
-}
-
 static bool add_line(transfer *self, const char *line)
 {
     struct curl_slist *longer = curl_slist_append(self->request_headers, line);
@@ -173,13 +161,8 @@ static void set_route(CURL *handle, const transfer_request *request)
     curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)request->connect_timeout_ms);
     if (request->ca_file)
         curl_easy_setopt(handle, CURLOPT_CAINFO, request->ca_file);
-    if (request->folder) {
-        /* The address only spares a name lookup; nothing connects to it. */
-        curl_easy_setopt(handle, CURLOPT_ABSTRACT_UNIX_SOCKET, "ripplecache-folder");
-        curl_easy_setopt(handle, CURLOPT_OPENSOCKETFUNCTION, open_folder_socket);
-        curl_easy_setopt(handle, CURLOPT_OPENSOCKETDATA, request->folder);
-        curl_easy_setopt(handle, CURLOPT_SOCKOPTFUNCTION, already_connected);
-    }
+    if (request->folder)
+        curl_easy_setopt(handle, CURLOPT_ABSTRACT_UNIX_SOCKET, folder_server_socket(request->folder));
 }
 
 transfer *transfer_start(transfer_pool *pool, const transfer_request *request,

@@ -6,7 +6,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/un.h>
 #include <unistd.h>
 
 static folder_server *server;
@@ -38,7 +40,13 @@ static void stop_server(void)
 /* `earlier` is sent first on the same connection. */
 static int send_request(const char *earlier, const char *start, const char *headers)
 {
-    int connection = folder_server_connect(server);
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    int name_size =
+        snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "%s", folder_server_socket(server));
+    int connection = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0);
+    ck_assert_int_eq(connect(connection, (struct sockaddr *)&address,
+                             offsetof(struct sockaddr_un, sun_path) + 1 + name_size),
+                     0);
     ck_assert_int_ge(connection, 0);
     ck_assert_int_eq(fcntl(connection, F_SETFL, 0), 0);
     dprintf(connection, "%s%s HTTP/1.1\r\nHost: folder\r\nConnection: close\r\n%s\r\n", earlier, start,
