@@ -17,7 +17,7 @@ void held_clear(held_set *set)
 
 static uint32_t *bucket_of(const held_set *set, uint64_t id)
 {
-    return &set->buckets[id & (set->room - 1)];
+    return &set->buckets[mix_bits(id ^ set->salt) & (set->room - 1)];
 }
 
 static uint32_t index_of(const held_set *set, const held_entry *entry)

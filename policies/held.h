@@ -34,6 +34,7 @@ typedef struct {
     uint32_t objects, queued_objects;
     uint64_t bytes, queued_bytes;
     uint64_t random;
+    uint64_t salt; /* ids may be predictable; with a secret salt, a client cannot choose their buckets */
     held_partition partitions[PARTITION_COUNT];
 } held_set;
 

@@ -26,7 +26,7 @@ policy *policy_create(const char *name, const policy_setup *setup)
     policy *self = scheme ? malloc(sizeof *self) : NULL;
     if (!self)
         return NULL;
-    *self = (policy){.scheme = scheme, .setup = *setup, .held.random = setup->seed};
+    *self = (policy){.scheme = scheme, .setup = *setup, .held = {.random = setup->seed, .salt = setup->seed}};
     if (scheme->create) {
         self->state = scheme->create(setup);
         if (!self->state) {
