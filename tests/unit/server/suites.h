@@ -1,0 +1,12 @@
+#pragma once
+
+#include "server/base/text.h"
+#include "tests/unit/runner.h"
+
+/* Packed header fields from a literal such as "A\0b\0C\0d". */
+#define FIELDS(literal) ((span){literal, sizeof(literal) > 1 ? sizeof(literal) : 0})
+
+TCase *syntax_cases(void);
+TCase *freshness_cases(void);
+TCase *forwarding_cases(void);
+TCase *store_cases(void);
