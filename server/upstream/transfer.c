@@ -159,8 +159,10 @@ static void set_route(CURL *handle, const transfer_request *request)
     /* A paused HTTP/2 stream would buffer megabytes, and so undo back-pressure. */
     curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
     curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)request->connect_timeout_ms);
-    if (request->ca_file)
+    if (request->ca_file) {
         curl_easy_setopt(handle, CURLOPT_CAINFO, request->ca_file);
+        curl_easy_setopt(handle, CURLOPT_CAPATH, NULL); /* or the system's authorities would still count */
+    }
     if (request->folder)
         curl_easy_setopt(handle, CURLOPT_ABSTRACT_UNIX_SOCKET, folder_server_socket(request->folder));
 }
