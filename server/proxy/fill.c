@@ -81,7 +81,9 @@ void fill_publish(fill *self, const fill_head *head)
 static void mark_complete(fill *self)
 {
     self->ended = true;
-    self->view.head.length = self->visible = self->body->size;
+    self->visible = self->body->size;
+    if (!self->view.head.headers_only)
+        self->view.head.length = self->visible;
     self->view.whole = self->body->discarded ? NULL : self->body;
 }
 

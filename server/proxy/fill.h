@@ -25,6 +25,7 @@ typedef struct {
     outcome outcome;
     advice advice;
     unsigned upstream_status; /* 0 if upstream gave no response */
+    bool headers_only;        /* it answers HEAD, so `length` is that of a body that is not sent */
 } fill_head;
 
 /* Valid while its reader stays attached. */

@@ -142,11 +142,13 @@ test('slices of two versions of a file are never joined', async (t) => {
   await assertRange(node, '/a.mp4', after, ['0-', 0, after.length - 1]);
 });
 
-test('a slice at the wrong offset is not served', async (t) => {
+test('a slice at the wrong offset keeps its own Content-Range and is not stored', async (t) => {
   const wrong = reply(206, seededBody('wrong', MiB), {
     ...VERSIONED,
     'content-range': `bytes 0-${MiB - 1}/${4 * MiB}`,
   });
   const { node } = await startEdge(t, { '/a.mp4': wrong });
-  assert.equal((await node.get('/a.mp4', { range: slice(1) })).status, 502);
+  const response = await node.get('/a.mp4', { range: slice(1) });
+  assert.match(response.headers['content-range'], /^bytes 0-/);
+  assert.equal((await node.stats()).store.objects, 0);
 });

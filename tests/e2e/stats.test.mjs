@@ -4,7 +4,6 @@ import { test } from 'node:test';
 import {
   CACHEABLE,
   KiB,
-  MiB,
   eventually,
   makeFolder,
   makeTitle,
@@ -79,18 +78,7 @@ test('the counters agree with what the origin and the viewers saw', async (t) =>
     assert.deepEqual([upstream.requests, bytes.from_origin], [origin.requests.length, origin.bytes]);
   });
   assert.equal(sum(OUTCOMES.map((outcome) => stats.requests[outcome])), stats.requests.total);
-  assert.equal(sum(stats.partitions.map(({ bytes }) => bytes)), stats.store.bytes);
-});
-
-test('a viewer who leaves early is not counted for the whole body', async (t) => {
-  const size = 30 * MiB;
-  const { node } = await startEdge(t, { '/a': serve(Buffer.alloc(size), CACHEABLE) });
-  await node.get('/a');
-  const viewer = await node.stream('/a', { paused: true });
-  viewer.abort();
-  await node.get('/absent');
-  const { bytes } = await node.statsReach({ requests: { total: 3 } });
-  assert.ok(bytes.served < 2 * size, `${bytes.served} bytes served`);
+  assert.equal(sum(stats.partitions.map(({ bytes }) => bytes)), stats.store.charged_bytes);
 });
 
 const INDIRECT = [

@@ -37,7 +37,8 @@ class Response {
     });
     /** Settles when the body ends: true if it was whole. */
     this.ended = new Promise((resolve) => {
-      incoming.on('end', () => resolve(true)).on('error', () => resolve(false));
+      incoming.on('end', () => resolve(true));
+      for (const event of ['error', 'close']) incoming.on(event, () => resolve(false));
     });
   }
 
