@@ -75,7 +75,7 @@ function logSegments(player) {
   // A copy in the browser's own cache would hide the node and repeat an old Cache-Status. Browsers pass
   // a conditional request by their cache, and add no "no-cache" to one that has a Cache-Control.
   player.addRequestInterceptor(async (request) => {
-    request.headers = { ...request.headers, 'If-Match': '*', 'Cache-Control': 'no-transform' };
+    request.headers = { ...request.headers, 'If-None-Match': '"never-seen"', 'Cache-Control': 'no-transform' };
     return request;
   });
   player.addResponseInterceptor(async (response) => {
