@@ -66,10 +66,14 @@ static flow on_data(void *context, span bytes)
     return result;
 }
 
+bool fetch_is_bodiless(const fetch *self)
+{
+    return strcmp(self->method.data, "HEAD") == 0 || self->upstream_status == 304;
+}
+
 static bool has_whole_body(const fetch *self)
 {
-    bool bodiless = strcmp(self->method.data, "HEAD") == 0 || self->upstream_status == 304;
-    return self->phase != FETCH_STREAMING || self->length == LENGTH_UNKNOWN || bodiless ||
+    return self->phase != FETCH_STREAMING || self->length == LENGTH_UNKNOWN || fetch_is_bodiless(self) ||
            self->fill->body->size == self->length;
 }
 

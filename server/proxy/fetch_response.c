@@ -207,7 +207,7 @@ void fetch_publish(fetch *self)
     self->phase = FETCH_STREAMING;
     fill_publish(self->fill, &(fill_head){.entry = self->entry,
                                           .length = self->length,
-                                          .headers_only = strcmp(self->method.data, "HEAD") == 0,
+                                          .headers_only = fetch_is_bodiless(self),
                                           .reuse = self->reuse,
                                           .outcome = OUTCOME_MISS,
                                           .upstream_status = self->upstream_status});

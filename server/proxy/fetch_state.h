@@ -40,6 +40,7 @@ typedef struct {
 } fetch;
 
 /* fetch.c */
+bool fetch_is_bodiless(const fetch *self);
 void fetch_fail(fetch *self, unsigned status);
 /* Stores the body if it may be, releases the readers and frees the fetch. */
 void fetch_conclude(fetch *self);

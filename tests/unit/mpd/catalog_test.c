@@ -44,14 +44,13 @@ START_TEST(a_shared_advertisement_does_not_merge_titles)
 {
     for (int i = 0; i < 3; i++)
         learn(format("/m.mpd?id=%d", i),
-              format(
-                  "<MPD><Period duration='PT4S'>" VIDEO("<BaseURL>ad.mp4</BaseURL>") "</Period><Period "
-                                                                                     "duration='PT1H'>" VIDEO(
-                                                                                         "<BaseURL>%d.mp4</"
-                                                                                         "BaseURL>") "</"
-                                                                                                     "Period>"
-                                                                                                     "</MPD>",
-                  i));
+              format("<MPD><Period duration='PT4S'>" VIDEO(
+                         "<BaseURL>ad.mp4</BaseURL>") "</Period><Period "
+                                                      "duration='PT1H'>" VIDEO("<BaseURL>%d.mp4</"
+                                                                               "BaseURL>") "</"
+                                                                                           "Period>"
+                                                                                           "</MPD>",
+                     i));
     ck_assert_uint_eq(mpd_catalog_measure(catalog).titles, 3);
 }
 END_TEST
