@@ -26,6 +26,12 @@ typedef struct {
     bool live;
 } policy_object;
 
+/* What a child says of one object when it asks its parent for it, or offers it. */
+typedef struct {
+    bool keep;    /* the child, or a node below it, will hold the object */
+    float demand; /* requests a second that the child and the nodes below it expect for it */
+} policy_note;
+
 typedef struct {
     uint64_t capacity;
     uint64_t seed;
@@ -33,6 +39,13 @@ typedef struct {
      * `handle` is what the object was admitted with. */
     void (*evict)(void *context, const policy_object *object, void *handle);
     void *context;
+
+    /* The rest is for a node in a hierarchy (tiers.h), and may be left zero. */
+    /* Called just before `evict`, under the same rules, for a victim that is worth offering to the parent. */
+    void (*demote)(void *context, const policy_object *object, void *handle, policy_note note);
+    double upload_budget; /* bytes offered upward, as a share of the bytes requested here */
+    /* The share of the capacity that the operator gave each partition; 0 leaves it to the policy. */
+    double pinned_quotas[PARTITION_COUNT];
 } policy_setup;
 
 typedef struct {
@@ -60,6 +73,10 @@ void policy_remove(policy *self, uint64_t id);
 
 /* The handle of a held object, or NULL. No side effects. */
 void *policy_handle(const policy *self, uint64_t id);
+
+/* Changes the capacity, evicting at once if need be. The room may be lent and given back many times a second.
+ */
+void policy_resize(policy *self, uint64_t capacity, int64_t now_ms);
 
 void policy_partitions(const policy *self, policy_partition partitions[PARTITION_COUNT]);
 

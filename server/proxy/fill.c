@@ -126,11 +126,10 @@ flow fill_append(fill *self, span bytes)
     pthread_mutex_lock(&self->lock);
     self->view.windowed |= self->body->size + bytes.size > self->most_kept;
     self->paused = self->view.windowed && slide_window(self);
-    if (self->view.windowed && !self->readers)
-        result = FLOW_STOP;
-    else if (self->paused)
+    bool abandoned = self->view.windowed && !self->readers;
+    if (self->paused && !abandoned)
         result = FLOW_PAUSE;
-    else if (!body_append(self->body, bytes, self->view.head.length))
+    else if (abandoned || !body_append(self->body, bytes, self->view.head.length))
         result = FLOW_STOP;
     if (self->body->size != self->view.head.length)
         self->visible = self->body->size;

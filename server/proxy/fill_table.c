@@ -62,7 +62,7 @@ bool fill_table_add(fill_table *self, fill *added, bool joinable, fill_reader *r
 
 static void close_fill(fill_table *self, fill *closed)
 {
-    if (closed->joinable)
+    if (closed->joinable && self->joinable)
         HASH_DEL(self->joinable, closed);
     closed->joinable = false;
 }

@@ -89,7 +89,7 @@ node *node_start(const config *settings)
 
 static bool is_busy(const node *self)
 {
-    for (size_t i = 0; i < self->worker_count; i++) {
+    for (size_t i = 0; self->workers && i < self->worker_count; i++) {
         if (self->workers[i]->busy_exchanges > 0)
             return true;
     }

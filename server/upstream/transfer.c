@@ -234,8 +234,9 @@ transfer_pool *transfer_pool_create(struct ev_loop *loop)
 void transfer_pool_close(transfer_pool *pool)
 {
     pool->closed = true;
-    while (pool->running)
-        transfer_cancel(pool->running);
+    transfer *each, *next;
+    DL_FOREACH_SAFE (pool->running, each, next)
+        transfer_cancel(each);
 }
 
 void transfer_pool_free(transfer_pool *pool)

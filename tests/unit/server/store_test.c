@@ -7,7 +7,7 @@
 #include <string.h>
 
 static store *shared;
-static const atomic_bool not_cancelled = false;
+static const atomic_bool not_cancelled = false, purged_in_flight = true;
 
 static void open_store(void)
 {
@@ -72,7 +72,7 @@ START_TEST(a_purge_takes_what_it_selects_and_a_cancelled_fill_is_not_stored)
     offer_whole("/ab", 1000);
     ck_assert_uint_eq(store_purge(shared, &(selector){.kind = SELECT_PATH, .path = span_of("/a")}), 2);
     ck_assert(has("/ab"));
-    offer("/a", (entry_facts){.slice = WHOLE_RESOURCE}, 1000, &(atomic_bool){true});
+    offer("/a", (entry_facts){.slice = WHOLE_RESOURCE}, 1000, &purged_in_flight);
     ck_assert(!has("/a"));
 }
 END_TEST
