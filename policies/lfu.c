@@ -2,6 +2,7 @@
 #include "policies/counts.h"
 #include "policies/scheme.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 enum { SAMPLES = 16 };
@@ -57,10 +58,18 @@ static bool lfu_admit(policy *self, const policy_object *object, void *handle, i
     return true;
 }
 
+static void lfu_resize(policy *self, int64_t now_ms)
+{
+    (void)now_ms;
+    while (self->held.bytes > self->setup.capacity)
+        policy_evict(self, rarest_within(self, INFINITY));
+}
+
 const policy_scheme lfu_scheme = {
     .name = "lfu",
     .create = lfu_create,
     .destroy = lfu_destroy,
     .request = lfu_request,
     .admit = lfu_admit,
+    .resize = lfu_resize,
 };

@@ -74,6 +74,19 @@ void *policy_handle(const policy *self, uint64_t id)
     return entry ? entry->handle : NULL;
 }
 
+void policy_resize(policy *self, uint64_t capacity, int64_t now_ms)
+{
+    self->setup.capacity = capacity;
+    if (self->scheme->resize)
+        self->scheme->resize(self, now_ms);
+    while (self->held.bytes > capacity) {
+        held_entry *victim = held_oldest(&self->held);
+        if (!victim)
+            held_sample(&self->held, held_random_partition(&self->held), &victim, 1);
+        policy_evict(self, victim);
+    }
+}
+
 void policy_partitions(const policy *self, policy_partition partitions[PARTITION_COUNT])
 {
     for (int i = 0; i < PARTITION_COUNT; i++)

@@ -2,7 +2,25 @@
 #pragma once
 
 #include "policies/held.h"
-#include "policies/policy.h"
+#include "policies/tiers.h"
+
+/* For a scheme that knows of tiers: each call of tiers.h, with its numbers and its note already checked. */
+typedef struct {
+    policy_note (*note_for_parent)(policy *self, const policy_object *object, int64_t now_ms);
+    size_t (*write_report)(policy *self, const policy_parent *parent, uint8_t *report, int64_t now_ms);
+    bool (*read_reply)(policy *self, unsigned parent, const uint8_t *reply, size_t size, int64_t now_ms);
+    void (*forget_parent)(policy *self, unsigned parent);
+    void (*refund_upload)(policy *self, uint64_t size);
+    void (*request_from)(policy *self, unsigned child, const policy_object *object, policy_note note,
+                         int64_t now_ms);
+    /* Returns the size of the reply; 0 if the report is malformed. */
+    size_t (*read_report)(policy *self, unsigned child, const uint8_t *report, size_t size, uint8_t *reply,
+                          int64_t now_ms);
+    bool (*wants)(policy *self, unsigned child, const policy_object *object, policy_note note,
+                  int64_t now_ms);
+    void (*forget_child)(policy *self, unsigned child);
+    uint64_t (*child_share)(const policy *self, unsigned child);
+} tier_scheme;
 
 typedef struct {
     const char *name;
@@ -14,6 +32,9 @@ typedef struct {
     bool (*admit)(policy *self, const policy_object *object, void *handle, int64_t now_ms);
     /* Optional. */
     uint64_t (*quota)(const policy *self, uint8_t partition);
+    /* Optional: the capacity has changed. Whatever is still over it afterwards goes oldest first. */
+    void (*resize)(policy *self, int64_t now_ms);
+    const tier_scheme *tiers; /* optional */
 } policy_scheme;
 
 struct policy {

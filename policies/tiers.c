@@ -1,0 +1,96 @@
+/* Checks what callers and peers say, and passes it to a scheme that knows of tiers. */
+#include "policies/scheme.h"
+
+/* No one object is asked for more often than this each second. */
+static const float highest_demand = 1e6F;
+
+static policy_note believable(policy_note note)
+{
+    if (!(note.demand >= 0 && note.demand <= highest_demand))
+        note.demand = 0;
+    return note;
+}
+
+static bool hears_child(const policy *self, unsigned child)
+{
+    return self->scheme->tiers && child < POLICY_MOST_CHILDREN;
+}
+
+static bool hears_parent(const policy *self, unsigned parent)
+{
+    return self->scheme->tiers && parent < POLICY_MOST_PARENTS;
+}
+
+policy_note policy_note_for_parent(policy *self, const policy_object *object, int64_t now_ms)
+{
+    if (!self->scheme->tiers || object->partition >= PARTITION_COUNT)
+        return (policy_note){0};
+    return believable(self->scheme->tiers->note_for_parent(self, object, now_ms));
+}
+
+size_t policy_write_report(policy *self, const policy_parent *parent, uint8_t *report, int64_t now_ms)
+{
+    if (!hears_parent(self, parent->number))
+        return 0;
+    return self->scheme->tiers->write_report(self, parent, report, now_ms);
+}
+
+bool policy_read_reply(policy *self, unsigned parent, const uint8_t *reply, size_t size, int64_t now_ms)
+{
+    /* An empty reply comes from a parent whose policy has no notion of tiers. */
+    if (!hears_parent(self, parent) || size == 0) {
+        policy_forget_parent(self, parent);
+        return true;
+    }
+    return size <= POLICY_REPORT_BYTES && self->scheme->tiers->read_reply(self, parent, reply, size, now_ms);
+}
+
+void policy_forget_parent(policy *self, unsigned parent)
+{
+    if (hears_parent(self, parent))
+        self->scheme->tiers->forget_parent(self, parent);
+}
+
+void policy_refund_upload(policy *self, uint64_t size)
+{
+    if (self->scheme->tiers)
+        self->scheme->tiers->refund_upload(self, size);
+}
+
+void policy_request_from(policy *self, unsigned child, const policy_object *object, policy_note note,
+                         int64_t now_ms)
+{
+    if (hears_child(self, child) && object->partition < PARTITION_COUNT)
+        self->scheme->tiers->request_from(self, child, object, believable(note), now_ms);
+    else
+        policy_request(self, object, now_ms);
+}
+
+bool policy_read_report(policy *self, unsigned child, const uint8_t *report, size_t size, uint8_t *reply,
+                        size_t *reply_size, int64_t now_ms)
+{
+    *reply_size = 0;
+    if (!hears_child(self, child) || size == 0)
+        return true;
+    if (size <= POLICY_REPORT_BYTES)
+        *reply_size = self->scheme->tiers->read_report(self, child, report, size, reply, now_ms);
+    return *reply_size > 0;
+}
+
+bool policy_wants(policy *self, unsigned child, const policy_object *object, policy_note note, int64_t now_ms)
+{
+    return hears_child(self, child) && object->partition < PARTITION_COUNT &&
+           object->size <= self->setup.capacity &&
+           self->scheme->tiers->wants(self, child, object, believable(note), now_ms);
+}
+
+void policy_forget_child(policy *self, unsigned child)
+{
+    if (hears_child(self, child))
+        self->scheme->tiers->forget_child(self, child);
+}
+
+uint64_t policy_child_share(const policy *self, unsigned child)
+{
+    return hears_child(self, child) ? self->scheme->tiers->child_share(self, child) : 0;
+}
