@@ -54,9 +54,35 @@ static bool store_url(const option_input *input, bool (*store)(const option_inpu
     return stored;
 }
 
-static bool parse_url_item(const option_input *input)
+static bool check_peer_url(const option_input *input, const char *url)
 {
-    return store_url(input, option_store_item);
+    return !strchr(strstr(url, "://") + strlen("://"), '/') ||
+           option_refuse(input, "a peer's URL has no path, as in http://core.example:8080");
+}
+
+static bool store_peer_url(const option_input *input, const char *url)
+{
+    return check_peer_url(input, url) && option_store_string(input, url);
+}
+
+static bool store_peer_item(const option_input *input, const char *url)
+{
+    const string_list *peers = input->field;
+    if (string_list_has(peers, url))
+        return option_refuse(input, "this peer is listed twice");
+    if (peers->count == PEER_LIST_LIMIT)
+        return option_refuse(input, "at most %d may be given", PEER_LIST_LIMIT);
+    return check_peer_url(input, url) && option_store_item(input, url);
+}
+
+static bool parse_peer_url(const option_input *input)
+{
+    return store_url(input, store_peer_url);
+}
+
+static bool parse_peer_item(const option_input *input)
+{
+    return store_url(input, store_peer_item);
 }
 
 static bool parse_origin(const option_input *input)
@@ -145,6 +171,7 @@ static bool parse_listen(const option_input *input)
 }
 
 const option_type origin_type = {"URL|DIR", .parse = parse_origin, .release = option_release_string};
-const option_type url_list_type = {"URL", .is_list = true, parse_url_item, option_release_list};
+const option_type peer_url_type = {"URL", .parse = parse_peer_url, .release = option_release_string};
+const option_type peer_list_type = {"URL", .is_list = true, parse_peer_item, option_release_list};
 const option_type cors_type = {"SITES", .is_list = true, parse_cors, option_release_list};
 const option_type listen_type = {"ADDR:PORT", .parse = parse_listen};

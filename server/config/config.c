@@ -92,11 +92,26 @@ static bool apply_options(config *settings, const option_source *arguments, cons
     return true;
 }
 
+static bool check_peers(const config *settings, text *problem)
+{
+    if (settings->siblings.count && !settings->peer_secret) {
+        text_add(problem, "--sibling needs --peer-secret-file");
+        return false;
+    }
+    for (size_t i = 0; i < settings->siblings.count; i++) {
+        if (string_list_has(&settings->parents, settings->siblings.items[i])) {
+            text_printf(problem, "%s is both a parent and a sibling", settings->siblings.items[i]);
+            return false;
+        }
+    }
+    return true;
+}
+
 /* The rules that no single value can break. */
 static bool check_together(const config *settings, const option_source *file, text *problem)
 {
     if (settings->origin)
-        return true;
+        return check_peers(settings, problem);
     text_add(problem, "no origin: give --origin URL or --origin DIR");
     if (file->path)
         text_printf(problem, ", or set origin in %s", file->path);

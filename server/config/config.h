@@ -1,6 +1,8 @@
 /* A node's settings, from the command line and an INI file. Immutable once loaded. */
 #pragma once
 
+#include "policies/policy.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -35,6 +37,15 @@ typedef struct {
     string_list ignored_arguments;
     string_list keyed_headers;
 
+    string_list parents;  /* distinct URLs with no path or trailing slash; at most PEER_LIST_LIMIT */
+    string_list siblings; /* likewise; none is also a parent */
+    char *peer_secret;    /* the contents of --peer-secret-file, trimmed; NULL without one */
+    char *advertised_url; /* NULL for the listening address, or the one that peers see */
+    char *peer_ca_file;   /* NULL for the system's authorities */
+    int64_t peer_timeout_ms;
+    double upload_budget;
+    double pinned_quotas[PARTITION_COUNT]; /* shares of the cache; 0 where not pinned */
+
     cors_mode cors;
     string_list cors_sites; /* lower case, no trailing slash; set when `cors` is CORS_LISTED */
     char *admin_token;      /* the contents of --admin-token-file, trimmed; NULL without one */
@@ -52,7 +63,7 @@ typedef enum {
     CONFIG_REFUSED   /* `error` holds one line that names the cause */
 } config_result;
 
-enum { CONFIG_ERROR_SIZE = 512, NODE_NAME_LIMIT = 64 };
+enum { CONFIG_ERROR_SIZE = 512, NODE_NAME_LIMIT = 64, PEER_LIST_LIMIT = 32, PEER_SECRET_MINIMUM = 16 };
 
 config_result config_load(int argc, char **argv, config **loaded, char error[CONFIG_ERROR_SIZE]);
 void config_free(config *settings);

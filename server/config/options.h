@@ -60,7 +60,10 @@ extern const option_type file_type;          /* char *, the real path of a reada
 extern const option_type secret_file_type;   /* char *, the file's one line */
 extern const option_type argument_list_type; /* string_list */
 extern const option_type header_list_type;   /* string_list */
-extern const option_type url_list_type;      /* string_list of URLs with no trailing slash */
+extern const option_type peer_secret_type;   /* char *, a secret_file_type too long to guess */
+extern const option_type peer_url_type;      /* char *, a URL with no path or trailing slash */
+extern const option_type peer_list_type;     /* string_list of such URLs */
+extern const option_type quota_list_type;    /* double[PARTITION_COUNT] */
 extern const option_type origin_type;        /* char *; also sets `origin_is_folder` */
 extern const option_type listen_type;        /* listen_address */
 extern const option_type cors_type;          /* string_list; also sets `cors` */
@@ -71,5 +74,6 @@ bool option_store_string(const option_input *input, const char *string);
 bool option_store_item(const option_input *input, const char *item);
 /* The value as a path, from `folder` if it is relative. `path` has room for PATH_MAX bytes. */
 bool option_path(const option_input *input, char *path);
+bool string_list_has(const string_list *list, const char *item); /* ignores case */
 void option_release_string(void *field);
 void option_release_list(void *field);

@@ -113,6 +113,41 @@ static bool parse_ratio(const option_input *input)
     return read_bounded(input, &ratios, input->field);
 }
 
+static uint8_t partition_named(span name)
+{
+    uint8_t partition = 0;
+    while (partition < PARTITION_COUNT && !span_is(name, partition_name(partition)))
+        partition++;
+    return partition;
+}
+
+static bool parse_quota(const option_input *input)
+{
+    static const double rounding = 1e-9;
+    double *quotas = input->field;
+    const char *equals = strchr(input->value, '=');
+    if (!equals)
+        return option_refuse(input, "expected NAME=SHARE with no spaces, such as video-8000k=40%%");
+    uint8_t partition = partition_named((span){input->value, (size_t)(equals - input->value)});
+    if (partition == PARTITION_COUNT) {
+        for (uint8_t i = 0; i < PARTITION_COUNT; i++)
+            text_printf(input->problem, "%s%s", i ? ", " : "the partitions are ", partition_name(i));
+        return false;
+    }
+    if (quotas[partition] > 0)
+        return option_refuse(input, "%s is pinned twice", partition_name(partition));
+    option_input share = *input;
+    share.value = equals + 1;
+    if (!read_bounded(&share, &ratios, &quotas[partition]))
+        return false;
+    double total = 0;
+    for (size_t i = 0; i < PARTITION_COUNT; i++)
+        total += quotas[i];
+    return total <= 1 + rounding ||
+           option_refuse(input, "the quotas add up to %g%%, over 100%%", total * 100);
+}
+
+const option_type quota_list_type = {"NAME=SHARE", .is_list = true, .parse = parse_quota};
 const option_type count_type = {"N", .parse = parse_count};
 const option_type size_type = {"SIZE", .parse = parse_size};
 const option_type duration_type = {"TIME", .parse = parse_duration};

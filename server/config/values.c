@@ -52,6 +52,14 @@ bool option_path(const option_input *input, char *path)
     return length < PATH_MAX || option_refuse(input, "the path is too long");
 }
 
+bool string_list_has(const string_list *list, const char *item)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (strcasecmp(list->items[i], item) == 0)
+            return true;
+    return false;
+}
+
 void option_release_string(void *field)
 {
     free(*(char **)field);
@@ -149,6 +157,13 @@ static bool parse_secret_file(const option_input *input)
     return stored;
 }
 
+static bool parse_peer_secret(const option_input *input)
+{
+    return parse_secret_file(input) &&
+           (strlen(*(char **)input->field) >= PEER_SECRET_MINIMUM ||
+            option_refuse(input, "the secret needs at least %d characters", PEER_SECRET_MINIMUM));
+}
+
 static bool parse_argument_name(const option_input *input)
 {
     if (!is_alphanumeric_or(input->value, "-._~%!$'()*+:@/[]"))
@@ -176,5 +191,6 @@ const option_type choice_type = {"NAME", .parse = parse_choice, .release = optio
 const option_type node_name_type = {"NAME", .parse = parse_node_name, .release = option_release_string};
 const option_type file_type = {"FILE", .parse = parse_file, .release = option_release_string};
 const option_type secret_file_type = {"FILE", .parse = parse_secret_file, .release = option_release_string};
+const option_type peer_secret_type = {"FILE", .parse = parse_peer_secret, .release = option_release_string};
 const option_type argument_list_type = {"NAME", .is_list = true, parse_argument_name, option_release_list};
 const option_type header_list_type = {"NAME", .is_list = true, parse_header_name, option_release_list};

@@ -9,6 +9,7 @@
 
 Suite *arguments_suite(void);
 Suite *file_suite(void);
+Suite *tiers_suite(void);
 Suite *table_suite(void);
 Suite *folder_suite(void);
 
