@@ -69,8 +69,9 @@ START_TEST(capacity_holds_and_accounts_add_up_under_random_use)
     uint64_t random = _i / policy_count();
     uint64_t capacity = 1000U << (random % 8);
     int evictions = 0;
-    policy *subject = policy_create(policy_name(_i % policy_count()),
-                                    &(policy_setup){capacity, random, note_eviction, &evictions});
+    policy *subject = policy_create(
+        policy_name(_i % policy_count()),
+        &(policy_setup){.capacity = capacity, .seed = random, .evict = note_eviction, .context = &evictions});
     slot slots[OBJECTS];
     for (int i = 0; i < OBJECTS; i++)
         slots[i] = (slot){.object = random_object(&random, i, capacity)};
