@@ -12,6 +12,8 @@ TESTS = $(check_PROGRAMS)
 
 include mpd/local.mk
 include policies/local.mk
+include policies/reference/local.mk
 include server/local.mk
+include contrib/sim/local.mk
 include www/local.mk
 include tests/local.mk

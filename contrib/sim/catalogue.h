@@ -1,0 +1,20 @@
+/* Numbers a scenario's objects: title by title, the manifest and then each position's rungs. */
+#pragma once
+
+#include "contrib/sim/scenario.h"
+#include "policies/policy.h"
+
+typedef struct {
+    uint32_t title, position, rung;
+    bool segment; /* otherwise a manifest, or a title that is one object; only `title` holds */
+} catalogue_entry;
+
+uint32_t catalogue_title_objects(const scenario *plan);
+/* Without the manifests. */
+double catalogue_bytes(const scenario *plan);
+
+uint32_t catalogue_number(const scenario *plan, catalogue_entry entry);
+catalogue_entry catalogue_entry_of(const scenario *plan, uint32_t object);
+uint32_t catalogue_size(const scenario *plan, uint32_t object);
+/* The object as the server would describe it to a policy. */
+policy_object catalogue_describe(const scenario *plan, uint32_t object);

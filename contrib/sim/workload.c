@@ -1,0 +1,229 @@
+#include "contrib/sim/workload.h"
+
+#include "contrib/sim/catalogue.h"
+#include "contrib/sim/random.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+/* Of the gaps between a title's arrivals, when they come in bursts. */
+static const double pareto_shape = 2;
+
+typedef struct {
+    workload *made;
+    random_source random;
+    double rung_sums[MOST_RUNGS];
+    size_t room;
+    uint64_t counted; /* toward the scenario's `requests` */
+    bool unordered, failed;
+} generator;
+
+double workload_expected_requests(const scenario *plan)
+{
+    double arrivals = 0;
+    for (int i = 0; i < plan->node_count; i++)
+        arrivals += plan->audiences[i].arrivals_per_second * plan->duration_seconds;
+    double each = 1;
+    for (uint64_t position = 1; position < plan->video.segments; position++)
+        each += pow(plan->video.continuation, (double)position);
+    return (double)plan->requests + arrivals * each;
+}
+
+static double title_rate(const workload *self, int node, uint32_t title)
+{
+    const audience *viewers = &self->plan->audiences[node];
+    if (title < viewers->first_title || title - viewers->first_title >= viewers->titles)
+        return 0;
+    return viewers->arrivals_per_second * pow(title - viewers->first_title + 1, -viewers->zipf) /
+           self->popularity[node][viewers->titles - 1];
+}
+
+static double expected_rate(const void *context, int node, uint32_t object)
+{
+    const workload *self = context;
+    const video *shape = &self->plan->video;
+    catalogue_entry entry = catalogue_entry_of(self->plan, object);
+    double rate = title_rate(self, node, entry.title);
+    if (!entry.segment)
+        return shape->rung_count && !shape->manifest_bytes ? 0 : rate;
+    /* A viewer is a rung down after an odd number of switches. */
+    double down = (1 - pow(1 - 2 * shape->switching, entry.position)) / 2;
+    double share = shape->ladder[entry.rung].share * (entry.rung ? 1 - down : 1);
+    if (entry.rung + 1 < shape->rung_count)
+        share += shape->ladder[entry.rung + 1].share * down;
+    return rate * pow(shape->continuation, entry.position) * share;
+}
+
+static bool is_over(const generator *self, double seconds)
+{
+    const scenario *plan = self->made->plan;
+    return self->failed ||
+           (plan->requests ? self->counted == plan->requests : seconds >= plan->duration_seconds);
+}
+
+static void add_request(generator *self, double seconds, int node, catalogue_entry entry)
+{
+    workload *made = self->made;
+    size_t count = made->world.request_count;
+    if (count == self->room) {
+        self->room = count * 2 + 1024;
+        world_request *grown = reallocarray(made->requests, self->room, sizeof *grown);
+        if (!grown) {
+            self->room = count;
+            self->failed = true;
+            return;
+        }
+        made->requests = grown;
+    }
+    self->unordered |= count > 0 && seconds < made->requests[count - 1].seconds;
+    made->requests[count] = (world_request){seconds, catalogue_number(made->plan, entry), node};
+    made->world.request_count++;
+    self->counted += entry.segment || made->plan->video.rung_count == 0;
+}
+
+/* Draws in the order of contrib/bench/parts/workload.js, so that a seed can mean the same requests in both.
+ */
+static void add_viewer(generator *self, double arrival, int node, uint32_t title)
+{
+    const video *shape = &self->made->plan->video;
+    if (shape->rung_count == 0 || shape->manifest_bytes)
+        add_request(self, arrival, node, (catalogue_entry){.title = title});
+    if (shape->rung_count == 0)
+        return;
+    uint32_t usual = (uint32_t)random_pick(&self->random, self->rung_sums, shape->rung_count);
+    catalogue_entry entry = {.title = title, .rung = usual, .segment = true};
+    for (; entry.position < shape->segments; entry.position++) {
+        double seconds = arrival + entry.position * shape->segment_seconds;
+        if (is_over(self, seconds))
+            return;
+        add_request(self, seconds, node, entry);
+        if (random_share(&self->random) >= shape->continuation)
+            return;
+        if (random_share(&self->random) < shape->switching)
+            entry.rung = entry.rung == usual && usual > 0 ? usual - 1 : usual;
+    }
+}
+
+static void add_poisson_viewers(generator *self)
+{
+    const scenario *plan = self->made->plan;
+    double rate_sums[MOST_NODES];
+    double rate = 0;
+    for (int i = 0; i < plan->node_count; i++) {
+        if (plan->audiences[i].interarrival == INTERARRIVAL_POISSON)
+            rate += plan->audiences[i].arrivals_per_second;
+        rate_sums[i] = rate;
+    }
+    double arrival = 0;
+    while (rate > 0) {
+        arrival -= log(1 - random_share(&self->random)) / rate;
+        if (is_over(self, arrival))
+            return;
+        int node = (int)random_pick(&self->random, rate_sums, (size_t)plan->node_count);
+        const audience *viewers = &plan->audiences[node];
+        size_t rank = random_pick(&self->random, self->made->popularity[node], viewers->titles);
+        add_viewer(self, arrival, node, viewers->first_title + (uint32_t)rank);
+    }
+}
+
+/* Each title is a renewal process of its own, whose hazard rate falls with the time since the last arrival.
+ */
+static void add_pareto_viewers(generator *self, int node)
+{
+    const audience *viewers = &self->made->plan->audiences[node];
+    for (uint32_t title = viewers->first_title; title < viewers->first_title + viewers->titles; title++) {
+        double scale = (pareto_shape - 1) / title_rate(self->made, node, title);
+        /* The wait for the first arrival has a shape of one less, which starts the process in its steady
+         * state. */
+        double arrival = scale * (pow(1 - random_share(&self->random), -1 / (pareto_shape - 1)) - 1);
+        while (!is_over(self, arrival)) {
+            add_viewer(self, arrival, node, title);
+            arrival += scale * (pow(1 - random_share(&self->random), -1 / pareto_shape) - 1);
+        }
+    }
+}
+
+/* At the same instant, a manifest comes before its segments. */
+static int by_time(const void *left, const void *right)
+{
+    const world_request *first = left;
+    const world_request *second = right;
+    if (first->seconds != second->seconds)
+        return first->seconds < second->seconds ? -1 : 1;
+    if (first->object != second->object)
+        return first->object < second->object ? -1 : 1;
+    return first->node - second->node;
+}
+
+static bool generate_requests(workload *self)
+{
+    const scenario *plan = self->plan;
+    generator state = {.made = self, .random = {.generator = plan->generator, .seed = self->world.seed}};
+    for (unsigned i = 0; i < plan->video.rung_count; i++)
+        state.rung_sums[i] = plan->video.ladder[i].share + (i ? state.rung_sums[i - 1] : 0);
+    add_poisson_viewers(&state);
+    for (int i = 0; i < plan->node_count; i++)
+        if (plan->audiences[i].interarrival == INTERARRIVAL_PARETO)
+            add_pareto_viewers(&state, i);
+    if (state.failed)
+        return false;
+    if (state.unordered)
+        qsort(self->requests, self->world.request_count, sizeof *self->requests, by_time);
+    if (plan->replay_requests_per_second > 0)
+        for (size_t i = 0; i < self->world.request_count; i++)
+            self->requests[i].seconds = (double)i / plan->replay_requests_per_second;
+    self->world.requests = self->requests;
+    return true;
+}
+
+static bool weigh_titles(workload *self)
+{
+    for (int node = 0; node < self->plan->node_count; node++) {
+        const audience *viewers = &self->plan->audiences[node];
+        if (viewers->titles == 0)
+            continue;
+        double *sums = self->popularity[node] = calloc(viewers->titles, sizeof *sums);
+        if (!sums)
+            return false;
+        for (size_t i = 0; i < viewers->titles; i++)
+            sums[i] = pow((double)i + 1, -viewers->zipf) + (i ? sums[i - 1] : 0);
+    }
+    return true;
+}
+
+workload *workload_create(const scenario *plan, uint64_t seed)
+{
+    workload *self = calloc(1, sizeof *self);
+    if (!self)
+        return NULL;
+    uint32_t object_count = plan->title_count * catalogue_title_objects(plan);
+    self->plan = plan;
+    self->sizes = calloc(object_count, sizeof *self->sizes);
+    self->world = (world){.nodes = plan->nodes,
+                          .node_count = plan->node_count,
+                          .sizes = self->sizes,
+                          .object_count = object_count,
+                          .overhead = (uint32_t)plan->object_overhead_bytes,
+                          .expected_rate = expected_rate,
+                          .context = self,
+                          .settings = plan->settings,
+                          .seed = seed};
+    if (!self->sizes || !weigh_titles(self) || !generate_requests(self)) {
+        workload_free(self);
+        return NULL;
+    }
+    for (uint32_t i = 0; i < object_count; i++)
+        self->sizes[i] = catalogue_size(plan, i);
+    return self;
+}
+
+void workload_free(workload *self)
+{
+    if (!self)
+        return;
+    for (int i = 0; i < MOST_NODES; i++)
+        free(self->popularity[i]);
+    free(self->sizes);
+    free(self->requests);
+    free(self);
+}

@@ -1,0 +1,7 @@
+#include "policies/reference/reference.h"
+
+const reference_scheme *reference_scheme_at(size_t index)
+{
+    (void)index;
+    return NULL;
+}
