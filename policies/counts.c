@@ -86,6 +86,11 @@ static void rescale(counts *self, double factor)
 
 aging counts_add(counts *self, uint64_t id, uint32_t held_objects)
 {
+    return counts_add_many(self, id, 1, held_objects);
+}
+
+aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t held_objects)
+{
     if ((uint64_t)held_objects * SLOTS_PER_OBJECT > (uint64_t)self->bucket_count * WAYS)
         grow(self);
     float *sum = claim(self, tag_of(id));
@@ -93,9 +98,9 @@ aging counts_add(counts *self, uint64_t id, uint32_t held_objects)
     if (half_life < SHORTEST_HALF_LIFE)
         half_life = SHORTEST_HALF_LIFE;
     bool repeat = *sum > self->weight / 2;
-    aging step = {.growth = M_LN2 / (repeat ? half_life : half_life * FIRST_REQUEST_DISCOUNT)};
+    aging step = {.growth = times * M_LN2 / (repeat ? half_life : half_life * FIRST_REQUEST_DISCOUNT)};
     self->weight *= 1 + step.growth;
-    *sum += (float)self->weight;
+    *sum += (float)(times * self->weight);
     if (self->weight > heaviest_weight) {
         step.rescale = 1 / heaviest_weight;
         rescale(self, step.rescale);

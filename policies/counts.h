@@ -27,6 +27,8 @@ void counts_clear(counts *self);
 
 /* Notes a request to a cache that holds `held_objects`, which sets the half-life and the table's size. */
 aging counts_add(counts *self, uint64_t id, uint32_t held_objects);
+/* The same for a request that stands for `times` of them. */
+aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t held_objects);
 
 /* Aged requests; 0 for an object that was never seen or has been forgotten. */
 double counts_of(const counts *self, uint64_t id);

@@ -14,11 +14,12 @@ enum {
     RECENT_SPEEDUP = 8,
     /* A live edge that stands still this long was a stray request, or the numbering has restarted. */
     EDGE_PATIENCE_SECONDS = 30,
+    EDGE_SEGMENTS = 4,
 };
 
 bool demand_init(demand *self)
 {
-    *self = (demand){.recent_weight = 1};
+    *self = (demand){.recent_weight = 1, .sharers = 1};
     return counts_init(&self->own) && titles_init(&self->titles);
 }
 
@@ -56,12 +57,16 @@ static void age(demand *self, aging step)
         self->passes[i] *= step.rescale;
 }
 
+static bool stands_still(const title_rung *rung, int64_t now_ms)
+{
+    return (uint16_t)((uint16_t)(now_ms / 1000) - rung->edge_second) > EDGE_PATIENCE_SECONDS;
+}
+
 static void follow_edge(title_rung *rung, uint32_t position, int64_t now_ms)
 {
-    uint16_t second = (uint16_t)(now_ms / 1000);
-    if (position > rung->live_edge || (uint16_t)(second - rung->edge_second) > EDGE_PATIENCE_SECONDS) {
+    if (position > rung->live_edge || stands_still(rung, now_ms)) {
         rung->live_edge = position;
-        rung->edge_second = second;
+        rung->edge_second = (uint16_t)(now_ms / 1000);
     }
 }
 
@@ -73,10 +78,17 @@ static int live_band(const title_rung *rung, uint32_t position)
 
 void demand_note(demand *self, const policy_object *object, uint32_t held_objects, int64_t now_ms)
 {
-    age(self, counts_add(&self->own, object->id, held_objects));
-    double weight = self->own.weight;
+    demand_note_many(self, object, 1, held_objects, now_ms);
+}
+
+void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t held_objects,
+                      int64_t now_ms)
+{
+    age(self, counts_add_many(&self->own, object->id, times, held_objects));
+    double weight = times * self->own.weight;
+    double recent_weight = times * self->recent_weight;
     self->requests += weight;
-    self->recent_requests += self->recent_weight;
+    self->recent_requests += recent_weight;
     self->partition_requests[object->partition] += weight;
     if (!is_pooled(object))
         return;
@@ -88,10 +100,10 @@ void demand_note(demand *self, const policy_object *object, uint32_t held_object
         follow_edge(rung, object->position, now_ms);
     int band = object->live ? live_band(rung, object->position) : position_band(object->position);
     /* A viewer adds one to each band that they cross, so a long title does not pass for a popular one. */
-    double part = 1.0 / position_band_width(band);
+    double part = self->sharers / position_band_width(band);
     title->passes[band] += (float)(part * weight);
     title->audience += part * weight;
-    title->recent_audience += part * self->recent_weight;
+    title->recent_audience += part * recent_weight;
     if (!object->live) {
         self->passes[band] += part * weight;
         self->audience += part * weight;
@@ -177,4 +189,34 @@ double demand_of(const demand *self, const policy_object *object, int64_t now_ms
     double expected = title->audience / weight * self->passes[band] / self->audience;
     double passes = weigh(expected, title->passes[band] / weight, even_passes);
     return fade * weigh(share * passes, own, even_requests);
+}
+
+double demand_total(const demand *self)
+{
+    return fmax(1, self->requests / self->own.weight);
+}
+
+uint64_t demand_pool_key(const policy_object *object)
+{
+    return is_pooled(object) ? mix_bits(title_key(object)) : object->id;
+}
+
+double demand_viewers(const demand *self, const policy_object *object)
+{
+    if (!is_pooled(object))
+        return counts_of(&self->own, object->id);
+    const title_summary *title = titles_find(&self->titles, title_key(object));
+    return title ? most_passes(title, 0) / self->own.weight : 0;
+}
+
+bool demand_is_at_live_edge(const demand *self, const policy_object *object, int64_t now_ms)
+{
+    if (!object->live || !is_pooled(object) || (object->leaves_ms && now_ms >= object->leaves_ms))
+        return false;
+    const title_summary *title = titles_find(&self->titles, title_key(object));
+    int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
+    if (rung_index < 0)
+        return false;
+    const title_rung *rung = &title->rungs[rung_index];
+    return rung->live_edge - object->position < EDGE_SEGMENTS && !stands_still(rung, now_ms);
 }

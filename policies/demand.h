@@ -14,6 +14,8 @@ typedef struct {
     double requests, recent_requests;
     double partition_requests[PARTITION_COUNT];
     double audience, passes[POSITION_BANDS]; /* on demand only */
+    /* Nodes that share this tier's keys. This one sees only its part of each title's requests. */
+    double sharers;
 } demand;
 
 /* False when memory ran out; demand_clear is safe either way. */
@@ -22,6 +24,18 @@ void demand_clear(demand *self);
 
 /* `held_objects` sets how fast demand ages, and how much of it is remembered. */
 void demand_note(demand *self, const policy_object *object, uint32_t held_objects, int64_t now_ms);
+/* The same for a request that stands for `times` of them. */
+void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t held_objects,
+                      int64_t now_ms);
+
+/* The aged count of all requests; at least 1. */
+double demand_total(const demand *self);
+/* What the object's requests are pooled under: its title, or else itself. */
+uint64_t demand_pool_key(const policy_object *object);
+/* The aged count of that pool's viewers. */
+double demand_viewers(const demand *self, const policy_object *object);
+/* Whether the object is among the newest few segments of a live stream that is still running. */
+bool demand_is_at_live_edge(const demand *self, const policy_object *object, int64_t now_ms);
 
 /* The object's aged request count, with chance taken out as far as pooling can. No side effects. */
 double demand_of(const demand *self, const policy_object *object, int64_t now_ms);

@@ -16,6 +16,7 @@ typedef struct {
         uint32_t place; /* in its pool, when settled */
     };
     bool settled;
+    uint8_t mark; /* the scheme's own; 0 when added */
 } held_entry;
 
 typedef struct {

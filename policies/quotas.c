@@ -1,11 +1,72 @@
 #include "policies/quotas.h"
 
+#include <math.h>
+
 /* Each byte settled on borrowed room wins this fraction of a byte for good, so an unused claim lapses. */
 enum { LAPSE_DIVISOR = 8 };
+/* One step toward a target moves a quota by at most this fraction of the room. */
+enum { STEP_DIVISOR = 32 };
 
 static uint64_t smaller(uint64_t first, uint64_t second)
 {
     return first < second ? first : second;
+}
+
+/* Safe for any double, which a plain conversion is not. */
+static uint64_t at_most(double bytes, uint64_t limit)
+{
+    if (!(bytes > 0))
+        return 0;
+    return bytes < (double)limit ? smaller((uint64_t)bytes, limit) : limit;
+}
+
+void quotas_init(quotas *self, const policy_setup *setup)
+{
+    *self = (quotas){0};
+    double total = 0;
+    for (int i = 0; i < PARTITION_COUNT; i++) {
+        self->pinned[i] = setup->pinned_quotas[i] > 0 ? fmin(setup->pinned_quotas[i], 1) : 0;
+        total += self->pinned[i];
+    }
+    for (int i = 0; i < PARTITION_COUNT; i++)
+        self->pinned[i] /= fmax(total, 1);
+    self->any_pinned = total > 0;
+    quotas_resize(self, setup->capacity);
+}
+
+void quotas_resize(quotas *self, uint64_t capacity)
+{
+    uint64_t left = capacity;
+    for (int i = 0; i < PARTITION_COUNT; i++)
+        if (self->pinned[i] > 0) {
+            self->bytes[i] = at_most(self->pinned[i] * (double)capacity, left);
+            left -= self->bytes[i];
+        }
+    double scale = self->open_room ? (double)left / (double)self->open_room : 0;
+    self->open_room = left;
+    for (int i = 0; i < PARTITION_COUNT; i++)
+        if (self->pinned[i] == 0) {
+            self->bytes[i] = at_most(round((double)self->bytes[i] * scale), left);
+            left -= self->bytes[i];
+        }
+    self->unassigned = left;
+}
+
+void quotas_steer(quotas *self, const double targets[PARTITION_COUNT])
+{
+    uint64_t step = self->open_room / STEP_DIVISOR + 1;
+    for (int i = 0; i < PARTITION_COUNT; i++)
+        if (self->pinned[i] == 0) {
+            uint64_t given = at_most((double)self->bytes[i] - targets[i], smaller(step, self->bytes[i]));
+            self->bytes[i] -= given;
+            self->unassigned += given;
+        }
+    for (int i = 0; i < PARTITION_COUNT; i++)
+        if (self->pinned[i] == 0) {
+            uint64_t taken = at_most(targets[i] - (double)self->bytes[i], smaller(step, self->unassigned));
+            self->bytes[i] += taken;
+            self->unassigned -= taken;
+        }
 }
 
 static uint64_t idle(const quotas *self, const held_set *held, int partition)
@@ -46,6 +107,8 @@ int quotas_borrower(const quotas *self, const held_set *held)
 
 void quotas_concede(quotas *self, const held_set *held, uint8_t loser, uint8_t winner, uint64_t size)
 {
+    if (self->pinned[loser] > 0 || self->pinned[winner] > 0)
+        return;
     uint64_t moved = smaller(size, idle(self, held, loser));
     self->bytes[loser] -= moved;
     self->bytes[winner] += moved;
@@ -53,6 +116,8 @@ void quotas_concede(quotas *self, const held_set *held, uint8_t loser, uint8_t w
 
 void quotas_settle(quotas *self, const held_set *held, uint8_t partition, uint64_t size)
 {
+    if (self->pinned[partition] > 0)
+        return;
     uint64_t granted = smaller(borrowed(self, held, partition), self->unassigned);
     self->unassigned -= granted;
     self->bytes[partition] += granted;

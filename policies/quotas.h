@@ -1,5 +1,5 @@
 /* How a node's room is shared among the partitions. A quota is a claim, not a fence: room that its owner
- * leaves idle is lent. Quotas move at most one object at a time, and never add up to more than the capacity.
+ * leaves idle is lent. Quotas move in small steps, and never add up to more than the capacity.
  */
 #pragma once
 
@@ -8,7 +8,17 @@
 typedef struct {
     uint64_t bytes[PARTITION_COUNT];
     uint64_t unassigned;
+    uint64_t open_room;             /* the capacity that is not pinned */
+    double pinned[PARTITION_COUNT]; /* shares of the capacity; 0 where the quota may move */
+    bool any_pinned;
 } quotas;
+
+/* Pinned shares that add up to more than 1 are scaled down. */
+void quotas_init(quotas *self, const policy_setup *setup);
+/* Scales every quota to a new capacity. */
+void quotas_resize(quotas *self, uint64_t capacity);
+/* Moves the quotas that are not pinned one step toward `targets`. */
+void quotas_steer(quotas *self, const double targets[PARTITION_COUNT]);
 
 /* Whether the partition's quota has room for `size` more settled bytes. */
 bool quotas_cover(const quotas *self, const held_set *held, uint8_t partition, uint64_t size);

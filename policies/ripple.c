@@ -1,46 +1,24 @@
 /* Bitrate partitions with pooled, aged LFU. Every fill enters a short queue, the transit area. One that
  * reaches its end settles in its partition if it is worth more than what would have to go. */
-#include "policies/demand.h"
-#include "policies/mix.h"
-#include "policies/quotas.h"
-#include "policies/scheme.h"
+#include "policies/ripple.h"
 
 #include <math.h>
 #include <stdlib.h>
 
 enum {
-    SAMPLES = 4, /* from each partition searched */
     /* The transit area holds this many average objects, within these fractions of the capacity. */
     TRANSIT_OBJECTS = 4,
     SMALLEST_TRANSIT_DIVISOR = 100,
     LARGEST_TRANSIT_DIVISOR = 8,
-    /* A partition takes back lent room even from an object worth this many times its own. */
-    OWNER_ADVANTAGE = 2,
+    /* Demand is remembered for the objects of other tiers too, up to this many for each one held here. */
+    MOST_OTHERS_PER_OBJECT = 7,
 };
 
-/* The weakest object that sampling has met in a partition. It joins the next sample, so the search
- * improves over time. Once it is gone, its value still tells how weak the partition's margin was. */
-typedef struct {
-    uint64_t id;
-    double value;
-} margin;
-
-typedef struct {
-    demand demand;
-    quotas quotas;
-    margin margins[PARTITION_COUNT];
-} ripple;
-
-typedef struct {
-    held_entry *entry; /* NULL when there is none */
-    double value;
-} victim;
-
-static const victim no_victim = {NULL, INFINITY};
-
-static void ripple_destroy(void *state)
+static void ripple_destroy(void *opaque)
 {
-    demand_clear(&((ripple *)state)->demand);
+    ripple *state = opaque;
+    demand_clear(&state->demand);
+    children_clear(&state->children);
     free(state);
 }
 
@@ -49,99 +27,70 @@ static void *ripple_create(const policy_setup *setup)
     ripple *state = calloc(1, sizeof *state);
     if (!state)
         return NULL;
-    state->quotas.unassigned = setup->capacity;
-    if (demand_init(&state->demand))
+    quotas_init(&state->quotas, setup);
+    if (demand_init(&state->demand) && children_init(&state->children, setup->seed))
         return state;
     ripple_destroy(state);
     return NULL;
 }
 
-static void ripple_request(policy *self, const policy_object *object, int64_t now_ms)
+/* Grows by one a request, so that no message from a peer makes the tables grow. */
+static void follow_horizon(policy *self)
 {
     ripple *state = self->state;
-    demand_note(&state->demand, object, self->held.objects, now_ms);
+    double held = self->held.objects;
+    double above =
+        state->parents.live ? held * state->parents.volume / fmax(1, (double)self->setup.capacity) : 0;
+    double others = fmin(above + state->children.objects, held * MOST_OTHERS_PER_OBJECT);
+    state->objects_elsewhere = (uint32_t)fmin(others, state->objects_elsewhere + 1);
+    state->horizon = self->held.objects + state->objects_elsewhere;
 }
 
-static double value_of(const policy *self, const policy_object *object, int64_t now_ms)
+void ripple_count(policy *self, unsigned source, const policy_object *object, uint32_t times, int64_t now_ms)
 {
-    const ripple *state = self->state;
-    return demand_of(&state->demand, object, now_ms);
+    ripple *state = self->state;
+    demand_note_many(&state->demand, object, times, state->horizon, now_ms);
+    children_count(&state->children, source, object, times, state->horizon);
+    if (state->parents.live)
+        finder_age(&state->finder, times, state->horizon);
 }
 
-static victim weaker(victim first, victim second)
+void ripple_serve(policy *self, unsigned source, const policy_object *object, int64_t now_ms)
 {
-    return second.value < first.value ? second : first;
+    ripple *state = self->state;
+    follow_horizon(self);
+    ripple_count(self, source, object, 1, now_ms);
+    if (state->parents.live)
+        ripple_track_request(self, object, now_ms);
 }
 
-static victim weakest_in(policy *self, uint8_t partition, int64_t now_ms)
+static void ripple_request(policy *self, const policy_object *object, int64_t now_ms)
 {
-    margin *known = &((ripple *)self->state)->margins[partition];
-    held_entry *sample[SAMPLES + 1];
-    size_t count = held_sample(&self->held, partition, sample, SAMPLES);
-    held_entry *remembered = held_find(&self->held, known->id);
-    if (remembered && remembered->settled && remembered->object.partition == partition)
-        sample[count++] = remembered;
-
-    victim weakest = no_victim;
-    for (size_t i = 0; i < count; i++)
-        weakest = weaker(weakest, (victim){sample[i], value_of(self, &sample[i]->object, now_ms)});
-    if (weakest.entry)
-        *known = (margin){weakest.entry->object.id, weakest.value};
-    return weakest;
+    ripple_serve(self, OWN_VIEWERS, object, now_ms);
 }
 
-/* Searches the partition whose margin was weakest, one at random to keep the margins fresh, and `home`. */
-static victim weakest_anywhere(policy *self, uint8_t home, int64_t now_ms)
+static void drop(policy *self, held_entry *entry, int64_t now_ms)
 {
-    const margin *margins = ((ripple *)self->state)->margins;
-    uint8_t occupied[PARTITION_COUNT];
-    uint32_t count = 0;
-    for (int i = 0; i < PARTITION_COUNT; i++)
-        if (self->held.partitions[i].pool_count)
-            occupied[count++] = (uint8_t)i;
-    if (!count)
-        return no_victim;
-    uint8_t likeliest = occupied[0];
-    for (uint32_t i = 1; i < count; i++)
-        if (margins[occupied[i]].value < margins[likeliest].value)
-            likeliest = occupied[i];
-    uint8_t chance = occupied[random_below(&self->held.random, count)];
-
-    victim weakest = weakest_in(self, home, now_ms);
-    if (likeliest != home)
-        weakest = weaker(weakest, weakest_in(self, likeliest, now_ms));
-    if (chance != home && chance != likeliest)
-        weakest = weaker(weakest, weakest_in(self, chance, now_ms));
-    return weakest;
+    ripple_let_go(self, entry, now_ms);
+    policy_evict(self, entry);
 }
 
 /* Evicts either the candidate or one settled object in its favour. */
 static void contest(policy *self, held_entry *candidate, int64_t now_ms)
 {
-    quotas *shares = &((ripple *)self->state)->quotas;
-    uint8_t home = candidate->object.partition;
-    double value = value_of(self, &candidate->object, now_ms);
-
-    int borrower = quotas_borrower(shares, &self->held);
-    if (borrower >= 0 && quotas_cover(shares, &self->held, home, candidate->object.size)) {
-        victim lodger = weakest_in(self, (uint8_t)borrower, now_ms);
-        if (value * OWNER_ADVANTAGE > lodger.value) {
-            policy_evict(self, lodger.entry);
-            return;
-        }
-    }
-
-    victim weakest = weakest_anywhere(self, home, now_ms);
-    if (value <= weakest.value) {
-        policy_evict(self, candidate);
+    ripple *state = self->state;
+    verdict outcome = ripple_judge(self, &candidate->object, candidate->mark, now_ms);
+    if (!outcome.loser) {
+        drop(self, candidate, now_ms);
         return;
     }
-    policy_object loser = weakest.entry->object;
-    policy_evict(self, weakest.entry);
-    quotas_concede(shares, &self->held, loser.partition, home, loser.size);
+    policy_object loser = outcome.loser->object;
+    drop(self, outcome.loser, now_ms);
+    if (outcome.moves_quota)
+        quotas_concede(&state->quotas, &self->held, loser.partition, candidate->object.partition, loser.size);
 }
 
-static uint64_t transit_size(const policy *self)
+uint64_t ripple_transit_size(const policy *self)
 {
     uint64_t least = self->setup.capacity / SMALLEST_TRANSIT_DIVISOR;
     uint64_t most = self->setup.capacity / LARGEST_TRANSIT_DIVISOR;
@@ -161,6 +110,11 @@ static held_entry *due_to_leave(const policy *self, uint64_t incoming, uint64_t 
     return held_oldest(&self->held);
 }
 
+bool ripple_has_room(const policy *self, uint64_t size)
+{
+    return self->held.bytes + size <= self->setup.capacity - ripple_transit_size(self);
+}
+
 /* Settles a fill if that displaces nothing. */
 static bool settle(policy *self, held_entry *entry, uint64_t transit)
 {
@@ -169,7 +123,11 @@ static bool settle(policy *self, held_entry *entry, uint64_t transit)
         return false;
     ripple *state = self->state;
     held_settle(&self->held, entry);
-    quotas_settle(&state->quotas, &self->held, entry->object.partition, entry->object.size);
+    if (!state->parents.live)
+        quotas_settle(&state->quotas, &self->held, entry->object.partition, entry->object.size);
+    else if (entry->mark != FILL_PROMISED)
+        journal_add_change(&state->journal, &entry->object);
+    ripple_release_if_unneeded(self, entry);
     return true;
 }
 
@@ -178,30 +136,48 @@ static bool is_too_costly(policy *self, const policy_object *object, int64_t now
 {
     if (object->size <= self->setup.capacity / 2 || object->size <= policy_room(self))
         return false;
-    victim weakest = weakest_anywhere(self, object->partition, now_ms);
-    return weakest.entry && value_of(self, object, now_ms) <= weakest.value;
+    victim weakest = ripple_weakest(self, object->partition, now_ms);
+    return weakest.entry && ripple_value(self, object, now_ms) <= weakest.value;
+}
+
+static held_entry *first_to_go(policy *self, uint8_t home, int64_t now_ms)
+{
+    held_entry *weakest = ripple_weakest(self, home, now_ms).entry;
+    return weakest ? weakest : held_oldest(&self->held);
 }
 
 static bool ripple_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
+    fill_mark mark = ripple_track_fill(self, object);
     if (is_too_costly(self, object, now_ms))
         return false;
-    uint64_t transit = transit_size(self);
+    uint64_t transit = ripple_transit_size(self);
     for (;;) {
         held_entry *leaving = due_to_leave(self, object->size, transit);
         if (leaving && settle(self, leaving, transit))
             continue;
         if (policy_room(self) >= object->size)
             break;
-        if (leaving) {
+        if (leaving)
             contest(self, leaving, now_ms);
-        } else {
-            held_entry *weakest = weakest_anywhere(self, object->partition, now_ms).entry;
-            policy_evict(self, weakest ? weakest : held_oldest(&self->held));
-        }
+        else
+            drop(self, first_to_go(self, object->partition, now_ms), now_ms);
     }
-    held_add(&self->held, object, handle);
+    held_add(&self->held, object, handle)->mark = (uint8_t)mark;
     return true;
+}
+
+/* Nothing is demoted: an upload would keep alive the memory that is being asked for. */
+static void ripple_resize(policy *self, int64_t now_ms)
+{
+    ripple *state = self->state;
+    quotas_resize(&state->quotas, self->setup.capacity);
+    while (self->held.bytes > self->setup.capacity) {
+        held_entry *entry = first_to_go(self, PARTITION_OTHER, now_ms);
+        if (state->parents.live)
+            journal_add_change(&state->journal, &entry->object);
+        policy_evict(self, entry);
+    }
 }
 
 static uint64_t ripple_quota(const policy *self, uint8_t partition)
@@ -210,6 +186,19 @@ static uint64_t ripple_quota(const policy *self, uint8_t partition)
     return state->quotas.bytes[partition];
 }
 
+static const tier_scheme ripple_tiers = {
+    .note_for_parent = ripple_note_for_parent,
+    .write_report = ripple_write_report,
+    .read_reply = ripple_read_reply,
+    .forget_parent = ripple_forget_parent,
+    .refund_upload = ripple_refund_upload,
+    .request_from = ripple_request_from,
+    .read_report = ripple_read_report,
+    .wants = ripple_wants,
+    .forget_child = ripple_forget_child,
+    .child_share = ripple_child_share,
+};
+
 const policy_scheme ripple_scheme = {
     .name = "ripple",
     .create = ripple_create,
@@ -217,4 +206,6 @@ const policy_scheme ripple_scheme = {
     .request = ripple_request,
     .admit = ripple_admit,
     .quota = ripple_quota,
+    .resize = ripple_resize,
+    .tiers = &ripple_tiers,
 };

@@ -1,0 +1,148 @@
+#include "policies/children.h"
+
+#include "policies/mix.h"
+
+#include <math.h>
+
+/* Viewers at which a title's own split among the children and that of all traffic weigh the same. */
+static const double even_viewers = 16;
+/* Less than this of an object's demand is rounding. */
+static const double least_unmet = 1e-3;
+
+enum { SURVEYS_BLENDED = 16 };
+
+bool children_init(children *self, uint64_t salt)
+{
+    *self = (children){0};
+    return holders_init(&self->holders, salt) && counts_init(&self->by_title);
+}
+
+void children_clear(children *self)
+{
+    holders_clear(&self->holders);
+    counts_clear(&self->by_title);
+}
+
+void children_greet(children *self, unsigned child)
+{
+    self->count += !self->each[child].present;
+    self->each[child].present = true;
+}
+
+/* Its requests stay counted: its viewers will come back, through it or another. */
+void children_forget(children *self, unsigned child)
+{
+    if (!self->each[child].present)
+        return;
+    self->count--;
+    self->objects -= self->each[child].summary.objects;
+    self->each[child] = (child_account){0};
+    holders_forget(&self->holders, child);
+}
+
+void children_note_summary(children *self, unsigned child, report_summary summary)
+{
+    self->objects += (double)summary.objects - self->each[child].summary.objects;
+    self->each[child].summary = summary;
+}
+
+double children_sharers(const children *self)
+{
+    double extra = 0;
+    for (int i = 0; i < POLICY_MOST_CHILDREN; i++)
+        if (self->each[i].summary.sharers > 1)
+            extra += (self->each[i].summary.sharers - 1) * self->requests[i];
+    return extra > 0 ? 1 + extra / self->all_requests : 1;
+}
+
+static void count_under(children *self, uint64_t key, uint32_t times, uint32_t horizon)
+{
+    aging step = counts_add_many(&self->by_title, key, times, horizon);
+    if (step.rescale == 0)
+        return;
+    self->all_requests *= step.rescale;
+    for (int i = 0; i <= OWN_VIEWERS; i++)
+        self->requests[i] *= step.rescale;
+}
+
+void children_count(children *self, unsigned source, const policy_object *object, uint32_t times,
+                    uint32_t horizon)
+{
+    if (!self->count)
+        return;
+    uint64_t key = demand_pool_key(object);
+    count_under(self, key, times, horizon);
+    count_under(self, mix_pair(key, source), times, horizon);
+    self->requests[source] += times * self->by_title.weight;
+    self->all_requests += times * self->by_title.weight;
+}
+
+/* Every child is granted one request, so a quiet one is still waited for. */
+static double traffic_share(const children *self, unsigned child)
+{
+    double weight = self->by_title.weight;
+    return (self->requests[child] + weight) / (self->all_requests + self->count * weight);
+}
+
+/* The share of an object's demand that comes from the children in `members`. */
+static double share_from(const children *self, const demand *known, const policy_object *object,
+                         uint64_t members)
+{
+    if (!members)
+        return 0;
+    uint64_t key = demand_pool_key(object);
+    double of_title = 0;
+    double of_traffic = 0;
+    for (; members; members &= members - 1) {
+        unsigned child = (unsigned)__builtin_ctzll(members);
+        of_title += counts_of(&self->by_title, mix_pair(key, child));
+        of_traffic += traffic_share(self, child);
+    }
+    double title_requests = counts_of(&self->by_title, key);
+    if (title_requests <= 0 || of_title <= 0)
+        return of_traffic;
+    double viewers = demand_viewers(known, object);
+    return (viewers * fmin(1, of_title / title_requests) + even_viewers * of_traffic) /
+           (viewers + even_viewers);
+}
+
+double children_unmet(const children *self, const demand *known, const policy_object *object)
+{
+    if (!self->count)
+        return 1;
+    holder_bits held = holders_of(&self->holders, object->id);
+    double unmet =
+        1 - share_from(self, known, object, held.whole) - share_from(self, known, object, held.part) / 2;
+    return unmet < least_unmet ? 0 : unmet;
+}
+
+allotment children_allot(const children *self, const demand *known, unsigned child,
+                         const policy_object *object)
+{
+    double unmet = children_unmet(self, known, object);
+    if (unmet == 0)
+        return (allotment){0};
+    uint64_t bit = (uint64_t)1 << child;
+    holder_bits held = holders_of(&self->holders, object->id);
+    double need = held.whole & bit ? 0 : share_from(self, known, object, bit);
+    if (held.part & bit)
+        need /= 2;
+    return (allotment){fmin(1, need / unmet), 1 - fmin(1, need / traffic_share(self, child))};
+}
+
+void children_note_allotment(children *self, unsigned child, allotment surveyed)
+{
+    child_account *account = &self->each[child];
+    if (account->surveys < SURVEYS_BLENDED)
+        account->surveys++;
+    account->allotted.owned += (surveyed.owned - account->allotted.owned) / account->surveys;
+    account->allotted.denied += (surveyed.denied - account->allotted.denied) / account->surveys;
+}
+
+double children_share(const children *self, unsigned child)
+{
+    double total = 0;
+    for (int i = 0; i < POLICY_MOST_CHILDREN; i++)
+        total += self->each[i].allotted.owned;
+    return fmax(0, self->each[child].allotted.owned) / fmax(1, total);
+}

@@ -1,0 +1,132 @@
+#include "policies/finder.h"
+
+#include <math.h>
+#include <string.h>
+
+enum {
+    LEVELS_PER_OCTAVE = 4,
+    REQUESTS_PER_PLAN = 32,
+    /* The tables halve in this many requests for each object of the horizon, aged a batch at a time. */
+    HALF_LIFE_PER_OBJECT = 2,
+    SHORTEST_HALF_LIFE = 2048,
+    AGEING_BATCH = 1024,
+    SIZES_BLENDED = 16,
+    LARGEST_HANDICAP = (PARTITION_COUNT - PARTITION_VIDEO) * LEVELS_PER_OCTAVE,
+};
+
+typedef double stacks[PARTITION_COUNT][FINDER_LEVELS];
+
+void finder_age(finder *self, uint32_t requests, uint32_t horizon)
+{
+    self->requests += requests;
+    self->unplanned += requests;
+    self->unaged += requests;
+    if (self->unaged < AGEING_BATCH)
+        return;
+    double kept = exp2(-self->unaged / fmax((double)horizon * HALF_LIFE_PER_OBJECT, SHORTEST_HALF_LIFE));
+    self->unaged = 0;
+    self->requests *= kept;
+    self->seconds *= kept;
+    for (int i = 0; i < PARTITION_COUNT; i++)
+        for (int j = 0; j < FINDER_LEVELS; j++) /* cut to 0 before it is denormal, which is slow */
+            self->ranking[i][j] = self->ranking[i][j] > 1e-6 ? self->ranking[i][j] * kept : 0;
+}
+
+/* An object comes by as often as its share, so weighing each request by 1 / share counts its bytes once. */
+void finder_rank(finder *self, uint8_t partition, uint64_t size, double share)
+{
+    double level = share > 0 ? fmax(0, -log2(share) * LEVELS_PER_OCTAVE) : FINDER_LEVELS;
+    if (level < FINDER_LEVELS)
+        self->ranking[partition][(int)level] += (size ? (double)size : self->usual_sizes[partition]) / share;
+}
+
+void finder_note_size(finder *self, uint8_t partition, uint64_t size)
+{
+    double *usual = &self->usual_sizes[partition];
+    *usual += ((double)size - *usual) / (*usual > 0 ? SIZES_BLENDED : 1);
+}
+
+void finder_note_time(finder *self, int64_t now_ms)
+{
+    if (self->timed && now_ms > self->last_ms)
+        self->seconds += ((double)now_ms - (double)self->last_ms) / 1000;
+    self->last_ms = now_ms;
+    self->timed = true;
+}
+
+double finder_request_rate(const finder *self)
+{
+    return self->seconds > 0 ? self->requests / self->seconds : 0;
+}
+
+/* Push and pop. Popping the least requested top whenever the stacks overflow leaves the most requested bytes
+ * that fit, so they are pushed in that order. Returns the share of requests at which the path filled, or 0.
+ */
+static double push_and_pop(const finder *self, double path_capacity, stacks chosen)
+{
+    memset(chosen, 0, sizeof(stacks));
+    for (int level = 0; level < FINDER_LEVELS; level++) {
+        double bytes = 0;
+        for (int i = 0; i < PARTITION_COUNT; i++)
+            bytes += self->ranking[i][level] / self->requests;
+        double fits = bytes > path_capacity ? path_capacity / bytes : 1;
+        for (int i = 0; i < PARTITION_COUNT; i++)
+            chosen[i][level] = fits * self->ranking[i][level] / self->requests;
+        if (fits < 1)
+            return exp2(-(level + fits) / LEVELS_PER_OCTAVE);
+        path_capacity -= bytes;
+    }
+    return 0;
+}
+
+/* The levels by which a partition's utility trails its demand. What every viewer waits on, or is not known to
+ * be video, ranks with the highest bitrate in use. */
+static int handicap(int partition, int highest)
+{
+    if (partition < PARTITION_VIDEO || partition >= highest)
+        return 0;
+    double floor = fmax(partition_floor((uint8_t)partition), partition_floor(PARTITION_VIDEO + 1) / 2.0);
+    return (int)lround(log2(partition_floor((uint8_t)highest) / floor) * LEVELS_PER_OCTAVE);
+}
+
+/* Nominates the chosen bytes of highest utility for this node. The rest are left to the tiers above. */
+static void nominate(stacks chosen, const quotas *current, double room, double targets[PARTITION_COUNT])
+{
+    int highest = PARTITION_VIDEO;
+    for (int i = PARTITION_VIDEO; i < PARTITION_COUNT; i++)
+        for (int level = 0; level < FINDER_LEVELS; level++)
+            if (chosen[i][level] >= 1)
+                highest = i;
+    int handicaps[PARTITION_COUNT];
+    for (int i = 0; i < PARTITION_COUNT; i++) {
+        handicaps[i] = handicap(i, highest);
+        targets[i] = 0;
+        if (current->pinned[i] > 0)
+            room -= (double)current->bytes[i];
+    }
+    for (int utility = 0; utility < FINDER_LEVELS + LARGEST_HANDICAP && room > 0; utility++) {
+        double offered[PARTITION_COUNT];
+        double bytes = 0;
+        for (int i = 0; i < PARTITION_COUNT; i++) {
+            int level = utility - handicaps[i];
+            offered[i] =
+                current->pinned[i] == 0 && level >= 0 && level < FINDER_LEVELS ? chosen[i][level] : 0;
+            bytes += offered[i];
+        }
+        for (int i = 0; i < PARTITION_COUNT; i++)
+            targets[i] += bytes > room ? offered[i] * room / bytes : offered[i];
+        room -= bytes;
+    }
+}
+
+bool finder_plan(finder *self, const quotas *current, double room, double volume,
+                 double targets[PARTITION_COUNT])
+{
+    if (self->unplanned < REQUESTS_PER_PLAN)
+        return false;
+    self->unplanned = 0;
+    stacks chosen;
+    self->cutoff = push_and_pop(self, room + volume, chosen);
+    nominate(chosen, current, room, targets);
+    return true;
+}

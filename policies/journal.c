@@ -1,0 +1,47 @@
+#include "policies/journal.h"
+
+#include "policies/mix.h"
+
+static void append(journal *self, const policy_object *object, uint32_t hits)
+{
+    self->entries[self->end++ % JOURNAL_SLOTS] = (journal_entry){*object, (uint16_t)hits};
+}
+
+void journal_add_change(journal *self, const policy_object *object)
+{
+    append(self, object, 0);
+}
+
+void journal_add_hits(journal *self, const policy_object *object, uint32_t hits, uint64_t *random)
+{
+    uint32_t stride = 1U << self->thinning;
+    if (hits >= stride)
+        append(self, object, hits);
+    else if (random_below(random, stride) < hits)
+        append(self, object, stride);
+}
+
+void journal_skip(journal *self, unsigned parent)
+{
+    self->cursors[parent] = self->end;
+}
+
+void journal_begin_reading(journal *self, unsigned parent)
+{
+    uint64_t backlog = self->end - self->cursors[parent];
+    if (backlog > JOURNAL_SLOTS)
+        self->cursors[parent] = self->end - JOURNAL_SLOTS;
+    /* Once a round, however many parents there are. */
+    if (self->cursors[parent] < self->paced_at && backlog <= MOST_SIGHTINGS)
+        return;
+    self->paced_at = self->end;
+    if (backlog > MOST_SIGHTINGS && 1U << self->thinning < MOST_HITS)
+        self->thinning++;
+    else if (backlog < MOST_SIGHTINGS / 2 && self->thinning)
+        self->thinning--;
+}
+
+const journal_entry *journal_next(journal *self, unsigned parent)
+{
+    return self->cursors[parent] < self->end ? &self->entries[self->cursors[parent]++ % JOURNAL_SLOTS] : NULL;
+}

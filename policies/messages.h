@@ -1,0 +1,45 @@
+/* The bytes of `ripple`'s reports and replies, as docs/policies.md lays them out. */
+#pragma once
+
+#include "policies/policy.h"
+
+/* These bound the work that one report causes. */
+enum { MOST_SIGHTINGS = 512, MOST_HITS = 256 };
+
+/* How much of a child's demand for an object is met there or below. The numbers are on the wire. */
+typedef enum { COVER_NONE = 0, COVER_PART = 1, COVER_WHOLE = 2 } cover;
+
+static inline cover cover_nearest(double share)
+{
+    if (share > 0.85)
+        return COVER_WHOLE;
+    return share > 0.25 ? COVER_PART : COVER_NONE;
+}
+
+typedef struct {
+    policy_object object; /* without `size` and `leaves_ms` */
+    uint16_t hits;
+    cover covered;
+} sighting;
+
+typedef struct {
+    uint32_t objects; /* held by the child and below it */
+    uint8_t sharers;  /* parents among which it shares its keys */
+} report_summary;
+
+/* Points into the bytes that it was parsed from. */
+typedef struct {
+    report_summary summary;
+    const uint8_t *sightings;
+    size_t sighting_count, sighting_size;
+} report;
+
+/* Each returns the report's size so far. At most MOST_SIGHTINGS may be added. */
+size_t report_begin(uint8_t *bytes, report_summary summary);
+size_t report_add(uint8_t *bytes, size_t size, const sighting *seen);
+/* Checks the whole report, so that a bad one changes nothing. */
+bool report_parse(const uint8_t *bytes, size_t size, report *parsed);
+sighting report_sighting(const report *parsed, size_t index);
+
+size_t reply_write(uint8_t *bytes, uint64_t volume);
+bool reply_parse(const uint8_t *bytes, size_t size, uint64_t *volume);

@@ -1,0 +1,109 @@
+/* What the files of the `ripple` scheme share. */
+#pragma once
+
+#include "policies/children.h"
+#include "policies/demand.h"
+#include "policies/finder.h"
+#include "policies/journal.h"
+#include "policies/quotas.h"
+#include "policies/scheme.h"
+#include "policies/uploads.h"
+
+enum { RELEASED_SLOTS = 1024, PLEDGE_SLOTS = 4096 };
+
+/* What the parent was told of a fill. */
+typedef enum { FILL_UNTOLD, FILL_PROMISED, FILL_DECLINED, FILL_UPLOADED } fill_mark;
+
+/* Carries a mark from the request to the admission. One that is overwritten costs only a later correction. */
+typedef struct {
+    uint64_t id;
+    fill_mark mark;
+} pledge;
+
+/* The weakest object that sampling has met in a partition. It joins the next sample, so the search
+ * improves over time. Once it is gone, its value still tells how weak the partition's margin was. */
+typedef struct {
+    uint64_t id;
+    double value;
+} margin;
+
+typedef struct {
+    uint32_t live;                       /* a bit for each parent */
+    double volumes[POLICY_MOST_PARENTS]; /* the bytes that this node can count on, there and above */
+    double volume;                       /* their sum */
+} parents;
+
+typedef struct {
+    demand demand;
+    quotas quotas;
+    margin margins[PARTITION_COUNT];
+    /* Objects here and in other tiers. It sets how fast demand ages and how much of it is remembered. */
+    uint32_t horizon, objects_elsewhere;
+
+    children children;
+    /* A ring of copies that nobody needs, oldest first. Sampling finds those that it has no room for. */
+    uint64_t released[RELEASED_SLOTS];
+    uint64_t first_released, end_released;
+
+    parents parents;
+    journal journal;
+    finder finder;
+    uploads uploads;
+    pledge pledges[PLEDGE_SLOTS];
+} ripple;
+
+typedef struct {
+    held_entry *entry; /* NULL when there is none */
+    double value;
+} victim;
+
+typedef struct {
+    held_entry *loser; /* NULL when the candidate loses */
+    bool moves_quota;
+} verdict;
+
+/* ripple.c */
+
+uint64_t ripple_transit_size(const policy *self);
+/* Whether an object could settle without displacing any. */
+bool ripple_has_room(const policy *self, uint64_t size);
+/* Counts requests that were made here or below. `source` is a child or OWN_VIEWERS. */
+void ripple_count(policy *self, unsigned source, const policy_object *object, uint32_t times, int64_t now_ms);
+/* Counts a request that reached this node. */
+void ripple_serve(policy *self, unsigned source, const policy_object *object, int64_t now_ms);
+
+/* ripple_contest.c */
+
+/* The aged requests of this node's viewers, and of the children that do not hold the object. */
+double ripple_value(const policy *self, const policy_object *object, int64_t now_ms);
+/* The settled object to drop first, as far as a sample tells. */
+victim ripple_weakest(policy *self, uint8_t home, int64_t now_ms);
+/* Whom a candidate would displace. Evicts nothing. */
+verdict ripple_judge(policy *self, const policy_object *candidate, fill_mark mark, int64_t now_ms);
+void ripple_release_if_unneeded(policy *self, const held_entry *entry);
+
+/* ripple_child.c */
+
+void ripple_track_request(policy *self, const policy_object *object, int64_t now_ms);
+void ripple_pledge(policy *self, uint64_t id, fill_mark mark);
+/* Accounts for an object on offer, and takes up its pledge. */
+fill_mark ripple_track_fill(policy *self, const policy_object *object);
+/* Tells the parent of an object that is about to be evicted, and may demote it. */
+void ripple_let_go(policy *self, const held_entry *entry, int64_t now_ms);
+
+policy_note ripple_note_for_parent(policy *self, const policy_object *object, int64_t now_ms);
+size_t ripple_write_report(policy *self, const policy_parent *parent, uint8_t *bytes, int64_t now_ms);
+bool ripple_read_reply(policy *self, unsigned parent, const uint8_t *bytes, size_t size, int64_t now_ms);
+void ripple_forget_parent(policy *self, unsigned parent);
+void ripple_refund_upload(policy *self, uint64_t size);
+
+/* ripple_parent.c */
+
+void ripple_request_from(policy *self, unsigned child, const policy_object *object, policy_note note,
+                         int64_t now_ms);
+size_t ripple_read_report(policy *self, unsigned child, const uint8_t *bytes, size_t size, uint8_t *reply,
+                          int64_t now_ms);
+bool ripple_wants(policy *self, unsigned child, const policy_object *object, policy_note note,
+                  int64_t now_ms);
+void ripple_forget_child(policy *self, unsigned child);
+uint64_t ripple_child_share(const policy *self, unsigned child);

@@ -1,0 +1,168 @@
+/* `ripple` toward its parents: says what it will keep, reports what they could not see, and demotes. */
+#include "policies/ripple.h"
+
+#include <math.h>
+
+/* A victim is offered if it is worth this share of the least that the path should hold. */
+static const double offer_leniency = 0.5;
+
+static pledge *pledge_for(ripple *state, uint64_t id)
+{
+    return &state->pledges[id % PLEDGE_SLOTS];
+}
+
+void ripple_pledge(policy *self, uint64_t id, fill_mark mark)
+{
+    *pledge_for(self->state, id) = (pledge){id, mark};
+}
+
+static bool is_kept(const held_entry *entry)
+{
+    return entry->settled || entry->mark == FILL_PROMISED || entry->mark == FILL_UPLOADED;
+}
+
+/* How much of the demand for an object stops at this node or below it. */
+static cover cover_of(policy *self, const policy_object *object)
+{
+    ripple *state = self->state;
+    const held_entry *entry = held_find(&self->held, object->id);
+    const pledge *pledged = pledge_for(state, object->id);
+    if (entry ? is_kept(entry) : pledged->id == object->id && pledged->mark == FILL_PROMISED)
+        return COVER_WHOLE;
+    return cover_nearest(1 - children_unmet(&state->children, &state->demand, object));
+}
+
+static policy_note note_of(const policy *self, const policy_object *object, bool keep, int64_t now_ms)
+{
+    const ripple *state = self->state;
+    double share = demand_of(&state->demand, object, now_ms) / demand_total(&state->demand);
+    return (policy_note){keep, (float)(share * finder_request_rate(&state->finder))};
+}
+
+void ripple_track_request(policy *self, const policy_object *object, int64_t now_ms)
+{
+    ripple *state = self->state;
+    const held_entry *entry = held_find(&self->held, object->id);
+    if (entry) {
+        journal_add_hits(&state->journal, object, 1, &self->held.random);
+        uploads_earn(&state->uploads, &self->setup, entry->object.size);
+    }
+    double share = ripple_value(self, object, now_ms) / demand_total(&state->demand);
+    finder_rank(&state->finder, object->partition, entry ? entry->object.size : object->size, share);
+}
+
+fill_mark ripple_track_fill(policy *self, const policy_object *object)
+{
+    ripple *state = self->state;
+    finder_note_size(&state->finder, object->partition, object->size);
+    pledge *pledged = pledge_for(state, object->id);
+    fill_mark mark = FILL_UNTOLD;
+    if (pledged->id == object->id) {
+        mark = pledged->mark;
+        *pledged = (pledge){0};
+    }
+    if (state->parents.live && mark != FILL_UPLOADED)
+        uploads_earn(&state->uploads, &self->setup, object->size);
+    return mark;
+}
+
+void ripple_let_go(policy *self, const held_entry *entry, int64_t now_ms)
+{
+    ripple *state = self->state;
+    /* The parent had its chance to keep any other fill as it passed. */
+    if (!state->parents.live || !is_kept(entry))
+        return;
+    const policy_object *object = &entry->object;
+    journal_add_change(&state->journal, object);
+    if (!self->setup.demote || object->live)
+        return;
+    double share = ripple_value(self, object, now_ms) / demand_total(&state->demand);
+    if (share > state->finder.cutoff * offer_leniency &&
+        uploads_spend(&state->uploads, &self->setup, object->size, share))
+        self->setup.demote(self->setup.context, object, entry->handle, note_of(self, object, false, now_ms));
+}
+
+policy_note ripple_note_for_parent(policy *self, const policy_object *object, int64_t now_ms)
+{
+    ripple *state = self->state;
+    if (!state->parents.live)
+        return (policy_note){0};
+    if (!held_find(&self->held, object->id)) {
+        policy_object expected = *object;
+        if (!expected.size)
+            expected.size = (uint64_t)state->finder.usual_sizes[object->partition];
+        bool climbs = expected.size <= self->setup.capacity &&
+                      (ripple_has_room(self, expected.size) ||
+                       ripple_judge(self, &expected, FILL_UNTOLD, now_ms).loser);
+        ripple_pledge(self, object->id, climbs ? FILL_PROMISED : FILL_DECLINED);
+    }
+    cover covered = cover_of(self, object);
+    if (covered == COVER_PART) /* more than a note can say */
+        journal_add_change(&state->journal, object);
+    return note_of(self, object, covered == COVER_WHOLE, now_ms);
+}
+
+size_t ripple_write_report(policy *self, const policy_parent *parent, uint8_t *bytes, int64_t now_ms)
+{
+    ripple *state = self->state;
+    finder_note_time(&state->finder, now_ms);
+    uint32_t sharers = state->parents.live | 1U << parent->number;
+    size_t size = report_begin(
+        bytes, (report_summary){
+                   .objects = (uint32_t)fmin(self->held.objects + state->children.objects, UINT32_MAX),
+                   .sharers = (uint8_t)(parent->serves ? __builtin_popcount(sharers) : 1),
+               });
+    journal_begin_reading(&state->journal, parent->number);
+    for (int count = 0; count < MOST_SIGHTINGS;) {
+        const journal_entry *entry = journal_next(&state->journal, parent->number);
+        if (!entry)
+            break;
+        if (parent->serves && !parent->serves(parent->context, entry->object.id))
+            continue;
+        /* The cover is read now, so a report never undoes a note that overtook it. */
+        size =
+            report_add(bytes, size, &(sighting){entry->object, entry->hits, cover_of(self, &entry->object)});
+        count++;
+    }
+    return size;
+}
+
+/* RippleFinder's capacity discovery. Parents share the keys, so their volumes add up. */
+static void set_volume(parents *above, unsigned parent, double volume)
+{
+    above->volumes[parent] = volume;
+    above->volume = 0;
+    for (int i = 0; i < POLICY_MOST_PARENTS; i++)
+        above->volume += above->volumes[i];
+}
+
+bool ripple_read_reply(policy *self, unsigned parent, const uint8_t *bytes, size_t size, int64_t now_ms)
+{
+    (void)now_ms;
+    ripple *state = self->state;
+    uint64_t volume = 0;
+    if (!reply_parse(bytes, size, &volume))
+        return false;
+    if (!(state->parents.live >> parent & 1))
+        journal_skip(&state->journal, parent);
+    state->parents.live |= 1U << parent;
+    set_volume(&state->parents, parent, (double)volume);
+
+    double room = (double)(self->setup.capacity - ripple_transit_size(self));
+    double targets[PARTITION_COUNT];
+    if (finder_plan(&state->finder, &state->quotas, room, state->parents.volume, targets))
+        quotas_steer(&state->quotas, targets);
+    return true;
+}
+
+void ripple_forget_parent(policy *self, unsigned parent)
+{
+    ripple *state = self->state;
+    state->parents.live &= ~(1U << parent);
+    set_volume(&state->parents, parent, 0);
+}
+
+void ripple_refund_upload(policy *self, uint64_t size)
+{
+    uploads_refund(&((ripple *)self->state)->uploads, &self->setup, size);
+}

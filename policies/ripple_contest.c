@@ -1,0 +1,185 @@
+/* What an object is worth at this node, and which one goes when room is wanted. */
+#include "policies/mix.h"
+#include "policies/ripple.h"
+
+#include <math.h>
+
+enum {
+    SAMPLES = 4, /* from each partition searched */
+    /* A partition takes back lent room even from an object worth this many times its own. */
+    OWNER_ADVANTAGE = 2,
+    /* The same for room that RippleFinder gave it. Finite, so that a sudden hit need not wait for a plan. */
+    PLANNED_ADVANTAGE = 8,
+    RELEASED_TRIES = 8,
+};
+
+static const double pinned_advantage = 1e6;
+/* Above any count: a new live segment that some child has yet to fetch. */
+static const double awaited_value = 1e12;
+
+/* A climb displaces an object that then has to be uploaded, so it takes a clear lead. Once the parent has
+ * been told, only a clear change reverses the decision. */
+static const double mark_factors[] = {
+    [FILL_UNTOLD] = 0.8, [FILL_PROMISED] = 2, [FILL_DECLINED] = 0.5, [FILL_UPLOADED] = 1};
+
+static const victim no_victim = {NULL, INFINITY};
+
+double ripple_value(const policy *self, const policy_object *object, int64_t now_ms)
+{
+    const ripple *state = self->state;
+    double unmet = children_unmet(&state->children, &state->demand, object);
+    return unmet > 0 ? unmet * demand_of(&state->demand, object, now_ms) : 0;
+}
+
+/* A stream that has just begun has no counts to speak for it, yet every child is about to ask. */
+static double value_in_contest(const policy *self, const policy_object *object, int64_t now_ms)
+{
+    const ripple *state = self->state;
+    double value = ripple_value(self, object, now_ms);
+    bool shared = state->children.count > 1;
+    return shared && value > 0 && demand_is_at_live_edge(&state->demand, object, now_ms) ? awaited_value
+                                                                                         : value;
+}
+
+/* A value, as the quotas weigh it once the partition has grown by `added` bytes. */
+static double standing(const policy *self, uint8_t partition, uint64_t added, double value)
+{
+    const ripple *state = self->state;
+    bool within = self->held.partitions[partition].pool_bytes + added <= state->quotas.bytes[partition];
+    if (state->quotas.pinned[partition] > 0)
+        return within ? value * pinned_advantage : value / pinned_advantage;
+    bool planned =
+        state->parents.live && within && value >= state->finder.cutoff * demand_total(&state->demand);
+    return planned ? value * PLANNED_ADVANTAGE : value;
+}
+
+static double standing_of(const policy *self, victim held)
+{
+    return held.entry ? standing(self, held.entry->object.partition, 0, held.value) : INFINITY;
+}
+
+static victim weaker(const policy *self, victim first, victim second)
+{
+    return standing_of(self, second) < standing_of(self, first) ? second : first;
+}
+
+static victim weakest_in(policy *self, uint8_t partition, int64_t now_ms)
+{
+    margin *known = &((ripple *)self->state)->margins[partition];
+    held_entry *sample[SAMPLES + 1];
+    size_t count = held_sample(&self->held, partition, sample, SAMPLES);
+    held_entry *remembered = held_find(&self->held, known->id);
+    if (remembered && remembered->settled && remembered->object.partition == partition)
+        sample[count++] = remembered;
+
+    victim weakest = no_victim;
+    for (size_t i = 0; i < count; i++) {
+        double value = value_in_contest(self, &sample[i]->object, now_ms);
+        if (value < weakest.value)
+            weakest = (victim){sample[i], value};
+    }
+    if (weakest.entry)
+        *known = (margin){weakest.entry->object.id, weakest.value};
+    return weakest;
+}
+
+/* Searches the partition whose margin was weakest, and one at random to keep the margins fresh. */
+static victim weakest_elsewhere(policy *self, uint8_t home, victim *at_home, int64_t now_ms)
+{
+    const margin *margins = ((ripple *)self->state)->margins;
+    uint8_t occupied[PARTITION_COUNT];
+    uint32_t count = 0;
+    uint8_t likeliest = home;
+    double lowest = INFINITY;
+    for (int i = 0; i < PARTITION_COUNT; i++) {
+        if (!self->held.partitions[i].pool_count)
+            continue;
+        occupied[count++] = (uint8_t)i;
+        double last_seen = standing(self, (uint8_t)i, 0, margins[i].value);
+        if (last_seen < lowest) {
+            lowest = last_seen;
+            likeliest = (uint8_t)i;
+        }
+    }
+    uint8_t chance = count ? occupied[random_below(&self->held.random, count)] : home;
+
+    *at_home = weakest_in(self, home, now_ms);
+    victim weakest = likeliest != home ? weakest_in(self, likeliest, now_ms) : no_victim;
+    if (chance != home && chance != likeliest)
+        weakest = weaker(self, weakest, weakest_in(self, chance, now_ms));
+    return weakest;
+}
+
+static bool is_unneeded(const ripple *state, const held_entry *entry)
+{
+    return entry && entry->settled && children_unmet(&state->children, &state->demand, &entry->object) == 0;
+}
+
+void ripple_release_if_unneeded(policy *self, const held_entry *entry)
+{
+    ripple *state = self->state;
+    if (!is_unneeded(state, entry))
+        return;
+    if (state->end_released - state->first_released == RELEASED_SLOTS)
+        state->first_released++;
+    state->released[state->end_released++ % RELEASED_SLOTS] = entry->object.id;
+}
+
+static held_entry *oldest_released(policy *self)
+{
+    ripple *state = self->state;
+    for (int i = 0; i < RELEASED_TRIES && state->first_released < state->end_released; i++) {
+        held_entry *entry = held_find(&self->held, state->released[state->first_released % RELEASED_SLOTS]);
+        if (is_unneeded(state, entry))
+            return entry;
+        state->first_released++;
+    }
+    return NULL;
+}
+
+victim ripple_weakest(policy *self, uint8_t home, int64_t now_ms)
+{
+    held_entry *released = oldest_released(self);
+    if (released)
+        return (victim){released, 0};
+    victim at_home;
+    victim elsewhere = weakest_elsewhere(self, home, &at_home, now_ms);
+    return weaker(self, at_home, elsewhere);
+}
+
+/* Where quotas follow demand: the lodger that has to give back the candidate's room, if any. */
+static held_entry *lodger_for(policy *self, const policy_object *candidate, double value, int64_t now_ms)
+{
+    const quotas *shares = &((ripple *)self->state)->quotas;
+    int borrower = quotas_borrower(shares, &self->held);
+    if (borrower < 0 || !quotas_cover(shares, &self->held, candidate->partition, candidate->size))
+        return NULL;
+    victim lodger = weakest_in(self, (uint8_t)borrower, now_ms);
+    return value * OWNER_ADVANTAGE > lodger.value ? lodger.entry : NULL;
+}
+
+verdict ripple_judge(policy *self, const policy_object *candidate, fill_mark mark, int64_t now_ms)
+{
+    const ripple *state = self->state;
+    bool follows_demand = !state->parents.live;
+    double value = value_in_contest(self, candidate, now_ms);
+    if (value <= 0)
+        return (verdict){0};
+    held_entry *released = oldest_released(self);
+    if (released)
+        return (verdict){released, follows_demand};
+    held_entry *lodger =
+        follows_demand && !state->children.count ? lodger_for(self, candidate, value, now_ms) : NULL;
+    if (lodger)
+        return (verdict){lodger, false};
+
+    double factor = follows_demand ? 1 : mark_factors[mark];
+    victim at_home;
+    victim elsewhere = weakest_elsewhere(self, candidate->partition, &at_home, now_ms);
+    /* Taking another partition's room makes this one grow, so both its objects are weighed as if it had. */
+    double claim = standing(self, candidate->partition, candidate->size, value) * factor;
+    double home_standing = standing(self, candidate->partition, candidate->size, at_home.value);
+    if (standing_of(self, elsewhere) < fmin(claim, home_standing))
+        return (verdict){elsewhere.entry, follows_demand};
+    return (verdict){value * factor > at_home.value ? at_home.entry : NULL, false};
+}

@@ -1,0 +1,39 @@
+#include "policies/uploads.h"
+
+#include <math.h>
+
+/* Credit is saved up to this share of the capacity, which bounds a burst. */
+static const double most_saved = 1.0 / 8;
+/* With less than this share saved, the budget is short. */
+static const double reserve = 1.0 / 64;
+static const double bar_step = 1.03;
+
+static void add_credit(uploads *self, const policy_setup *setup, double bytes)
+{
+    if (setup->upload_budget > 0)
+        self->credit = fmin(self->credit + bytes, (double)setup->capacity * most_saved);
+}
+
+void uploads_earn(uploads *self, const policy_setup *setup, uint64_t size)
+{
+    add_credit(self, setup, setup->upload_budget * (double)size);
+}
+
+bool uploads_spend(uploads *self, const policy_setup *setup, uint64_t size, double value)
+{
+    bool is_short = self->credit < (double)setup->capacity * reserve;
+    bool clears = value >= self->bar;
+    if (!is_short)
+        self->bar /= bar_step;
+    else if (clears)
+        self->bar = fmax(self->bar, value / 4) * bar_step;
+    if (!clears || self->credit <= 0 || self->credit < (double)size)
+        return false;
+    self->credit -= (double)size;
+    return true;
+}
+
+void uploads_refund(uploads *self, const policy_setup *setup, uint64_t size)
+{
+    add_credit(self, setup, (double)size);
+}
