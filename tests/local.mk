@@ -5,3 +5,4 @@ include tests/unit/mpd/local.mk
 include tests/unit/policies/local.mk
 include tests/unit/config/local.mk
 include tests/unit/server/local.mk
+include tests/unit/sim/local.mk

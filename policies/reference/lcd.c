@@ -1,0 +1,21 @@
+/* Leave copy down: LRU at every node, but only the node just below the hit keeps a copy. */
+#include "policies/reference/independent.h"
+#include "policies/reference/reference.h"
+
+static int lcd_serve(void *state, size_t index)
+{
+    independent *self = state;
+    const world_request *request = &self->setting->requests[index];
+    int missed[MOST_TIERS];
+    int miss_count = 0;
+    int source = independent_lru_find(self, request, missed, &miss_count);
+    /* A node too small for the object would otherwise keep it from every node below. */
+    uint64_t room = world_room_for(self->setting, request->object);
+    while (miss_count > 0 && self->setting->nodes[missed[miss_count - 1]].capacity < room)
+        miss_count--;
+    if (miss_count > 0)
+        independent_lru_store(self, missed[miss_count - 1], request->object);
+    return source;
+}
+
+const reference_scheme lcd_scheme = {"lcd", independent_create, lcd_serve, independent_destroy};

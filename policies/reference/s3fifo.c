@@ -1,0 +1,79 @@
+/* S3-FIFO at every node (Yang et al., "FIFO Queues Are All You Need for Cache Eviction"). A new object waits
+ * in a small queue, and reaches the main one if it is hit there, or asked for again while remembered. */
+#include "policies/reference/independent.h"
+#include "policies/reference/reference.h"
+
+#include <stdlib.h>
+
+enum { SMALL, MAIN, GHOST };
+enum { SMALL_DIVISOR = 10, HITS_TO_REACH_MAIN = 1, MOST_HITS = 3 };
+
+typedef struct {
+    independent *base;
+    uint8_t hits[]; /* by node, then object */
+} s3fifo;
+
+static void *s3fifo_create(const world *setting, movement *moved)
+{
+    s3fifo *self = calloc(1, sizeof *self + (size_t)setting->node_count * setting->object_count);
+    if (self && (self->base = independent_create(setting, moved)))
+        return self;
+    free(self);
+    return NULL;
+}
+
+static void s3fifo_destroy(void *state)
+{
+    independent_destroy(((s3fifo *)state)->base);
+    free(state);
+}
+
+/* Looks at the oldest object of one queue. True if that evicted it. */
+static bool examine_oldest(queues *held, uint8_t *hits, uint64_t capacity)
+{
+    uint64_t small_capacity = capacity / SMALL_DIVISOR;
+    if (held->bytes[SMALL] > small_capacity || held->bytes[MAIN] == 0) {
+        uint32_t oldest = held->tail[SMALL];
+        bool proven = hits[oldest] >= HITS_TO_REACH_MAIN;
+        hits[oldest] = 0;
+        queues_put_first(held, proven ? MAIN : GHOST, oldest);
+        while (held->bytes[GHOST] > capacity - small_capacity)
+            queues_remove(held, held->tail[GHOST]);
+        return !proven;
+    }
+    uint32_t oldest = held->tail[MAIN];
+    if (hits[oldest] == 0) {
+        queues_remove(held, oldest);
+        return true;
+    }
+    hits[oldest]--;
+    queues_put_first(held, MAIN, oldest);
+    return false;
+}
+
+static int s3fifo_serve(void *state, size_t index)
+{
+    s3fifo *self = state;
+    const world *setting = self->base->setting;
+    uint32_t object = setting->requests[index].object;
+    uint64_t room = world_room_for(setting, object);
+    for (int node = setting->requests[index].node; node != ORIGIN; node = setting->nodes[node].parent) {
+        queues *held = &self->base->nodes[node];
+        uint8_t *hits = &self->hits[(size_t)node * setting->object_count];
+        int queue = queues_holding(held, object);
+        if (queue == SMALL || queue == MAIN) {
+            hits[object] += hits[object] < MOST_HITS;
+            return node;
+        }
+        uint64_t capacity = setting->nodes[node].capacity;
+        if (room > capacity)
+            continue;
+        while (held->bytes[SMALL] + held->bytes[MAIN] + room > capacity)
+            self->base->moved->evictions += examine_oldest(held, hits, capacity);
+        queues_put_first(held, queue == GHOST ? MAIN : SMALL, object);
+        self->base->moved->insertions++;
+    }
+    return ORIGIN;
+}
+
+const reference_scheme s3fifo_scheme = {"s3fifo", s3fifo_create, s3fifo_serve, s3fifo_destroy};
