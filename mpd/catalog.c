@@ -155,6 +155,13 @@ const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
     return found->current->manifest->url;
 }
 
+void mpd_catalog_visit_titles(const mpd_catalog *catalog,
+                              void (*visit)(void *context, uint64_t title, const char *url), void *context)
+{
+    for (const mpd_title *title = catalog->queue; title; title = title->next)
+        visit(context, title->id, title->current->manifest->url);
+}
+
 bool mpd_catalog_is_clock(const mpd_catalog *catalog, const char *url)
 {
     mpd_buffer canonical;

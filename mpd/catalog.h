@@ -66,6 +66,10 @@ bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_ran
  * The string lasts until the catalog next changes. */
 const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title);
 
+/* Calls `visit` for each title, with its manifest's URL as above. Does not count as use. */
+void mpd_catalog_visit_titles(const mpd_catalog *catalog,
+                              void (*visit)(void *context, uint64_t title, const char *url), void *context);
+
 /* Whether a known manifest names this URL as its UTCTiming source. */
 bool mpd_catalog_is_clock(const mpd_catalog *catalog, const char *url);
 

@@ -8,6 +8,7 @@ include server/base/local.mk
 include server/commands/local.mk
 include server/config/local.mk
 include server/http/local.mk
+include server/peer/local.mk
 include server/proxy/local.mk
 include server/runtime/local.mk
 include server/store/local.mk

@@ -2,6 +2,7 @@
 
 #include "server/admin/access.h"
 #include "server/admin/pages.h"
+#include "server/admin/peer_routes.h"
 #include "server/admin/stats.h"
 #include "server/http/headers.h"
 #include "server/proxy/reply.h"
@@ -12,7 +13,7 @@
 
 static const char prefix[] = "/_ripple";
 
-typedef enum { OPEN_TO_ALL, OPERATOR_OR_LOCAL } audience;
+typedef enum { OPEN_TO_ALL, OPERATOR_OR_LOCAL, OPERATOR } audience;
 
 typedef struct {
     const char *name, *method;
@@ -52,6 +53,12 @@ static enum MHD_Result serve_stats(exchange *self)
 static const route routes[] = {
     {"health", "GET", OPEN_TO_ALL, serve_health},
     {"stats", "GET", OPERATOR_OR_LOCAL, serve_stats},
+    {"purge", "POST", OPERATOR, serve_purge},
+    {"peer/hello", "GET", OPEN_TO_ALL, serve_hello},
+    /* These check the peer's seal themselves. */
+    {"peer/sync", "POST", OPEN_TO_ALL, serve_peer_message},
+    {"peer/purge", "POST", OPEN_TO_ALL, serve_peer_message},
+    {"peer/upload", "POST", OPEN_TO_ALL, serve_peer_message},
 };
 
 bool admin_owns(span url)

@@ -1,10 +1,14 @@
 #include "server/admin/stats.h"
 
+#include "policies/tiers.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
+#include "server/peer/mesh.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/titles.h"
 #include "server/runtime/worker.h"
+
+#include <stdlib.h>
 
 enum { STATS_SCHEMA = 1 };
 
@@ -74,6 +78,39 @@ static void add_catalog(cJSON *root, node *self)
     add_count(catalog, "evictions", usage.evictions);
 }
 
+static cJSON *describe_peer(node *self, const peer_summary *peer)
+{
+    static const char *const relations[] = {"parent", "sibling", "child"};
+    cJSON *about = cJSON_CreateObject();
+    cJSON_AddStringToObject(about, "name", peer->name);
+    cJSON_AddStringToObject(about, "url", peer->url);
+    if (peer->address[0])
+        cJSON_AddStringToObject(about, "address", peer->address);
+    cJSON_AddStringToObject(about, "relation", relations[peer->relation]);
+    cJSON_AddStringToObject(about, "state", !peer->up ? "down" : peer->in_cycle ? "cycle" : "up");
+    cJSON_AddBoolToObject(about, "cooperating", peer->cooperating);
+    cJSON_AddNumberToObject(about, "rtt_ms", (double)peer->round_trip_us / 1000);
+    add_count(about, "requests", peer->requests);
+    add_count(about, "bytes_received", peer->bytes_received);
+    if (peer->relation == RELATION_CHILD) {
+        const policy *judge = store_lock_policy(self->store);
+        uint64_t share = peer->child == NO_CHILD ? 0 : policy_child_share(judge, (unsigned)peer->child);
+        store_unlock_policy(self->store);
+        add_count(about, "share_bytes", share);
+    }
+    return about;
+}
+
+static void add_peers(cJSON *root, node *self)
+{
+    cJSON *peers = cJSON_AddArrayToObject(root, "peers");
+    peer_summary *summaries = malloc(MOST_PEERS * sizeof *summaries);
+    size_t count = peers && summaries ? mesh_summarise(self->mesh, summaries) : 0;
+    for (size_t i = 0; i < count; i++)
+        cJSON_AddItemToArray(peers, describe_peer(self, &summaries[i]));
+    free(summaries);
+}
+
 cJSON *stats_collect(node *self)
 {
     cJSON *root = cJSON_CreateObject();
@@ -83,8 +120,7 @@ cJSON *stats_collect(node *self)
     add_store(root, self);
     add_catalog(root, self);
     add_count(group(root, "upstream"), "in_flight", fill_table_count(self->fills));
-    cJSON_AddArrayToObject(root, "peers");
-    group(root, "moves");
+    add_peers(root, self);
     group(root, "qoe");
     return root;
 }

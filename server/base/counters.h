@@ -18,8 +18,20 @@
     X(BYTES_FROM_CACHE, "bytes", "from_cache", "Served bytes that came from the store")                      \
     X(BYTES_SENDFILE, "bytes", "sendfile", "Served bytes that went by sendfile")                             \
     X(BYTES_FROM_ORIGIN, "bytes", "from_origin", "Body bytes received from the origin")                      \
+    X(BYTES_FROM_PEERS, "bytes", "from_peers", "Body bytes fetched from parents, siblings and children")     \
     X(UPSTREAM_REQUESTS, "upstream", "requests", "Requests sent upstream")                                   \
     X(UPSTREAM_FAILURES, "upstream", "failures", "Upstream requests that ended without a whole response")    \
+    X(UPSTREAM_FAILOVERS, "upstream", "failovers", "Requests sent because another source had failed")        \
+    X(UPSTREAM_RESUMES, "upstream", "resumes", "Cut bodies that another source carried on")                  \
+    X(UPSTREAM_DETOURS, "upstream", "detours", "Requests sent to a peer in search of a way to the origin")   \
+    X(UPSTREAM_SIBLING_HITS, "upstream", "sibling_hits", "Misses that a sibling answered")                   \
+    X(MOVES_CLIMBED, "moves", "climbed", "Objects fetched through a parent to be kept here or below")        \
+    X(MOVES_OFFERED, "moves", "offered", "Evicted objects offered to a parent")                              \
+    X(MOVES_UPLOADED, "moves", "uploaded", "Objects that a parent took")                                     \
+    X(MOVES_UPLOADED_BYTES, "moves", "uploaded_bytes", "Body bytes sent to parents")                         \
+    X(MOVES_RECEIVED, "moves", "received", "Uploads taken from children")                                    \
+    X(MOVES_REFUSED, "moves", "refused", "Uploads turned away as replayed, altered or overtaken by a purge") \
+    X(STORE_PURGED, "store", "purged", "Objects dropped by purges")                                          \
     X(STORE_EVICTIONS, "store", "evictions", "Objects dropped to make room")                                 \
     X(CATALOG_MANIFESTS, "catalog", "manifests", "Manifests read")                                           \
     X(CATALOG_PARSE_ERRORS, "catalog", "parse_errors", "Manifests that could not be read")

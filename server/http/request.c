@@ -30,6 +30,7 @@ static const struct {
     FIELD("Origin", origin, NULL),
     FIELD("Cache-Control", cache_control, NULL),
     FIELD("CDN-Loop", cdn_loop, NULL),
+    FIELD("Ripple-Peer", peer_seal, NULL),
 };
 
 static const char *pick_fields(request *self)

@@ -12,7 +12,7 @@ typedef struct {
     /* Each points into `headers`, and is NULL when the field is absent. */
     const char *host, *content_length, *transfer_encoding;
     const char *range, *if_range, *if_none_match, *if_modified_since, *if_match, *if_unmodified_since;
-    const char *authorization, *cookie, *origin, *cache_control, *cdn_loop;
+    const char *authorization, *cookie, *origin, *cache_control, *cdn_loop, *peer_seal;
 } request_fields;
 
 typedef struct {

@@ -171,6 +171,8 @@ enum MHD_Result answer_failure(exchange *self)
         counter_add(REQUESTS_ERRORS, 1);
     text headers = {0};
     answer_add_own_headers(self, span_of(""), source_role(self), &headers);
+    if (self->source.searched || self->source.outcome == OUTCOME_REFUSED)
+        exchange_add_dead_end(self, self->source.searched, &headers);
     enum MHD_Result result =
         reply_error(self, self->source.failure, text_span(&headers), failure_cause(&self->source));
     text_free(&headers);

@@ -1,5 +1,6 @@
 #include "server/proxy/connection.h"
 
+#include "server/admin/peer_routes.h"
 #include "server/http/headers.h"
 #include "server/proxy/exchange.h"
 #include "server/proxy/reply.h"
@@ -98,7 +99,8 @@ static enum MHD_Result take_field(void *context, enum MHD_ValueKind kind, const 
 
 static void limit_body(exchange *self, uint64_t size)
 {
-    if (size > REQUEST_MOST_BODY_BYTES)
+    if (size > REQUEST_MOST_BODY_BYTES &&
+        (size > REQUEST_MOST_BODY_BYTES + self->settings->max_object_size || !is_peer_upload(self)))
         refuse(self, MHD_HTTP_CONTENT_TOO_LARGE, "the body is larger than 8 MiB");
 }
 

@@ -6,11 +6,14 @@
 #include "server/base/log.h"
 #include "server/http/cors.h"
 #include "server/http/headers.h"
+#include "server/peer/desk.h"
+#include "server/peer/seal.h"
 #include "server/proxy/answer.h"
 #include "server/proxy/ready.h"
 #include "server/proxy/reply.h"
 #include "server/proxy/source.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 void exchange_count(outcome how)
@@ -30,6 +33,54 @@ void exchange_count(outcome how)
 const struct sockaddr *exchange_client(const exchange *self)
 {
     return MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;
+}
+
+void exchange_defer(exchange *self, deferral *pending)
+{
+    self->deferral = pending;
+    pending->waiting = self;
+    MHD_suspend_connection(self->connection);
+}
+
+void exchange_resume(deferral *pending)
+{
+    worker_post(pending->waiting->worker, &pending->waiting->reader.wake);
+}
+
+/* A header that is not genuine makes it a viewer's request like any other. */
+static void read_mark(exchange *self)
+{
+    const request *asked = &self->request;
+    request_mark mark;
+    if (!desk_read_mark(self->settings, asked->method, text_span(&asked->target.forwarded),
+                        asked->fields.peer_seal, &mark) ||
+        !(self->mark = malloc(sizeof mark)))
+        return;
+    *self->mark = mark;
+    self->child =
+        mark.errand == ERRAND_UP ? mesh_count_child_request(self->worker->node->mesh, mark.sender) : NO_CHILD;
+}
+
+void exchange_note_demand(exchange *self, const policy_object *object)
+{
+    if (!self->mark)
+        worker_note_request(self->worker, &(demand_record){.object = *object, .child = NO_CHILD});
+    else if (self->mark->errand == ERRAND_UP)
+        worker_note_request(self->worker, &(demand_record){*object, self->mark->note, self->child});
+}
+
+void exchange_add_dead_end(const exchange *self, const node_set *searched, text *headers)
+{
+    if (!self->mark)
+        return;
+    text payload = {0}, seal = {0};
+    node_set_encode(&payload, searched ? searched : &self->mark->visited);
+    seal_write(
+        &(seal_context){self->settings->peer_secret, "dead end", span_of(self->request.fields.peer_seal)},
+        text_span(&payload), &seal);
+    headers_add(headers, PEER_HEADER, text_string(&seal));
+    text_free(&payload);
+    text_free(&seal);
 }
 
 static bool is_preflight_for_video(exchange *self)
@@ -73,6 +124,8 @@ static enum MHD_Result go_on(exchange *self)
 enum MHD_Result exchange_serve(exchange *self)
 {
     self->now_ms = clock_wall_ms();
+    if (self->deferral)
+        return self->deferral->finish(self);
     if (self->phase == PHASE_LOOKUP)
         return go_on(self);
 
@@ -80,12 +133,16 @@ enum MHD_Result exchange_serve(exchange *self)
     span url = text_span(&asked->target.url);
     if (admin_owns(url))
         return admin_serve(self);
+    if (asked->fields.peer_seal)
+        read_mark(self);
     if (has_been_here(self)) {
         log_warn("a request came back to this node: its origin or a parent leads here");
         return reply_refusal(self, MHD_HTTP_LOOP_DETECTED, "the request has passed through this node before");
     }
     self->lookup = (lookup){.url_hash = hash_secret(url.data, url.size), .slice = WHOLE_RESOURCE};
-    self->ready = ready_find(self);
+    self->lookup.alone = self->mark && self->mark->errand == ERRAND_DETOUR;
+    /* A peer may know of an encoder's restart that this node has not seen. */
+    self->ready = self->mark && self->mark->subject.role == ROLE_LIVE_SEGMENT ? NULL : ready_find(self);
     if (self->ready)
         return ready_send(self);
     if (is_preflight_for_video(self))
@@ -102,5 +159,7 @@ void exchange_finish(exchange *self)
 {
     source_release(self);
     ready_release(self->ready);
-    self->ready = NULL;
+    if (self->deferral)
+        self->deferral->release(self->deferral);
+    free(self->mark);
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "server/http/request.h"
+#include "server/peer/messages.h"
 #include "server/proxy/fill.h"
 
 #include <microhttpd.h>
@@ -19,6 +20,7 @@ typedef struct {
     unsigned attempts;
     bool identified;
     bool vary_known; /* from a response that was for another variant */
+    bool alone;      /* with a fetch of its own */
     bool verbatim;   /* past the cache, as the viewer sent it */
 } lookup;
 
@@ -28,7 +30,8 @@ typedef struct {
     uint64_t length;
     outcome outcome;
     unsigned upstream_status;
-    unsigned failure; /* the status to answer with, once source_acquire has failed */
+    unsigned failure;         /* the status to answer with, once source_acquire has failed */
+    const node_set *searched; /* then, as in fill_view */
     bool started_fill, was_stale, will_store, windowed;
 } source;
 
@@ -38,7 +41,16 @@ typedef struct {
     bool sliced, open_ended;
 } stream;
 
-typedef struct {
+typedef struct exchange exchange;
+
+/* An answer that another thread is working out. The exchange owns it. */
+typedef struct deferral {
+    exchange *waiting;
+    enum MHD_Result (*finish)(exchange *self);
+    void (*release)(struct deferral *self);
+} deferral;
+
+struct exchange {
     worker *worker;
     struct MHD_Connection *connection;
     request request;
@@ -55,13 +67,26 @@ typedef struct {
     source source;
     stream stream;
     ready *ready;
-} exchange;
+    deferral *deferral;
+    request_mark *mark; /* owned; NULL unless a peer sent the request */
+    int child;
+};
 
 /* Answers a complete request, or suspends its connection and is called again. */
 enum MHD_Result exchange_serve(exchange *self);
 
 /* Lets go of whatever the answer was reading. */
 void exchange_finish(exchange *self);
+
+/* Suspends the connection until exchange_resume, which any thread may call. Then `finish` answers. */
+void exchange_defer(exchange *self, deferral *pending);
+void exchange_resume(deferral *pending);
+
+/* Tells the policy of the request, as a viewer's or a child's. */
+void exchange_note_demand(exchange *self, const policy_object *object);
+
+/* Tells a peer that it may try elsewhere, and where it need not. `searched` may be NULL. */
+void exchange_add_dead_end(const exchange *self, const node_set *searched, text *headers);
 
 void exchange_count(outcome how);
 const struct sockaddr *exchange_client(const exchange *self);

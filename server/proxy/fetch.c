@@ -2,7 +2,6 @@
 
 #include "server/base/clock.h"
 #include "server/base/counters.h"
-#include "server/base/log.h"
 #include "server/http/headers.h"
 #include "server/proxy/fill_table.h"
 
@@ -16,8 +15,9 @@ static void destroy(fetch *self)
         fill_release(self->fill);
     }
     cached_release(&self->stale);
-    text *owned[] = {&self->method,          &self->target,       &self->url,     &self->viewer_headers,
-                     &self->request_headers, &self->request_body, &self->headers, &self->manifest};
+    text *owned[] = {&self->method,         &self->target,         &self->url,
+                     &self->viewer_headers, &self->common_headers, &self->seal,
+                     &self->request_body,   &self->headers,        &self->manifest};
     for (size_t i = 0; i < sizeof owned / sizeof(text *); i++)
         text_free(owned[i]);
     free(self);
@@ -26,7 +26,7 @@ static void destroy(fetch *self)
 void fetch_fail(fetch *self, unsigned status)
 {
     fill_table_close(self->node->fills, self->fill);
-    fill_fail(self->fill, status);
+    fill_fail(self->fill, status, self->had_effect ? NULL : &self->search.visited, self->for_peer);
     self->phase = FETCH_SETTLED;
 }
 
@@ -35,6 +35,7 @@ void fetch_conclude(fetch *self)
     bool streaming = self->phase == FETCH_STREAMING;
     body *whole = streaming ? fill_seal(self->fill) : NULL;
     if (whole && self->reuse == REUSE_STORED) {
+        counter_add(MOVES_CLIMBED, self->climbing);
         worker_flush_demand(self->home);
         store_offer(self->node->store, (cached){self->entry, whole}, &self->fill->cancelled);
     }
@@ -44,57 +45,40 @@ void fetch_conclude(fetch *self)
     destroy(self);
 }
 
-static bool on_head(void *context, const transfer_head *head)
+void fetch_complete(fetch *self)
 {
-    return fetch_take_head(context, head);
+    if (self->phase == FETCH_GATHERING)
+        fetch_read_manifest(self);
+    else
+        fetch_conclude(self);
 }
 
-static flow on_data(void *context, span bytes)
+void fetch_start_over(fetch *self)
 {
-    fetch *self = context;
-    flow result = FLOW_STOP;
-    if (self->phase == FETCH_GATHERING) {
-        result = fetch_gather_manifest(self, bytes);
-    } else if (self->phase == FETCH_STREAMING) {
-        bool was_windowed = fill_is_windowed(self->fill);
-        result = fill_append(self->fill, bytes);
-        if (!was_windowed && fill_is_windowed(self->fill))
-            fill_table_close(self->node->fills, self->fill);
-    }
-    if (result == FLOW_ON)
-        counter_add(BYTES_FROM_ORIGIN, bytes.size);
+    self->phase = FETCH_AWAITING_HEAD;
+    self->facts = self->ordered;
+    self->upstream_status = 0;
+    text_clear(&self->headers);
+    text_clear(&self->manifest);
+}
+
+flow fetch_take_data(fetch *self, span bytes)
+{
+    if (self->phase == FETCH_GATHERING)
+        return fetch_gather_manifest(self, bytes);
+    if (self->phase != FETCH_STREAMING)
+        return FLOW_STOP;
+    bool was_windowed = fill_is_windowed(self->fill);
+    flow result = fill_append(self->fill, bytes);
+    if (!was_windowed && fill_is_windowed(self->fill))
+        fill_table_close(self->node->fills, self->fill);
+    store_lend_room(self->node->store);
     return result;
 }
 
 bool fetch_is_bodiless(const fetch *self)
 {
     return strcmp(self->method.data, "HEAD") == 0 || self->upstream_status == 304;
-}
-
-static bool has_whole_body(const fetch *self)
-{
-    return self->phase != FETCH_STREAMING || self->length == LENGTH_UNKNOWN || fetch_is_bodiless(self) ||
-           self->fill->body->size == self->length;
-}
-
-static void on_end(void *context, const transfer_failure *failure)
-{
-    static const transfer_failure wrong_length = {.cause = "the body does not have the stated length"};
-    fetch *self = context;
-    self->transfer = NULL;
-    if (!failure && !has_whole_body(self))
-        failure = &wrong_length;
-    if (failure && !failure->cancelled) {
-        counter_add(UPSTREAM_FAILURES, 1);
-        log_warn("%s %.*s from %s failed: %s", self->method.data, (int)strcspn(self->target.data, "?"),
-                 self->target.data, self->settings->origin, failure->cause);
-    }
-    if (failure && self->phase != FETCH_SETTLED && (self->phase == FETCH_STREAMING || !fetch_fall_back(self)))
-        fetch_fail(self, failure->timed_out ? 504 : 502);
-    if (self->phase == FETCH_GATHERING)
-        fetch_read_manifest(self);
-    else
-        fetch_conclude(self);
 }
 
 static void on_nudge(void *producer)
@@ -108,26 +92,19 @@ static void on_nudge(void *producer)
         transfer_resume(self->transfer);
 }
 
-static bool send_request(fetch *self)
+static void plan_search(fetch *self, const fetch_order *order)
 {
-    static const transfer_handlers handlers = {on_head, on_data, on_end};
-    text url = {0};
-    text_add(&url, self->node->origin_url);
-    text_add(&url, self->target.data);
-    transfer_request request = {.method = self->method.data,
-                                .url = url.data,
-                                .headers = text_span(&self->request_headers),
-                                .body = text_span(&self->request_body),
-                                .folder = self->node->folder,
-                                .ca_file = self->settings->origin_ca_file,
-                                .connect_timeout_ms = self->settings->connect_timeout_ms,
-                                .silence_timeout_ms = self->settings->upstream_timeout_ms};
-    self->requested_ms = clock_wall_ms();
-    self->transfer = url.failed ? NULL : transfer_start(self->home->transfers, &request, &handlers, self);
-    text_free(&url);
-    if (self->transfer)
-        counter_add(UPSTREAM_REQUESTS, 1);
-    return self->transfer != NULL;
+    route_search *search = &self->search;
+    search->object = hash_stable(order->key.data, order->key.size);
+    search->peeked = order->mode == FORWARD_VERBATIM;
+    fetch_renew_deadline(self);
+    self->for_peer = order->mark != NULL;
+    if (order->mark) {
+        search->visited = order->mark->visited;
+        search->detouring = order->mark->errand == ERRAND_DETOUR;
+        self->deadline_us = clock_steady_us() + 1000 * (int64_t)order->mark->budget_ms;
+    }
+    node_set_add(&search->visited, mesh_id(self->node->mesh));
 }
 
 /* An earlier fill may have been stored between the caller's lookup and this one's claim on the key. */
@@ -155,7 +132,8 @@ static fetch *create(worker *home, const fetch_order *order)
     self->node = home->node;
     self->settings = home->node->settings;
     self->mode = order->mode;
-    self->facts = (entry_facts){.subject = order->subject, .slice = order->slice};
+    self->facts = self->ordered = (entry_facts){.subject = order->subject, .slice = order->slice};
+    plan_search(self, order);
     if (order->stale.entry)
         self->stale = cached_retain(order->stale);
     span key = order->key, url = span_cut(&key, '\n');
@@ -165,14 +143,14 @@ static fetch *create(worker *home, const fetch_order *order)
     text_append(&self->viewer_headers, order->viewer_headers.data, order->viewer_headers.size);
     if (order->body.size)
         text_append(&self->request_body, order->body.data, order->body.size);
-    fetch_build_request(self, order);
+    fetch_build_common_headers(self, order);
 
     uint64_t most_kept = self->settings->max_object_size;
     if (order->slice != WHOLE_RESOURCE && most_kept < SLICE_SIZE)
         most_kept = SLICE_SIZE;
     self->fill = fill_create(home, order->key, order->subject.segment.title, most_kept);
     if (!self->fill || self->method.failed || self->target.failed || self->url.failed ||
-        self->viewer_headers.failed || self->request_body.failed || self->request_headers.failed) {
+        self->viewer_headers.failed || self->request_body.failed || self->common_headers.failed) {
         destroy(self);
         return NULL;
     }
@@ -184,7 +162,8 @@ static fetch *create(worker *home, const fetch_order *order)
 fetch_result fetch_start(worker *home, const fetch_order *order, fill_reader *reader)
 {
     fill_table *fills = home->node->fills;
-    bool joinable = order->mode != FORWARD_VERBATIM && !headers_find(order->viewer_headers, "Authorization");
+    bool joinable = !order->alone && order->mode != FORWARD_VERBATIM &&
+                    !headers_find(order->viewer_headers, "Authorization");
     if (joinable && fill_table_join(fills, order->key, reader))
         return FETCH_JOINED;
     fetch *self = create(home, order);
@@ -198,8 +177,9 @@ fetch_result fetch_start(worker *home, const fetch_order *order, fill_reader *re
         fill_attach(self->fill, reader);
     if (joinable && answer_from_store(self, order->key)) {
         fetch_conclude(self);
-    } else if (!send_request(self)) {
-        fetch_fail(self, 503);
+    } else if (!fetch_send(self)) {
+        if (!fetch_fall_back(self))
+            fetch_fail(self, self->hop.peer == ROUTE_NONE || self->timed_out ? 504 : 503);
         fetch_conclude(self);
     }
     return FETCH_STARTED;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "server/http/forwarding.h"
+#include "server/peer/messages.h"
 #include "server/proxy/fill.h"
 
 /* The fetch copies all of this, so it may outlive the request that ordered it. */
@@ -16,6 +17,8 @@ typedef struct {
     span body;
     const char *client_address, *forwarded_for, *cdn_loop; /* each may be NULL */
     cached stale;                                          /* to revalidate, if any */
+    const request_mark *mark;                              /* if a peer sent the request */
+    bool alone;                                            /* neither joins a fill nor lets others join */
 } fetch_order;
 
 typedef enum { FETCH_STARTED, FETCH_JOINED, FETCH_REFUSED } fetch_result;

@@ -63,7 +63,8 @@ static void decode_unless_accepted(fetch *self)
 
 static void forget_old_stream(fetch *self)
 {
-    selector which = {.kind = SELECT_TITLE, .title = self->facts.subject.segment.title};
+    selector which = {.kind = SELECT_TITLE, .path = span_of("")};
+    selector_add_title(&which, self->facts.subject.segment.title);
     fill_table_cancel(self->node->fills, &which);
     store_purge(self->node->store, &which);
     log_info("stream %.*s restarted; its old segments are dropped", (int)strcspn(self->target.data, "?"),

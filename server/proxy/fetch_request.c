@@ -22,14 +22,14 @@ static void add_loop_marks(fetch *self, const char *received)
             count++;
         }
     }
-    headers_printf(&self->request_headers, "CDN-Loop", "%sripplecache-%s", text_string(&marks),
+    headers_printf(&self->common_headers, "CDN-Loop", "%sripplecache-%s", text_string(&marks),
                    self->node->instance);
     text_free(&marks);
 }
 
-void fetch_build_request(fetch *self, const fetch_order *order)
+void fetch_build_common_headers(fetch *self, const fetch_order *order)
 {
-    text *headers = &self->request_headers;
+    text *headers = &self->common_headers;
     text_append(headers, order->viewer_headers.data, order->viewer_headers.size);
     if (!headers_find(order->viewer_headers, "User-Agent"))
         headers_add(headers, "User-Agent", "ripplecache/" PACKAGE_VERSION);
@@ -37,15 +37,24 @@ void fetch_build_request(fetch *self, const fetch_order *order)
     add_loop_marks(self, order->cdn_loop);
 
     /* What a viewer claims about its address must not shape a response that others will get. */
-    const char *claimed = self->mode == FORWARD_VERBATIM ? order->forwarded_for : NULL;
+    const char *claimed = self->mode == FORWARD_VERBATIM || order->mark ? order->forwarded_for : NULL;
     if (order->client_address) {
         headers_printf(headers, "X-Forwarded-For", "%s%s%s", claimed ? claimed : "", claimed ? ", " : "",
                        order->client_address);
         headers_add(headers, "X-Forwarded-Proto", "http");
     }
-    if (order->slice != WHOLE_RESOURCE)
-        headers_printf(headers, "Range", "bytes=%" PRIu64 "-%" PRIu64, order->slice * SLICE_SIZE,
-                       order->slice * SLICE_SIZE + SLICE_SIZE - 1);
-    if (self->stale.entry)
+}
+
+void fetch_add_request_headers(const fetch *self, text *headers)
+{
+    uint64_t slice = self->ordered.slice;
+    bool resuming = self->phase == FETCH_STREAMING;
+    text_append(headers, self->common_headers.data, self->common_headers.size);
+    if (resuming && resume_add_range(self, headers))
+        return;
+    if (slice != WHOLE_RESOURCE)
+        headers_printf(headers, "Range", "bytes=%" PRIu64 "-%" PRIu64, slice * SLICE_SIZE,
+                       slice * SLICE_SIZE + SLICE_SIZE - 1);
+    if (self->stale.entry && !resuming)
         conditional_add_validators(headers, entry_headers(self->stale.entry));
 }

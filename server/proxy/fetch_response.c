@@ -186,7 +186,7 @@ static bool could_be_sliced(fetch *self)
     span headers = text_span(&self->headers);
     return self->facts.status == 200 && headers_list_has(headers, "Accept-Ranges", "bytes") &&
            conditional_version(headers) && !headers_find(headers, "Content-Encoding") &&
-           !headers_find(text_span(&self->request_headers), "Range") && judge(self) == REUSE_STORED;
+           self->ordered.slice == WHOLE_RESOURCE && judge(self) == REUSE_STORED;
 }
 
 void fetch_publish(fetch *self)
@@ -201,8 +201,8 @@ void fetch_publish(fetch *self)
     drop_if_outdated(self);
     if (self->reuse == REUSE_NEVER)
         fill_table_close(self->node->fills, self->fill);
-    if (self->reuse != REUSE_STORED && headers_find(text_span(&self->request_headers), "Range") &&
-        self->facts.status == 200 && self->mode != FORWARD_VERBATIM)
+    if (self->reuse != REUSE_STORED && self->ordered.slice != WHOLE_RESOURCE && self->facts.status == 200 &&
+        self->mode != FORWARD_VERBATIM)
         fill_table_mark_unsliceable(self->node->fills, hash_secret(self->url.data, self->url.size));
     self->phase = FETCH_STREAMING;
     fill_publish(self->fill, &(fill_head){.entry = self->entry,

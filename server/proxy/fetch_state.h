@@ -3,6 +3,7 @@
 #pragma once
 
 #include "server/http/range.h"
+#include "server/peer/mesh.h"
 #include "server/proxy/fetch.h"
 #include "server/proxy/titles.h"
 
@@ -18,13 +19,32 @@ typedef struct {
     node *node;
     const config *settings;
     fill *fill;
-    transfer *transfer;
     fetch_phase phase;
 
-    text method, target, url, viewer_headers, request_headers, request_body;
+    text method, target, url, viewer_headers, common_headers, request_body;
     forward_mode mode;
+    entry_facts ordered;
     cached stale;
     int64_t requested_ms;
+
+    /* The search for a source. */
+    route_search search;
+    int64_t deadline_us; /* for a response's head */
+    bool for_peer, timed_out, had_effect;
+    struct {
+        unsigned count;
+        bool pending;     /* asked for, and not yet answered */
+        uint64_t to_skip; /* bytes on their way that readers already have */
+    } resume;
+
+    /* The present source. */
+    hop hop;
+    hop_result result;
+    transfer *transfer;
+    int64_t hop_started_us;
+    text seal;
+    ev_timer watchdog;
+    bool progressed, turned_down, climbing;
 
     /* The response, as it will be stored. */
     entry_facts facts;
@@ -42,11 +62,28 @@ typedef struct {
 /* fetch.c */
 bool fetch_is_bodiless(const fetch *self);
 void fetch_fail(fetch *self, unsigned status);
+flow fetch_take_data(fetch *self, span bytes);
+/* Forgets a response that no reader has seen. */
+void fetch_start_over(fetch *self);
+/* After the last byte. */
+void fetch_complete(fetch *self);
 /* Stores the body if it may be, releases the readers and frees the fetch. */
 void fetch_conclude(fetch *self);
 
+/* fetch_hops.c */
+void fetch_renew_deadline(fetch *self);
+/* Asks the next source. False if there is none. */
+bool fetch_send(fetch *self);
+
 /* fetch_request.c */
-void fetch_build_request(fetch *self, const fetch_order *order);
+void fetch_build_common_headers(fetch *self, const fetch_order *order);
+void fetch_add_request_headers(const fetch *self, text *headers);
+
+/* fetch_resume.c. Preparing returns whether the body can be carried on at all. */
+bool resume_prepare(fetch *self, bool origin_failed);
+bool resume_add_range(const fetch *self, text *headers);
+bool resume_accepts(fetch *self, const transfer_head *head);
+flow resume_take_data(fetch *self, span bytes);
 
 /* fetch_response.c */
 bool fetch_take_head(fetch *self, const transfer_head *head);

@@ -46,6 +46,7 @@ void fill_release(fill *self)
         return;
     entry_release(self->view.head.entry);
     body_release(self->body);
+    free(self->view.searched);
     pthread_mutex_destroy(&self->lock);
     free(self);
 }
@@ -168,9 +169,12 @@ void fill_finish(fill *self)
     wake_and_unlock(self);
 }
 
-void fill_fail(fill *self, unsigned status)
+void fill_fail(fill *self, unsigned status, const node_set *searched, bool search_was_partial)
 {
     pthread_mutex_lock(&self->lock);
+    if (searched && !self->view.searched && (self->view.searched = malloc(sizeof *searched)))
+        *self->view.searched = *searched;
+    self->view.search_was_partial = search_was_partial;
     self->view.failure = status;
     self->ended = true;
     wake_and_unlock(self);

@@ -2,6 +2,7 @@
  * on the fill's owner, writes it. The fill's lock is taken after the fill table's and before a mailbox's. */
 #pragma once
 
+#include "server/peer/route.h"
 #include "server/runtime/worker.h"
 
 /* How a request was answered. */
@@ -32,8 +33,11 @@ typedef struct {
 typedef struct {
     fill_head head;
     unsigned failure; /* a status for the viewer, or 0 */
-    body *whole;      /* once it is complete and kept */
-    bool windowed;    /* only the bytes near the readers are kept */
+    /* After a failure: the nodes that were searched, or NULL if the request may have had an effect. */
+    node_set *searched;
+    bool search_was_partial; /* it left out the nodes that its first request had come through */
+    body *whole;             /* once it is complete and kept */
+    bool windowed;           /* only the bytes near the readers are kept */
 } fill_view;
 
 typedef struct fill fill;
@@ -92,7 +96,7 @@ bool fill_is_pointless(fill *self);
  * that asks again at once finds it stored. */
 body *fill_seal(fill *self);
 void fill_finish(fill *self);
-void fill_fail(fill *self, unsigned status);
+void fill_fail(fill *self, unsigned status, const node_set *searched, bool search_was_partial);
 
 /* For readers. One that is waiting may not detach until it has been woken. */
 void fill_attach(fill *self, fill_reader *reader);

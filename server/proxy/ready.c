@@ -132,7 +132,7 @@ enum MHD_Result ready_queue(exchange *asking)
 enum MHD_Result ready_send(exchange *asking)
 {
     const ready *self = asking->ready;
-    worker_note_request(asking->worker, &self->object);
+    exchange_note_demand(asking, &self->object);
     counter_add(REQUESTS_HITS, 1);
     counter_add(BYTES_SERVED, self->count);
     counter_add(BYTES_FROM_CACHE, self->count);

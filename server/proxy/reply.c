@@ -53,5 +53,10 @@ enum MHD_Result reply_error(exchange *self, unsigned status, span headers, const
 enum MHD_Result reply_refusal(exchange *self, unsigned status, const char *cause)
 {
     exchange_count(OUTCOME_REFUSED);
-    return reply_error(self, status, span_of(""), cause);
+    text headers = {0};
+    if (status >= 500)
+        exchange_add_dead_end(self, NULL, &headers);
+    enum MHD_Result result = reply_error(self, status, text_span(&headers), cause);
+    text_free(&headers);
+    return result;
 }

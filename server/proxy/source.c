@@ -32,6 +32,9 @@ static const subject *identify(exchange *self)
     lookup *search = &self->lookup;
     if (search->identified)
         return &search->subject;
+    /* The manifest may have gone through another parent, and the tiers must agree on what a segment is. */
+    if (self->mark && (role_is_listed(self->mark->subject.role) || self->mark->subject.role == ROLE_CLOCK))
+        return &self->mark->subject;
     const request *asked = &self->request;
     /* A slice is known by its last byte, lest the first one pass for an init segment. */
     uint64_t offset =
@@ -109,7 +112,7 @@ static void note_request(exchange *self, const subject *what, uint64_t id, uint6
 {
     policy_object object = subject_as_object(what, id, size);
     if (self->lookup.attempts == 0)
-        worker_note_request(self->worker, &object);
+        exchange_note_demand(self, &object);
 }
 
 static forward_mode choose_mode(const exchange *self, const subject *what, const cached *stale)
@@ -135,7 +138,9 @@ static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reade
                          .client_address = client,
                          .forwarded_for = headers_find(headers, "X-Forwarded-For"),
                          .cdn_loop = asked->fields.cdn_loop,
-                         .stale = stale};
+                         .stale = stale,
+                         .mark = self->mark,
+                         .alone = self->lookup.alone};
     order.mode = choose_mode(self, &order.subject, &stale);
     if (self->lookup.verbatim) {
         order.key = url_of(self);
@@ -165,11 +170,22 @@ static void take_stored(exchange *self, cached found, outcome how)
         titles_refresh(owner->titles, owner->parser, found);
 }
 
+static bool is_from_earlier_stream(const exchange *self, const entry *head)
+{
+    int64_t stored_start_ms = head->facts.subject.segment.stream_start_ms;
+    return self->mark && stored_start_ms && stored_start_ms < self->mark->subject.segment.stream_start_ms;
+}
+
 /* True if the store has an answer. Otherwise `stale` is what it has that needs revalidating, if anything. */
 static bool try_store(exchange *self, cached *stale)
 {
     cached found = {0};
-    if (!find_stored(self, &found)) {
+    if (find_stored(self, &found) && is_from_earlier_stream(self, found.entry)) {
+        cached_release(&found);
+        store_drop_url(self->worker->node->store, url_of(self));
+        find_stored(self, &found);
+    }
+    if (!found.entry) {
         note_request(self, identify(self), hash_stable(self->key.data, self->key.size), 0);
         return false;
     }
@@ -207,15 +223,23 @@ static bool should_go_verbatim(exchange *self, const cached *stale)
            fill_table_is_unsliceable(fills, self->lookup.url_hash);
 }
 
+static bool may_fetch(const exchange *self)
+{
+    const request *asked = &self->request;
+    if (self->mark && self->mark->errand == ERRAND_PEEK)
+        return false;
+    return !asked->fields.cache_control ||
+           !cache_control_of_request(text_span(&asked->headers)).only_if_cached;
+}
+
 /* SOURCE_WAITING here means that the reader is attached to a fill. */
 static source_state begin(exchange *self)
 {
-    const request *asked = &self->request;
     cached stale = {0};
     self->source = (source){0};
     if (!self->lookup.verbatim && try_store(self, &stale))
         return SOURCE_READY;
-    if (asked->fields.cache_control && cache_control_of_request(text_span(&asked->headers)).only_if_cached) {
+    if (!may_fetch(self)) {
         cached_release(&stale);
         return fail(self, MHD_HTTP_GATEWAY_TIMEOUT, OUTCOME_REFUSED);
     }
@@ -304,9 +328,15 @@ source_state source_acquire(exchange *self, uint64_t bytes_needed)
         fill_view view;
         if (!fill_poll(&self->reader, self->lookup.verbatim ? 0 : bytes_needed, &view))
             return SOURCE_WAITING;
-        if (view.failure)
+        /* The search that failed was another request's, and passed over nodes that this one may use. */
+        bool may_search_further = view.failure == MHD_HTTP_BAD_GATEWAY && view.search_was_partial &&
+                                  !view.head.entry && !self->source.started_fill;
+        if (may_search_further) {
+            self->lookup.alone = true;
+        } else if (view.failure) {
+            self->source.searched = view.searched;
             return fail(self, view.failure, outcome_of_fill(self, OUTCOME_MISS));
-        if (suits(self, &view.head)) {
+        } else if (suits(self, &view.head)) {
             take_fill(self, &view);
             return SOURCE_READY;
         }

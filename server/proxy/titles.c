@@ -156,6 +156,29 @@ void titles_refresh(titles *self, task_thread *thread, cached manifest)
     task_thread_post(thread, &job->work);
 }
 
+typedef struct {
+    text url;
+    selector *which;
+} title_search;
+
+static void select_if_at_url(void *context, uint64_t title, const char *url)
+{
+    title_search *search = context;
+    if (strcmp(url, text_string(&search->url)) == 0)
+        selector_add_title(search->which, title);
+}
+
+void titles_select(titles *self, selector *which)
+{
+    span rest = which->path, path = span_cut(&rest, '?');
+    title_search search = {.url = absolute_url(self, ""), .which = which};
+    text_append(&search.url, path.data, path.size);
+    pthread_rwlock_rdlock(&self->lock);
+    mpd_catalog_visit_titles(self->catalog, select_if_at_url, &search);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&search.url);
+}
+
 mpd_catalog_usage titles_measure(titles *self)
 {
     pthread_rwlock_rdlock(&self->lock);

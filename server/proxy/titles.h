@@ -25,4 +25,7 @@ void titles_report_unread(const char *target, unsigned long line, const char *ca
 /* On a manifest hit: marks its title as in use, or has `thread` learn it again if the catalog dropped it. */
 void titles_refresh(titles *self, task_thread *thread, cached manifest);
 
+/* Adds the titles whose manifest is at the selector's path. Visits every title. */
+void titles_select(titles *self, selector *which);
+
 mpd_catalog_usage titles_measure(titles *self);

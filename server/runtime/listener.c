@@ -169,12 +169,12 @@ void listener_watch(worker *self)
     ev_io_init(&self->accepting, on_acceptable, self->node->listener, EV_READ);
     ev_init(&self->accept_pause, on_pause_over);
     self->accepting.data = self->accept_pause.data = self;
-    ev_io_start(self->loop, &self->accepting);
+    ev_io_start(self->thread.loop, &self->accepting);
 }
 
 void listener_unwatch(worker *self)
 {
-    ev_io_stop(self->loop, &self->accepting);
-    ev_timer_stop(self->loop, &self->accept_pause);
+    ev_io_stop(self->thread.loop, &self->accepting);
+    ev_timer_stop(self->thread.loop, &self->accept_pause);
     self->draining = true;
 }

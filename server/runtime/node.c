@@ -3,6 +3,7 @@
 #include "server/admin/pages.h"
 #include "server/base/clock.h"
 #include "server/base/log.h"
+#include "server/peer/mesh.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/titles.h"
 #include "server/runtime/listener.h"
@@ -11,6 +12,7 @@
 #include <malloc.h>
 #include <sodium.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -37,13 +39,16 @@ static bool start_parts(node *self)
     if (settings->origin_is_folder && !(self->folder = folder_server_start(settings->origin)))
         return false;
     self->pages_folder = pages_locate();
-    self->store = store_create(settings->policy, settings->cache_size);
+    policy_setup setup = {.capacity = settings->cache_size, .upload_budget = settings->upload_budget};
+    memcpy(setup.pinned_quotas, settings->pinned_quotas, sizeof setup.pinned_quotas);
+    self->store = store_create(settings->policy, setup);
+    self->mesh = self->store ? mesh_create(self) : NULL;
     self->titles = titles_create(self->origin_url, settings->catalog_size);
     self->fills = fill_table_create();
     self->parser = task_thread_start("parser");
     self->upkeep = task_thread_start("upkeep");
     self->workers = calloc(settings->workers, sizeof(worker *));
-    if (!self->store || !self->titles || !self->fills || !self->parser || !self->upkeep || !self->workers)
+    if (!self->mesh || !self->titles || !self->fills || !self->parser || !self->upkeep || !self->workers)
         return false;
     while (self->worker_count < settings->workers) {
         worker *started = worker_start(self);
@@ -83,17 +88,23 @@ node *node_start(const config *settings)
         node_stop(self);
         return NULL;
     }
+    /* Accepting comes first, or nodes that start together would wait for each other's health checks. */
     on_each_worker(self, listener_watch);
+    if (!mesh_start(self->mesh)) {
+        log_fatal("cannot start: not enough threads");
+        node_stop(self);
+        return NULL;
+    }
     return self;
 }
 
-static bool is_busy(const node *self)
+static void drain(const node *self)
 {
-    for (size_t i = 0; self->workers && i < self->worker_count; i++) {
-        if (self->workers[i]->busy_exchanges > 0)
-            return true;
+    int64_t deadline_us = clock_steady_us() + DRAIN_MS * INT64_C(1000);
+    for (size_t i = 0; i < self->worker_count; i++) {
+        while (worker_is_busy(self->workers[i]) && clock_steady_us() < deadline_us)
+            usleep(DRAIN_POLL_US);
     }
-    return false;
 }
 
 static void close_transfers(worker *each)
@@ -110,14 +121,14 @@ void node_stop(node *self)
 {
     on_each_worker(self, listener_unwatch);
     close(self->listener);
-    for (int64_t deadline = clock_steady_us() + DRAIN_MS * INT64_C(1000);
-         is_busy(self) && clock_steady_us() < deadline;)
-        usleep(DRAIN_POLL_US);
+    drain(self);
 
     /* A daemon cannot stop while a connection is suspended, so every fill must end and wake its readers. A
      * parsed manifest goes to its fill's worker and from there to the readers': two rounds of the mailboxes.
      */
     on_each_worker(self, close_transfers);
+    if (self->mesh)
+        mesh_stop(self->mesh);
     if (self->parser)
         task_thread_flush(self->parser);
     if (self->upkeep)
@@ -132,6 +143,7 @@ void node_stop(node *self)
         worker_stop(self->workers[i]);
     if (self->folder)
         folder_server_stop(self->folder);
+    mesh_free(self->mesh);
     fill_table_free(self->fills);
     titles_free(self->titles);
     store_free(self->store);

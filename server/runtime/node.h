@@ -8,6 +8,7 @@
 
 typedef struct worker worker;
 typedef struct titles titles;
+typedef struct mesh mesh;
 typedef struct fill_table fill_table;
 
 typedef struct node {
@@ -21,8 +22,9 @@ typedef struct node {
     store *store;
     titles *titles;
     fill_table *fills;
+    mesh *mesh;
     task_thread *parser; /* reads manifests */
-    task_thread *upkeep; /* moves bodies, purges */
+    task_thread *upkeep; /* moves bodies to files, trims the heap */
 
     int listener;
     worker **workers;

@@ -5,9 +5,7 @@
 #include "server/store/upkeep.h"
 
 #include <microhttpd.h>
-#include <semaphore.h>
 #include <stdlib.h>
-#include <utlist.h>
 
 static const double TICK_S = 0.25;
 
@@ -55,55 +53,30 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events)
     ev_timer_again(loop, &self->daemon_timeout);
 }
 
-static void read_mail(worker *self)
+bool worker_is_busy(const worker *self)
 {
-    pthread_mutex_lock(&self->mailbox_lock);
-    task *mail = self->mailbox, *each, *next;
-    self->mailbox = NULL;
-    pthread_mutex_unlock(&self->mailbox_lock);
-    DL_FOREACH_SAFE (mail, each, next)
-        each->run(each);
-}
-
-static void on_mail(struct ev_loop *loop, ev_async *watcher, int events)
-{
-    (void)loop, (void)events;
-    read_mail(watcher->data);
+    return self->busy_exchanges > 0;
 }
 
 void worker_post(worker *self, task *work)
 {
-    pthread_mutex_lock(&self->mailbox_lock);
-    bool was_empty = !self->mailbox;
-    DL_APPEND(self->mailbox, work);
-    /* Under the lock, so that the worker cannot stop and free its loop in between. */
-    if (was_empty)
-        ev_async_send(self->loop, &self->mail_arrived);
-    pthread_mutex_unlock(&self->mailbox_lock);
+    loop_thread_post(&self->thread, work);
 }
 
 typedef struct {
-    task work;
     worker *callee;
     void (*step)(worker *self);
-    sem_t done;
 } call;
 
-static void run_call(task *work)
+static void run_call(void *context)
 {
-    call *self = CONTAINER_OF(work, call, work);
+    const call *self = context;
     self->step(self->callee);
-    sem_post(&self->done);
 }
 
 void worker_call(worker *self, void (*step)(worker *self))
 {
-    call pending = {.work.run = run_call, .callee = self, .step = step};
-    sem_init(&pending.done, 0, 0);
-    worker_post(self, &pending.work);
-    while (sem_wait(&pending.done) != 0)
-        continue;
-    sem_destroy(&pending.done);
+    loop_thread_call(&self->thread, run_call, &(call){self, step});
 }
 
 void worker_flush_demand(worker *self)
@@ -113,9 +86,9 @@ void worker_flush_demand(worker *self)
     self->demand_count = 0;
 }
 
-void worker_note_request(worker *self, const policy_object *object)
+void worker_note_request(worker *self, const demand_record *record)
 {
-    self->demand[self->demand_count++] = *object;
+    self->demand[self->demand_count++] = *record;
     if (self->demand_count % DEMAND_BATCH == 0 &&
         store_note_requests(self->node->store, self->demand, self->demand_count,
                             self->demand_count == DEMAND_MOST))
@@ -134,6 +107,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     worker *self = timer->data;
     worker_flush_demand(self);
     ready_sweep(self->ready);
+    store_lend_room(self->node->store);
     task *trim = self->draining ? NULL : calloc(1, sizeof *trim);
     if (trim) {
         trim->run = trim_heap;
@@ -143,20 +117,12 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
 
 void worker_close_connections(worker *self)
 {
-    ev_io_stop(self->loop, &self->daemon_events);
-    ev_timer_stop(self->loop, &self->daemon_timeout);
-    ev_idle_stop(self->loop, &self->stay_awake);
+    ev_io_stop(self->thread.loop, &self->daemon_events);
+    ev_timer_stop(self->thread.loop, &self->daemon_timeout);
+    ev_idle_stop(self->thread.loop, &self->stay_awake);
     MHD_run(self->daemon); /* takes in the connections that were just resumed */
     MHD_stop_daemon(self->daemon);
     self->daemon = NULL;
-}
-
-static void *run_loop(void *argument)
-{
-    worker *self = argument;
-    ev_run(self->loop, 0);
-    read_mail(self);
-    return NULL;
 }
 
 static void watch(worker *self)
@@ -166,14 +132,12 @@ static void watch(worker *self)
     ev_init(&self->daemon_timeout, on_daemon_timeout);
     ev_prepare_init(&self->before_sleep, before_sleep);
     ev_idle_init(&self->stay_awake, on_stay_awake);
-    ev_async_init(&self->mail_arrived, on_mail);
     ev_timer_init(&self->tick, on_tick, TICK_S, TICK_S);
     self->daemon_events.data = self->daemon_timeout.data = self->before_sleep.data = self;
-    self->mail_arrived.data = self->tick.data = self;
-    ev_io_start(self->loop, &self->daemon_events);
-    ev_prepare_start(self->loop, &self->before_sleep);
-    ev_async_start(self->loop, &self->mail_arrived);
-    ev_timer_start(self->loop, &self->tick);
+    self->tick.data = self;
+    ev_io_start(self->thread.loop, &self->daemon_events);
+    ev_prepare_start(self->thread.loop, &self->before_sleep);
+    ev_timer_start(self->thread.loop, &self->tick);
 }
 
 static void destroy(worker *self)
@@ -182,8 +146,7 @@ static void destroy(worker *self)
         MHD_stop_daemon(self->daemon);
     transfer_pool_free(self->transfers);
     ready_cache_free(self->ready);
-    if (self->loop)
-        ev_loop_destroy(self->loop);
+    loop_thread_close(&self->thread);
     free(self);
 }
 
@@ -193,30 +156,20 @@ worker *worker_start(node *owner)
     if (!self)
         return NULL;
     self->node = owner;
-    pthread_mutex_init(&self->mailbox_lock, NULL);
-    self->loop = ev_loop_new(EVBACKEND_EPOLL | EVFLAG_NOENV | EVFLAG_NOSIGMASK);
-    self->transfers = self->loop ? transfer_pool_create(self->loop) : NULL;
+    self->transfers = loop_thread_open(&self->thread) ? transfer_pool_create(self->thread.loop) : NULL;
     self->ready = ready_cache_create();
     self->daemon = connection_start_daemon(self);
     if (self->transfers && self->ready && self->daemon) {
         watch(self);
-        if (pthread_create(&self->thread, NULL, run_loop, self) == 0) {
-            pthread_setname_np(self->thread, "worker");
+        if (loop_thread_start(&self->thread, "worker"))
             return self;
-        }
     }
     destroy(self);
     return NULL;
 }
 
-static void leave_loop(worker *self)
-{
-    ev_break(self->loop, EVBREAK_ALL);
-}
-
 void worker_stop(worker *self)
 {
-    worker_call(self, leave_loop);
-    pthread_join(self->thread, NULL);
+    loop_thread_stop(&self->thread);
     destroy(self);
 }

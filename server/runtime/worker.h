@@ -1,10 +1,9 @@
 /* A thread with its own event loop, HTTP daemon and upstream connections. */
 #pragma once
 
+#include "server/base/loop_thread.h"
 #include "server/runtime/node.h"
 #include "server/upstream/transfer.h"
-
-#include <pthread.h>
 
 enum { DEMAND_BATCH = 128, DEMAND_MOST = 512 };
 
@@ -12,15 +11,10 @@ typedef struct ready_cache ready_cache;
 
 struct worker {
     node *node;
-    pthread_t thread;
+    loop_thread thread;
     atomic_uint connections, busy_exchanges;
 
-    pthread_mutex_t mailbox_lock;
-    task *mailbox;
-    ev_async mail_arrived;
-
     /* The rest belongs to the worker's own thread. */
-    struct ev_loop *loop;
     struct MHD_Daemon *daemon;
     transfer_pool *transfers;
     ready_cache *ready;
@@ -30,12 +24,14 @@ struct worker {
     ev_idle stay_awake;
     bool daemon_due, draining;
     size_t demand_count;
-    policy_object demand[DEMAND_MOST]; /* requests that the policy has not heard of yet */
+    demand_record demand[DEMAND_MOST]; /* requests that the policy has not heard of yet */
 };
 
 worker *worker_start(node *owner);
 /* Joins the thread and frees the worker. Its connections must have been closed. */
 void worker_stop(worker *self);
+
+bool worker_is_busy(const worker *self);
 
 /* Has the worker run the task. Safe from any thread. */
 void worker_post(worker *self, task *work);
@@ -45,5 +41,5 @@ void worker_call(worker *self, void (*step)(worker *self));
 /* These run on the worker's thread. */
 void worker_serve_soon(worker *self);
 void worker_close_connections(worker *self);
-void worker_note_request(worker *self, const policy_object *object);
+void worker_note_request(worker *self, const demand_record *record);
 void worker_flush_demand(worker *self);

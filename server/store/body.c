@@ -11,7 +11,7 @@
 
 enum { HUGE_PAGE_SIZE = 2 * 1024 * 1024 };
 
-static _Atomic uint64_t heap_bytes;
+static _Atomic uint64_t heap_bytes, file_bytes;
 static atomic_uint open_files, file_limit;
 
 body *body_create(void)
@@ -37,6 +37,7 @@ void body_release(body *self)
     if (self->file >= 0) {
         close(self->file);
         open_files--;
+        file_bytes -= self->size;
     }
     for (uint64_t offset = self->discarded; offset < self->allocated; offset += BODY_CHUNK_SIZE)
         free(self->chunks[offset / BODY_CHUNK_SIZE]);
@@ -184,6 +185,7 @@ body *body_copy_to_file(const body *self)
         if (written <= 0)
             break;
         copy->size += (uint64_t)written;
+        file_bytes += (uint64_t)written;
     }
     if (copy->size == self->size)
         return copy;
@@ -204,6 +206,11 @@ bool body_files_available(void)
 uint64_t body_heap_bytes(void)
 {
     return heap_bytes;
+}
+
+uint64_t body_file_bytes(void)
+{
+    return file_bytes;
 }
 
 unsigned body_open_files(void)

@@ -46,4 +46,5 @@ bool body_files_available(void);
 
 /* What all bodies hold now, stored or not. */
 uint64_t body_heap_bytes(void);
+uint64_t body_file_bytes(void);
 unsigned body_open_files(void);

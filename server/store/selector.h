@@ -3,12 +3,19 @@
 
 #include "server/base/text.h"
 
+/* The values are sent to peers. */
 typedef enum { SELECT_PATH, SELECT_PREFIX, SELECT_TITLE } selector_kind;
+
+enum { SELECTOR_MOST_TITLES = 16 };
 
 typedef struct {
     selector_kind kind;
-    span path;      /* a path with no query also selects every query of it */
-    uint64_t title; /* for SELECT_TITLE */
+    /* A path with no query also selects every query of it. For a title it is the manifest's, or empty. */
+    span path;
+    uint64_t titles[SELECTOR_MOST_TITLES];
+    size_t title_count;
+    int64_t spares_from_ms; /* responses born from then on are not selected; 0 spares none */
 } selector;
 
 bool selector_matches(const selector *self, span url, uint64_t title);
+void selector_add_title(selector *self, uint64_t title);

@@ -1,5 +1,6 @@
 #include "server/store/store.h"
 
+#include "policies/tiers.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 
@@ -8,19 +9,31 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-enum { PAGE_BYTES = 4096, BOOKKEEPING_BYTES = 480 };
+enum {
+    PAGE_BYTES = 4096,
+    BOOKKEEPING_BYTES = 480,
+    UNSTORED_ALLOWANCE = 16 * 1024 * 1024,
+    LENDING_STEP = 2 * 1024 * 1024
+};
 
 struct store {
     key_index *index;
     uint64_t capacity;
-    pthread_mutex_t lock; /* guards what follows, and every change to the index */
+    bool (*take_victim)(void *context, cached victim, const policy_object *object, policy_note note);
+    void *victim_context;
+    _Atomic uint64_t bytes, lent; /* written under the lock */
+    pthread_mutex_t lock;         /* guards what follows, and every change to the index */
     policy *policy;
-    uint64_t objects, bytes;
+    uint64_t objects, changes;
+    uint64_t unspent_upload_bytes; /* for the policy, which cannot be called from its own callback */
     item *dropped; /* freed after the lock is released, since closing a large file takes a while */
 };
 
 static void unlock(store *self)
 {
+    if (self->unspent_upload_bytes)
+        policy_refund_upload(self->policy, self->unspent_upload_bytes);
+    self->unspent_upload_bytes = 0;
     item *dropped = self->dropped, *each, *next;
     self->dropped = NULL;
     pthread_mutex_unlock(&self->lock);
@@ -34,6 +47,7 @@ static void unlink_item(store *self, item *gone)
 {
     index_remove(self->index, gone);
     self->objects--;
+    self->changes++;
     self->bytes -= gone->held.body->size;
     LL_PREPEND(self->dropped, gone);
 }
@@ -53,15 +67,24 @@ static void on_evict(void *context, const policy_object *object, void *handle)
     counter_add(STORE_EVICTIONS, 1);
 }
 
-store *store_create(const char *policy_name, uint64_t capacity)
+static void on_demote(void *context, const policy_object *object, void *handle, policy_note note)
+{
+    store *self = context;
+    if (!self->take_victim || !self->take_victim(self->victim_context, ((item *)handle)->held, object, note))
+        self->unspent_upload_bytes += object->size;
+}
+
+store *store_create(const char *policy_name, policy_setup setup)
 {
     store *self = malloc(sizeof *self);
     if (!self)
         return NULL;
-    policy_setup setup = {.capacity = capacity, .evict = on_evict, .context = self};
+    setup.evict = on_evict;
+    setup.demote = on_demote;
+    setup.context = self;
     randombytes_buf(&setup.seed, sizeof setup.seed);
     *self = (store){.index = index_create(),
-                    .capacity = capacity,
+                    .capacity = setup.capacity,
                     .lock = PTHREAD_MUTEX_INITIALIZER,
                     .policy = policy_create(policy_name, &setup)};
     if (self->index && self->policy)
@@ -85,6 +108,43 @@ key_index *store_index(store *self)
     return self->index;
 }
 
+void store_on_demote(store *self,
+                     bool (*take)(void *context, cached victim, const policy_object *object,
+                                  policy_note note),
+                     void *context)
+{
+    self->take_victim = take;
+    self->victim_context = context;
+}
+
+policy *store_lock_policy(store *self)
+{
+    pthread_mutex_lock(&self->lock);
+    return self->policy;
+}
+
+void store_unlock_policy(store *self)
+{
+    unlock(self);
+}
+
+static uint64_t room_to_lend(const store *self)
+{
+    uint64_t all = body_heap_bytes() + body_file_bytes(), covered = self->bytes + UNSTORED_ALLOWANCE;
+    uint64_t excess = all > covered ? (all - covered) / LENDING_STEP * LENDING_STEP : 0;
+    return excess < self->capacity / 2 ? excess : self->capacity / 2;
+}
+
+void store_lend_room(store *self)
+{
+    if (room_to_lend(self) == self->lent)
+        return;
+    pthread_mutex_lock(&self->lock);
+    self->lent = room_to_lend(self);
+    policy_resize(self->policy, self->capacity - self->lent, clock_wall_ms());
+    unlock(self);
+}
+
 uint64_t store_charge(const entry *head, uint64_t body_size)
 {
     if (body_size >= BODY_LARGE_SIZE)
@@ -92,41 +152,43 @@ uint64_t store_charge(const entry *head, uint64_t body_size)
     return body_size + head->key_size + head->vary_size + head->headers_size + BOOKKEEPING_BYTES;
 }
 
-bool store_note_requests(store *self, const policy_object *requests, size_t count, bool wait)
+bool store_note_requests(store *self, const demand_record *requests, size_t count, bool wait)
 {
     if (wait)
         pthread_mutex_lock(&self->lock);
     else if (pthread_mutex_trylock(&self->lock) != 0)
         return false;
     int64_t now_ms = clock_wall_ms();
-    for (size_t i = 0; i < count; i++)
-        policy_request(self->policy, &requests[i], now_ms);
+    for (const demand_record *each = requests; each < requests + count; each++) {
+        if (each->child < 0)
+            policy_request(self->policy, &each->object, now_ms);
+        else
+            policy_request_from(self->policy, (unsigned)each->child, &each->object, each->note, now_ms);
+    }
     unlock(self);
     return true;
 }
 
-static void drop_family(store *self, span url)
+static void drop_url(store *self, span url)
 {
+    drop_item(self, index_item(self->index, url));
     for (const family *relatives; (relatives = index_family(self->index, url));)
         drop_item(self, relatives->members);
 }
 
 /* A URL holds one plain response, or a family that agrees on what it varies on and on its slices' version. */
-static void drop_contradicted(store *self, const entry *head)
+static bool contradicts_url(store *self, const entry *head)
 {
     span url = entry_url(head);
     const family *relatives = index_family(self->index, url);
     bool is_plain = head->key_size == head->url_size;
-    if (!is_plain)
-        drop_item(self, index_item(self->index, url));
     if (!relatives)
-        return;
+        return !is_plain && index_item(self->index, url);
     bool other_version =
         relatives->slices && (relatives->version != head->facts.version ||
                               (entry_is_slice(head) && relatives->total != head->facts.total));
-    if (is_plain || other_version ||
-        !span_equals(entry_vary(relatives->members->held.entry), entry_vary(head)))
-        drop_family(self, url);
+    return is_plain || other_version ||
+           !span_equals(entry_vary(relatives->members->held.entry), entry_vary(head));
 }
 
 static void admit(store *self, cached response)
@@ -145,6 +207,7 @@ static void admit(store *self, cached response)
         LL_PREPEND(self->dropped, added);
     } else {
         self->objects++;
+        self->changes++;
         self->bytes += response.body->size;
     }
 }
@@ -163,11 +226,13 @@ void store_offer(store *self, cached response, const atomic_bool *cancelled)
     cached replaced = {0};
     pthread_mutex_lock(&self->lock);
     if (!*cancelled) {
-        drop_contradicted(self, response.entry);
+        if (contradicts_url(self, response.entry))
+            drop_url(self, entry_url(response.entry));
         item *before = policy_handle(self->policy, response.entry->id);
         if (before && takes_same_place(before, response)) {
             replaced = cached_retain(response);
             index_swap(self->index, before, &replaced);
+            self->changes++;
         } else {
             drop_item(self, before);
             admit(self, response);
@@ -175,6 +240,14 @@ void store_offer(store *self, cached response, const atomic_bool *cancelled)
     }
     unlock(self);
     cached_release(&replaced);
+}
+
+void store_offer_upload(store *self, cached response)
+{
+    pthread_mutex_lock(&self->lock);
+    if (!policy_handle(self->policy, response.entry->id) && !contradicts_url(self, response.entry))
+        admit(self, response);
+    unlock(self);
 }
 
 void store_replace_body(store *self, cached before, body *after)
@@ -193,8 +266,7 @@ void store_replace_body(store *self, cached before, body *after)
 void store_drop_url(store *self, span url)
 {
     pthread_mutex_lock(&self->lock);
-    drop_item(self, index_item(self->index, url));
-    drop_family(self, url);
+    drop_url(self, url);
     unlock(self);
 }
 
@@ -208,7 +280,9 @@ static void collect(const item *each, void *context)
 {
     purge_search *search = context;
     const entry *head = each->held.entry;
+    int64_t spares_from_ms = search->which->spares_from_ms;
     if (search->count < sizeof search->found / sizeof(item *) &&
+        (!spares_from_ms || head->facts.freshness.born_ms < spares_from_ms) &&
         selector_matches(search->which, entry_url(head), head->facts.subject.segment.title))
         search->found[search->count++] = (item *)each;
 }
@@ -236,6 +310,7 @@ store_usage store_measure(store *self)
     pthread_mutex_lock(&self->lock);
     usage.objects = self->objects;
     usage.bytes = self->bytes;
+    usage.changes = self->changes;
     policy_partitions(self->policy, usage.partitions);
     unlock(self);
     for (size_t i = 0; i < PARTITION_COUNT; i++)

@@ -10,23 +10,49 @@ typedef struct store store;
 typedef struct {
     uint64_t objects, bytes;
     uint64_t charged_bytes, capacity; /* a body is charged for its head and bookkeeping too */
+    uint64_t changes;                 /* rises whenever the contents change */
     policy_partition partitions[PARTITION_COUNT];
 } store_usage;
 
-store *store_create(const char *policy_name, uint64_t capacity);
+typedef struct {
+    policy_object object;
+    policy_note note;
+    int child; /* negative for a request from a viewer */
+} demand_record;
+
+/* The store fills in the setup's seed and callbacks. */
+store *store_create(const char *policy_name, policy_setup setup);
 void store_free(store *self);
 
 key_index *store_index(store *self);
+
+/* `take` is called under the store's lock with each victim that the policy would have a parent keep, and
+ * returns whether it will see to that. Set it before the store is shared. */
+void store_on_demote(store *self,
+                     bool (*take)(void *context, cached victim, const policy_object *object,
+                                  policy_note note),
+                     void *context);
+
+/* For the calls of policies/tiers.h, none of which adds an object. */
+policy *store_lock_policy(store *self);
+void store_unlock_policy(store *self);
+
+/* Bodies in flight, and evicted ones that are still being read, take memory too. Past an allowance the store
+ * lends them its room, up to half. Cheap when nothing needs to change. */
+void store_lend_room(store *self);
 
 /* The room that a response takes. */
 uint64_t store_charge(const entry *head, uint64_t body_size);
 
 /* Tells the policy about requests. Unless `wait`, gives up and returns false when the lock is busy. */
-bool store_note_requests(store *self, const policy_object *requests, size_t count, bool wait);
+bool store_note_requests(store *self, const demand_record *requests, size_t count, bool wait);
 
 /* Offers a complete response, replacing what it outdates. `cancelled` is read under the store's lock, so a
  * purge that sets it first either stops this or finds the result. */
 void store_offer(store *self, cached response, const atomic_bool *cancelled);
+
+/* Offers a child's upload, unless the store has something under that URL which it would replace. */
+void store_offer_upload(store *self, cached response);
 
 /* Puts `after` in place of the body of `before`, if the store still holds that. */
 void store_replace_body(store *self, cached before, body *after);

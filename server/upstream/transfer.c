@@ -4,6 +4,7 @@
 #include "server/upstream/curl_loop.h"
 #include "server/upstream/head_reader.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <utlist.h>
@@ -20,12 +21,12 @@ struct transfer {
     transfer *prev, *next;
     transfer_pool *pool;
     CURL *handle;
-    struct curl_slist *request_headers;
+    struct curl_slist *request_headers, *connect_to;
     const transfer_handlers *handlers;
     void *context;
     head_reader reader;
     ev_timer silence; /* libcurl's own timeouts keep running while a transfer is paused */
-    bool paused;
+    bool paused, sent, at_most_once;
     transfer_failure failure; /* set by a callback that makes libcurl give up */
     char error[CURL_ERROR_SIZE];
 };
@@ -36,6 +37,7 @@ static void destroy(transfer *self)
 {
     curl_easy_cleanup(self->handle);
     curl_slist_free_all(self->request_headers);
+    curl_slist_free_all(self->connect_to);
     head_reader_free(&self->reader);
     free(self);
 }
@@ -44,12 +46,19 @@ static void end(transfer *self, const transfer_failure *failure)
 {
     ev_timer_stop(self->pool->driver.loop, &self->silence);
     DL_DELETE(self->pool->running, self);
-    /* Removing a paused handle would otherwise hand its held bytes to on_body. */
-    if (failure)
-        self->failure = *failure;
+    if (failure) {
+        self->failure = *failure; /* also makes on_body refuse what a paused handle still holds */
+        self->failure.unsent = !self->sent;
+    }
     curl_multi_remove_handle(self->pool->driver.multi, self->handle);
-    self->handlers->on_end(self->context, failure);
+    self->handlers->on_end(self->context, failure ? &self->failure : NULL);
     destroy(self);
+}
+
+void transfer_abandon(transfer *self, const char *cause)
+{
+    if (!self->paused)
+        end(self, &(transfer_failure){.cause = cause, .timed_out = true});
 }
 
 static void on_done(CURL *handle, CURLcode result)
@@ -69,9 +78,20 @@ static void on_silence(struct ev_loop *loop, ev_timer *timer, int events)
 {
     (void)loop, (void)events;
     transfer *self = timer->data;
-    end(self, &(transfer_failure){.cause = self->reader.complete ? "timed out in the middle of the body"
-                                                                 : "timed out waiting for a response",
-                                  .timed_out = true});
+    transfer_abandon(self, self->reader.complete ? "timed out in the middle of the body"
+                                                 : "timed out waiting for a response");
+}
+
+static int before_sending(void *context, char *address, char *own_address, int port, int own_port)
+{
+    (void)address, (void)own_address, (void)port, (void)own_port;
+    transfer *self = context;
+    if (self->sent && self->at_most_once) {
+        self->failure.cause = "the connection closed without a response";
+        return CURL_PREREQFUNC_ABORT;
+    }
+    self->sent = true;
+    return CURL_PREREQFUNC_OK;
 }
 
 static size_t on_header_line(char *line, size_t unit, size_t size, void *context)
@@ -135,6 +155,17 @@ static bool set_headers(transfer *self, span headers)
     return done;
 }
 
+static bool set_address(transfer *self, const char *address)
+{
+    if (!address || !*address)
+        return true;
+    char rule[80];
+    snprintf(rule, sizeof rule, strchr(address, ':') ? "::[%s]:" : "::%s:", address);
+    self->connect_to = curl_slist_append(NULL, rule);
+    curl_easy_setopt(self->handle, CURLOPT_CONNECT_TO, self->connect_to);
+    return self->connect_to != NULL;
+}
+
 static void set_method(CURL *handle, const transfer_request *request)
 {
     const char *method = request->method;
@@ -176,14 +207,17 @@ transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
     self->pool = pool;
     self->handlers = handlers;
     self->context = context;
+    self->at_most_once = request->at_most_once;
     CURL *handle = self->handle = curl_easy_init();
-    if (!handle || !set_headers(self, request->headers) ||
+    if (!handle || !set_address(self, request->address) || !set_headers(self, request->headers) ||
         curl_easy_setopt(handle, CURLOPT_URL, request->url) != CURLE_OK) {
         destroy(self);
         return NULL;
     }
     set_method(handle, request);
     set_route(handle, request);
+    curl_easy_setopt(handle, CURLOPT_PREREQFUNCTION, before_sending);
+    curl_easy_setopt(handle, CURLOPT_PREREQDATA, self);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, (long)RECEIVE_BUFFER_BYTES);
     curl_easy_setopt(handle, CURLOPT_PRIVATE, self);
@@ -196,9 +230,10 @@ transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
         destroy(self);
         return NULL;
     }
-    ev_timer_init(&self->silence, on_silence, 0, (double)request->silence_timeout_ms / 1000);
+    ev_timer_init(&self->silence, on_silence, (double)request->head_timeout_ms / 1000,
+                  (double)request->silence_timeout_ms / 1000);
     self->silence.data = self;
-    ev_timer_again(pool->driver.loop, &self->silence);
+    ev_timer_start(pool->driver.loop, &self->silence);
     DL_APPEND(pool->running, self);
     return self;
 }

@@ -16,7 +16,9 @@ typedef struct {
     span headers, body;    /* the body must outlive the transfer */
     folder_server *folder; /* connect to this and not to the URL's host */
     const char *ca_file;
-    int64_t connect_timeout_ms, silence_timeout_ms;
+    const char *address; /* an IP address to use for the URL's host; may be NULL or empty */
+    bool at_most_once;   /* libcurl repeats a request that a kept-alive connection dropped */
+    int64_t connect_timeout_ms, head_timeout_ms, silence_timeout_ms;
 } transfer_request;
 
 typedef struct {
@@ -29,6 +31,7 @@ typedef struct {
 typedef struct {
     const char *cause;
     bool timed_out;
+    bool unsent;    /* the server cannot have seen the request */
     bool cancelled; /* by this side */
 } transfer_failure;
 
@@ -46,9 +49,11 @@ transfer_pool *transfer_pool_create(struct ev_loop *loop);
 void transfer_pool_close(transfer_pool *pool);
 void transfer_pool_free(transfer_pool *pool);
 
-/* NULL if it could not be started. No handler is called before this returns. Neither this nor the two below
+/* NULL if it could not be started. No handler is called before this returns. Neither this nor the three below
  * may be called from on_head or on_data. */
 transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
                          const transfer_handlers *handlers, void *context);
 void transfer_resume(transfer *self);
 void transfer_cancel(transfer *self);
+/* Ends it as timed out, unless it is silent only because it is paused. */
+void transfer_abandon(transfer *self, const char *cause);

@@ -83,3 +83,14 @@ test('ambiguous requests are refused and never reach the origin', async (t) => {
   }
   assert.equal(origin.requests.length, 0);
 });
+
+test('a POST that a kept-alive origin connection drops is not sent again', async (t) => {
+  const { origin, node } = await startEdge(
+    t,
+    { '/first': (_request, response) => response.end(), '/licence': (request) => request.socket.destroy() },
+    { workers: 1 },
+  );
+  await node.get('/first');
+  assert.equal((await node.request('/licence', { method: 'POST', body: 'challenge' })).status, 502);
+  assert.equal(origin.count('/licence'), 1);
+});

@@ -12,7 +12,7 @@ static const atomic_bool not_cancelled = false, purged_in_flight = true;
 static void open_store(void)
 {
     body_set_file_limit(8);
-    shared = store_create("ripple", 1 << 20);
+    shared = store_create("ripple", (policy_setup){.capacity = 1 << 20});
 }
 
 static void close_store(void)

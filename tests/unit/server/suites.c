@@ -15,5 +15,7 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, freshness_cases());
     suite_add_tcase(suite, forwarding_cases());
     suite_add_tcase(suite, store_cases());
+    suite_add_tcase(suite, route_cases());
+    suite_add_tcase(suite, peer_cases());
     srunner_add_suite(runner, suite);
 }

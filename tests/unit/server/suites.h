@@ -10,3 +10,5 @@ TCase *syntax_cases(void);
 TCase *freshness_cases(void);
 TCase *forwarding_cases(void);
 TCase *store_cases(void);
+TCase *route_cases(void);
+TCase *peer_cases(void);

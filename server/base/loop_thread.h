@@ -1,0 +1,27 @@
+/* A thread that runs a libev loop, and a mailbox through which other threads give it tasks. */
+#pragma once
+
+#include "server/base/tasks.h"
+
+#include <ev.h>
+#include <pthread.h>
+
+typedef struct {
+    struct ev_loop *loop;
+    pthread_t thread;
+    bool running;
+    pthread_mutex_t lock;
+    task *mailbox;
+    ev_async mail_arrived;
+} loop_thread;
+
+/* Creates the loop, so that watchers can be set before the thread starts. */
+bool loop_thread_open(loop_thread *self);
+bool loop_thread_start(loop_thread *self, const char *name);
+/* Runs what is in the mailbox, and joins the thread if it was started. */
+void loop_thread_stop(loop_thread *self);
+void loop_thread_close(loop_thread *self);
+
+void loop_thread_post(loop_thread *self, task *work);
+/* Runs `step` on the thread, after all that was posted before, and waits for it. */
+void loop_thread_call(loop_thread *self, void (*step)(void *context), void *context);

@@ -1,0 +1,142 @@
+/* Sends one request to a peer, and checks the seal on its answer. */
+#include "server/peer/mesh_state.h"
+
+#include "server/base/clock.h"
+#include "server/http/headers.h"
+#include "server/peer/digest.h"
+#include "server/peer/seal.h"
+
+enum {
+    MOST_GREETING_BYTES = 64 * 1024,
+    MOST_ANSWER_BYTES = 2 * DIGEST_MOST_BYTES,
+    MESSAGE_PATIENCE_MS = 5000
+};
+
+static bool on_head(void *context, const transfer_head *head)
+{
+    peer_call *self = context;
+    const char *seal = headers_find(head->headers, PEER_HEADER);
+    self->status = head->status;
+    text_add(&self->response_seal, seal ? seal : "");
+    return true;
+}
+
+static flow on_data(void *context, span bytes)
+{
+    peer_call *self = context;
+    text_append(&self->response, bytes.data, bytes.size);
+    return self->response.failed ||
+                   self->response.size > (self->sealed ? MOST_ANSWER_BYTES : MOST_GREETING_BYTES)
+               ? FLOW_STOP
+               : FLOW_ON;
+}
+
+static bool is_genuine(const peer_call *self)
+{
+    seal_context context = {self->callee->link.mesh->node->settings->peer_secret, "answer",
+                            text_span(&self->seal)};
+    text hash = {0};
+    bool genuine = seal_open(&context, text_string(&self->response_seal), &hash) &&
+                   seal_body_matches(text_span(&self->response), text_span(&hash));
+    text_free(&hash);
+    return genuine;
+}
+
+static void free_buffers(peer_call *self)
+{
+    text_free(&self->request);
+    text_free(&self->seal);
+    text_free(&self->response);
+    text_free(&self->response_seal);
+}
+
+static void on_end(void *context, const transfer_failure *failure)
+{
+    peer_call *self = context;
+    self->transfer = NULL;
+    /* A greeting that is too long to read still shows that something is there. */
+    if (failure && (self->sealed || !failure->cancelled)) {
+        self->status = 0;
+        self->cause = failure->cause;
+        self->timed_out = failure->timed_out;
+    } else if (self->sealed && self->status == 200 && !is_genuine(self)) {
+        self->status = 401;
+    }
+    /* `done` may start the next call in the same place. */
+    peer_call ended = *self;
+    *self = (peer_call){0};
+    if (ended.done)
+        ended.done(&ended);
+    free_buffers(&ended);
+}
+
+static void start(peer_call *self, const char *path, span headers, int64_t timeout_ms)
+{
+    static const transfer_handlers handlers = {on_head, on_data, on_end};
+    const peer *callee = self->callee;
+    mesh *owner = callee->link.mesh;
+    text url = {0};
+    text_printf(&url, "%s%s", callee->url, path); /* a peer's address never changes */
+    transfer_request request = {.method = self->sealed ? "POST" : "GET",
+                                .url = url.data,
+                                .address = callee->address,
+                                .headers = headers,
+                                .body = text_span(&self->request),
+                                .ca_file = owner->node->settings->peer_ca_file,
+                                .connect_timeout_ms = timeout_ms,
+                                .head_timeout_ms = timeout_ms,
+                                .silence_timeout_ms = timeout_ms};
+    self->started_us = clock_steady_us();
+    if (!url.failed && !self->request.failed)
+        self->transfer = transfer_start(owner->transfers, &request, &handlers, self);
+    text_free(&url);
+    if (!self->transfer)
+        on_end(self, &(transfer_failure){.cause = "out of memory"});
+}
+
+void call_hello(peer *callee, void (*done)(peer_call *call))
+{
+    /* Some other cache need not bother the origin with it. */
+    static const char headers[] = "Cache-Control\0only-if-cached";
+    callee->link.hello = (peer_call){.callee = callee, .done = done};
+    start(&callee->link.hello, "/_ripple/peer/hello", (span){headers, sizeof headers},
+          callee->link.mesh->node->settings->peer_timeout_ms);
+}
+
+void call_message(peer *callee, message_kind kind, void (*done)(peer_call *call))
+{
+    mesh *owner = callee->link.mesh;
+    const config *settings = owner->node->settings;
+    peer_call *self = &callee->link.messages[kind];
+    *self = (peer_call){.callee = callee,
+                        .sealed = true,
+                        .receiver = callee->link.greeted_id,
+                        .request = self->request,
+                        .done = done};
+
+    unsigned char hash[BODY_HASH_BYTES];
+    seal_hash_body(text_span(&self->request), hash);
+    text mark = {0}, headers = {0};
+    message_mark_encode(&mark, &(message_mark){.sender = owner->id,
+                                               .receiver = self->receiver,
+                                               .sequence = ++owner->sequence,
+                                               .sent_ms = clock_wall_ms(),
+                                               .body_hash = {(const char *)hash, sizeof hash}});
+    seal_write(&(seal_context){settings->peer_secret, "message", span_of(message_path(kind))},
+               text_span(&mark), &self->seal);
+    headers_add(&headers, PEER_HEADER, text_string(&self->seal));
+    self->request.failed |= mark.failed || headers.failed;
+    /* A large upload is silent in our direction for as long as it takes to send, at 1 MB/s. */
+    start(self, message_path(kind), text_span(&headers),
+          settings->peer_timeout_ms + MESSAGE_PATIENCE_MS + (int64_t)self->request.size / 1000);
+    text_free(&mark);
+    text_free(&headers);
+}
+
+void call_close(peer_call *self)
+{
+    self->done = NULL;
+    if (self->transfer)
+        transfer_cancel(self->transfer);
+    free_buffers(self);
+}

@@ -1,0 +1,264 @@
+#include "server/peer/desk.h"
+
+#include "server/base/clock.h"
+#include "server/base/counters.h"
+#include "server/http/headers.h"
+#include "server/peer/mesh_state.h"
+#include "server/peer/seal.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { MOST_SPREAD_MS = 3000 };
+
+static bool is_recent(int64_t sent_ms)
+{
+    return llabs(clock_wall_ms() - sent_ms) <= CLOCK_TOLERANCE_MS;
+}
+
+bool desk_read_mark(const config *settings, const char *method, span target, const char *seal,
+                    request_mark *mark)
+{
+    text payload = {0};
+    bool genuine = seal_open(&(seal_context){settings->peer_secret, method, target}, seal, &payload) &&
+                   request_mark_decode(text_span(&payload), mark) && is_recent(mark->sent_ms);
+    text_free(&payload);
+    return genuine;
+}
+
+static bool open_seal(const config *settings, message_kind kind, const char *seal, text *payload)
+{
+    return seal_open(&(seal_context){settings->peer_secret, "message", span_of(message_path(kind))}, seal,
+                     payload);
+}
+
+bool desk_recognises(const config *settings, message_kind kind, const char *seal)
+{
+    text payload = {0};
+    bool genuine = open_seal(settings, kind, seal, &payload);
+    text_free(&payload);
+    return genuine;
+}
+
+static bool refuse(letter *self, unsigned status, const char *cause)
+{
+    self->status = status;
+    self->refusal = cause;
+    return false;
+}
+
+/* A sender is remembered for as long as its messages could pass as recent. */
+static bool is_first_delivery(mesh *self, const message_mark *mark, message_kind kind)
+{
+    int64_t now_ms = clock_wall_ms();
+    size_t slot = 0;
+    for (size_t i = 0; i < MOST_SENDERS && self->senders[slot].id != mark->sender; i++) {
+        if (self->senders[i].id == mark->sender || self->senders[i].heard_ms < self->senders[slot].heard_ms)
+            slot = i;
+    }
+    if (self->senders[slot].id != mark->sender) {
+        if (now_ms - self->senders[slot].heard_ms <= 2 * (int64_t)CLOCK_TOLERANCE_MS)
+            return false;
+        memset(&self->senders[slot], 0, sizeof self->senders[slot]);
+        self->senders[slot].id = mark->sender;
+    }
+    if (mark->sequence <= self->senders[slot].sequences[kind])
+        return false;
+    self->senders[slot].sequences[kind] = mark->sequence;
+    self->senders[slot].heard_ms = now_ms;
+    return true;
+}
+
+static bool authenticate(mesh *self, letter *received, uint64_t *sender)
+{
+    text payload = {0};
+    message_mark mark = {0};
+    bool genuine = open_seal(self->node->settings, received->kind, received->seal, &payload) &&
+                   message_mark_decode(text_span(&payload), &mark) &&
+                   seal_body_matches(received->body, mark.body_hash);
+    text_free(&payload);
+    *sender = mark.sender;
+    if (!genuine)
+        return refuse(received, 401, "the message does not match its seal");
+    if (!is_recent(mark.sent_ms))
+        return refuse(received, 403, "the message is old, or the clocks differ by more than a minute");
+    if (mark.receiver != self->id)
+        return refuse(received, 409, "the message is meant for another process");
+    return is_first_delivery(self, &mark, received->kind) || refuse(received, 409, "the message is a replay");
+}
+
+static bool callback_url(span announced, const char *address, char url[PEER_URL_SIZE])
+{
+    span rest = announced, scheme = span_cut(&rest, '*');
+    int size = scheme.size == announced.size
+                   ? snprintf(url, PEER_URL_SIZE, "%.*s", (int)announced.size, announced.data)
+                   : snprintf(url, PEER_URL_SIZE, strchr(address, ':') ? "%.*s[%s]%.*s" : "%.*s%s%.*s",
+                              (int)scheme.size, scheme.data, address, (int)rest.size, rest.data);
+    return size < PEER_URL_SIZE && header_value_is_valid(span_of(url));
+}
+
+static peer *find_caller(mesh *self, relation kind, uint64_t id, const char *url)
+{
+    peer *at_same_address = NULL;
+    for (size_t i = 0; i < self->peer_count; i++) {
+        peer *each = &self->peers[i];
+        if (!peer_is_active(each) || each->route.relation != kind)
+            continue;
+        if (each->route.id == id)
+            return each;
+        if (strcmp(each->url, url) == 0)
+            at_same_address = each;
+    }
+    return at_same_address;
+}
+
+/* Lists a child or sibling that calls, so that purges and detours can go its way too. Returns whether it has
+ * applied every purge that this node has. */
+static bool meet_caller(mesh *self, const letter *received, const sync_request *request, uint64_t id)
+{
+    char url[PEER_URL_SIZE];
+    if (request->relation == RELATION_CHILD || !callback_url(request->url, received->sender_address, url))
+        return false;
+    relation kind = request->relation == RELATION_PARENT ? RELATION_CHILD : RELATION_SIBLING;
+    peer *caller = find_caller(self, kind, id, url);
+    if (!caller && (caller = mesh_add_peer(self, kind, url, "")))
+        caller->learned = true;
+    if (!caller)
+        return false;
+    if (caller->learned) {
+        peer_set_id(caller, id);
+        caller->route.cooperating = true;
+        if (header_value_is_valid(request->name))
+            snprintf(caller->name, sizeof caller->name, "%.*s", (int)request->name.size, request->name.data);
+    }
+    caller->heard_us = clock_steady_us();
+    if (caller->route.id == id && request->purges_seen > caller->purges_delivered &&
+        request->purges_seen <= self->purges.latest)
+        caller->purges_delivered = request->purges_seen;
+    return caller->purges_delivered >= self->purges.latest;
+}
+
+static void judge_offers(policy *judge, unsigned child, span offers, bool may_upload, text *wanted)
+{
+    wire_reader in = {.rest = offers};
+    for (offer each; offer_next(&in, &each);) {
+        policy_object object = subject_as_object(&each.subject, each.id, each.size);
+        bool wants = policy_wants(judge, child, &object, each.note, clock_wall_ms());
+        wire_put(wanted, wants && may_upload, 1);
+    }
+}
+
+static bool take_sync(mesh *self, letter *received, uint64_t sender)
+{
+    sync_request request;
+    if (!sync_request_decode(received->body, &request))
+        return refuse(received, 400, "the message is malformed");
+    uint8_t policy_reply[POLICY_REPORT_BYTES];
+    text wanted = {0}, purges = {0};
+    sync_reply reply = {
+        .reply = {(const char *)policy_reply, 0}, .ticket = self->purges_applied, .digest = span_of("")};
+
+    mesh_lock(self);
+    bool up_to_date = meet_caller(self, received, &request, sender);
+    int child = request.relation == RELATION_PARENT ? mesh_child_number(self, sender) : NO_CHILD;
+    mesh_unlock(self);
+    if (child != NO_CHILD) {
+        policy *judge = store_lock_policy(self->node->store);
+        if (request.report.size &&
+            !policy_read_report(judge, (unsigned)child, (const uint8_t *)request.report.data,
+                                request.report.size, policy_reply, &reply.reply.size, clock_wall_ms()))
+            reply.reply.size = 0;
+        judge_offers(judge, (unsigned)child, request.offers, up_to_date, &wanted);
+        store_unlock_policy(self->node->store);
+    }
+
+    /* Only this thread changes the log and the digest. */
+    if (request.relation != RELATION_CHILD && !up_to_date)
+        reply.purges_until = purge_log_encode(&self->purges, request.purges_seen, clock_wall_ms(), &purges);
+    if (request.digest_known != DIGEST_UNWANTED) {
+        self->digest_wanted_us = clock_steady_us();
+        reply.digest_version = self->digest_version;
+        if (request.digest_known != self->digest_version)
+            reply.digest = text_span(&self->digest);
+    }
+    reply.wanted = text_span(&wanted);
+    reply.purges = text_span(&purges);
+    sync_reply_encode(&received->answer, &reply);
+    received->answer.failed |= purges.failed;
+    text_free(&wanted);
+    text_free(&purges);
+    return true;
+}
+
+/* Purges run on this same thread, so none can come between the check of the ticket and the offer. */
+static bool take_upload(mesh *self, letter *received)
+{
+    wire_reader in = {.rest = received->body};
+    uint64_t ticket = wire_take(&in, 8);
+    cached upload = {entry_decode(&in, clock_wall_ms()), body_create()};
+    span bytes = wire_take_span(&in);
+    if (in.failed || (upload.entry && !entry_fits_body(upload.entry, bytes.size)))
+        refuse(received, 400, "the message is malformed");
+    else if (ticket != self->purges_applied)
+        refuse(received, 409, "there has been a purge since the offer");
+    else if (!upload.entry || !upload.body || !body_append(upload.body, bytes, bytes.size))
+        refuse(received, 503, "out of memory");
+    else
+        store_offer_upload(self->node->store, upload);
+    cached_release(&upload);
+    return received->status == 200;
+}
+
+static void answer(purge_wait *wait)
+{
+    letter *self = CONTAINER_OF(wait, letter, wait);
+    if (self->answer.failed)
+        refuse(self, 503, "out of memory");
+    if (self->status == 200) {
+        unsigned char hash[BODY_HASH_BYTES];
+        seal_hash_body(text_span(&self->answer), hash);
+        seal_write(&(seal_context){wait->mesh->node->settings->peer_secret, "answer", span_of(self->seal)},
+                   (span){(const char *)hash, sizeof hash}, &self->answer_seal);
+    }
+    self->answered(self);
+}
+
+/* True if the answer is put off until the purges have spread further. */
+static bool take_purges(mesh *self, letter *received, uint64_t sender)
+{
+    wire_reader in = {.rest = received->body};
+    uint64_t budget_ms = wire_take(&in, 4);
+    span orders = wire_take_span(&in);
+    bool news = false;
+    if (in.failed || !purge_apply_orders(self, orders, sender, &news))
+        refuse(received, 400, "the message is malformed");
+    if (!news)
+        return false;
+    received->wait.deadline_us =
+        clock_steady_us() + 1000 * (int64_t)(budget_ms < MOST_SPREAD_MS ? budget_ms : MOST_SPREAD_MS);
+    purge_await_spread(self, &received->wait);
+    return true;
+}
+
+static void take_letter(task *work)
+{
+    letter *received = CONTAINER_OF(work, letter, wait.work);
+    mesh *self = received->wait.mesh;
+    uint64_t sender;
+    bool genuine = authenticate(self, received, &sender);
+    if (received->kind == MESSAGE_UPLOAD)
+        counter_add(genuine && take_upload(self, received) ? MOVES_RECEIVED : MOVES_REFUSED, 1);
+    else if (genuine && received->kind == MESSAGE_SYNC)
+        take_sync(self, received, sender);
+    else if (genuine && take_purges(self, received, sender))
+        return;
+    answer(&received->wait);
+}
+
+void desk_post(mesh *self, letter *received)
+{
+    received->status = 200;
+    received->wait = (purge_wait){.work.run = take_letter, .mesh = self, .done = answer};
+    task_thread_post(self->desk, &received->wait.work);
+}

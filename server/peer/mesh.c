@@ -1,0 +1,313 @@
+/* The table of peers, and routing over it. */
+#include "server/peer/mesh_state.h"
+
+#include "server/base/clock.h"
+#include "server/base/log.h"
+#include "server/peer/digest.h"
+#include "server/runtime/listener.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    FIRST_ROUND_US = 500 * 1000,
+    ORIGIN_DOUBT_US = 10 * 1000 * 1000,
+    ORIGIN_RETRY_US = 1000 * 1000,
+    /* A sibling spares the tiers above, which is worth this much more waiting. */
+    SIBLING_ALLOWANCE_US = 10 * 1000,
+};
+
+static bool is_parent_number_taken(const mesh *self, unsigned number)
+{
+    for (size_t i = 0; i < self->peer_count; i++) {
+        const peer *each = &self->peers[i];
+        if (each->in_use && each->route.relation == RELATION_PARENT && each->parent_number == number)
+            return true;
+    }
+    return false;
+}
+
+peer *mesh_add_peer(mesh *self, relation kind, const char *url, const char *address)
+{
+    size_t slot = 0;
+    unsigned number = 0;
+    while (slot < MOST_PEERS && self->peers[slot].in_use)
+        slot++;
+    while (kind == RELATION_PARENT && is_parent_number_taken(self, number))
+        number++;
+    if (slot == MOST_PEERS || number >= POLICY_MOST_PARENTS || strlen(url) >= PEER_URL_SIZE) {
+        log_warn("peer %s is left out: a node has at most %d parents and %d peers", url, POLICY_MOST_PARENTS,
+                 MOST_PEERS);
+        return NULL;
+    }
+    peer *added = &self->peers[slot];
+    memset(added, 0, offsetof(peer, link));
+    added->in_use = true;
+    added->parent_number = number;
+    added->heard_us = clock_steady_us();
+    snprintf(added->url, sizeof added->url, "%s", url);
+    snprintf(added->address, sizeof added->address, "%s", address);
+    /* Every child must place a parent alike, so its place depends on its address alone. */
+    added->route = (route_peer){
+        .relation = kind, .ring = hash_stable(url, strlen(url)) ^ hash_stable(address, strlen(address))};
+    if (slot == self->peer_count)
+        self->peer_count++;
+    self->has_peers = true;
+    return added;
+}
+
+/* A new id is a new process, which has heard of none of our purges. */
+void peer_set_id(peer *self, uint64_t id)
+{
+    if (self->route.id == id)
+        return;
+    self->route.id = id;
+    self->purges_delivered = self->purges_pulled = 0;
+    text_free(&self->digest);
+}
+
+mesh *mesh_create(node *owner)
+{
+    mesh *self = calloc(1, sizeof *self);
+    if (!self)
+        return NULL;
+    self->node = owner;
+    self->id = hash_stable(owner->instance, strlen(owner->instance)) | 1;
+    pthread_mutex_init(&self->lock, NULL);
+    self->transfers = loop_thread_open(&self->links) ? transfer_pool_create(self->links.loop) : NULL;
+    self->desk = task_thread_start("peer-desk");
+    self->resolver = task_thread_start("resolver");
+    if (!self->transfers || !self->desk || !self->resolver) {
+        mesh_free(self);
+        return NULL;
+    }
+    for (size_t i = 0; i < owner->settings->siblings.count; i++)
+        mesh_add_peer(self, RELATION_SIBLING, owner->settings->siblings.items[i], "");
+    store_on_demote(owner->store, uploads_take_victim, self);
+    return self;
+}
+
+static void choose_own_url(mesh *self)
+{
+    const config *settings = self->node->settings;
+    char address[ADDRESS_TEXT_SIZE];
+    listener_describe(self->node->listener, address);
+    bool everywhere = strncmp(address, "0.0.0.0:", 8) == 0 || strncmp(address, "[::]:", 5) == 0;
+    if (settings->advertised_url)
+        snprintf(self->own_url, sizeof self->own_url, "%s", settings->advertised_url);
+    else
+        snprintf(self->own_url, sizeof self->own_url, "http://%s%s", everywhere ? "*" : "",
+                 everywhere ? strrchr(address, ':') : address);
+}
+
+static bool has_checked_everyone(mesh *self)
+{
+    mesh_lock(self);
+    bool done = self->resolved;
+    for (size_t i = 0; i < self->peer_count; i++)
+        done &= !peer_is_active(&self->peers[i]) || self->peers[i].checked;
+    mesh_unlock(self);
+    return done;
+}
+
+bool mesh_start(mesh *self)
+{
+    choose_own_url(self);
+    links_begin(self);
+    if (!loop_thread_start(&self->links, "peer-links"))
+        return false;
+    for (int64_t until = clock_steady_us() + FIRST_ROUND_US;
+         !has_checked_everyone(self) && clock_steady_us() < until;)
+        usleep(1000);
+    return true;
+}
+
+void mesh_stop(mesh *self)
+{
+    self->stopping = true;
+    task_thread_flush(self->desk);
+    if (self->links.running)
+        loop_thread_call(&self->links, links_end, self);
+    task_thread_flush(self->desk);
+    task_thread_flush(self->resolver);
+    loop_thread_stop(&self->links);
+}
+
+void mesh_free(mesh *self)
+{
+    if (!self)
+        return;
+    task_thread_stop(self->desk);
+    task_thread_stop(self->resolver);
+    uploads_drop(self, &self->victims);
+    for (size_t i = 0; i < self->peer_count; i++)
+        text_free(&self->peers[i].digest);
+    text_free(&self->digest);
+    purge_log_clear(&self->purges);
+    transfer_pool_free(self->transfers);
+    loop_thread_close(&self->links);
+    free(self);
+}
+
+uint64_t mesh_id(const mesh *self)
+{
+    return self->id;
+}
+
+static route_peer view_for(const mesh *self, const peer *each, uint64_t object, span url, uint64_t title)
+{
+    route_peer view = each->route;
+    view.usable =
+        peer_is_active(each) &&
+        !(view.cooperating && purge_log_outdates(&self->purges, each->purges_delivered, view.id, url, title));
+    view.worth_a_peek = view.usable && digest_has(text_span(&each->digest), object) &&
+                        (!self->upward_us || each->round_trip_us <= self->upward_us + SIBLING_ALLOWANCE_US);
+    return view;
+}
+
+/* While connections to the origin time out, one request a second finds out whether they still do. */
+static bool may_try_silent_origin(mesh *self, int64_t now_us)
+{
+    if (now_us < self->origin_retry_us)
+        return false;
+    self->origin_retry_us = now_us + ORIGIN_RETRY_US;
+    return true;
+}
+
+bool mesh_choose(mesh *self, route_search *search, span url, uint64_t title, hop *chosen)
+{
+    route_peer views[MOST_PEERS];
+    *chosen = (hop){.peer = ROUTE_ORIGIN};
+    if (!self->has_peers)
+        return route_next(search, NULL, 0, false, &chosen->errand) == ROUTE_ORIGIN;
+
+    int64_t now_us = clock_steady_us();
+    mesh_lock(self);
+    for (size_t i = 0; i < self->peer_count; i++)
+        views[i] = view_for(self, &self->peers[i], search->object, url, title);
+    bool doubtful = self->origin_silent_us && now_us < self->origin_silent_us + ORIGIN_DOUBT_US;
+    chosen->peer = route_next(search, views, self->peer_count, doubtful, &chosen->errand);
+    if (chosen->peer == ROUTE_ORIGIN && doubtful && !may_try_silent_origin(self, now_us))
+        chosen->peer = ROUTE_NONE;
+    if (chosen->peer >= 0) {
+        peer *target = &self->peers[chosen->peer];
+        target->requests++;
+        chosen->ring = target->route.ring;
+        chosen->cooperating = target->route.cooperating;
+        memcpy(chosen->url, target->url, sizeof chosen->url);
+        memcpy(chosen->address, target->address, sizeof chosen->address);
+    }
+    mesh_unlock(self);
+    return chosen->peer != ROUTE_NONE;
+}
+
+/* NULL if its slot has gone to another peer since. */
+static peer *peer_of(mesh *self, const hop *taken)
+{
+    peer *found = &self->peers[taken->peer];
+    return found->in_use && found->route.ring == taken->ring ? found : NULL;
+}
+
+void mesh_report(mesh *self, const hop *taken, const hop_result *result)
+{
+    if (!self->has_peers)
+        return;
+    mesh_lock(self);
+    if (result->head_us && taken->errand == ERRAND_UP)
+        self->upward_us += self->upward_us ? (result->head_us - self->upward_us) / 16 : result->head_us;
+    peer *target = taken->peer >= 0 ? peer_of(self, taken) : NULL;
+    if (taken->peer == ROUTE_ORIGIN)
+        self->origin_silent_us = result->health == HEALTH_SILENT ? clock_steady_us() : 0;
+    if (target) {
+        target->bytes_received += result->bytes;
+        if (result->health != HEALTH_UP)
+            target->route.health = result->health;
+    }
+    mesh_unlock(self);
+}
+
+bool mesh_is_lost(mesh *self, const hop *taken)
+{
+    mesh_lock(self);
+    const peer *target = peer_of(self, taken);
+    bool lost = target && (target->route.health == HEALTH_SILENT ||
+                           (target->route.in_cycle && taken->errand == ERRAND_UP));
+    mesh_unlock(self);
+    return lost;
+}
+
+static int find_child(const mesh *self, uint64_t child_id)
+{
+    for (int i = 0; i < POLICY_MOST_CHILDREN; i++) {
+        if (self->children[i].id == child_id)
+            return i;
+    }
+    return NO_CHILD;
+}
+
+int mesh_child_number(mesh *self, uint64_t child_id)
+{
+    int number = find_child(self, child_id);
+    if (number == NO_CHILD && (number = find_child(self, 0)) != NO_CHILD)
+        self->children[number] = (child_slot){.id = child_id};
+    if (number != NO_CHILD)
+        self->children[number].heard_us = clock_steady_us();
+    return number;
+}
+
+int mesh_count_child_request(mesh *self, uint64_t child_id)
+{
+    mesh_lock(self);
+    int number = mesh_child_number(self, child_id);
+    if (number != NO_CHILD)
+        self->children[number].requests++;
+    mesh_unlock(self);
+    return number;
+}
+
+static peer_summary summarise(const mesh *self, const peer *each)
+{
+    int child = each->route.relation == RELATION_CHILD ? find_child(self, each->route.id) : NO_CHILD;
+    peer_summary summary = {.id = each->route.id,
+                            .relation = each->route.relation,
+                            .up = each->checked && each->route.health == HEALTH_UP,
+                            .in_cycle = each->route.in_cycle,
+                            .cooperating = each->route.cooperating,
+                            .child = child,
+                            .round_trip_us = each->round_trip_us,
+                            .requests = child == NO_CHILD ? each->requests : self->children[child].requests,
+                            .bytes_received = each->bytes_received};
+    memcpy(summary.name, each->name, sizeof summary.name);
+    memcpy(summary.url, each->url, sizeof summary.url);
+    memcpy(summary.address, each->address, sizeof summary.address);
+    return summary;
+}
+
+size_t mesh_summarise(mesh *self, peer_summary *summaries)
+{
+    size_t count = 0;
+    mesh_lock(self);
+    for (size_t i = 0; i < self->peer_count; i++) {
+        if (peer_is_active(&self->peers[i]))
+            summaries[count++] = summarise(self, &self->peers[i]);
+    }
+    mesh_unlock(self);
+    return count;
+}
+
+void mesh_ancestors(mesh *self, node_set *above)
+{
+    above->count = 0;
+    mesh_lock(self);
+    for (size_t i = 0; i < self->peer_count; i++) {
+        const peer *each = &self->peers[i];
+        if (peer_is_active(each) && each->route.relation == RELATION_PARENT &&
+            each->route.health == HEALTH_UP) {
+            node_set_add(above, each->route.id);
+            node_set_merge(above, &each->above);
+        }
+    }
+    mesh_unlock(self);
+}

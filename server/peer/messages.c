@@ -1,0 +1,174 @@
+#include "server/peer/messages.h"
+
+#include "server/http/target.h"
+
+#define MOST_MS (UINT64_C(1) << 56)
+
+static void put_note(text *out, policy_note note)
+{
+    wire_put(out, note.keep, 1);
+    wire_put_float(out, note.demand);
+}
+
+static policy_note take_note(wire_reader *in)
+{
+    policy_note note = {.keep = wire_take(in, 1) != 0};
+    note.demand = wire_take_float(in);
+    return note;
+}
+
+void node_set_encode(text *out, const node_set *self)
+{
+    wire_put(out, self->count, 2);
+    for (size_t i = 0; i < self->count; i++)
+        wire_put(out, self->ids[i], 8);
+}
+
+void node_set_decode(wire_reader *in, node_set *self)
+{
+    self->count = 0;
+    for (uint64_t left = wire_take_up_to(in, 2, MOST_VISITED); left > 0; left--)
+        node_set_add(self, wire_take(in, 8));
+}
+
+void request_mark_encode(text *out, const request_mark *self)
+{
+    wire_put(out, self->sender, 8);
+    wire_put(out, (uint64_t)self->sent_ms, 8);
+    wire_put(out, self->errand, 1);
+    wire_put(out, self->budget_ms, 4);
+    put_note(out, self->note);
+    subject_encode(out, &self->subject);
+    node_set_encode(out, &self->visited);
+}
+
+bool request_mark_decode(span bytes, request_mark *self)
+{
+    wire_reader in = {.rest = bytes};
+    self->sender = wire_take(&in, 8);
+    self->sent_ms = (int64_t)wire_take_up_to(&in, 8, MOST_MS);
+    self->errand = (errand)wire_take_up_to(&in, 1, ERRAND_PEEK);
+    self->budget_ms = (uint32_t)wire_take(&in, 4);
+    self->note = take_note(&in);
+    self->subject = subject_decode(&in);
+    node_set_decode(&in, &self->visited);
+    return !in.failed && self->sender;
+}
+
+const char *message_path(message_kind kind)
+{
+    static const char *const paths[] = {"/_ripple/peer/sync", "/_ripple/peer/purge", "/_ripple/peer/upload"};
+    return paths[kind];
+}
+
+void message_mark_encode(text *out, const message_mark *self)
+{
+    wire_put(out, self->sender, 8);
+    wire_put(out, self->receiver, 8);
+    wire_put(out, self->sequence, 8);
+    wire_put(out, (uint64_t)self->sent_ms, 8);
+    wire_put_span(out, self->body_hash);
+}
+
+bool message_mark_decode(span bytes, message_mark *self)
+{
+    wire_reader in = {.rest = bytes};
+    self->sender = wire_take(&in, 8);
+    self->receiver = wire_take(&in, 8);
+    self->sequence = wire_take(&in, 8);
+    self->sent_ms = (int64_t)wire_take_up_to(&in, 8, MOST_MS);
+    self->body_hash = wire_take_span(&in);
+    return !in.failed && self->sender;
+}
+
+void sync_request_encode(text *out, const sync_request *self)
+{
+    wire_put(out, self->relation, 1);
+    wire_put_span(out, self->name);
+    wire_put_span(out, self->url);
+    wire_put(out, self->purges_seen, 8);
+    wire_put(out, self->digest_known, 8);
+    wire_put_span(out, self->report);
+    wire_put_span(out, self->offers);
+}
+
+bool sync_request_decode(span bytes, sync_request *self)
+{
+    wire_reader in = {.rest = bytes};
+    self->relation = (relation)wire_take_up_to(&in, 1, RELATION_CHILD);
+    self->name = wire_take_span(&in);
+    self->url = wire_take_span(&in);
+    self->purges_seen = wire_take(&in, 8);
+    self->digest_known = wire_take(&in, 8);
+    self->report = wire_take_span(&in);
+    self->offers = wire_take_span(&in);
+    return !in.failed;
+}
+
+void sync_reply_encode(text *out, const sync_reply *self)
+{
+    wire_put_span(out, self->reply);
+    wire_put_span(out, self->wanted);
+    wire_put(out, self->ticket, 8);
+    wire_put(out, self->purges_until, 8);
+    wire_put_span(out, self->purges);
+    wire_put(out, self->digest_version, 8);
+    wire_put_span(out, self->digest);
+}
+
+bool sync_reply_decode(span bytes, sync_reply *self)
+{
+    wire_reader in = {.rest = bytes};
+    self->reply = wire_take_span(&in);
+    self->wanted = wire_take_span(&in);
+    self->ticket = wire_take(&in, 8);
+    self->purges_until = wire_take(&in, 8);
+    self->purges = wire_take_span(&in);
+    self->digest_version = wire_take(&in, 8);
+    self->digest = wire_take_span(&in);
+    return !in.failed;
+}
+
+void offer_encode(text *out, const offer *self)
+{
+    wire_put(out, self->id, 8);
+    wire_put(out, self->size, 8);
+    put_note(out, self->note);
+    subject_encode(out, &self->subject);
+}
+
+bool offer_next(wire_reader *in, offer *self)
+{
+    if (in->rest.size == 0)
+        return false;
+    self->id = wire_take(in, 8);
+    self->size = wire_take_up_to(in, 8, UINT64_C(1) << 40);
+    self->note = take_note(in);
+    self->subject = subject_decode(in);
+    return !in->failed;
+}
+
+void purge_order_encode(text *out, const purge_order *self, int64_t now_ms)
+{
+    wire_put(out, self->id, 8);
+    wire_put(out, now_ms > self->ordered_ms ? (uint64_t)(now_ms - self->ordered_ms) : 0, 8);
+    wire_put(out, self->selector.kind, 1);
+    wire_put_span(out, self->selector.path);
+    wire_put(out, self->selector.title_count, 1);
+    for (size_t i = 0; i < self->selector.title_count; i++)
+        wire_put(out, self->selector.titles[i], 8);
+}
+
+bool purge_order_next(wire_reader *in, purge_order *self, int64_t now_ms)
+{
+    if (in->rest.size == 0)
+        return false;
+    *self = (purge_order){.id = wire_take(in, 8)};
+    self->ordered_ms = now_ms - (int64_t)wire_take_up_to(in, 8, MOST_MS);
+    self->selector.kind = (selector_kind)wire_take_up_to(in, 1, SELECT_TITLE);
+    self->selector.path = wire_take_span(in);
+    for (uint64_t left = wire_take_up_to(in, 1, SELECTOR_MOST_TITLES); left > 0; left--)
+        selector_add_title(&self->selector, wire_take(in, 8));
+    in->failed |= !span_starts_with(self->selector.path, "/") || self->selector.path.size > 3 * TARGET_MOST_BYTES;
+    return !in->failed;
+}

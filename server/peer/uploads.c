@@ -1,0 +1,136 @@
+/* Evicted objects drop back a tier: each is offered to its parent, and sent only if the parent wants it. */
+#include "server/peer/mesh_state.h"
+
+#include "server/base/clock.h"
+#include "server/base/counters.h"
+
+#include <stdlib.h>
+#include <utlist.h>
+
+enum { MOST_WAITING_BYTES = 16 * 1024 * 1024, MOST_OFFERS = 512 };
+
+/* Runs under the store's lock. */
+bool uploads_take_victim(void *context, cached held, const policy_object *object, policy_note note)
+{
+    mesh *self = context;
+    const freshness *life = &held.entry->facts.freshness;
+    if (self->stopping || self->victim_bytes > MOST_WAITING_BYTES || life->shortened ||
+        !freshness_holds(life, 0, clock_wall_ms()))
+        return false;
+    victim *added = malloc(sizeof *added);
+    if (!added)
+        return false;
+    *added = (victim){.held = cached_retain(held),
+                      .offer = {object->id, object->size, note, held.entry->facts.subject},
+                      .purges_applied = self->purges_applied};
+    self->victim_bytes += object->size;
+    mesh_lock(self);
+    DL_APPEND(self->victims, added);
+    mesh_unlock(self);
+    return true;
+}
+
+static void free_victim(mesh *self, victim *gone)
+{
+    self->victim_bytes -= gone->offer.size;
+    cached_release(&gone->held);
+    free(gone);
+}
+
+static void give_up(mesh *self, victim *unsent)
+{
+    policy_refund_upload(store_lock_policy(self->node->store), unsent->offer.size);
+    store_unlock_policy(self->node->store);
+    free_victim(self, unsent);
+}
+
+static victim *take_first(victim **list)
+{
+    victim *first = *list;
+    if (first)
+        DL_DELETE(*list, first);
+    return first;
+}
+
+void uploads_drop(mesh *self, victim **list)
+{
+    for (victim *each; (each = take_first(list));)
+        give_up(self, each);
+}
+
+/* A purge since its eviction could not find it in the store, so it must not travel. */
+static bool may_be_purged(const mesh *self, const victim *each)
+{
+    return each->purges_applied != self->purges_applied;
+}
+
+void uploads_assign(mesh *self)
+{
+    mesh_lock(self);
+    victim *evicted = self->victims;
+    self->victims = NULL;
+    mesh_unlock(self);
+    if (!evicted)
+        return;
+    parent_ring ring;
+    parent_ring_read(self, &ring);
+    for (victim *each; (each = take_first(&evicted));) {
+        peer *parent = parent_ring_owner(&ring, each->offer.id);
+        if (parent && parent->link.known_to_policy)
+            DL_APPEND(parent->link.to_offer, each);
+        else
+            give_up(self, each);
+    }
+}
+
+void uploads_encode_offers(peer *self, text *offers)
+{
+    victim *each;
+    for (int count = 0; count < MOST_OFFERS && (each = take_first(&self->link.to_offer)); count++) {
+        offer_encode(offers, &each->offer);
+        DL_APPEND(self->link.offered, each);
+        counter_add(MOVES_OFFERED, 1);
+    }
+}
+
+void uploads_take_verdicts(peer *self, span wanted, uint64_t ticket)
+{
+    victim *each;
+    for (size_t i = 0; (each = take_first(&self->link.offered)); i++) {
+        each->ticket = ticket;
+        if (i < wanted.size && wanted.data[i])
+            DL_APPEND(self->link.to_upload, each);
+        else
+            give_up(self->link.mesh, each);
+    }
+    uploads_send_next(self);
+}
+
+static void on_uploaded(peer_call *call)
+{
+    if (call->status == 200) {
+        counter_add(MOVES_UPLOADED, 1);
+        uploads_send_next(call->callee);
+    } else {
+        uploads_drop(call->callee->link.mesh, &call->callee->link.to_upload);
+    }
+}
+
+void uploads_send_next(peer *self)
+{
+    mesh *owner = self->link.mesh;
+    peer_call *call = &self->link.messages[MESSAGE_UPLOAD];
+    for (victim *next; !call->transfer && (next = take_first(&self->link.to_upload));) {
+        if (may_be_purged(owner, next)) {
+            give_up(owner, next);
+            continue;
+        }
+        wire_put(&call->request, next->ticket, 8);
+        entry_encode(&call->request, next->held.entry, clock_wall_ms());
+        wire_put(&call->request, next->held.body->size, 4);
+        call->request.failed |= !body_flatten(next->held.body, &call->request);
+        counter_add(MOVES_UPLOADED_BYTES, next->held.body->size);
+        free_victim(owner, next);
+        call_message(self, MESSAGE_UPLOAD, on_uploaded);
+    }
+}

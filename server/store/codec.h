@@ -1,0 +1,17 @@
+/* Entries as bytes, for uploads to a parent and for the disk. Each is a length-prefixed block whose readers
+ * ignore what follows the fields that they know, so a later release can add fields at the end. */
+#pragma once
+
+#include "server/base/wire.h"
+#include "server/store/entry.h"
+
+void subject_encode(text *out, const subject *self);
+subject subject_decode(wire_reader *in);
+
+/* The time of birth is written as an age at `now_ms`, so that it holds on another machine's clock. */
+void entry_encode(text *out, const entry *self, int64_t now_ms);
+/* NULL if it is malformed, or memory ran out. */
+entry *entry_decode(wire_reader *in, int64_t now_ms);
+
+/* Whether a decoded entry can have a body of this size. */
+bool entry_fits_body(const entry *self, uint64_t size);
