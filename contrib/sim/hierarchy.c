@@ -70,7 +70,8 @@ static void send_offers(hierarchy *self, node *child)
 static void admit(hierarchy *self, node *at, const policy_object *object, void *handle)
 {
     at->moved->insertions += policy_admit(at->policy, object, handle, self->now_ms);
-    send_offers(self, at);
+    if (at->parent)
+        send_offers(self, at);
 }
 
 /* Children first, so that what they say can reach the top in one round. */
