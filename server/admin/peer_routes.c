@@ -43,7 +43,8 @@ static enum MHD_Result finish_message(exchange *self)
     text headers = {0};
     headers_add(&headers, PEER_HEADER, text_string(&answered->answer_seal));
     enum MHD_Result result =
-        headers.failed ? MHD_NO : reply_bytes(self, MHD_HTTP_OK, text_span(&headers), text_span(&answered->answer));
+        headers.failed ? MHD_NO
+                       : reply_bytes(self, MHD_HTTP_OK, text_span(&headers), text_span(&answered->answer));
     text_free(&headers);
     return result;
 }

@@ -24,4 +24,5 @@ bool desk_recognises(const config *settings, message_kind kind, const char *seal
 void desk_post(mesh *self, letter *received);
 
 /* Reads the mark on an ordinary request. False if there is none that is genuine and recent. */
-bool desk_read_mark(const config *settings, const char *method, span target, const char *seal, request_mark *mark);
+bool desk_read_mark(const config *settings, const char *method, span target, const char *seal,
+                    request_mark *mark);

@@ -1,5 +1,5 @@
-/* A Bloom filter of the objects that a node holds, for its siblings: ten bits an object, wrong about 1% of the
- * time when it says yes. */
+/* A Bloom filter of the objects that a node holds, for its siblings: ten bits an object, wrong about 1% of
+ * the time when it says yes. */
 #pragma once
 
 #include "server/store/store.h"

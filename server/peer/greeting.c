@@ -36,7 +36,8 @@ cJSON *greeting_write(uint64_t id, const char *name, const node_set *above)
 bool greeting_read(span json, greeting *self)
 {
     cJSON *root = cJSON_ParseWithLength(json.data, json.size);
-    const cJSON *protocols = cJSON_GetObjectItem(root, "protocols"), *above = cJSON_GetObjectItem(root, "above");
+    const cJSON *protocols = cJSON_GetObjectItem(root, "protocols"),
+                *above = cJSON_GetObjectItem(root, "above");
     const char *name = cJSON_GetStringValue(cJSON_GetObjectItem(root, "name"));
     const cJSON *each;
     *self = (greeting){.id = read_id(cJSON_GetObjectItem(root, "id"))};

@@ -102,7 +102,8 @@ static void take_failure(peer *self, const peer_call *call)
     self->checked = true;
     mesh_unlock(self->link.mesh);
     if (!self->link.told_down)
-        log_warn("%s %s is down: %s", relation_name(kind), self->url, call->status ? "it is stopping" : call->cause);
+        log_warn("%s %s is down: %s", relation_name(kind), self->url,
+                 call->status ? "it is stopping" : call->cause);
     self->link.told_down = true;
     sync_forget_parent(self);
 }

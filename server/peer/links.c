@@ -95,8 +95,8 @@ static void build_digest(task *work)
 
 static void renew_digest_if_due(mesh *self, int64_t now_us)
 {
-    if (now_us < self->next_digest_us || !self->digest_wanted_us || now_us > self->digest_wanted_us + SECONDS(5) ||
-        self->building_digest)
+    if (now_us < self->next_digest_us || !self->digest_wanted_us ||
+        now_us > self->digest_wanted_us + SECONDS(5) || self->building_digest)
         return;
     store_usage usage = store_measure(self->node->store);
     self->next_digest_us = now_us + DIGEST_PERIOD_US + (int64_t)usage.objects * DIGEST_US_PER_OBJECT;

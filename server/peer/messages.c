@@ -169,6 +169,7 @@ bool purge_order_next(wire_reader *in, purge_order *self, int64_t now_ms)
     self->selector.path = wire_take_span(in);
     for (uint64_t left = wire_take_up_to(in, 1, SELECTOR_MOST_TITLES); left > 0; left--)
         selector_add_title(&self->selector, wire_take(in, 8));
-    in->failed |= !span_starts_with(self->selector.path, "/") || self->selector.path.size > 3 * TARGET_MOST_BYTES;
+    in->failed |=
+        !span_starts_with(self->selector.path, "/") || self->selector.path.size > 3 * TARGET_MOST_BYTES;
     return !in->failed;
 }

@@ -1,5 +1,5 @@
-/* The byte layout of what peers tell each other; docs/peer-protocol.md describes it. Decoders return false for
- * malformed input, ignore trailing bytes, and leave their spans pointing into the input. */
+/* The byte layout of what peers tell each other; docs/peer-protocol.md describes it. Decoders return false
+ * for malformed input, ignore trailing bytes, and leave their spans pointing into the input. */
 #pragma once
 
 #include "server/peer/route.h"
@@ -41,7 +41,7 @@ bool message_mark_decode(span bytes, message_mark *self);
 typedef struct {
     relation relation; /* what the receiver is to the sender */
     span name;
-    span url;              /* where the sender is reached; "*" for a host stands for the address it came from */
+    span url; /* where the sender is reached; "*" for a host stands for the address it came from */
     uint64_t purges_seen;  /* how far the sender has applied the receiver's purge log */
     uint64_t digest_known; /* DIGEST_UNWANTED, or the version that the sender has */
     span report;           /* for the policy */

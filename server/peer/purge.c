@@ -11,7 +11,8 @@
 
 enum {
     SPREAD_US = 3 * 1000 * 1000,
-    HOP_MARGIN_US = 200 * 1000, /* each node gives the next this much less, so that answers come back in time */
+    HOP_MARGIN_US =
+        200 * 1000, /* each node gives the next this much less, so that answers come back in time */
     RETRY_US = 200 * 1000,
     /* A late purge spares what was fetched well after it. Age loses up to a second at each tier. */
     BIRTH_MARGIN_MS = 10 * 1000,
@@ -102,7 +103,8 @@ static bool is_spreading(mesh *self, purge_wait *wait)
             continue;
         bool confirmed = each->purges_delivered >= wait->number;
         ++*(confirmed ? &wait->reached : &wait->pending);
-        spreading |= !confirmed && each->route.health == HEALTH_UP && (each->route.cooperating || !each->checked);
+        spreading |=
+            !confirmed && each->route.health == HEALTH_UP && (each->route.cooperating || !each->checked);
     }
     mesh_unlock(self);
     return spreading;
@@ -184,7 +186,8 @@ static void apply_pulled(task *work)
     pulled_purges *self = CONTAINER_OF(work, pulled_purges, wait.work);
     mesh *owner = self->wait.mesh;
     bool news = false;
-    bool applied = !self->orders.failed && purge_apply_orders(owner, text_span(&self->orders), self->parent_id, &news);
+    bool applied =
+        !self->orders.failed && purge_apply_orders(owner, text_span(&self->orders), self->parent_id, &news);
     mesh_lock(owner);
     for (size_t i = 0; applied && i < owner->peer_count; i++) {
         if (owner->peers[i].route.id == self->parent_id)

@@ -15,6 +15,6 @@ typedef struct purge_wait {
     unsigned reached, pending; /* this node's own peers */
 } purge_wait;
 
-/* Purges `wait->selector`, then calls `wait->done`, on another thread, once every node that can be reached has
- * done the same, or after three seconds. */
+/* Purges `wait->selector`, then calls `wait->done`, on another thread, once every node that can be reached
+ * has done the same, or after three seconds. */
 void purge_start(mesh *self, purge_wait *wait);

@@ -25,6 +25,6 @@ bool purge_log_add(purge_log *self, const purge_order *order, uint64_t told_by);
 /* Whether a peer that has applied the log up to `seen` may still hold a purged copy of this object. */
 bool purge_log_outdates(const purge_log *self, uint64_t seen, uint64_t peer_id, span url, uint64_t title);
 
-/* Appends some of the orders after `seen`, and returns the number of the last. A peer that has missed more than
- * the log holds is told to drop everything that is older than the gap's end. */
+/* Appends some of the orders after `seen`, and returns the number of the last. A peer that has missed more
+ * than the log holds is told to drop everything that is older than the gap's end. */
 uint64_t purge_log_encode(const purge_log *self, uint64_t seen, int64_t now_ms, text *orders);

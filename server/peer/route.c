@@ -3,7 +3,15 @@
 #include "policies/mix.h"
 
 /* In order of preference. */
-typedef enum { RANK_PEEK, RANK_PARENT, RANK_ORIGIN, RANK_DETOUR, RANK_DOWNWARD, RANK_LAST_HOPE, RANK_NEVER } rank;
+typedef enum {
+    RANK_PEEK,
+    RANK_PARENT,
+    RANK_ORIGIN,
+    RANK_DETOUR,
+    RANK_DOWNWARD,
+    RANK_LAST_HOPE,
+    RANK_NEVER
+} rank;
 
 bool node_set_has(const node_set *self, uint64_t id)
 {
@@ -51,7 +59,8 @@ static rank rank_of(const route_search *search, const route_peer *peer)
     return peer->relation == RELATION_CHILD ? RANK_DOWNWARD : RANK_DETOUR;
 }
 
-int route_next(route_search *search, const route_peer *peers, size_t count, bool origin_doubtful, errand *purpose)
+int route_next(route_search *search, const route_peer *peers, size_t count, bool origin_doubtful,
+               errand *purpose)
 {
     int best = ROUTE_NONE;
     rank best_rank = RANK_NEVER;

@@ -55,7 +55,8 @@ typedef struct {
 enum { ROUTE_ORIGIN = -1, ROUTE_NONE = -2 };
 
 /* The index of the next peer to ask, or ROUTE_ORIGIN, or ROUTE_NONE. A doubtful origin is tried last. */
-int route_next(route_search *search, const route_peer *peers, size_t count, bool origin_doubtful, errand *purpose);
+int route_next(route_search *search, const route_peer *peers, size_t count, bool origin_doubtful,
+               errand *purpose);
 
 /* Rendezvous hashing (Thaler and Ravishankar): an object belongs to the parent with the highest score. */
 uint64_t route_score(uint64_t ring, uint64_t object);

@@ -1,5 +1,5 @@
-/* The periodic message to a peer. To a parent it carries the policy's report and the offers; from a sibling it
- * fetches the digest; and it shows any peer that we share its secret. */
+/* The periodic message to a peer. To a parent it carries the policy's report and the offers; from a sibling
+ * it fetches the digest; and it shows any peer that we share its secret. */
 #include "server/peer/mesh_state.h"
 
 #include "server/base/clock.h"
@@ -73,8 +73,8 @@ static void take_policy_reply(peer *self, span reply)
     route_peer view = link_view(self);
     if (reply.size == 0 || view.relation != RELATION_PARENT || view.in_cycle || view.health != HEALTH_UP)
         return;
-    bool understood = policy_read_reply(store_lock_policy(held), self->parent_number, (const uint8_t *)reply.data,
-                                        reply.size, clock_wall_ms());
+    bool understood = policy_read_reply(store_lock_policy(held), self->parent_number,
+                                        (const uint8_t *)reply.data, reply.size, clock_wall_ms());
     store_unlock_policy(held);
     self->link.known_to_policy = true;
     if (!understood)
@@ -130,7 +130,8 @@ static void send_sync(peer *self, relation kind, span report)
                             .offers = text_span(&offers)};
     mesh_lock(owner);
     request.purges_seen = self->purges_pulled;
-    request.digest_known = kind == RELATION_SIBLING && !self->learned ? self->link.digest_version : DIGEST_UNWANTED;
+    request.digest_known =
+        kind == RELATION_SIBLING && !self->learned ? self->link.digest_version : DIGEST_UNWANTED;
     /* Calling back as a sibling would make the caller list us in turn, and neither would ever let go. */
     if (self->learned)
         request.relation = RELATION_CHILD;
@@ -143,7 +144,8 @@ static void send_sync(peer *self, relation kind, span report)
 void sync_if_due(peer *self, int64_t now_us)
 {
     struct peer_link *link = &self->link;
-    if (!link->speaks_protocol || !link->mesh->node->settings->peer_secret || link->messages[MESSAGE_SYNC].transfer)
+    if (!link->speaks_protocol || !link->mesh->node->settings->peer_secret ||
+        link->messages[MESSAGE_SYNC].transfer)
         return;
     route_peer view = link_view(self);
     bool due = now_us >= link->next_sync_us;

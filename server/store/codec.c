@@ -115,8 +115,8 @@ entry *entry_decode(wire_reader *in, int64_t now_ms)
     facts.total = wire_take_up_to(&block, 8, INT64_MAX);
     facts.version = wire_take(&block, 8);
     in->failed |= block.failed || facts.status < 200 || !span_starts_with(key, "/") ||
-                  memchr(key.data, '\0', key.size) || key.size + vary.size + headers.size > MOST_STRING_BYTES ||
-                  !are_sound_headers(headers);
+                  memchr(key.data, '\0', key.size) ||
+                  key.size + vary.size + headers.size > MOST_STRING_BYTES || !are_sound_headers(headers);
     return in->failed ? NULL : entry_create(&facts, key, vary, headers);
 }
 
