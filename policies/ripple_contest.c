@@ -9,7 +9,7 @@ enum {
     /* A partition takes back lent room even from an object worth this many times its own. */
     OWNER_ADVANTAGE = 2,
     /* The same for room that RippleFinder gave it. Finite, so that a sudden hit need not wait for a plan. */
-    PLANNED_ADVANTAGE = 8,
+    PLANNED_ADVANTAGE = 4,
     RELEASED_TRIES = 8,
 };
 
@@ -20,7 +20,7 @@ static const double awaited_value = 1e12;
 /* A climb displaces an object that then has to be uploaded, so it takes a clear lead. Once the parent has
  * been told, only a clear change reverses the decision. */
 static const double mark_factors[] = {
-    [FILL_UNTOLD] = 0.8, [FILL_PROMISED] = 2, [FILL_DECLINED] = 0.5, [FILL_UPLOADED] = 1};
+    [FILL_UNTOLD] = 0.5, [FILL_PROMISED] = 1, [FILL_DECLINED] = 0.3, [FILL_UPLOADED] = 1};
 
 static const victim no_victim = {NULL, INFINITY};
 
@@ -168,8 +168,7 @@ verdict ripple_judge(policy *self, const policy_object *candidate, fill_mark mar
     held_entry *released = oldest_released(self);
     if (released)
         return (verdict){released, follows_demand};
-    held_entry *lodger =
-        follows_demand && !state->children.count ? lodger_for(self, candidate, value, now_ms) : NULL;
+    held_entry *lodger = follows_demand ? lodger_for(self, candidate, value, now_ms) : NULL;
     if (lodger)
         return (verdict){lodger, false};
 

@@ -60,16 +60,22 @@ uint32_t watch(node *self, uint64_t title, uint32_t length, uint32_t bandwidth)
     return hits;
 }
 
+viewing random_viewing(uint64_t *random)
+{
+    uint64_t title = random_below(random, 1 + random_below(random, 100));
+    title = random_below(random, title + 1);
+    uint32_t length = 1;
+    while (length < 30 && random_below(random, 20))
+        length++;
+    return (viewing){title, length, random_below(random, 3) ? HIGH : LOW};
+}
+
 uint64_t watch_catalogue(node *self, uint64_t first_title, int viewers)
 {
     uint64_t before = self->misses;
     for (int i = 0; i < viewers; i++) {
-        uint64_t title = random_below(&self->random, 1 + random_below(&self->random, 100));
-        title = random_below(&self->random, title + 1);
-        uint32_t length = 1;
-        while (length < 30 && random_below(&self->random, 20))
-            length++;
-        watch(self, first_title + title, length, random_below(&self->random, 3) ? HIGH : LOW);
+        viewing chosen = random_viewing(&self->random);
+        watch(self, first_title + chosen.title, chosen.length, chosen.bandwidth);
     }
     return self->misses - before;
 }

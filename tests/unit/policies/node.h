@@ -12,6 +12,11 @@ typedef struct {
     uint64_t misses;
 } node;
 
+typedef struct {
+    uint64_t title;
+    uint32_t length, bandwidth;
+} viewing;
+
 node node_create(const char *policy_name, uint64_t capacity);
 
 /* An object that no manifest lists. */
@@ -28,4 +33,6 @@ uint32_t watch(node *self, uint64_t title, uint32_t length, uint32_t bandwidth);
 /* Viewers pick among 100 titles of 30 segments from `first_title` up, the first far more often, and leave
  * early at random. Returns their misses. */
 uint64_t watch_catalogue(node *self, uint64_t first_title, int viewers);
+/* The choices of one such viewer, with titles from 0. */
+viewing random_viewing(uint64_t *random);
 policy_partition partition_state(const node *self, uint8_t partition);

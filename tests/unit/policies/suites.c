@@ -8,5 +8,7 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, policy_tests());
     suite_add_tcase(suite, demand_tests());
     suite_add_tcase(suite, ripple_tests());
+    suite_add_tcase(suite, tiers_tests());
+    suite_add_tcase(suite, messages_tests());
     srunner_add_suite(runner, suite);
 }
