@@ -10,7 +10,7 @@ import { endProgress, printTable } from './parts/report.js';
 import { withScope } from './parts/scope.js';
 
 /**
- * @typedef {{server: string, seed: number, rounds: number, seconds: number}} Options
+ * @typedef {{server: string, seed: number, rounds: number, seconds: number, topology?: string}} Options
  * @typedef {Record<string, string | number | boolean>} Row  `met: false` marks a missed target
  * @typedef {object} Case
  * @property {string} summary
@@ -31,6 +31,7 @@ ${Object.entries(cases)
 Options:
   --server FILE  the program to measure (default build/ripplecache)
   --seed N       of the workloads (default 1)
+  --topology T   offload: only one, line or tree
   --rounds N     hits: turns for each server and size (default 5)
   --seconds N    hits: length of a turn (default 3)
   --json         one JSON object a line, in place of tables
@@ -51,6 +52,7 @@ async function main() {
     options: {
       server: { type: 'string' },
       seed: { type: 'string' },
+      topology: { type: 'string' },
       rounds: { type: 'string' },
       seconds: { type: 'string' },
       json: { type: 'boolean' },
@@ -61,6 +63,7 @@ async function main() {
   const options = {
     server: resolve(values.server ?? fileURLToPath(new URL('../../build/ripplecache', import.meta.url))),
     seed: wholeNumber('seed', values.seed ?? '1', 0),
+    topology: values.topology,
     rounds: wholeNumber('rounds', values.rounds ?? '5', 1),
     seconds: wholeNumber('seconds', values.seconds ?? '3', 1),
   };

@@ -30,7 +30,7 @@ const endings = {
 };
 
 for (const [name, end] of Object.entries(endings)) {
-  test(`the demo moves on from a busy port, and ${name} leaves nothing running`, async (t) => {
+  test(`the demo's three tiers move on from a busy port, and ${name} leaves nothing running`, async (t) => {
     const title = await encodedTitle();
     const occupant = await startOrigin(t);
     const job = startJob(t, 'lib/serve-title', [title.folder, String(occupant.port)]);
@@ -39,7 +39,10 @@ for (const [name, end] of Object.entries(endings)) {
     assert.ok(Number(player.port) > occupant.port);
     const client = new Client(player.hostname, Number(player.port));
     assert.match((await client.get(player.pathname)).text, /<video/);
-    assert.match((await client.get(player.searchParams.get('mpd'))).text, /<MPD/);
+    const manifest = await client.get(player.searchParams.get('mpd'));
+    assert.match(manifest.text, /<MPD/);
+    assert.match(manifest.headers['cache-status'], /^core;.*, middle;.*, edge;/);
+    await eventually(async () => (await client.get('/_ripple/stats')).json.peers[0].cooperating);
 
     end(job);
     await eventually(() => !job.signalGroup(0));

@@ -1,15 +1,12 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { test } from 'node:test';
+import { issueCertificate } from './harness/certificate.mjs';
 import {
   CACHEABLE,
   PATIENCE_MS,
   eventually,
   gate,
   inSteps,
-  makeFolder,
   rawReply,
   reply,
   serve,
@@ -21,18 +18,9 @@ import {
 
 /** An HTTPS origin whose certificate is for `subjectAltName`, and the file of the authority that signed it. */
 async function startSecureOrigin(t, subjectAltName) {
-  const cwd = makeFolder(t);
-  const issue = (name, ...extras) => {
-    const key = ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-256', '-nodes', '-keyout', `${name}.key`];
-    const certificate = ['-x509', '-days', '2', '-subj', `/CN=${name}`, '-out', `${name}.pem`];
-    execFileSync('openssl', ['req', ...key, ...certificate, ...extras], { cwd, stdio: 'pipe' });
-  };
-  issue('authority');
-  const extensions = ['-addext', `subjectAltName=${subjectAltName}`, '-addext', 'basicConstraints=CA:FALSE'];
-  issue('origin', '-CA', 'authority.pem', '-CAkey', 'authority.key', ...extensions);
-  const tls = { key: readFileSync(join(cwd, 'origin.key')), cert: readFileSync(join(cwd, 'origin.pem')) };
+  const { certificate: tls, authorityFile } = issueCertificate(t, subjectAltName);
   const origin = await startOrigin(t, { '*': serve('secure', CACHEABLE) }, { tls });
-  return { origin, originCaFile: join(cwd, 'authority.pem') };
+  return { origin, originCaFile: authorityFile };
 }
 
 test('an HTTPS origin is verified by its own authority', async (t) => {

@@ -1,72 +1,128 @@
+import { existsSync } from 'node:fs';
 import { checkingClient } from '../parts/client.js';
+import { startHierarchy } from '../parts/hierarchy.js';
 import { catalogueBytes, startOrigin } from '../parts/origin.js';
+import { outputOf } from '../parts/processes.js';
 import { mebibytes, progress, round } from '../parts/report.js';
 import { withScope } from '../parts/scope.js';
-import { startRipplecache } from '../parts/servers.js';
 import { reference, referenceRequests } from '../parts/workload.js';
 
 /**
+ * @typedef {import('../main.js').Options} Options
  * @typedef {object} Topology
- * @property {string} name
+ * @property {string} name the simulator has it as scaled-NAME
  * @property {(number | null)[]} parents each node's, as the index of an earlier one; viewers use the childless
  * @property {number} arrivalsPerSecond at each edge
  * @property {number} target the most origin bytes that ripple may pull, relative to lru
+ * @property {number} [topRungTarget] the least hit ratio of the top rung at the edge, relative to lru
  */
 
 /** @type {Topology[]} */
-const topologies = [{ name: 'one node', parents: [null], arrivalsPerSecond: 0.25, target: 0.85 }];
+const topologies = [
+  { name: 'one', parents: [null], arrivalsPerSecond: 0.25, target: 0.85 },
+  { name: 'line', parents: [null, 0, 1], arrivalsPerSecond: 0.25, target: 0.62, topRungTarget: 1.4 },
+  { name: 'tree', parents: [null, 0, 0, 1, 1, 2, 2], arrivalsPerSecond: 0.12, target: 0.75, topRungTarget: 1.4 },
+];
 
-/** Returns the edges. @param {string} server @param {Topology} topology @param {string} policy @param {string} origin */
-async function startNodes(server, { parents }, policy, origin) {
-  const size = Math.round(catalogueBytes(reference) * reference.cacheShare);
-  /** @type {import('../parts/processes.js').Server[]} */
-  const nodes = [];
-  for (const parent of parents) {
-    const flags = { origin, policy, name: `node-${nodes.length}`, 'cache-size': size, workers: 1 };
-    nodes.push(await startRipplecache(server, parent === null ? flags : { ...flags, parent: nodes[parent].url }));
-  }
-  return nodes.filter((_, index) => !parents.includes(index));
-}
+const SIMULATOR_TOLERANCE = 0.03;
+const TOP_RUNG_FOLDER = `/${reference.ladder.length - 1}/`;
 
 /**
- * Bytes of the second half. Requests go one at a time, so every policy sees the same order.
- * @param {import('../main.js').Options} options @param {Topology} topology @param {string} policy
+ * Figures of the second half. Requests go one at a time, so every policy sees the same order.
+ * @param {Options} options @param {Topology} topology @param {string} policy
  */
 async function replay({ server, seed }, topology, policy) {
   const origin = await startOrigin(reference);
-  const edges = await startNodes(server, topology, policy, origin.url);
-  const clients = edges.map((edge) => checkingClient(edge, origin));
+  const size = Math.round(catalogueBytes(reference) * reference.cacheShare);
+  const flags = { origin: origin.url, policy, 'cache-size': size, workers: 1 };
+  const { edges, traffic } = await startHierarchy(server, topology.parents, flags, policy === 'ripple');
+  const topRung = { requests: 0, hits: 0 };
+  const clients = edges.map((edge) =>
+    checkingClient(edge, origin, (path, hit) => {
+      if (!path.includes(TOP_RUNG_FOLDER)) return;
+      topRung.requests++;
+      topRung.hits += Number(hit);
+    }),
+  );
   const requests = referenceRequests(seed, edges.length, topology.arrivalsPerSecond);
   let served = 0;
+  let before = await traffic();
   for (const [index, { edge, path }] of requests.entries()) {
-    if (index === requests.length >> 1) served = origin.sent.bytes = 0;
+    if (index === requests.length >> 1) {
+      served = origin.sent.bytes = topRung.requests = topRung.hits = 0;
+      before = await traffic();
+    }
     served += await clients[edge](path);
     progress(`offload, ${topology.name}, ${policy}`, index / requests.length);
   }
-  return { policy, served, pulled: origin.sent.bytes };
+  const after = await traffic();
+  return {
+    policy,
+    share: origin.sent.bytes / served,
+    topRungHits: topRung.hits / topRung.requests,
+    served,
+    down: after.down - before.down,
+    uploaded: after.uploaded - before.uploaded,
+  };
+}
+
+/**
+ * The origin's share of the bytes, by scheme, from the simulator that was built beside the server.
+ * @param {Options} options @param {Topology} topology
+ * @returns {Promise<Record<string, number>>}
+ */
+async function simulate({ server, seed }, { name }) {
+  const program = `${server}-sim`;
+  if (!existsSync(program)) throw new Error(`${program} is missing; contrib/setup builds it`);
+  const flags = ['--scenario', `scaled-${name}`, '--scheme', 'ripple,lru', '--seed', `${seed}`, '--json'];
+  const lines = (await outputOf([program, ...flags])).split('\n').filter((line) => line.startsWith('{'));
+  return Object.fromEntries(lines.map((line) => JSON.parse(line)).map((row) => [row.scheme, row.origin_byte_share]));
+}
+
+/** @param {Options} options @param {Topology} topology @returns {Promise<import('../main.js').Row[]>} */
+async function compare(options, topology) {
+  const simulated = await simulate(options, topology);
+  const baseline = await withScope(() => replay(options, topology, 'lru'));
+  const ripple = await withScope(() => replay(options, topology, 'ripple'));
+  /** @param {typeof baseline} result */
+  const rowOf = ({ policy, share, topRungHits, served, down, uploaded }) => ({
+    topology: topology.name,
+    policy,
+    served_mib: mebibytes(served),
+    origin_mib: mebibytes(share * served),
+    down_mib: mebibytes(down),
+    uploaded_mib: mebibytes(uploaded),
+    origin_byte_share: round(share, 3),
+    simulated_share: round(simulated[policy], 3),
+    top_rung_hits: round(topRungHits, 3),
+  });
+  const ratio = ripple.share / baseline.share;
+  const simulatedRatio = simulated.ripple / simulated.lru;
+  const topRungRatio = ripple.topRungHits / baseline.topRungHits;
+  const { target, topRungTarget = 0 } = topology;
+  const verdict = {
+    ratio: round(ratio, 3),
+    at_most: target,
+    simulated_ratio: round(simulatedRatio, 3),
+    top_rung_ratio: round(topRungRatio, 2),
+    ...(topRungTarget && { at_least: topRungTarget }),
+    met: ratio <= target && topRungRatio >= topRungTarget && Math.abs(ratio - simulatedRatio) <= SIMULATOR_TOLERANCE,
+  };
+  return [rowOf(baseline), { ...rowOf(ripple), ...verdict }];
 }
 
 /** @type {import('../main.js').Case} */
 export const offload = {
-  summary: 'origin bytes on the reference workload, against lru',
+  summary: 'origin bytes on the reference workload, against lru at every tier',
   tools: [],
   async run(options) {
+    const chosen = topologies.filter(({ name }) => name === (options.topology ?? name));
+    if (chosen.length === 0)
+      throw new Error(
+        `no topology is called "${options.topology}"; there are ${topologies.map(({ name }) => name).join(', ')}`,
+      );
     const rows = [];
-    for (const topology of topologies) {
-      const baseline = await withScope(() => replay(options, topology, 'lru'));
-      const ripple = await withScope(() => replay(options, topology, 'ripple'));
-      /** @param {typeof baseline} result */
-      const rowOf = ({ policy, served, pulled }) => ({
-        topology: topology.name,
-        policy,
-        served_mib: mebibytes(served),
-        origin_mib: mebibytes(pulled),
-        origin_byte_share: round(pulled / served, 3),
-        ratio: round(pulled / baseline.pulled, 3),
-      });
-      const met = ripple.pulled <= topology.target * baseline.pulled;
-      rows.push(rowOf(baseline), { ...rowOf(ripple), at_most: topology.target, met });
-    }
+    for (const topology of chosen) rows.push(...(await compare(options, topology)));
     return rows;
   },
 };

@@ -6,9 +6,10 @@ import { defer } from './scope.js';
  * and returns their number.
  * @param {{url: string}} cache
  * @param {import('./origin.js').Origin} origin
+ * @param {(path: string, hit: boolean) => void} [observe] told whether the cache itself had each response
  * @returns {(path: string) => Promise<number>}
  */
-export function checkingClient(cache, origin) {
+export function checkingClient(cache, origin, observe) {
   const agent = new Agent({ keepAlive: true });
   defer(() => agent.destroy());
   return (path) =>
@@ -17,6 +18,7 @@ export function checkingClient(cache, origin) {
       const fail = ({ message }) => reject(new Error(`GET ${cache.url}${path}: ${message}`));
       const expected = origin.bodyOf(path) ?? Buffer.alloc(0);
       const request = get(cache.url + path, { agent, timeout: 30000 }, (response) => {
+        observe?.(path, /; *hit\b[^,]*$/.test(`${response.headers['cache-status']}`));
         let received = 0;
         let same = true;
         response.on('data', (chunk) => {

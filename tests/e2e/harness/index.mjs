@@ -3,4 +3,6 @@ export * from './client.mjs';
 export * from './media.mjs';
 export * from './node.mjs';
 export * from './origin.mjs';
+export * from './relay.mjs';
 export * from './support.mjs';
+export * from './tiers.mjs';

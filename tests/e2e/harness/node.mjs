@@ -107,6 +107,7 @@ class CacheNode extends Client {
     if (this.#stopped) return;
     this.#stopped = true;
     this.signal(signal);
+    this.signal('SIGCONT');
     const { status } = await waitForExit(this.#run);
     assert.equal(status, signal === 'SIGKILL' ? signal : 0, `the node ended with ${status}:\n${this.log}`);
   }
