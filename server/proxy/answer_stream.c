@@ -6,6 +6,7 @@
 #include "server/proxy/source.h"
 
 #include <string.h>
+#include <sys/socket.h>
 
 enum { BLOCK_BYTES = 128 * 1024, OPEN_ENDED_BLOCK_BYTES = 16 * 1024 };
 
@@ -56,6 +57,15 @@ static ssize_t read_source(exchange *self, uint64_t offset, char *buffer, size_t
     return got > 0 ? got : FILL_BROKEN;
 }
 
+/* The daemon closes a failed connection's socket only at some later event, and the viewer would wait for it.
+ */
+static ssize_t cut_short(const exchange *self)
+{
+    shutdown(MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
+             SHUT_WR);
+    return MHD_CONTENT_READER_END_WITH_ERROR;
+}
+
 static ssize_t pull(void *context, uint64_t position, char *buffer, size_t size)
 {
     exchange *self = context;
@@ -66,7 +76,7 @@ static ssize_t pull(void *context, uint64_t position, char *buffer, size_t size)
     }
     if (got < 0)
         return got == FILL_END && self->stream.open_ended ? MHD_CONTENT_READER_END_OF_STREAM
-                                                          : MHD_CONTENT_READER_END_WITH_ERROR;
+                                                          : cut_short(self);
     source_count_bytes(&self->source, (uint64_t)got);
     return got;
 }

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { Agent } from 'node:http';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
@@ -6,7 +7,9 @@ import {
   CUT,
   KiB,
   MiB,
+  PATIENCE_MS,
   assertBody,
+  atEnd,
   eventually,
   gate,
   heldUntil,
@@ -130,4 +133,19 @@ test('an uncacheable body moves at the pace of its viewer, and stops when the vi
   viewer.abort();
   await eventually(() => origin.requests[0].closed);
   assert.ok(origin.bytes < 512 * MiB);
+});
+
+test('a viewer learns at once that its body was cut, though other connections are idle', async (t) => {
+  const failure = gate();
+  const routes = { '/a': inSteps(['half', failure, CUT], { ...CACHEABLE, 'content-length': 8 }) };
+  const { node } = await startEdge(t, routes, { workers: 1 });
+  const agent = new Agent({ keepAlive: true });
+  atEnd(t, () => agent.destroy());
+  await node.request('/_ripple/health', { agent });
+  const viewer = await node.stream('/a');
+  let whole;
+  viewer.ended.then((ending) => (whole = ending));
+  await eventually(() => viewer.received === 4);
+  failure.open();
+  await eventually(() => whole === false, PATIENCE_MS / 2);
 });
