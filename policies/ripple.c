@@ -115,6 +115,16 @@ bool ripple_has_room(const policy *self, uint64_t size)
     return self->held.bytes + size <= self->setup.capacity - ripple_transit_size(self);
 }
 
+/* The room that a leaving fill may not settle in. If it took what an outgrown area is about to use, that
+ * would be won back from a better object without a contest. */
+static uint64_t transit_after(const policy *self, const held_entry *leaving, uint64_t incoming,
+                              uint64_t transit)
+{
+    uint64_t wanted = self->held.queued_bytes - leaving->object.size + incoming;
+    bool outgrown = self->held.queued_objects == 2 && wanted > transit && wanted <= self->setup.capacity / 4;
+    return outgrown ? wanted : transit;
+}
+
 /* Settles a fill if that displaces nothing. */
 static bool settle(policy *self, held_entry *entry, uint64_t transit)
 {
@@ -154,7 +164,7 @@ static bool ripple_admit(policy *self, const policy_object *object, void *handle
     uint64_t transit = ripple_transit_size(self);
     for (;;) {
         held_entry *leaving = due_to_leave(self, object->size, transit);
-        if (leaving && settle(self, leaving, transit))
+        if (leaving && settle(self, leaving, transit_after(self, leaving, object->size, transit)))
             continue;
         if (policy_room(self) >= object->size)
             break;

@@ -97,6 +97,19 @@ START_TEST(a_tiny_cache_keeps_both_its_favourites_and_the_latest_fill)
 }
 END_TEST
 
+START_TEST(one_off_fills_do_not_wear_away_a_cache_of_ten_objects)
+{
+    node tiny = node_create("ripple", 10);
+    for (int i = 0; i < 80; i++)
+        fetch(&tiny, plain(i % 8, 1));
+    for (int i = 100; i < 300; i++)
+        fetch(&tiny, plain(i, 1));
+    for (int i = 0; i < 8; i++)
+        ck_assert(holds(&tiny, plain(i, 1)));
+    policy_free(tiny.policy);
+}
+END_TEST
+
 START_TEST(an_object_that_would_empty_the_cache_must_earn_its_place)
 {
     watch_catalogue(&cache, 1, 500);
@@ -202,6 +215,7 @@ TCase *ripple_tests(void)
     tcase_add_test(tests, a_shift_in_popularity_is_followed);
     tcase_add_test(tests, a_viewer_right_behind_another_hits_whatever_the_size);
     tcase_add_test(tests, a_tiny_cache_keeps_both_its_favourites_and_the_latest_fill);
+    tcase_add_test(tests, one_off_fills_do_not_wear_away_a_cache_of_ten_objects);
     tcase_add_test(tests, an_object_that_would_empty_the_cache_must_earn_its_place);
     tcase_add_test(tests, an_unlisted_object_is_kept_on_its_own_count_which_outlives_removal);
     tcase_add_test(tests, quotas_follow_demand_in_small_steps);
