@@ -108,10 +108,20 @@ static bool check_peers(const config *settings, text *problem)
 }
 
 /* The rules that no single value can break. */
+static bool check_pair(bool first, bool second, const char *names, text *problem)
+{
+    if (first != second)
+        text_printf(problem, "%s go together: give both or neither", names);
+    return first == second;
+}
+
 static bool check_together(const config *settings, const option_source *file, text *problem)
 {
     if (settings->origin)
-        return check_peers(settings, problem);
+        return check_peers(settings, problem) &&
+               check_pair(settings->cache_dir, settings->disk_size, "--cache-dir and --disk-size", problem) &&
+               check_pair(settings->tls_certificate_file, settings->tls_key_file,
+                          "--tls-cert-file and --tls-key-file", problem);
     text_add(problem, "no origin: give --origin URL or --origin DIR");
     if (file->path)
         text_printf(problem, ", or set origin in %s", file->path);

@@ -29,6 +29,8 @@ typedef struct {
     uint64_t workers;
 
     uint64_t cache_size;
+    char *cache_dir; /* NULL for memory alone; given together with `disk_size` */
+    uint64_t disk_size;
     uint64_t max_object_size;
     uint64_t catalog_size;
     char *policy;
@@ -50,6 +52,14 @@ typedef struct {
     string_list cors_sites; /* lower case, no trailing slash; set when `cors` is CORS_LISTED */
     char *admin_token;      /* the contents of --admin-token-file, trimmed; NULL without one */
 
+    char *tls_certificate_file, *tls_key_file; /* both or neither */
+    char *signing_key;                         /* the contents of --signing-key-file; NULL without one */
+
+    char *log_file, *access_log; /* NULL for standard error, and for no access log */
+    char *access_log_format;
+
+    uint64_t max_connections, max_fills, max_transit_size;
+    int64_t request_timeout_ms, drain_timeout_ms;
     int64_t connect_timeout_ms;
     int64_t upstream_timeout_ms;
     int64_t idle_timeout_ms;
@@ -63,7 +73,7 @@ typedef enum {
     CONFIG_REFUSED   /* `error` holds one line that names the cause */
 } config_result;
 
-enum { CONFIG_ERROR_SIZE = 512, NODE_NAME_LIMIT = 64, PEER_LIST_LIMIT = 32, PEER_SECRET_MINIMUM = 16 };
+enum { CONFIG_ERROR_SIZE = 512, NODE_NAME_LIMIT = 64, PEER_LIST_LIMIT = 32, SECRET_MINIMUM = 16 };
 
 config_result config_load(int argc, char **argv, config **loaded, char error[CONFIG_ERROR_SIZE]);
 void config_free(config *settings);

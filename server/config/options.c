@@ -8,6 +8,12 @@
 
 #define FIELD(member) .offset = offsetof(config, member)
 
+static const char *access_log_format_name(size_t index)
+{
+    static const char *const names[] = {"combined", "json"};
+    return index < sizeof names / sizeof *names ? names[index] : NULL;
+}
+
 /* clang-format off */
 const option_row option_table[] = {
     {"origin", &origin_type, FIELD(origin),
@@ -24,6 +30,10 @@ const option_row option_table[] = {
 
     {"cache-size", &size_type, FIELD(cache_size), .fallback = "256M", .least = "1K", .most = "64T",
      .help = "Memory for bodies."},
+    {"cache-dir", &path_type, FIELD(cache_dir),
+     .help = "A folder for a store on disk, which outlives restarts."},
+    {"disk-size", &size_type, FIELD(disk_size), .least = "64K", .most = "1024T",
+     .help = "Room in that folder."},
     {"max-object-size", &size_type, FIELD(max_object_size), .fallback = "32M", .least = "1K", .most = "4G",
      .help = "A larger body is passed on and not stored."},
     {"catalog-size", &size_type, FIELD(catalog_size), .fallback = "32M", .least = "64K", .most = "64G",
@@ -43,7 +53,7 @@ const option_row option_table[] = {
      .help = "A cache in the tier above. Several share the keys; the origin is the last resort."},
     {"sibling", &peer_list_type, FIELD(siblings),
      .help = "A ripplecache in this tier, asked for what it is known to hold."},
-    {"peer-secret-file", &peer_secret_type, FIELD(peer_secret),
+    {"peer-secret-file", &long_secret_type, FIELD(peer_secret),
      .help = "Holds the secret that the tiers share. Without it they are only chained."},
     {"advertise", &peer_url_type, FIELD(advertised_url),
      .help = "Where peers reach this node, if not at its listening address or the one that they see."},
@@ -60,7 +70,31 @@ const option_row option_table[] = {
      .help = "Who may read manifests and media from a page: *, origin, off, or a list of sites."},
     {"admin-token-file", &secret_file_type, FIELD(admin_token),
      .help = "Holds the bearer token for the admin routes."},
+    {"signing-key-file", &long_secret_type, FIELD(signing_key),
+     .help = "Holds a key. Only URLs that \"ripplecache sign\" made with it are served."},
+    {"tls-cert-file", &file_type, FIELD(tls_certificate_file),
+     .help = "A PEM certificate chain. With it the node serves HTTPS in place of HTTP."},
+    {"tls-key-file", &file_type, FIELD(tls_key_file),
+     .help = "The certificate's PEM private key."},
 
+    {"log-file", &path_type, FIELD(log_file),
+     .help = "Where the log goes, in place of standard error."},
+    {"access-log", &path_type, FIELD(access_log),
+     .help = "A file that gets a line for each request; - is standard output."},
+    {"access-log-format", &choice_type, FIELD(access_log_format), .fallback = "combined",
+     .choice = access_log_format_name,
+     .help = "The form of those lines."},
+
+    {"max-connections", &count_type, FIELD(max_connections), .fallback = "50000", .least = "1", .most = "10000000",
+     .help = "Clients past this many are answered 503."},
+    {"max-fills", &count_type, FIELD(max_fills), .fallback = "4096", .least = "1", .most = "1000000",
+     .help = "Misses past this many fetches in flight are answered 503."},
+    {"max-transit-size", &size_type, FIELD(max_transit_size), .fallback = "512M", .least = "1M", .most = "1T",
+     .help = "Memory for bodies that are not in the store. Past it, misses are passed on unstored."},
+    {"request-timeout", &duration_type, FIELD(request_timeout_ms), .fallback = "10s", .least = "100ms", .most = "1h",
+     .help = "Longest that a client may take to send a request's head, or 64 KiB of its body."},
+    {"drain-timeout", &duration_type, FIELD(drain_timeout_ms), .fallback = "15s", .least = "0s", .most = "1h",
+     .help = "How long requests in progress may go on after SIGTERM."},
     {"connect-timeout", &duration_type, FIELD(connect_timeout_ms), .fallback = "3s", .least = "1ms", .most = "1h",
      .help = "Longest wait for a connection to upstream."},
     {"upstream-timeout", &duration_type, FIELD(upstream_timeout_ms), .fallback = "15s", .least = "1ms", .most = "1h",
@@ -162,7 +196,8 @@ static void describe_option(text *help, const option_row *option)
 void options_describe(text *help)
 {
     text_add(help, "Usage: ripplecache --origin URL|DIR [options]\n"
-                   "       ripplecache inspect FILE|URL [--url URL] [--classify]\n\n"
+                   "       ripplecache inspect FILE|URL [--url URL] [--classify]\n"
+                   "       ripplecache sign URL|PATH --signing-key-file FILE [options]\n\n"
                    "An HTTP edge cache for MPEG-DASH.\n\n");
     for (const option_row *option = option_table; option->name; option++)
         describe_option(help, option);

@@ -57,10 +57,11 @@ extern const option_type switch_type;        /* bool */
 extern const option_type choice_type;        /* char * */
 extern const option_type node_name_type;     /* char * */
 extern const option_type file_type;          /* char *, the real path of a readable file */
+extern const option_type path_type;          /* char *, a path that need not exist yet */
 extern const option_type secret_file_type;   /* char *, the file's one line */
 extern const option_type argument_list_type; /* string_list */
 extern const option_type header_list_type;   /* string_list */
-extern const option_type peer_secret_type;   /* char *, a secret_file_type too long to guess */
+extern const option_type long_secret_type;   /* char *, a secret_file_type too long to guess */
 extern const option_type peer_url_type;      /* char *, a URL with no path or trailing slash */
 extern const option_type peer_list_type;     /* string_list of such URLs */
 extern const option_type quota_list_type;    /* double[PARTITION_COUNT] */

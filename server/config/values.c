@@ -114,6 +114,14 @@ static bool parse_node_name(const option_input *input)
     return option_store_string(input, input->value);
 }
 
+static bool parse_path(const option_input *input)
+{
+    char path[PATH_MAX];
+    if (strcmp(input->value, "-") == 0)
+        return option_store_string(input, input->value);
+    return option_path(input, path) && option_store_string(input, path);
+}
+
 static bool parse_file(const option_input *input)
 {
     char path[PATH_MAX];
@@ -157,11 +165,11 @@ static bool parse_secret_file(const option_input *input)
     return stored;
 }
 
-static bool parse_peer_secret(const option_input *input)
+static bool parse_long_secret(const option_input *input)
 {
     return parse_secret_file(input) &&
-           (strlen(*(char **)input->field) >= PEER_SECRET_MINIMUM ||
-            option_refuse(input, "the secret needs at least %d characters", PEER_SECRET_MINIMUM));
+           (strlen(*(char **)input->field) >= SECRET_MINIMUM ||
+            option_refuse(input, "the secret needs at least %d characters", SECRET_MINIMUM));
 }
 
 static bool parse_argument_name(const option_input *input)
@@ -190,7 +198,8 @@ const option_type switch_type = {NULL, .parse = parse_switch};
 const option_type choice_type = {"NAME", .parse = parse_choice, .release = option_release_string};
 const option_type node_name_type = {"NAME", .parse = parse_node_name, .release = option_release_string};
 const option_type file_type = {"FILE", .parse = parse_file, .release = option_release_string};
+const option_type path_type = {"PATH", .parse = parse_path, .release = option_release_string};
 const option_type secret_file_type = {"FILE", .parse = parse_secret_file, .release = option_release_string};
-const option_type peer_secret_type = {"FILE", .parse = parse_peer_secret, .release = option_release_string};
+const option_type long_secret_type = {"FILE", .parse = parse_long_secret, .release = option_release_string};
 const option_type argument_list_type = {"NAME", .is_list = true, parse_argument_name, option_release_list};
 const option_type header_list_type = {"NAME", .is_list = true, parse_header_name, option_release_list};

@@ -134,7 +134,7 @@ void resolver_run(task *work);
 
 /* The rest runs on the links' thread. links.c: */
 void links_begin(mesh *self);
-void links_end(void *self);
+void links_end(void *context);
 void links_turn(mesh *self);
 /* A copy of what routing knows of it. */
 route_peer link_view(peer *self);
