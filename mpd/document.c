@@ -30,7 +30,10 @@ static const struct {
     [ELEMENT_SEGMENT_URL] = {"SegmentURL", 1 << ELEMENT_SEGMENT_LIST},
     [ELEMENT_INITIALIZATION] = {"Initialization", IN_SEGMENTS},
     [ELEMENT_REPRESENTATION_INDEX] = {"RepresentationIndex", IN_SEGMENTS},
+    [ELEMENT_BITSTREAM_SWITCHING] = {"BitstreamSwitching", IN_SEGMENTS},
     [ELEMENT_BASE_URL] = {"BaseURL", IN_MPD | IN_LEVEL},
+    [ELEMENT_LOCATION] = {"Location", IN_MPD},
+    [ELEMENT_PATCH_LOCATION] = {"PatchLocation", IN_MPD},
     [ELEMENT_CONTENT_COMPONENT] = {"ContentComponent", 1 << ELEMENT_ADAPTATION_SET},
     [ELEMENT_UTC_TIMING] = {"UTCTiming", IN_MPD},
 };
@@ -39,6 +42,7 @@ typedef struct {
     mpd_document *document;
     XML_Parser parser;
     unsigned long skipped_lines;
+    size_t skipped_bytes;
     mpd_element *open[MPD_MAX_DEPTH]; /* NULL for an element that is being skipped */
     size_t depth;
     size_t totals[ELEMENT_COUNT];
@@ -101,6 +105,11 @@ static mpd_element current_place(const xml_reader *reader)
     return (mpd_element){.line = XML_GetCurrentLineNumber(reader->parser) + reader->skipped_lines};
 }
 
+static uint32_t current_offset(const xml_reader *reader)
+{
+    return (uint32_t)((size_t)XML_GetCurrentByteIndex(reader->parser) + reader->skipped_bytes);
+}
+
 static const char *copy_trimmed(mpd_document *document, const char *text)
 {
     text += strspn(text, " \t\r\n");
@@ -144,6 +153,8 @@ static mpd_element *add_element(xml_reader *reader, mpd_element *parent, mpd_ele
         return NULL;
     *element = current_place(reader);
     element->kind = kind;
+    element->tag_start = current_offset(reader);
+    element->tag_end = element->tag_start + (uint32_t)XML_GetCurrentByteCount(reader->parser);
     if (kind < ELEMENT_TIMELINE_ENTRY)
         element->children = mpd_allocate(document, &document->arena, ELEMENT_COUNT, sizeof(mpd_siblings));
     if (!count_element(reader, element) || !copy_attributes(document, element, attributes))
@@ -192,16 +203,17 @@ static void on_start(void *context, const char *name, const char **attributes)
         XML_StopParser(reader->parser, XML_FALSE);
 }
 
-static bool in_base_url(const xml_reader *reader)
+static bool in_url_element(const xml_reader *reader)
 {
     const mpd_element *element = reader->depth > 0 ? reader->open[reader->depth - 1] : NULL;
-    return element && element->kind == ELEMENT_BASE_URL;
+    return element && (element->kind == ELEMENT_BASE_URL || element->kind == ELEMENT_LOCATION ||
+                       element->kind == ELEMENT_PATCH_LOCATION);
 }
 
 static void on_text(void *context, const char *text, int size)
 {
     xml_reader *reader = context;
-    if (in_base_url(reader))
+    if (in_url_element(reader))
         mpd_buffer_add(&reader->text, (mpd_slice){text, (size_t)size});
 }
 
@@ -209,11 +221,13 @@ static void on_end(void *context, const char *name)
 {
     (void)name;
     xml_reader *reader = context;
-    if (in_base_url(reader)) {
+    if (in_url_element(reader)) {
         mpd_element *element = reader->open[reader->depth - 1];
         if (reader->text.overflowed)
-            mpd_fail(reader->document, element, "BaseURL is longer than %d bytes", MPD_MAX_URL);
+            mpd_fail(reader->document, element, "%s is longer than %d bytes", mpd_element_name(element),
+                     MPD_MAX_URL);
         element->text = copy_trimmed(reader->document, reader->text.data);
+        element->text_end = current_offset(reader);
     }
     reader->depth--;
     if (reader->document->failed)
@@ -242,17 +256,21 @@ static bool skip_prefix(mpd_slice *xml, const char *prefix, size_t size)
 /* Editors change the encoding and keep the declaration, so the bytes decide. NULL leaves it to the
  * declaration. Also skips blank space before the declaration, which XML forbids and templating engines
  * produce. */
-static const char *skip_preamble(mpd_slice *xml, unsigned long *lines)
+static const char *skip_preamble(xml_reader *reader, mpd_slice *xml)
 {
+    const char *start = xml->data;
     bool marked_utf8 = skip_prefix(xml, "\xEF\xBB\xBF", 3);
     bool little = skip_prefix(xml, "\xFF\xFE", 2) || (xml->size > 1 && xml->data[0] && !xml->data[1]);
     bool big = !little && (skip_prefix(xml, "\xFE\xFF", 2) || (xml->size > 1 && !xml->data[0]));
     size_t unit = little || big ? 2 : 1;
     while (xml->size >= unit && isspace((unsigned char)xml->data[big]) && (unit == 1 || !xml->data[!big])) {
-        *lines += xml->data[big] == '\n';
+        reader->skipped_lines += xml->data[big] == '\n';
         xml->data += unit;
         xml->size -= unit;
     }
+    reader->skipped_bytes = (size_t)(xml->data - start);
+    reader->document->utf16 = little || big;
+    reader->document->big_endian = big;
     return little ? "UTF-16LE" : big ? "UTF-16BE" : marked_utf8 ? "UTF-8" : NULL;
 }
 
@@ -277,7 +295,7 @@ mpd_element *mpd_document_read(mpd_document *document, const char *xml, size_t s
     xml_reader reader = {.document = document};
     mpd_slice body = {xml, size};
     mpd_element place = {0};
-    const char *encoding = skip_preamble(&body, &reader.skipped_lines);
+    const char *encoding = skip_preamble(&reader, &body);
     if (body.size == 0)
         mpd_fail(document, NULL, "the manifest is empty");
     if (size > MPD_MAX_BYTES)

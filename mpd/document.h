@@ -18,7 +18,10 @@ typedef enum {
     ELEMENT_SEGMENT_URL,
     ELEMENT_INITIALIZATION,
     ELEMENT_REPRESENTATION_INDEX,
+    ELEMENT_BITSTREAM_SWITCHING,
     ELEMENT_BASE_URL,
+    ELEMENT_LOCATION,
+    ELEMENT_PATCH_LOCATION,
     ELEMENT_CONTENT_COMPONENT,
     ELEMENT_UTC_TIMING,
     ELEMENT_COUNT
@@ -34,8 +37,10 @@ typedef struct {
 struct mpd_element {
     mpd_element_kind kind;
     unsigned long line;
+    uint32_t tag_start, tag_end,
+        text_end;                        /* offsets in the XML: of its start tag, and of the end of `text` */
     const char **attributes;             /* name, value, ..., NULL */
-    const char *text;                    /* of a BaseURL */
+    const char *text;                    /* of a BaseURL, Location or PatchLocation */
     mpd_siblings *children;              /* by kind */
     mpd_element *next;                   /* of the same kind */
     const struct mpd_timeline *timeline; /* once compiled, for every representation that inherits it */
@@ -46,6 +51,7 @@ typedef struct {
     mpd_arena arena;
     mpd_error *error;
     bool failed;
+    bool utf16, big_endian;
 } mpd_document;
 
 /* Returns the MPD element, or NULL. */

@@ -41,3 +41,22 @@ const char *gzip_inflate(span packed, size_t limit, text *plain)
     inflateEnd(&stream);
     return problem;
 }
+
+bool gzip_deflate(span plain, text *packed)
+{
+    enum { USUAL_MEMORY_LEVEL = 8 };
+    z_stream stream = {.next_in = (const Bytef *)plain.data, .avail_in = (uInt)plain.size};
+    if (deflateInit2(&stream, Z_DEFAULT_COMPRESSION, Z_DEFLATED, GZIP_WINDOW_BITS, USUAL_MEMORY_LEVEL,
+                     Z_DEFAULT_STRATEGY) != Z_OK)
+        return false;
+    int result = Z_OK;
+    while (result == Z_OK) {
+        Bytef block[16384];
+        stream.next_out = block;
+        stream.avail_out = sizeof block;
+        result = deflate(&stream, Z_FINISH);
+        text_append(packed, block, sizeof block - stream.avail_out);
+    }
+    deflateEnd(&stream);
+    return result == Z_STREAM_END && !packed->failed;
+}

@@ -30,35 +30,64 @@ flow fetch_gather_manifest(fetch *self, span bytes)
     return pass_on_gathered(self);
 }
 
-/* The bytes are no longer the origin's, so a strong tag would lie about them. */
-static void restate_headers_as_plain(fetch *self)
+/* The bytes are no longer the origin's, so a strong tag or a digest would lie about them. */
+static void restate_headers(fetch *self, bool decoded)
 {
-    text plain = {0};
+    static const char *const digests[] = {"Content-MD5", "Digest", "Content-Digest", "Repr-Digest", NULL};
+    text restated = {0};
     header field;
     for (span rest = text_span(&self->headers); headers_next(&rest, &field);) {
         span name = span_of(field.name);
-        if (span_is(name, "ETag") && field.value[0] == '"')
-            headers_printf(&plain, field.name, "W/%s", field.value);
-        else if (!span_is(name, "Content-Encoding") && !span_is(name, "Content-MD5"))
-            headers_add(&plain, field.name, field.value);
+        if (span_is(name, "ETag") && !span_starts_with(span_of(field.value), "W/"))
+            headers_printf(&restated, field.name, "W/%s", field.value);
+        else if (!header_is_among(field.name, digests) && !(decoded && span_is(name, "Content-Encoding")))
+            headers_add(&restated, field.name, field.value);
     }
     text_free(&self->headers);
-    self->headers = plain;
+    self->headers = restated;
 }
 
-/* Some origins store their manifests compressed and send them so to everyone. */
-static void decode_unless_accepted(fetch *self)
+/* Puts `xml` in place of what the origin sent, if it was rewritten or the viewer cannot decode that: some
+ * origins store their manifests compressed and send them so to everyone. */
+static void repack(fetch *self, span xml, bool rewritten)
 {
-    text plain = {0};
-    if (headers_list_has(text_span(&self->headers), "Content-Encoding", "gzip") &&
-        !accepts_gzip(text_span(&self->viewer_headers)) &&
-        !gzip_inflate(text_span(&self->manifest), MANIFEST_MOST_BYTES, &plain)) {
-        text_free(&self->manifest);
-        self->manifest = plain;
-        restate_headers_as_plain(self);
-    } else {
-        text_free(&plain);
+    bool packed = gzip_has_magic(text_span(&self->manifest));
+    bool decode = packed && headers_list_has(text_span(&self->headers), "Content-Encoding", "gzip") &&
+                  !accepts_gzip(text_span(&self->viewer_headers));
+    if (!rewritten && !decode)
+        return;
+    text_clear(&self->manifest);
+    if (packed && !decode)
+        self->manifest.failed = !gzip_deflate(xml, &self->manifest);
+    else
+        text_append(&self->manifest, xml.data, xml.size);
+    restate_headers(self, decode);
+}
+
+static manifest_facts learn_and_rewrite(fetch *self)
+{
+    titles *known = self->node->titles;
+    const char *target = self->target.data, *problem = NULL;
+    manifest_facts learned = {.subject.role = ROLE_PLAYLIST};
+    text plain = {0}, rewritten = {0};
+    span xml = text_span(&self->manifest);
+    if (gzip_has_magic(xml)) {
+        problem = gzip_inflate(xml, MANIFEST_MOST_BYTES, &plain);
+        xml = text_span(&plain);
     }
+    if (problem) {
+        titles_report_unread(target, 0, problem);
+    } else {
+        bool changed = titles_rewrite(known, target, xml, self->settings->signing_key != NULL, &rewritten);
+        if (changed)
+            xml = text_span(&rewritten);
+        learned = titles_learn(known, target, xml);
+        repack(self, xml, changed);
+        self->manifest.failed |= rewritten.failed;
+    }
+    text_free(&plain);
+    text_free(&rewritten);
+    return learned;
 }
 
 static void forget_old_stream(fetch *self)
@@ -75,7 +104,7 @@ static void deliver(task *work)
 {
     fetch *self = CONTAINER_OF(work, fetch, manifest_task);
     self->length = self->manifest.size;
-    if (pass_on_gathered(self) != FLOW_ON)
+    if (self->manifest.failed || pass_on_gathered(self) != FLOW_ON)
         fetch_fail(self, 503);
     fetch_conclude(self);
 }
@@ -83,8 +112,9 @@ static void deliver(task *work)
 static void parse(task *work)
 {
     fetch *self = CONTAINER_OF(work, fetch, manifest_task);
-    decode_unless_accepted(self);
-    manifest_facts learned = titles_learn(self->node->titles, self->target.data, text_span(&self->manifest));
+    size_t queued = self->manifest.size;
+    manifest_facts learned = learn_and_rewrite(self);
+    titles_leave_queue(self->node->titles, queued);
     self->facts.subject = learned.subject;
     self->facts.update_period_ms = learned.update_period_ms;
     self->framed |= learned.subject.role != ROLE_PLAYLIST; /* a cut one would not have parsed */
@@ -96,6 +126,13 @@ static void parse(task *work)
 
 void fetch_read_manifest(fetch *self)
 {
+    if (!titles_join_queue(self->node->titles, self->manifest.size)) {
+        titles_report_unread(self->target.data, 0, "64 MiB of manifests are already waiting");
+        self->facts.subject.role = ROLE_PLAYLIST;
+        self->framed = false; /* so that it is not stored, and the next request has it read */
+        deliver(&self->manifest_task);
+        return;
+    }
     self->manifest_task.run = parse;
     task_thread_post(self->node->parser, &self->manifest_task);
 }

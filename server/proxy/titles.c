@@ -1,5 +1,6 @@
 #include "server/proxy/titles.h"
 
+#include "mpd/rewrite.h"
 #include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
@@ -9,11 +10,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_RELEARNING = 16 };
+enum { MOST_QUEUED_BYTES = 4 * MANIFEST_MOST_BYTES, MOST_RELEARNING = 16 };
 
 struct titles {
     const char *origin_url;
     atomic_uint relearning;
+    atomic_size_t queued_bytes;
     pthread_rwlock_t lock;
     mpd_catalog *catalog;
 };
@@ -114,6 +116,38 @@ manifest_facts titles_learn(titles *self, const char *target, span bytes)
                             .restarted = kept && learned.restarted};
 }
 
+bool titles_rewrite(const titles *self, const char *target, span xml, bool signed_paths, text *rewritten)
+{
+    text url = absolute_url(self, target);
+    mpd_front front = {.origin = self->origin_url, .adds_prefix = signed_paths};
+    mpd_rewritten result = mpd_rewrite(xml.data, xml.size, text_string(&url), &front);
+    if (result.stranded)
+        log_warn(
+            "manifest %.*s sends viewers past the cache: %zu of its URLs on the origin have no relative form",
+            (int)strcspn(target, "?"), target, result.stranded);
+    bool changed = result.xml != NULL;
+    if (changed) {
+        text_append(rewritten, result.xml, result.size);
+        counter_add(CATALOG_REWRITES, 1);
+    }
+    free(result.xml);
+    text_free(&url);
+    return changed;
+}
+
+bool titles_join_queue(titles *self, size_t bytes)
+{
+    if (atomic_fetch_add(&self->queued_bytes, bytes) + bytes <= MOST_QUEUED_BYTES)
+        return true;
+    titles_leave_queue(self, bytes);
+    return false;
+}
+
+void titles_leave_queue(titles *self, size_t bytes)
+{
+    self->queued_bytes -= bytes;
+}
+
 static bool holds(titles *self, uint64_t title)
 {
     pthread_rwlock_rdlock(&self->lock);
@@ -139,6 +173,7 @@ static void relearn(task *work)
     text_free(&bytes);
     text_free(&target);
     self->owner->relearning--;
+    titles_leave_queue(self->owner, self->manifest.body->size);
     cached_release(&self->manifest);
     free(self);
 }
@@ -149,8 +184,10 @@ void titles_refresh(titles *self, task_thread *thread, cached manifest)
     if (!title || holds(self, title) || self->relearning >= MOST_RELEARNING)
         return;
     relearning *job = malloc(sizeof *job);
-    if (!job)
+    if (!job || !titles_join_queue(self, manifest.body->size)) {
+        free(job);
         return;
+    }
     *job = (relearning){.work.run = relearn, .owner = self, .manifest = cached_retain(manifest)};
     self->relearning++;
     task_thread_post(thread, &job->work);

@@ -20,6 +20,14 @@ subject titles_identify(titles *self, const char *target, const mpd_range *range
 /* Parses the manifest, gzip or not, and learns its title. A failure is counted and logged. Not for a worker.
  */
 manifest_facts titles_learn(titles *self, const char *target, span bytes);
+/* Appends the manifest with its references to the origin made relative. False if it needs no change, or
+ * cannot be read. `signed_paths` says that viewers' paths start with a token. Not for a worker. */
+bool titles_rewrite(const titles *self, const char *target, span xml, bool signed_paths, text *rewritten);
+
+/* Bounds the bytes that wait for the parser's thread. False if there is no room for these. */
+bool titles_join_queue(titles *self, size_t bytes);
+void titles_leave_queue(titles *self, size_t bytes);
+
 void titles_report_unread(const char *target, unsigned long line, const char *cause);
 
 /* On a manifest hit: marks its title as in use, or has `thread` learn it again if the catalog dropped it. */

@@ -1,0 +1,214 @@
+#include "mpd/rewrite.h"
+
+#include "mpd/splice.h"
+
+#include <string.h>
+
+typedef struct {
+    mpd_splicer splicer;
+    mpd_buffer origin, host; /* `host` is the origin's scheme and authority, in canonical form */
+    bool root_moves;         /* a path from the root means something else at the cache */
+    size_t changed, stranded;
+} rewriter;
+
+/* Every URL that a reference may be resolved against, summed up by one of them. */
+typedef struct {
+    const char *url; /* NULL when there is none yet */
+    bool scattered;  /* they are in different folders, so the way from all of them is through the root */
+    bool unusable;   /* one is not on the origin, or they differ in depth */
+} base_set;
+
+static bool names_host(const char *reference)
+{
+    return reference[strcspn(reference, ":/?#")] == ':' || strncmp(reference, "//", 2) == 0;
+}
+
+static bool resolve(const char *base, const char *reference, mpd_buffer *resolved)
+{
+    mpd_buffer escaped;
+    mpd_buffer_clear(&escaped);
+    mpd_buffer_add_escaped(&escaped, mpd_slice_of(reference));
+    return !escaped.overflowed && !mpd_url_resolve(base, escaped.data, resolved);
+}
+
+static void canonical_host(const char *url, mpd_buffer *host)
+{
+    mpd_buffer spelled;
+    mpd_buffer_clear(&spelled);
+    mpd_buffer_add(&spelled, (mpd_slice){url, (size_t)(mpd_url_path(url).data - url)});
+    mpd_url_canonicalize(spelled.data, false, host);
+}
+
+/* The URL's path and query at the cache, after the first slash. NULL if it is not on the origin. */
+static const char *below_origin(const rewriter *self, const char *url)
+{
+    mpd_buffer host;
+    canonical_host(url, &host);
+    mpd_slice root = mpd_url_path(self->origin.data);
+    const char *path = mpd_url_path(url).data;
+    bool is_below = strcmp(host.data, self->host.data) == 0 && strncmp(path, root.data, root.size) == 0;
+    return is_below ? path + root.size : NULL;
+}
+
+static size_t depth_of(const char *path)
+{
+    size_t depth = 0;
+    for (; *path && *path != '?'; path++)
+        depth += *path == '/';
+    return depth;
+}
+
+/* The bytes of the leading folders that both paths have. */
+static size_t shared_folders(const char *left, const char *right)
+{
+    size_t shared = 0;
+    for (size_t i = 0; left[i] && left[i] != '?' && left[i] == right[i]; i++) {
+        if (left[i] == '/')
+            shared = i + 1;
+    }
+    return shared;
+}
+
+static void merge_bases(const rewriter *self, base_set *all, base_set added)
+{
+    if (!all->url) {
+        *all = added;
+        return;
+    }
+    all->unusable |= added.unusable;
+    if (all->unusable || !added.url)
+        return;
+    const char *left = below_origin(self, all->url), *right = below_origin(self, added.url);
+    all->unusable = depth_of(left) != depth_of(right);
+    all->scattered |= added.scattered || depth_of(left + shared_folders(left, right)) > 0;
+}
+
+static void spell_relative(const char *from, const char *to, bool through_root, mpd_buffer *relative)
+{
+    size_t shared = through_root ? 0 : shared_folders(from, to);
+    const char *rest = to + shared;
+    mpd_buffer_clear(relative);
+    for (size_t climbs = depth_of(from + shared); climbs > 0; climbs--)
+        mpd_buffer_add(relative, mpd_slice_of("../"));
+    /* Alone, these would mean the base itself, the root or a scheme. */
+    if (relative->size == 0 && (strcspn(rest, "/?") == 0 || names_host(rest)))
+        mpd_buffer_add(relative, mpd_slice_of("./"));
+    mpd_buffer_add(relative, mpd_slice_of(rest));
+}
+
+/* `attribute` is NULL for the element's text. */
+static void rewrite_reference(rewriter *self, const mpd_element *element, const char *attribute,
+                              base_set bases)
+{
+    const char *reference = attribute ? mpd_attribute(element, attribute) : element->text;
+    mpd_buffer url, relative;
+    if (!reference || !bases.url || !(names_host(reference) || (reference[0] == '/' && self->root_moves)) ||
+        !resolve(bases.url, reference, &url))
+        return;
+    const char *path = below_origin(self, url.data);
+    if (!path)
+        return;
+    if (!bases.unusable)
+        spell_relative(below_origin(self, bases.url), path, bases.scattered, &relative);
+    if (bases.unusable || relative.overflowed) {
+        self->stranded++;
+        return;
+    }
+    mpd_splice(&self->splicer, element, attribute, relative.data);
+    self->changed++;
+}
+
+static void rewrite_children(rewriter *self, const mpd_element *parent, mpd_element_kind kind,
+                             const char *attribute, base_set bases)
+{
+    for (const mpd_element *child = mpd_child(parent, kind); child; child = child->next)
+        rewrite_reference(self, child, attribute, bases);
+}
+
+static void rewrite_segments(rewriter *self, const mpd_element *level, base_set bases)
+{
+    static const char *const templates[] = {"media", "index", "initialization", "bitstreamSwitching"};
+    for (size_t i = 0; i < sizeof templates / sizeof *templates; i++)
+        rewrite_children(self, level, ELEMENT_SEGMENT_TEMPLATE, templates[i], bases);
+    for (mpd_element_kind kind = ELEMENT_SEGMENT_TEMPLATE; kind <= ELEMENT_SEGMENT_BASE; kind++) {
+        const mpd_element *segments = mpd_child(level, kind);
+        rewrite_children(self, segments, ELEMENT_SEGMENT_URL, "media", bases);
+        rewrite_children(self, segments, ELEMENT_SEGMENT_URL, "index", bases);
+        rewrite_children(self, segments, ELEMENT_INITIALIZATION, "sourceURL", bases);
+        rewrite_children(self, segments, ELEMENT_REPRESENTATION_INDEX, "sourceURL", bases);
+        rewrite_children(self, segments, ELEMENT_BITSTREAM_SWITCHING, "sourceURL", bases);
+    }
+}
+
+static base_set follow(rewriter *self, base_set outer, const char *reference)
+{
+    mpd_document *document = self->splicer.document;
+    mpd_buffer url;
+    base_set inner = names_host(reference) ? (base_set){0} : outer;
+    inner.url =
+        resolve(outer.url, reference, &url) ? mpd_copy(document, &document->arena, url.data, url.size) : NULL;
+    if (!inner.url)
+        return (base_set){.url = outer.url, .unusable = true};
+    inner.unusable |= !below_origin(self, inner.url);
+    return inner;
+}
+
+/* Rewrites the level's BaseURLs, and gives the bases that hold within it. */
+static base_set enter_level(rewriter *self, const mpd_element *level, base_set outer)
+{
+    base_set inner = {0};
+    for (const mpd_element *base = mpd_child(level, ELEMENT_BASE_URL); base; base = base->next) {
+        rewrite_reference(self, base, NULL, outer);
+        merge_bases(self, &inner, follow(self, outer, base->text));
+    }
+    return inner.url ? inner : outer;
+}
+
+/* Segment URLs are inherited, and resolve against the bases of each representation that inherits them. */
+static void rewrite_period(rewriter *self, const mpd_element *period, base_set outer)
+{
+    base_set in_period = enter_level(self, period, outer), under_period = {0};
+    for (const mpd_element *set = mpd_child(period, ELEMENT_ADAPTATION_SET); set; set = set->next) {
+        base_set in_set = enter_level(self, set, in_period), under_set = {0};
+        for (const mpd_element *rung = mpd_child(set, ELEMENT_REPRESENTATION); rung; rung = rung->next) {
+            base_set in_rung = enter_level(self, rung, in_set);
+            rewrite_segments(self, rung, in_rung);
+            merge_bases(self, &under_set, in_rung);
+        }
+        rewrite_segments(self, set, under_set);
+        merge_bases(self, &under_period, under_set);
+    }
+    rewrite_segments(self, period, under_period);
+}
+
+static void rewrite_document(rewriter *self, const mpd_element *root, const char *url)
+{
+    base_set source = follow(self, (base_set){0}, url);
+    if (source.unusable)
+        return;
+    rewrite_children(self, root, ELEMENT_LOCATION, NULL, source);
+    rewrite_children(self, root, ELEMENT_PATCH_LOCATION, NULL, source);
+    base_set bases = enter_level(self, root, source);
+    for (const mpd_element *period = mpd_child(root, ELEMENT_PERIOD); period; period = period->next)
+        rewrite_period(self, period, bases);
+}
+
+mpd_rewritten mpd_rewrite(const char *xml, size_t size, const char *url, const mpd_front *front)
+{
+    mpd_error error;
+    mpd_document document = {.arena = {.limit = MPD_MAX_MEMORY}, .error = &error};
+    rewriter self = {.splicer = {.document = &document, .xml = {xml, size}}};
+    mpd_rewritten result = {0};
+    const mpd_element *root = mpd_document_read(&document, xml, size);
+    if (root && resolve(NULL, front->origin, &self.origin)) {
+        if (self.origin.data[self.origin.size - 1] != '/')
+            mpd_buffer_add(&self.origin, mpd_slice_of("/"));
+        canonical_host(self.origin.data, &self.host);
+        self.root_moves = front->adds_prefix || mpd_url_path(self.origin.data).size > 1;
+        rewrite_document(&self, root, url);
+        result.xml = mpd_splice_finish(&self.splicer, &result.size);
+        result.stranded = self.stranded + (result.xml ? 0 : self.changed);
+    }
+    mpd_arena_free(&document.arena);
+    return result;
+}
