@@ -1,7 +1,7 @@
 noinst_LIBRARIES += libserver.a
 libserver_a_SOURCES =
 SERVER_LIBS = libserver.a $(MPD_LIBS) $(POLICY_LIBS) $(MHD_LIBS) $(CURL_LIBS) $(CJSON_LIBS) $(INIH_LIBS) \
-	$(ZLIB_LIBS) $(SODIUM_LIBS) -lev
+	$(ZLIB_LIBS) $(SODIUM_LIBS) $(GNUTLS_LIBS) -lev
 
 include server/admin/local.mk
 include server/base/local.mk

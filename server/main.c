@@ -14,6 +14,7 @@ static int run_command(int argc, char **argv)
         int (*run)(int argc, char **argv);
     } commands[] = {
         {"inspect", command_inspect},
+        {"sign", command_sign},
     };
     for (size_t i = 0; argc > 1 && i < sizeof commands / sizeof *commands; i++) {
         if (strcmp(argv[1], commands[i].name) == 0)

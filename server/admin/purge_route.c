@@ -40,7 +40,7 @@ static bool read_argument(const request *asked, const char *name, text *value)
 /* The path is read as a request's would be, so that it names the same key. */
 static const char *read_selector(const exchange *self, purge_job *job)
 {
-    text given = {0}, path = {0};
+    text given = {0};
     int count = 0;
     for (selector_kind kind = SELECT_PATH; kind <= SELECT_TITLE; kind++) {
         if (read_argument(&self->request, selector_names[kind], &given)) {
@@ -48,18 +48,11 @@ static const char *read_selector(const exchange *self, purge_job *job)
             count++;
         }
     }
-    for (size_t i = 0; i < given.size; i++) {
-        unsigned char c = (unsigned char)given.data[i];
-        text_printf(&path, c <= ' ' ? "%%%02X" : "%c", c);
-    }
-    const char *problem = "give exactly one of path, prefix and title, such as ?prefix=/films/";
-    if (count == 1)
-        problem = path.size > TARGET_MOST_BYTES || path.failed
-                      ? "the path is longer than 8 KiB"
-                      : target_parse(text_string(&path), &self->settings->ignored_arguments, &job->target);
+    const char *problem =
+        count == 1 ? target_parse_typed(text_span(&given), &self->settings->ignored_arguments, &job->target)
+                   : "give exactly one of path, prefix and title, such as ?prefix=/films/";
     job->wait.selector.path = text_span(&job->target.url);
     text_free(&given);
-    text_free(&path);
     return problem;
 }
 

@@ -6,13 +6,24 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { MESSAGE_SIZE = 1024, LINES_PER_SECOND = 10, SITE_SLOTS = 127 };
 
-static void print_line(const char *prefix, const char *format, va_list arguments)
-    __attribute__((format(printf, 2, 0)));
+static pthread_mutex_t file_lock = PTHREAD_MUTEX_INITIALIZER;
+static int destination = -1;
 
-static void print_line(const char *prefix, const char *format, va_list arguments)
+void log_send_to(int file)
+{
+    pthread_mutex_lock(&file_lock);
+    if (destination >= 0)
+        close(destination);
+    destination = file;
+    pthread_mutex_unlock(&file_lock);
+}
+
+__attribute__((format(printf, 3, 0))) static void print_line(bool to_terminal, const char *prefix,
+                                                             const char *format, va_list arguments)
 {
     char message[MESSAGE_SIZE];
     char escaped[4 * MESSAGE_SIZE];
@@ -24,7 +35,10 @@ static void print_line(const char *prefix, const char *format, va_list arguments
         else
             escaped[length++] = (char)*c;
     }
-    fprintf(stderr, "%s%.*s\n", prefix, (int)length, escaped);
+    pthread_mutex_lock(&file_lock);
+    dprintf(to_terminal || destination < 0 ? STDERR_FILENO : destination, "%s%.*s\n", prefix, (int)length,
+            escaped);
+    pthread_mutex_unlock(&file_lock);
 }
 
 static const char *stamp(char prefix[48], time_t now, const char *level)
@@ -60,7 +74,7 @@ void log_info(const char *format, ...)
     char prefix[48];
     va_list arguments;
     va_start(arguments, format);
-    print_line(stamp(prefix, time(NULL), "info"), format, arguments);
+    print_line(false, stamp(prefix, time(NULL), "info"), format, arguments);
     va_end(arguments);
 }
 
@@ -72,7 +86,7 @@ void log_warn(const char *format, ...)
         return;
     va_list arguments;
     va_start(arguments, format);
-    print_line(stamp(prefix, now, "warning"), format, arguments);
+    print_line(false, stamp(prefix, now, "warning"), format, arguments);
     va_end(arguments);
 }
 
@@ -80,6 +94,6 @@ void log_fatal(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    print_line("ripplecache: ", format, arguments);
+    print_line(true, "ripplecache: ", format, arguments);
     va_end(arguments);
 }

@@ -14,8 +14,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { EXIT_USAGE = 2 };
-
 static const char help[] =
     "Usage: ripplecache inspect FILE|URL [--url URL] [--classify]\n"
     "\n"

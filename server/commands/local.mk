@@ -1,3 +1,3 @@
 libserver_a_SOURCES += \
 	server/commands/commands.h server/commands/inspect.c server/commands/inspect_input.c \
-	server/commands/inspect_input.h server/commands/serve.c
+	server/commands/inspect_input.h server/commands/serve.c server/commands/sign.c

@@ -77,3 +77,8 @@ enum { CONFIG_ERROR_SIZE = 512, NODE_NAME_LIMIT = 64, PEER_LIST_LIMIT = 32, SECR
 
 config_result config_load(int argc, char **argv, config **loaded, char error[CONFIG_ERROR_SIZE]);
 void config_free(config *settings);
+
+static inline const char *config_scheme(const config *settings)
+{
+    return settings->tls_certificate_file ? "https" : "http";
+}

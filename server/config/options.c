@@ -6,7 +6,8 @@
 #include <ctype.h>
 #include <string.h>
 
-#define FIELD(member) .offset = offsetof(config, member)
+#define FIELD(member) .offset = offsetof(config, member), .size = sizeof(((config *)0)->member)
+#define FIXED(member) FIELD(member), .needs_restart = true
 
 static const char *access_log_format_name(size_t index)
 {
@@ -16,29 +17,29 @@ static const char *access_log_format_name(size_t index)
 
 /* clang-format off */
 const option_row option_table[] = {
-    {"origin", &origin_type, FIELD(origin),
+    {"origin", &origin_type, FIXED(origin),
      .help = "The server (http:// or https://) or folder to cache. Required."},
     {"origin-ca-file", &file_type, FIELD(origin_ca_file),
      .help = "PEM authorities that verify an HTTPS origin, in place of the system's."},
-    {"listen", &listen_type, FIELD(listen), .fallback = "127.0.0.1:8080",
+    {"listen", &listen_type, FIXED(listen), .fallback = "127.0.0.1:8080",
      .help = "Where to serve. Port 0 picks a free one."},
     {"name", &node_name_type, FIELD(name), .fallback = "the host name", .detect = machine_name,
      .help = "This node, in Cache-Status, Via and stats."},
-    {"workers", &count_type, FIELD(workers), .fallback = "the usable cores", .detect = machine_cores,
+    {"workers", &count_type, FIXED(workers), .fallback = "the usable cores", .detect = machine_cores,
      .least = "1", .most = "256",
      .help = "Threads that serve requests."},
 
-    {"cache-size", &size_type, FIELD(cache_size), .fallback = "256M", .least = "1K", .most = "64T",
+    {"cache-size", &size_type, FIXED(cache_size), .fallback = "256M", .least = "1K", .most = "64T",
      .help = "Memory for bodies."},
-    {"cache-dir", &path_type, FIELD(cache_dir),
+    {"cache-dir", &path_type, FIXED(cache_dir),
      .help = "A folder for a store on disk, which outlives restarts."},
-    {"disk-size", &size_type, FIELD(disk_size), .least = "64K", .most = "1024T",
+    {"disk-size", &size_type, FIXED(disk_size), .least = "64K", .most = "1024T",
      .help = "Room in that folder."},
     {"max-object-size", &size_type, FIELD(max_object_size), .fallback = "32M", .least = "1K", .most = "4G",
      .help = "A larger body is passed on and not stored."},
-    {"catalog-size", &size_type, FIELD(catalog_size), .fallback = "32M", .least = "64K", .most = "64G",
+    {"catalog-size", &size_type, FIXED(catalog_size), .fallback = "32M", .least = "64K", .most = "64G",
      .help = "Memory for what the manifests say."},
-    {"policy", &choice_type, FIELD(policy), .fallback = "ripple", .choice = policy_name,
+    {"policy", &choice_type, FIXED(policy), .fallback = "ripple", .choice = policy_name,
      .help = "Decides what is kept."},
     {"segment-ttl", &duration_type, FIELD(segment_ttl_ms), .fallback = "1d", .least = "0s", .most = "365d",
      .help = "Lifetime of a listed segment that has no caching headers."},
@@ -46,7 +47,7 @@ const option_row option_table[] = {
      .help = "Lifetime of a static manifest that has no caching headers."},
     {"ignore-argument", &argument_list_type, FIELD(ignored_arguments),
      .help = "A query argument to leave out of the cache key."},
-    {"key-header", &header_list_type, FIELD(keyed_headers),
+    {"key-header", &header_list_type, FIXED(keyed_headers),
      .help = "A request header to send to the origin for media, and to make part of the key."},
 
     {"parent", &peer_list_type, FIELD(parents),
@@ -55,15 +56,15 @@ const option_row option_table[] = {
      .help = "A ripplecache in this tier, asked for what it is known to hold."},
     {"peer-secret-file", &long_secret_type, FIELD(peer_secret),
      .help = "Holds the secret that the tiers share. Without it they are only chained."},
-    {"advertise", &peer_url_type, FIELD(advertised_url),
+    {"advertise", &peer_url_type, FIXED(advertised_url),
      .help = "Where peers reach this node, if not at its listening address or the one that they see."},
     {"peer-ca-file", &file_type, FIELD(peer_ca_file),
      .help = "PEM authorities that verify HTTPS peers, in place of the system's."},
     {"peer-timeout", &duration_type, FIELD(peer_timeout_ms), .fallback = "2s", .least = "10ms", .most = "1m",
      .help = "A peer that does not answer a health check in this time is down."},
-    {"upload-budget", &ratio_type, FIELD(upload_budget), .fallback = "5%", .least = "0%", .most = "100%",
+    {"upload-budget", &ratio_type, FIXED(upload_budget), .fallback = "5%", .least = "0%", .most = "100%",
      .help = "Bytes of displaced objects sent to a parent, as a share of the bytes served."},
-    {"quota", &quota_list_type, FIELD(pinned_quotas), .least = "0.1%", .most = "100%",
+    {"quota", &quota_list_type, FIXED(pinned_quotas), .least = "0.1%", .most = "100%",
      .help = "Pins a partition's share of the cache, as in video-8000k=40%."},
 
     {"cors", &cors_type, FIELD(cors_sites), .fallback = "*",
@@ -99,16 +100,16 @@ const option_row option_table[] = {
      .help = "Longest wait for a connection to upstream."},
     {"upstream-timeout", &duration_type, FIELD(upstream_timeout_ms), .fallback = "15s", .least = "1ms", .most = "1h",
      .help = "Longest silence from upstream."},
-    {"idle-timeout", &duration_type, FIELD(idle_timeout_ms), .fallback = "60s", .least = "1s", .most = "1d",
+    {"idle-timeout", &duration_type, FIXED(idle_timeout_ms), .fallback = "60s", .least = "1s", .most = "1d",
      .help = "Longest silence from a client."},
 
-    {"config", &file_type, NO_FIELD, .command_line_only = true,
+    {"config", &file_type, .offset = NO_FIELD, .command_line_only = true,
      .help = "An INI file with a key for each option. The command line wins."},
     {"check", &switch_type, FIELD(check_only), .command_line_only = true,
      .help = "Check the settings and exit."},
-    {"help", &switch_type, NO_FIELD, .command_line_only = true,
+    {"help", &switch_type, .offset = NO_FIELD, .command_line_only = true,
      .help = "Print this list and exit."},
-    {"version", &switch_type, NO_FIELD, .command_line_only = true,
+    {"version", &switch_type, .offset = NO_FIELD, .command_line_only = true,
      .help = "Print the version and exit."},
     {0},
 };
@@ -137,6 +138,25 @@ const option_row *option_find(span name)
         if (strcmp(option->name, wanted) == 0)
             return option;
     return NULL;
+}
+
+static bool is_same_string(const char *first, const char *second)
+{
+    return first && second ? strcmp(first, second) == 0 : first == second;
+}
+
+bool option_is_same(const option_row *option, const config *first, const config *second)
+{
+    const void *one = (const char *)first + option->offset, *other = (const char *)second + option->offset;
+    if (option->type->release == option_release_string)
+        return is_same_string(*(char *const *)one, *(char *const *)other);
+    if (option->type->release != option_release_list)
+        return memcmp(one, other, option->size) == 0;
+    const string_list *these = one, *those = other;
+    bool same = these->count == those->count;
+    for (size_t i = 0; same && i < these->count; i++)
+        same = is_same_string(these->items[i], those->items[i]);
+    return same;
 }
 
 /* Levenshtein distance. `known` is shorter than NAME_SIZE. */

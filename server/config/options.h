@@ -30,13 +30,14 @@ typedef struct {
 struct option_row {
     const char *name;
     const option_type *type;
-    size_t offset;
+    size_t offset, size;
     const char *fallback; /* the default, as a user would write it; NULL leaves the field zero */
     const char *help;
     const char *least, *most;    /* the bounds of a quantity, written likewise */
     void (*detect)(text *value); /* finds a default that depends on the machine; `fallback` describes it */
     const char *(*choice)(size_t index); /* the values of a choice_type; NULL past the last */
     bool command_line_only;
+    bool needs_restart; /* a reload leaves it as it is */
 };
 
 /* Ends with a row whose name is NULL. */
@@ -46,6 +47,7 @@ extern const option_row option_table[];
 const option_row *option_find(span name);
 /* The option that an unknown `name` was probably meant to be, or NULL. */
 const option_row *option_nearest(span name);
+bool option_is_same(const option_row *option, const config *first, const config *second);
 void options_describe(text *help);
 
 /* Each type, with the field that it fills. */

@@ -14,6 +14,8 @@ typedef struct {
 
 /* Reuses the memory in `target`. Returns NULL, or why the target is refused. */
 const char *target_parse(const char *raw, const string_list *ignored_arguments, request_target *target);
+/* The same for a path as a person types it, which may hold spaces. */
+const char *target_parse_typed(span typed, const string_list *ignored_arguments, request_target *target);
 void target_free(request_target *target);
 
 /* Finds a query argument and gives its value, still encoded. */

@@ -135,7 +135,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
         task_thread_post(self->resolver, &self->resolve_task);
     }
     links_turn(self);
-    timer->repeat = self->has_peers || self->node->settings->parents.count ? TICK_S : LONELY_TICK_S;
+    timer->repeat = self->has_peers || self->resolving ? TICK_S : LONELY_TICK_S;
     ev_timer_again(loop, timer);
 }
 

@@ -83,8 +83,6 @@ mesh *mesh_create(node *owner)
         mesh_free(self);
         return NULL;
     }
-    for (size_t i = 0; i < owner->settings->siblings.count; i++)
-        mesh_add_peer(self, RELATION_SIBLING, owner->settings->siblings.items[i], "");
     store_on_demote(owner->store, uploads_take_victim, self);
     return self;
 }
@@ -98,8 +96,8 @@ static void choose_own_url(mesh *self)
     if (settings->advertised_url)
         snprintf(self->own_url, sizeof self->own_url, "%s", settings->advertised_url);
     else
-        snprintf(self->own_url, sizeof self->own_url, "http://%s%s", everywhere ? "*" : "",
-                 everywhere ? strrchr(address, ':') : address);
+        snprintf(self->own_url, sizeof self->own_url, "%s://%s%s", config_scheme(settings),
+                 everywhere ? "*" : "", everywhere ? strrchr(address, ':') : address);
 }
 
 static bool has_checked_everyone(mesh *self)
@@ -122,6 +120,11 @@ bool mesh_start(mesh *self)
          !has_checked_everyone(self) && clock_steady_us() < until;)
         usleep(1000);
     return true;
+}
+
+void mesh_reconsider_peers(mesh *self)
+{
+    self->next_resolve_us = 0;
 }
 
 void mesh_stop(mesh *self)

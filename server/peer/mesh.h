@@ -10,6 +10,8 @@ enum { PEER_URL_SIZE = 280, PEER_ADDRESS_SIZE = 64, NO_CHILD = -1 };
 mesh *mesh_create(node *owner);
 /* Starts talking to the peers, and waits briefly for their first answers. */
 bool mesh_start(mesh *self);
+/* After a reload. */
+void mesh_reconsider_peers(mesh *self);
 /* Ends every call and answers every waiting request. Nothing may be posted to the mesh afterwards. */
 void mesh_stop(mesh *self);
 void mesh_free(mesh *self);

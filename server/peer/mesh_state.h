@@ -44,7 +44,6 @@ struct peer {
     bool checked; /* at least once */
     route_peer route;
     unsigned parent_number;
-    const char *configured_url;
     char name[NODE_NAME_LIMIT + 1], url[PEER_URL_SIZE], address[PEER_ADDRESS_SIZE];
     node_set above;
     int64_t round_trip_us, heard_us;
@@ -79,7 +78,7 @@ struct mesh {
     task_thread *desk, *resolver;
     atomic_bool has_peers, stopping, resolving, building_digest;
     _Atomic uint64_t purges_applied, victim_bytes;
-    _Atomic int64_t digest_wanted_us;
+    _Atomic int64_t digest_wanted_us, next_resolve_us;
 
     pthread_mutex_t lock;
     size_t peer_count; /* slots from here on have never been used */
@@ -103,7 +102,7 @@ struct mesh {
     transfer_pool *transfers;
     ev_timer tick;
     uint64_t sequence, digest_of_changes;
-    int64_t next_resolve_us, next_digest_us;
+    int64_t next_digest_us;
     purge_wait *purge_waits;
     uint64_t purges_to_push; /* the log runs ahead of this while a purge is applied here */
     task resolve_task, digest_task;

@@ -1,4 +1,4 @@
-/* Makes a parent of each address that a --parent's name has. */
+/* Keeps the table in step with the configuration: a sibling for each URL, a parent for each address. */
 #include "server/peer/mesh_state.h"
 
 #include "server/runtime/listener.h"
@@ -38,13 +38,18 @@ static void find_addresses(const char *url, address_list *found)
     curl_url_cleanup(parts);
 }
 
-/* With a NULL `address`, any of its addresses will do. */
-static bool is_listed(const mesh *self, const char *url, const char *address)
+static bool is_configured_as(const peer *each, relation kind, const char *url)
+{
+    return each->in_use && !each->retired && !each->learned && each->route.relation == kind &&
+           strcmp(each->url, url) == 0;
+}
+
+/* With a NULL `address`, any will do. */
+static bool is_listed(const mesh *self, relation kind, const char *url, const char *address)
 {
     for (size_t i = 0; i < self->peer_count; i++) {
-        const peer *each = &self->peers[i];
-        if (each->in_use && !each->retired && each->configured_url == url &&
-            (!address || strcmp(each->address, address) == 0))
+        if (is_configured_as(&self->peers[i], kind, url) &&
+            (!address || strcmp(self->peers[i].address, address) == 0))
             return true;
     }
     return false;
@@ -59,38 +64,55 @@ static bool has_target(const address_list *list, const char *address)
     return false;
 }
 
-static void update_parents(mesh *self, const char *url, address_list *found)
+static void update_peers(mesh *self, relation kind, const char *url, address_list *found)
 {
     /* A failed look-up keeps the addresses that were known. */
-    if (found->count == 0 && is_listed(self, url, NULL))
+    if (found->count == 0 && is_listed(self, kind, url, NULL))
         return;
     if (found->count == 0)
         found->count = 1;
     for (size_t i = 0; i < self->peer_count; i++) {
         peer *each = &self->peers[i];
-        if (each->in_use && each->configured_url == url && !has_target(found, each->address))
-            each->retired = true;
+        each->retired |= is_configured_as(each, kind, url) && !has_target(found, each->address);
     }
     for (size_t i = 0; i < found->count; i++) {
-        peer *added = is_listed(self, url, found->targets[i])
-                          ? NULL
-                          : mesh_add_peer(self, RELATION_PARENT, url, found->targets[i]);
-        if (added)
-            added->configured_url = url;
+        if (!is_listed(self, kind, url, found->targets[i]))
+            mesh_add_peer(self, kind, url, found->targets[i]);
+    }
+}
+
+static void retire_unlisted(mesh *self, relation kind, const string_list *urls)
+{
+    for (size_t i = 0; i < self->peer_count; i++) {
+        peer *each = &self->peers[i];
+        bool listed = each->learned || each->route.relation != kind;
+        for (size_t j = 0; j < urls->count; j++)
+            listed |= strcmp(each->url, urls->items[j]) == 0;
+        each->retired |= !listed;
+    }
+}
+
+static void follow_list(mesh *self, relation kind, const string_list *urls)
+{
+    mesh_lock(self);
+    retire_unlisted(self, kind, urls);
+    mesh_unlock(self);
+    for (size_t i = 0; i < urls->count && !self->stopping; i++) {
+        address_list found = {0};
+        if (kind == RELATION_PARENT)
+            find_addresses(urls->items[i], &found);
+        mesh_lock(self);
+        update_peers(self, kind, urls->items[i], &found);
+        mesh_unlock(self);
     }
 }
 
 void resolver_run(task *work)
 {
     mesh *self = CONTAINER_OF(work, mesh, resolve_task);
-    const string_list *parents = &self->node->settings->parents;
-    for (size_t i = 0; i < parents->count && !self->stopping; i++) {
-        address_list found = {0};
-        find_addresses(parents->items[i], &found);
-        mesh_lock(self);
-        update_parents(self, parents->items[i], &found);
-        mesh_unlock(self);
-    }
+    const config *settings = self->node->settings;
+    follow_list(self, RELATION_SIBLING, &settings->siblings);
+    follow_list(self, RELATION_PARENT, &settings->parents);
     mesh_lock(self);
     self->resolved = true;
     mesh_unlock(self);

@@ -110,6 +110,9 @@ static struct MHD_Response *from_body(const exchange *self, const answer_plan *p
     uint64_t start = entry_offset(self->source.held.entry);
     if (!bytes || plan->first < start || plan->first - start + plan->count > bytes->size)
         return NULL;
+    /* Without sendfile the library would read a file 4 KiB at a time. */
+    if (bytes->file >= 0 && self->settings->tls_certificate_file)
+        return NULL;
     return (bytes->file >= 0 ? from_file : from_heap)(bytes, plan->first - start, plan->count);
 }
 
@@ -127,7 +130,7 @@ static enum MHD_Result refuse_range(exchange *self, const answer_plan *plan)
 enum MHD_Result answer_from_source(exchange *self)
 {
     answer_plan plan = plan_answer(self);
-    exchange_count(self->source.outcome);
+    exchange_count(self, self->source.outcome);
     if (plan.status == MHD_HTTP_RANGE_NOT_SATISFIABLE && self->source.held.entry->facts.status == MHD_HTTP_OK)
         return refuse_range(self, &plan);
 
@@ -145,6 +148,7 @@ enum MHD_Result answer_from_source(exchange *self)
     text_free(&headers);
     if (direct) {
         source_count_bytes(&self->source, plan.count);
+        self->sent.bytes = plan.count;
         if (self->source.held.body->file >= 0)
             counter_add(BYTES_SENDFILE, plan.count);
         self->ready = ready_keep(self, response, plan.status, plan.count);
@@ -166,7 +170,7 @@ static const char *failure_cause(const source *failed)
 
 enum MHD_Result answer_failure(exchange *self)
 {
-    exchange_count(self->source.outcome);
+    exchange_count(self, self->source.outcome);
     if (self->source.outcome != OUTCOME_REFUSED && self->source.failure != MHD_HTTP_SERVICE_UNAVAILABLE)
         counter_add(REQUESTS_ERRORS, 1);
     text headers = {0};

@@ -96,7 +96,9 @@ void answer_add_headers(const exchange *self, const answer_plan *plan, text *hea
                         (plan->status != head->facts.status && span_is(name, "Content-Range")) ||
                         (shortened && header_is_among(field.name, lifetimes)) ||
                         (plan->status == MHD_HTTP_NOT_MODIFIED && header_is_among(field.name, about_content));
-        if (!replaced)
+        if (self->token.size && span_is(name, "Location") && field.value[0] == '/' && field.value[1] != '/')
+            headers_printf(headers, field.name, "%s%s", self->token.data, field.value);
+        else if (!replaced)
             headers_add(headers, field.name, field.value);
     }
     if (shortened)

@@ -77,6 +77,7 @@ static ssize_t pull(void *context, uint64_t position, char *buffer, size_t size)
     if (got < 0)
         return got == FILL_END && self->stream.open_ended ? MHD_CONTENT_READER_END_OF_STREAM
                                                           : cut_short(self);
+    self->sent.bytes += (uint64_t)got;
     source_count_bytes(&self->source, (uint64_t)got);
     return got;
 }

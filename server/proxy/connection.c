@@ -1,16 +1,68 @@
 #include "server/proxy/connection.h"
 
-#include "server/admin/peer_routes.h"
-#include "server/http/headers.h"
-#include "server/proxy/exchange.h"
+#include "server/proxy/access_log.h"
+#include "server/proxy/intake.h"
 #include "server/proxy/reply.h"
+#include "server/runtime/tls.h"
 
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <utlist.h>
 
-/* Holds a request's head and its answer's. The daemon itself refuses a head that does not fit. */
-enum { CONNECTION_MEMORY_BYTES = 24 * 1024 };
+enum {
+    /* Holds a request's head and its answer's. The daemon itself refuses a head that does not fit. */
+    CONNECTION_MEMORY_BYTES = 24 * 1024,
+    BODY_STEP_BYTES = 64 * 1024,
+};
+
+static int64_t loop_time_ms(const worker *home)
+{
+    return (int64_t)(ev_now(home->thread.loop) * 1000);
+}
+
+static void expect_within(exchange *self, int64_t wait_ms)
+{
+    self->due_ms = loop_time_ms(self->worker) + wait_ms;
+}
+
+static gnutls_session_t tls_session(const exchange *self)
+{
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_GNUTLS_SESSION);
+    return info ? info->tls_session : NULL;
+}
+
+/* The daemon takes no response in the middle of a request, so this one goes past it. */
+static void hang_up(exchange *self, unsigned status, const char *cause)
+{
+    int client = MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+    if (self->phase != PHASE_IDLE) {
+        text response = {0};
+        text_printf(&response,
+                    "HTTP/1.1 %u %s\r\nConnection: close\r\nContent-Type: text/plain\r\nContent-Length: "
+                    "%zu\r\n\r\n%s\n",
+                    status, MHD_get_reason_phrase_for(status), strlen(cause) + 1, cause);
+        if (tls_session(self))
+            gnutls_record_send(tls_session(self), text_string(&response), response.size);
+        else
+            send(client, text_string(&response), response.size, MSG_DONTWAIT);
+        text_free(&response);
+        exchange_count(self, OUTCOME_REFUSED);
+    }
+    self->due_ms = 0;
+    shutdown(client, SHUT_RDWR);
+}
+
+void connection_drop_overdue(worker *home)
+{
+    int64_t now_ms = loop_time_ms(home);
+    for (exchange *each = home->exchanges; each; each = each->next) {
+        if (each->due_ms && now_ms > each->due_ms)
+            hang_up(each, MHD_HTTP_REQUEST_TIMEOUT,
+                    "the request took longer than --request-timeout to arrive");
+    }
+}
 
 static void on_wake(task *work)
 {
@@ -19,45 +71,58 @@ static void on_wake(task *work)
     worker_serve_soon(self->worker);
 }
 
-static void end_request(exchange *self)
+static void end_request(exchange *self, bool completed)
 {
     if (self->phase == PHASE_IDLE)
         return;
+    if (self->settings->access_log)
+        access_log_note(self, completed);
+    expect_within(self, self->settings->idle_timeout_ms + self->settings->request_timeout_ms);
     exchange_finish(self);
-    text_free(&self->request.body);
+    intake_forget_body(self);
     memset(&self->phase, 0, sizeof *self - offsetof(exchange, phase));
     self->worker->busy_exchanges--;
+}
+
+static exchange *open_exchange(worker *home, struct MHD_Connection *connection)
+{
+    exchange *self = malloc(sizeof *self);
+    if (!self)
+        return NULL;
+    *self = (exchange){.worker = home,
+                       .connection = connection,
+                       .is_surplus = home->adopting_surplus,
+                       .reader = {.wake.run = on_wake, .home = home}};
+    expect_within(self, home->node->settings->request_timeout_ms);
+    DL_APPEND(home->exchanges, self);
+    if (tls_session(self))
+        tls_allow_resumption(tls_session(self));
+    return self;
+}
+
+static void close_exchange(exchange *self)
+{
+    end_request(self, false);
+    DL_DELETE(self->worker->exchanges, self);
+    request_free(&self->request);
+    text_free(&self->token);
+    text_free(&self->key);
+    text_free(&self->vary);
+    free(self);
 }
 
 static void on_connection(void *context, struct MHD_Connection *connection, void **slot,
                           enum MHD_ConnectionNotificationCode notice)
 {
     worker *home = context;
-    exchange *self = *slot;
     if (notice == MHD_CONNECTION_NOTIFY_STARTED) {
         home->connections++;
-        self = *slot = malloc(sizeof *self);
-        if (self)
-            *self = (exchange){
-                .worker = home, .connection = connection, .reader = {.wake.run = on_wake, .home = home}};
+        *slot = open_exchange(home, connection);
         return;
     }
     home->connections--;
-    if (!self)
-        return;
-    end_request(self);
-    request_free(&self->request);
-    text_free(&self->key);
-    text_free(&self->vary);
-    free(self);
-}
-
-static void refuse(exchange *self, unsigned status, const char *cause)
-{
-    if (cause && !self->refusal) {
-        self->refusal = cause;
-        self->refusal_status = status;
-    }
+    if (*slot)
+        close_exchange(*slot);
 }
 
 /* Only this callback sees the target as it was sent. */
@@ -67,69 +132,28 @@ static void *on_target(void *context, const char *target, struct MHD_Connection 
     exchange *self = MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
     if (!self)
         return NULL;
-    end_request(self);
+    end_request(self, false);
     home->busy_exchanges++;
     self->phase = PHASE_HEADERS;
     self->settings = home->node->settings;
-    if (target && strlen(target) > TARGET_MOST_BYTES)
-        refuse(self, MHD_HTTP_URI_TOO_LONG, "the URL is longer than 8 KiB");
-    else
-        refuse(self, MHD_HTTP_BAD_REQUEST,
-               target_parse(target, &self->settings->ignored_arguments, &self->request.target));
+    self->began_ms = loop_time_ms(home);
+    expect_within(self, self->settings->request_timeout_ms);
+    if (self->is_surplus)
+        intake_refuse(self, MHD_HTTP_SERVICE_UNAVAILABLE, "this node has too many connections");
+    intake_target(self, target);
     return self;
 }
 
-static enum MHD_Result take_field(void *context, enum MHD_ValueKind kind, const char *name, size_t name_size,
-                                  const char *value, size_t value_size)
+static enum MHD_Result take_upload(exchange *self, span bytes)
 {
-    (void)kind;
-    exchange *self = context;
-    /* The daemon moves the name of a folded field to append to it; any other value follows its name. */
-    if ((uintptr_t)value <= (uintptr_t)name)
-        refuse(self, MHD_HTTP_BAD_REQUEST, "a folded header line");
-    else if (!header_name_is_valid((span){name, name_size}))
-        refuse(self, MHD_HTTP_BAD_REQUEST, "a header name is not a token");
-    else if (!header_value_is_valid((span){value, value_size}))
-        refuse(self, MHD_HTTP_BAD_REQUEST, "a control character in a header");
-    else
-        headers_add_spans(&self->request.headers, (span){name, name_size},
-                          span_trim((span){value, value_size}));
-    return MHD_YES;
-}
-
-static void limit_body(exchange *self, uint64_t size)
-{
-    if (size > REQUEST_MOST_BODY_BYTES &&
-        (size > REQUEST_MOST_BODY_BYTES + self->settings->max_object_size || !is_peer_upload(self)))
-        refuse(self, MHD_HTTP_CONTENT_TOO_LARGE, "the body is larger than 8 MiB");
-}
-
-static void read_head(exchange *self, const char *method, const char *version)
-{
-    request *asked = &self->request;
-    asked->method = method;
-    text_clear(&asked->headers);
-    int fields = MHD_get_connection_values_n(self->connection, MHD_HEADER_KIND, take_field, self);
-    if (fields > REQUEST_MOST_FIELDS || asked->headers.size > REQUEST_MOST_HEADER_BYTES)
-        refuse(self, MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE, "more than 100 headers, or 12 KiB of them");
-    if (asked->headers.failed)
-        refuse(self, MHD_HTTP_SERVICE_UNAVAILABLE, "out of memory");
-    refuse(self, MHD_HTTP_BAD_REQUEST, request_examine(asked, strcmp(version, MHD_HTTP_VERSION_1_0) == 0));
-    if (asked->kind == METHOD_OTHER && (strcmp(method, "CONNECT") == 0 || strcmp(method, "TRACE") == 0))
-        refuse(self, MHD_HTTP_NOT_IMPLEMENTED, "this method is not relayed");
-    uint64_t length;
-    if (span_to_number(span_of(asked->fields.content_length), &length))
-        limit_body(self, length);
-}
-
-static void take_body(exchange *self, span bytes)
-{
-    text *gathered = &self->request.body;
-    limit_body(self, gathered->size + bytes.size);
+    size_t steps_before = self->request.body.size / BODY_STEP_BYTES;
+    intake_body(self, bytes);
+    if (self->request.body.size / BODY_STEP_BYTES != steps_before)
+        expect_within(self, self->settings->request_timeout_ms);
     if (!self->refusal)
-        text_append(gathered, bytes.data, bytes.size);
-    if (gathered->failed)
-        refuse(self, MHD_HTTP_SERVICE_UNAVAILABLE, "out of memory");
+        return MHD_YES;
+    hang_up(self, self->refusal_status, self->refusal);
+    return MHD_NO;
 }
 
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection, const char *url,
@@ -141,34 +165,38 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
     if (!self)
         return MHD_NO;
     if (self->phase == PHASE_HEADERS) {
-        read_head(self, method, version);
+        intake_head(self, method, version);
         self->phase = PHASE_BODY;
         /* An answer given in this first call closes the connection, which suits a refusal alone. */
         if (!self->refusal)
             return MHD_YES;
     } else if (*upload_size) {
-        take_body(self, (span){upload, *upload_size});
+        span bytes = {upload, *upload_size};
         *upload_size = 0;
-        return MHD_YES;
+        return take_upload(self, bytes);
     }
+    self->due_ms = 0;
     return self->refusal ? reply_refusal(self, self->refusal_status, self->refusal) : exchange_serve(self);
 }
 
 static void on_completed(void *context, struct MHD_Connection *connection, void **slot,
                          enum MHD_RequestTerminationCode how)
 {
-    (void)context, (void)connection, (void)how;
+    (void)context, (void)connection;
     if (*slot)
-        end_request(*slot);
+        end_request(*slot, how == MHD_REQUEST_TERMINATED_COMPLETED_OK);
     *slot = NULL;
 }
 
 struct MHD_Daemon *connection_start_daemon(worker *home)
 {
-    unsigned idle_s = (unsigned)((home->node->settings->idle_timeout_ms + 999) / 1000);
+    const config *settings = home->node->settings;
+    unsigned idle_s = (unsigned)((settings->idle_timeout_ms + 999) / 1000);
+    bool secure = settings->tls_certificate_file != NULL;
     // clang-format off
     return MHD_start_daemon(
-        MHD_USE_EPOLL | MHD_USE_TURBO | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME,
+        MHD_USE_EPOLL | MHD_USE_TURBO | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME |
+            (secure ? MHD_USE_TLS : 0),
         0, NULL, NULL, on_request, home,
         MHD_OPTION_NOTIFY_CONNECTION, on_connection, home,
         MHD_OPTION_URI_LOG_CALLBACK, on_target, home,
@@ -177,6 +205,8 @@ struct MHD_Daemon *connection_start_daemon(worker *home)
         MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT_MAX,
         MHD_OPTION_CONNECTION_TIMEOUT, idle_s,
         MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,
+        secure ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, tls_choose_certificate,
+        MHD_OPTION_HTTPS_PRIORITIES, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1",
         MHD_OPTION_END);
     // clang-format on
 }

@@ -1,8 +1,10 @@
-/* The bridge to libmicrohttpd: turns its callbacks into an exchange's phases, and refuses bad requests. */
+/* The bridge to libmicrohttpd: turns its callbacks into an exchange's phases, and hangs up on slow clients.
+ */
 #pragma once
 
 #include "server/runtime/worker.h"
 
-enum { REQUEST_MOST_BODY_BYTES = 8 * 1024 * 1024 };
-
 struct MHD_Daemon *connection_start_daemon(worker *home);
+
+/* The daemon's own timeout restarts with every byte, so it does not stop a request that trickles in. */
+void connection_drop_overdue(worker *home);

@@ -6,6 +6,7 @@
 #include "server/base/log.h"
 #include "server/http/cors.h"
 #include "server/http/headers.h"
+#include "server/http/signature.h"
 #include "server/peer/desk.h"
 #include "server/peer/seal.h"
 #include "server/proxy/answer.h"
@@ -16,7 +17,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-void exchange_count(outcome how)
+void exchange_count(exchange *self, outcome how)
 {
     static const counter counters[] = {
         [OUTCOME_HIT] = REQUESTS_HITS,
@@ -28,6 +29,8 @@ void exchange_count(outcome how)
         [OUTCOME_REFUSED] = REQUESTS_REFUSED,
     };
     counter_add(counters[how], 1);
+    self->sent.outcome = how;
+    self->sent.counted = true;
 }
 
 const struct sockaddr *exchange_client(const exchange *self)
@@ -135,6 +138,11 @@ enum MHD_Result exchange_serve(exchange *self)
         return admin_serve(self);
     if (asked->fields.peer_seal)
         read_mark(self);
+    const char *key = self->mark ? NULL : self->settings->signing_key;
+    const char *unsigned_cause =
+        key ? signature_check(key, text_span(&self->token), url, self->now_ms / 1000) : NULL;
+    if (unsigned_cause)
+        return reply_refusal(self, MHD_HTTP_FORBIDDEN, unsigned_cause);
     if (has_been_here(self)) {
         log_warn("a request came back to this node: its origin or a parent leads here");
         return reply_refusal(self, MHD_HTTP_LOOP_DETECTED, "the request has passed through this node before");

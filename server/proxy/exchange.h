@@ -54,13 +54,24 @@ struct exchange {
     worker *worker;
     struct MHD_Connection *connection;
     request request;
+    text token; /* of a signed URL */
     text key, vary;
+    exchange *prev, *next;
+    int64_t due_ms;  /* when the client must have sent what is awaited; 0 while it is our turn */
+    bool is_surplus; /* the connection came past the limit */
     fill_reader reader;
 
     /* Cleared for each request, from here on. */
     exchange_phase phase;
     const config *settings;
-    int64_t now_ms;
+    int64_t began_ms, now_ms;
+    bool is_http_1_0;
+    struct {
+        unsigned status;
+        uint64_t bytes;
+        outcome outcome;
+        bool counted;
+    } sent;
     const char *refusal;
     unsigned refusal_status;
     lookup lookup;
@@ -88,5 +99,5 @@ void exchange_note_demand(exchange *self, const policy_object *object);
 /* Tells a peer that it may try elsewhere, and where it need not. `searched` may be NULL. */
 void exchange_add_dead_end(const exchange *self, const node_set *searched, text *headers);
 
-void exchange_count(outcome how);
+void exchange_count(exchange *self, outcome how);
 const struct sockaddr *exchange_client(const exchange *self);

@@ -2,6 +2,7 @@
 
 #include "server/base/clock.h"
 #include "server/base/counters.h"
+#include "server/base/log.h"
 #include "server/http/headers.h"
 #include "server/proxy/fill_table.h"
 
@@ -69,6 +70,10 @@ flow fetch_take_data(fetch *self, span bytes)
     if (self->phase != FETCH_STREAMING)
         return FLOW_STOP;
     bool was_windowed = fill_is_windowed(self->fill);
+    if (!was_windowed && store_unstored_bytes(self->node->store) > self->settings->max_transit_size) {
+        log_warn("a miss is not stored: bodies in transit take more than --max-transit-size");
+        fill_open_window(self->fill);
+    }
     flow result = fill_append(self->fill, bytes);
     if (!was_windowed && fill_is_windowed(self->fill))
         fill_table_close(self->node->fills, self->fill);
@@ -166,6 +171,10 @@ fetch_result fetch_start(worker *home, const fetch_order *order, fill_reader *re
                     !headers_find(order->viewer_headers, "Authorization");
     if (joinable && fill_table_join(fills, order->key, reader))
         return FETCH_JOINED;
+    if (fill_table_count(fills) >= home->node->settings->max_fills) {
+        log_warn("refusing a miss: --max-fills fetches are in flight");
+        return FETCH_REFUSED;
+    }
     fetch *self = create(home, order);
     if (!self)
         return FETCH_REFUSED;

@@ -16,6 +16,9 @@ static const double WATCH_PERIOD_S = 0.25;
  */
 enum { HOP_MARGIN_MS = 100 };
 
+/* Video that trickles in is as good as silent. Other bodies, such as event streams, may be that slow. */
+enum { LEAST_VIDEO_PROGRESS = 1024 };
+
 static bool is_at_origin(const fetch *self)
 {
     return self->hop.peer == ROUTE_ORIGIN;
@@ -203,18 +206,19 @@ static transfer *start_transfer(fetch *self, int64_t budget_ms)
     self->climbing = false;
     if (self->hop.cooperating)
         add_mark(self, budget_ms, &headers);
-    transfer_request request = {.method = self->method.data,
-                                .url = url.data,
-                                .address = self->hop.address,
-                                .headers = text_span(&headers),
-                                .body = text_span(&self->request_body),
-                                .folder = at_origin ? self->node->folder : NULL,
-                                .ca_file =
-                                    at_origin ? self->settings->origin_ca_file : self->settings->peer_ca_file,
-                                .at_most_once = !may_repeat(self),
-                                .connect_timeout_ms = self->settings->connect_timeout_ms,
-                                .head_timeout_ms = head_timeout_ms(self, budget_ms),
-                                .silence_timeout_ms = self->settings->upstream_timeout_ms};
+    transfer_request request = {
+        .method = self->method.data,
+        .url = url.data,
+        .address = self->hop.address,
+        .headers = text_span(&headers),
+        .body = text_span(&self->request_body),
+        .folder = at_origin ? self->node->folder : NULL,
+        .ca_file = at_origin ? self->settings->origin_ca_file : self->settings->peer_ca_file,
+        .at_most_once = !may_repeat(self),
+        .least_progress = role_is_video(self->ordered.subject.role) ? LEAST_VIDEO_PROGRESS : 0,
+        .connect_timeout_ms = self->settings->connect_timeout_ms,
+        .head_timeout_ms = head_timeout_ms(self, budget_ms),
+        .silence_timeout_ms = self->settings->upstream_timeout_ms};
     transfer *started = url.failed || headers.failed
                             ? NULL
                             : transfer_start(self->home->transfers, &request, &handlers, self);

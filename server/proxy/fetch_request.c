@@ -41,7 +41,7 @@ void fetch_build_common_headers(fetch *self, const fetch_order *order)
     if (order->client_address) {
         headers_printf(headers, "X-Forwarded-For", "%s%s%s", claimed ? claimed : "", claimed ? ", " : "",
                        order->client_address);
-        headers_add(headers, "X-Forwarded-Proto", "http");
+        headers_add(headers, "X-Forwarded-Proto", config_scheme(self->settings));
     }
 }
 

@@ -138,6 +138,13 @@ flow fill_append(fill *self, span bytes)
     return result;
 }
 
+void fill_open_window(fill *self)
+{
+    pthread_mutex_lock(&self->lock);
+    self->view.windowed = true;
+    pthread_mutex_unlock(&self->lock);
+}
+
 bool fill_is_windowed(fill *self)
 {
     /* Only the producer writes it. */

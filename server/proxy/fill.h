@@ -89,6 +89,8 @@ void fill_release(fill *self);
 void fill_publish(fill *self, const fill_head *head);
 void fill_publish_whole(fill *self, const fill_head *head, body *whole);
 flow fill_append(fill *self, span bytes);
+/* Stops keeping the body. */
+void fill_open_window(fill *self);
 bool fill_is_windowed(fill *self);
 /* Whether nobody reads it and nothing will be stored. */
 bool fill_is_pointless(fill *self);

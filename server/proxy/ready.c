@@ -100,7 +100,7 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
     const entry *head = held->entry;
     const freshness *life = &head->facts.freshness;
     if (answered->source.outcome != OUTCOME_HIT || !is_plain_request(answered) || head->vary_size ||
-        life->shortened || answered->now_ms < life->born_ms)
+        life->shortened || head->facts.status != MHD_HTTP_OK || answered->now_ms < life->born_ms)
         return NULL;
     ready *self = malloc(sizeof *self);
     if (!self)
@@ -126,6 +126,8 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
 enum MHD_Result ready_queue(exchange *asking)
 {
     asking->phase = PHASE_ANSWERED;
+    asking->sent.status = asking->ready->status;
+    asking->sent.bytes = asking->ready->count;
     return MHD_queue_response(asking->connection, asking->ready->status, asking->ready->response);
 }
 
@@ -133,7 +135,7 @@ enum MHD_Result ready_send(exchange *asking)
 {
     const ready *self = asking->ready;
     exchange_note_demand(asking, &self->object);
-    counter_add(REQUESTS_HITS, 1);
+    exchange_count(asking, OUTCOME_HIT);
     counter_add(BYTES_SERVED, self->count);
     counter_add(BYTES_FROM_CACHE, self->count);
     if (self->held.body->file >= 0)

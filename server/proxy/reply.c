@@ -1,5 +1,6 @@
 #include "server/proxy/reply.h"
 
+#include "server/http/cors.h"
 #include "server/http/headers.h"
 
 bool reply_add_headers(struct MHD_Response *response, span headers)
@@ -19,6 +20,7 @@ enum MHD_Result reply_send(exchange *self, unsigned status, struct MHD_Response 
     if (self->worker->draining)
         MHD_add_response_header(response, "Connection", "close");
     self->phase = PHASE_ANSWERED;
+    self->sent.status = status;
     enum MHD_Result result = MHD_queue_response(self->connection, status, response);
     MHD_destroy_response(response);
     return result;
@@ -28,6 +30,7 @@ enum MHD_Result reply_bytes(exchange *self, unsigned status, span headers, span 
 {
     struct MHD_Response *response =
         MHD_create_response_from_buffer(content.size, (void *)content.data, MHD_RESPMEM_MUST_COPY);
+    self->sent.bytes = self->request.kind == METHOD_HEAD ? 0 : content.size;
     if (response)
         reply_add_headers(response, headers);
     return reply_send(self, status, response);
@@ -52,8 +55,11 @@ enum MHD_Result reply_error(exchange *self, unsigned status, span headers, const
 
 enum MHD_Result reply_refusal(exchange *self, unsigned status, const char *cause)
 {
-    exchange_count(OUTCOME_REFUSED);
+    exchange_count(self, OUTCOME_REFUSED);
     text headers = {0};
+    /* So that a player can tell an expired signature from a network failure. */
+    if (role_is_video(role_of_path(text_span(&self->request.target.url))))
+        cors_add_headers(self->settings, self->request.fields.origin, &headers);
     if (status >= 500)
         exchange_add_dead_end(self, NULL, &headers);
     enum MHD_Result result = reply_error(self, status, text_span(&headers), cause);

@@ -165,7 +165,8 @@ static void take_stored(exchange *self, cached found, outcome how)
     self->source.held = found;
     self->source.length = found.body->size;
     self->source.outcome = how;
-    upkeep_promote(owner->store, owner->upkeep, found);
+    if (!self->settings->tls_certificate_file) /* TLS cannot use sendfile */
+        upkeep_promote(owner->store, owner->upkeep, found);
     if (found.entry->facts.subject.role == ROLE_MANIFEST)
         titles_refresh(owner->titles, owner->parser, found);
 }

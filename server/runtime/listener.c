@@ -5,6 +5,7 @@
 
 #include <arpa/inet.h>
 #include <errno.h>
+#include <inttypes.h>
 #include <microhttpd.h>
 #include <netinet/tcp.h>
 #include <stdio.h>
@@ -12,13 +13,20 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { BACKLOG = 4096, ACCEPTS_PER_TURN = 32 };
+enum {
+    BACKLOG = 4096,
+    ACCEPTS_PER_TURN = 32,
+    /* Past the limit, this share of connections more is told why it is refused. The rest are just closed. */
+    SURPLUS_DIVISOR = 16,
+    LEAST_SURPLUS = 16,
+};
 static const double ACCEPT_PAUSE_S = 0.1;
 
 typedef struct {
     task work;
     worker *taker;
     int socket;
+    bool is_surplus;
     struct sockaddr_storage address;
     socklen_t length;
 } arrival;
@@ -92,6 +100,7 @@ int listener_open(const listen_address *where)
 static void adopt(const arrival *client)
 {
     worker *self = client->taker;
+    self->adopting_surplus = client->is_surplus;
     /* The daemon closes the socket if it refuses it. */
     if (self->daemon)
         MHD_add_connection(self->daemon, client->socket, (const struct sockaddr *)&client->address,
@@ -120,8 +129,25 @@ static worker *least_loaded(worker *self)
     return best;
 }
 
+static bool has_room_for(const node *owner, arrival *client)
+{
+    uint64_t open = 0, most = owner->settings->max_connections;
+    for (size_t i = 0; i < owner->worker_count; i++)
+        open += owner->workers[i]->connections;
+    if (most > owner->most_connections)
+        most = owner->most_connections;
+    client->is_surplus = open >= most;
+    if (client->is_surplus)
+        log_warn("refusing a connection: the limit of %" PRIu64 " is reached", most);
+    return open < most + most / SURPLUS_DIVISOR + LEAST_SURPLUS;
+}
+
 static void assign(worker *self, arrival *client)
 {
+    if (!has_room_for(self->node, client)) {
+        close(client->socket);
+        return;
+    }
     worker *taker = least_loaded(self);
     arrival *posted = taker == self ? NULL : malloc(sizeof *posted);
     client->taker = posted ? taker : self;
@@ -174,6 +200,9 @@ void listener_watch(worker *self)
 
 void listener_unwatch(worker *self)
 {
+    /* Those who are already in the queue would be reset when the socket closes. */
+    if (ev_is_active(&self->accepting))
+        on_acceptable(self->thread.loop, &self->accepting, EV_READ);
     ev_io_stop(self->thread.loop, &self->accepting);
     ev_timer_stop(self->thread.loop, &self->accept_pause);
     self->draining = true;

@@ -9,6 +9,7 @@
 #include "server/runtime/listener.h"
 #include "server/runtime/worker.h"
 
+#include <limits.h>
 #include <malloc.h>
 #include <sodium.h>
 #include <stdlib.h>
@@ -16,9 +17,10 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-enum { DRAIN_MS = 5000, DRAIN_POLL_US = 10000, HEAP_TOP_PAD = 8 * 1024 * 1024 };
+enum { DRAIN_POLL_US = 10000, HEAP_TOP_PAD = 8 * 1024 * 1024 };
 
-static void prepare_process(void)
+/* Returns how many descriptors there are for clients. */
+static unsigned prepare_process(void)
 {
     struct rlimit files = {0};
     getrlimit(RLIMIT_NOFILE, &files);
@@ -30,6 +32,7 @@ static void prepare_process(void)
     /* Each fill takes and frees megabytes; upkeep_trim_heap decides when they go back to the system. */
     mallopt(M_TRIM_THRESHOLD, 2 * HEAP_TOP_PAD);
     mallopt(M_MMAP_THRESHOLD, 512 * 1024);
+    return files.rlim_cur / 2 < INT_MAX ? (unsigned)(files.rlim_cur * 11 / 20) : INT_MAX;
 }
 
 static bool start_parts(node *self)
@@ -46,9 +49,11 @@ static bool start_parts(node *self)
     self->titles = titles_create(self->origin_url, settings->catalog_size);
     self->fills = fill_table_create();
     self->parser = task_thread_start("parser");
+    self->scribe = task_thread_start("scribe");
     self->upkeep = task_thread_start("upkeep");
     self->workers = calloc(settings->workers, sizeof(worker *));
-    if (!self->mesh || !self->titles || !self->fills || !self->parser || !self->upkeep || !self->workers)
+    if (!self->mesh || !self->titles || !self->fills || !self->parser || !self->scribe || !self->upkeep ||
+        !self->workers)
         return false;
     while (self->worker_count < settings->workers) {
         worker *started = worker_start(self);
@@ -67,7 +72,6 @@ static void on_each_worker(node *self, void (*step)(worker *each))
 
 node *node_start(const config *settings)
 {
-    prepare_process();
     node *self = calloc(1, sizeof *self);
     if (!self) {
         log_fatal("out of memory");
@@ -76,6 +80,7 @@ node *node_start(const config *settings)
     unsigned char instance[sizeof self->instance / 2];
     randombytes_buf(instance, sizeof instance);
     sodium_bin2hex(self->instance, sizeof self->instance, instance, sizeof instance);
+    self->most_connections = prepare_process();
     self->settings = settings;
     self->started_ms = clock_wall_ms();
     self->listener = listener_open(&settings->listen);
@@ -98,9 +103,16 @@ node *node_start(const config *settings)
     return self;
 }
 
+void node_apply(node *self, const config *settings)
+{
+    self->settings = settings;
+    mesh_reconsider_peers(self->mesh);
+}
+
 static void drain(const node *self)
 {
-    int64_t deadline_us = clock_steady_us() + DRAIN_MS * INT64_C(1000);
+    int64_t deadline_us = clock_steady_us() + self->settings->drain_timeout_ms * 1000;
+    usleep(DRAIN_POLL_US); /* a connection that was just accepted has yet to be read */
     for (size_t i = 0; i < self->worker_count; i++) {
         while (worker_is_busy(self->workers[i]) && clock_steady_us() < deadline_us)
             usleep(DRAIN_POLL_US);
@@ -139,6 +151,7 @@ void node_stop(node *self)
 
     task_thread_stop(self->parser);
     task_thread_stop(self->upkeep);
+    task_thread_stop(self->scribe);
     for (size_t i = 0; i < self->worker_count; i++)
         worker_stop(self->workers[i]);
     if (self->folder)

@@ -12,8 +12,9 @@ typedef struct mesh mesh;
 typedef struct fill_table fill_table;
 
 typedef struct node {
-    const config *settings;
-    const char *origin_url; /* for a folder, a made-up one */
+    const config *_Atomic settings;
+    unsigned most_connections; /* that the descriptor limit allows */
+    const char *origin_url;    /* for a folder, a made-up one */
     folder_server *folder;
     char instance[17]; /* random, and never shown to viewers: names this process in CDN-Loop */
     char *pages_folder;
@@ -24,6 +25,7 @@ typedef struct node {
     fill_table *fills;
     mesh *mesh;
     task_thread *parser; /* reads manifests */
+    task_thread *scribe; /* writes the access log */
     task_thread *upkeep; /* moves bodies to files, trims the heap */
 
     int listener;
@@ -33,6 +35,9 @@ typedef struct node {
 
 /* Starts serving. NULL on failure, after printing the cause. `settings` must outlive the node. */
 node *node_start(const config *settings);
+
+/* New requests use these settings, which must outlive the node too. */
+void node_apply(node *self, const config *settings);
 
 /* Lets requests in progress finish, for a while, then stops and frees everything. */
 void node_stop(node *self);

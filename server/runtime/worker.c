@@ -1,5 +1,6 @@
 #include "server/runtime/worker.h"
 
+#include "server/proxy/access_log.h"
 #include "server/proxy/connection.h"
 #include "server/proxy/ready.h"
 #include "server/store/upkeep.h"
@@ -8,6 +9,8 @@
 #include <stdlib.h>
 
 static const double TICK_S = 0.25;
+
+enum { TICKS_PER_SWEEP = 2 };
 
 void worker_serve_soon(worker *self)
 {
@@ -107,6 +110,9 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     worker *self = timer->data;
     worker_flush_demand(self);
     ready_sweep(self->ready);
+    access_log_flush(self);
+    if (++self->ticks % TICKS_PER_SWEEP == 0)
+        connection_drop_overdue(self);
     store_lend_room(self->node->store);
     task *trim = self->draining ? NULL : calloc(1, sizeof *trim);
     if (trim) {
@@ -123,6 +129,7 @@ void worker_close_connections(worker *self)
     MHD_run(self->daemon); /* takes in the connections that were just resumed */
     MHD_stop_daemon(self->daemon);
     self->daemon = NULL;
+    access_log_flush(self);
 }
 
 static void watch(worker *self)

@@ -22,7 +22,10 @@ struct worker {
     ev_timer daemon_timeout, accept_pause, tick;
     ev_prepare before_sleep;
     ev_idle stay_awake;
-    bool daemon_due, draining;
+    struct exchange *exchanges; /* one for each connection */
+    text access_lines;
+    unsigned ticks;
+    bool daemon_due, draining, adopting_surplus;
     size_t demand_count;
     demand_record demand[DEMAND_MOST]; /* requests that the policy has not heard of yet */
 };

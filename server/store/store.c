@@ -128,6 +128,12 @@ void store_unlock_policy(store *self)
     unlock(self);
 }
 
+uint64_t store_unstored_bytes(const store *self)
+{
+    uint64_t all = body_heap_bytes() + body_file_bytes(), stored = self->bytes;
+    return all > stored ? all - stored : 0;
+}
+
 static uint64_t room_to_lend(const store *self)
 {
     uint64_t all = body_heap_bytes() + body_file_bytes(), covered = self->bytes + UNSTORED_ALLOWANCE;

@@ -37,6 +37,8 @@ void store_on_demote(store *self,
 policy *store_lock_policy(store *self);
 void store_unlock_policy(store *self);
 
+uint64_t store_unstored_bytes(const store *self);
+
 /* Bodies in flight, and evicted ones that are still being read, take memory too. Past an allowance the store
  * lends them its room, up to half. Cheap when nothing needs to change. */
 void store_lend_room(store *self);

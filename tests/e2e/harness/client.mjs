@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import http from 'node:http';
+import https from 'node:https';
 import net from 'node:net';
 import { PATIENCE_MS } from './support.mjs';
 
@@ -70,7 +71,8 @@ class Response {
   }
 }
 
-/** Paths are sent exactly as written. Each request has a connection of its own unless it names an `agent`. */
+/** With `secure`, it speaks HTTPS and trusts `authority`. Paths are sent exactly as written.
+ * Each request has a connection of its own unless it names an `agent`. */
 export class Client {
   constructor(host, port) {
     this.host = host;
@@ -78,7 +80,7 @@ export class Client {
   }
 
   get url() {
-    return `http://${net.isIPv6(this.host) ? `[${this.host}]` : this.host}:${this.port}`;
+    return `${this.secure ? 'https' : 'http'}://${net.isIPv6(this.host) ? `[${this.host}]` : this.host}:${this.port}`;
   }
 
   /** Resolves at the response's headers; the body goes on arriving unless `paused`. */
@@ -93,7 +95,7 @@ export class Client {
         agent,
         timeout: PATIENCE_MS,
       };
-      const outgoing = http.request(options, (incoming) => {
+      const outgoing = (this.secure ? https : http).request({ ...options, ca: this.authority }, (incoming) => {
         const response = new Response(incoming);
         if (paused) response.pause();
         resolve(response);

@@ -11,7 +11,7 @@ export const buildFolder = resolve(
 );
 
 const SANITIZER_REPORT = /(ERROR|WARNING|SUMMARY): \w+Sanitizer|runtime error:/;
-const LISTENING = /info: listening on http:\/\/\[?([^\s\]]+)\]?:(\d+)\D/;
+const LISTENING = /info: listening on https?:\/\/\[?([^\s\]]+)\]?:(\d+)\D/;
 
 const running = new Set();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
@@ -87,7 +87,7 @@ class CacheNode extends Client {
 
   /** Starts it, on its former port if it had one, with `changes` to its options. */
   async start(changes = {}) {
-    Object.assign(this.#options, this.port && { listen: this.url.slice('http://'.length) }, changes);
+    Object.assign(this.#options, this.port && { listen: this.url.split('//')[1] }, changes);
     const run = (this.#run = launch(toFlags(this.#options), this.#spawnOptions));
     this.#stopped = false;
     await eventually(() => LISTENING.test(run.stderr) || run.status !== undefined);
@@ -95,6 +95,7 @@ class CacheNode extends Client {
       LISTENING.exec(run.stderr) ?? assert.fail(`the node did not start:\n${run.stderr}`);
     this.host = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host;
     this.port = Number(port);
+    this.secure = this.#options.tlsCertFile !== undefined;
     return this;
   }
 
@@ -146,7 +147,7 @@ class CacheNode extends Client {
 
 /** `options` are the flags in camel case; an origin or another node stands for its URL. */
 export function startNode(t, options, spawnOptions) {
-  const node = new CacheNode({ listen: '127.0.0.1:0', name: 'edge', workers: 2, ...options }, spawnOptions);
+  const node = new CacheNode({ listen: '127.0.0.1:0', name: 'edge', workers: 2, drainTimeout: '2s', ...options }, spawnOptions);
   atEnd(t, () => node.stop());
   return node.start();
 }

@@ -12,3 +12,4 @@ TCase *forwarding_cases(void);
 TCase *store_cases(void);
 TCase *route_cases(void);
 TCase *peer_cases(void);
+TCase *cmcd_cases(void);

@@ -1,0 +1,174 @@
+#include "server/proxy/access_log.h"
+
+#include "server/base/clock.h"
+#include "server/base/log.h"
+#include "server/http/headers.h"
+#include "server/http/signature.h"
+#include "server/proxy/exchange.h"
+#include "server/runtime/listener.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+enum { BATCH_BYTES = 64 * 1024, MOST_WAITING_BYTES = 16 * 1024 * 1024 };
+
+static pthread_mutex_t file_lock = PTHREAD_MUTEX_INITIALIZER;
+static int destination = -1;
+static atomic_size_t waiting_bytes;
+
+void access_log_send_to(int file)
+{
+    pthread_mutex_lock(&file_lock);
+    if (destination >= 0)
+        close(destination);
+    destination = file;
+    pthread_mutex_unlock(&file_lock);
+}
+
+typedef struct {
+    task work;
+    text lines;
+} batch;
+
+static void write_batch(task *work)
+{
+    batch *self = CONTAINER_OF(work, batch, work);
+    pthread_mutex_lock(&file_lock);
+    for (size_t done = 0; destination >= 0 && done < self->lines.size;) {
+        ssize_t written = write(destination, self->lines.data + done, self->lines.size - done);
+        if (written < 0) {
+            log_warn("cannot write the access log: %s", strerror(errno));
+            break;
+        }
+        done += (size_t)written;
+    }
+    pthread_mutex_unlock(&file_lock);
+    waiting_bytes -= self->lines.size;
+    text_free(&self->lines);
+    free(self);
+}
+
+void access_log_flush(worker *self)
+{
+    text *lines = &self->access_lines;
+    if (!lines->size)
+        return;
+    batch *posted = lines->failed || waiting_bytes > MOST_WAITING_BYTES ? NULL : malloc(sizeof *posted);
+    if (!posted) {
+        log_warn("the access log cannot keep up; lines were dropped");
+        text_free(lines);
+        return;
+    }
+    *posted = (batch){.work.run = write_batch, .lines = *lines};
+    *lines = (text){0};
+    waiting_bytes += posted->lines.size;
+    task_thread_post(self->node->scribe, &posted->work);
+}
+
+/* Anything but printable ASCII is escaped, so that no request can forge a field or a line. */
+static void add_escaped(text *line, span value, bool json)
+{
+    size_t start = 0;
+    for (size_t i = 0; i < value.size; i++) {
+        unsigned char c = (unsigned char)value.data[i];
+        if (c >= ' ' && c < 0x7f && c != '"' && c != '\\')
+            continue;
+        text_append(line, value.data + start, i - start);
+        text_printf(line, json ? "\\u%04x" : "\\x%02X", c);
+        start = i + 1;
+    }
+    text_append(line, value.data + start, value.size - start);
+}
+
+/* Any argument may be a token, so a query is given only as a hash that tells it from others. */
+static void add_target(text *line, span url, bool json)
+{
+    size_t token_size = signature_token_size(url);
+    span query = {url.data + token_size, url.size - token_size};
+    add_escaped(line, url.size ? span_cut(&query, '?') : span_of("-"), json);
+    if (query.size)
+        text_printf(line, "?%016" PRIx64, hash_secret(query.data, query.size));
+}
+
+static void add_referrer(text *line, span url, bool json)
+{
+    span page = span_cut(&url, '?');
+    const char *token = memmem(page.data, page.size, "/_signed/", strlen("/_signed/"));
+    add_escaped(line, (span){page.data, token ? (size_t)(token - page.data) : page.size}, json);
+}
+
+typedef struct {
+    char client[ADDRESS_TEXT_SIZE];
+    struct tm began;
+    span method, referrer, agent;
+} common_fields;
+
+static span field_or_dash(const exchange *ended, const char *name)
+{
+    const char *value = headers_find(text_span(&ended->request.headers), name);
+    return span_of(value ? value : "-");
+}
+
+static void add_combined(text *line, const exchange *ended, const common_fields *fields)
+{
+    char date[32];
+    strftime(date, sizeof date, "%d/%b/%Y:%H:%M:%S +0000", &fields->began);
+    text_printf(line, "%s - - [%s] \"", fields->client, date);
+    add_escaped(line, fields->method, false);
+    text_add(line, " ");
+    add_target(line, text_span(&ended->request.target.url), false);
+    text_printf(line, " HTTP/1.%d\" %u %" PRIu64 " \"", !ended->is_http_1_0, ended->sent.status,
+                ended->sent.bytes);
+    add_referrer(line, fields->referrer, false);
+    text_add(line, "\" \"");
+    add_escaped(line, fields->agent, false);
+    text_add(line, "\"\n");
+}
+
+static void add_json(text *line, const exchange *ended, const common_fields *fields, bool completed)
+{
+    static const char *const outcomes[] = {"hit",   "miss",   "collapsed", "revalidated",
+                                           "stale", "passed", "refused"};
+    char date[32];
+    strftime(date, sizeof date, "%Y-%m-%dT%H:%M:%S", &fields->began);
+    text_printf(line, "{\"time\":\"%s.%03dZ\",\"client\":\"%s\",\"method\":\"", date,
+                (int)(ended->began_ms % 1000), fields->client);
+    add_escaped(line, fields->method, true);
+    text_add(line, "\",\"path\":\"");
+    add_target(line, text_span(&ended->request.target.url), true);
+    text_add(line, "\",\"range\":\"");
+    add_escaped(line, field_or_dash(ended, "Range"), true);
+    text_printf(line,
+                "\",\"status\":%u,\"bytes\":%" PRIu64 ",\"cache\":\"%s\",\"duration_ms\":%" PRId64
+                ",\"complete\":%s,\"referrer\":\"",
+                ended->sent.status, ended->sent.bytes,
+                ended->sent.counted ? outcomes[ended->sent.outcome] : "-", clock_wall_ms() - ended->began_ms,
+                completed ? "true" : "false");
+    add_referrer(line, fields->referrer, true);
+    text_add(line, "\",\"user_agent\":\"");
+    add_escaped(line, fields->agent, true);
+    text_add(line, "\"}\n");
+}
+
+void access_log_note(const exchange *ended, bool completed)
+{
+    /* Peers call several times a second. */
+    if (!ended->sent.status || span_starts_with(text_span(&ended->request.target.url), "/_ripple/peer/"))
+        return;
+    common_fields fields = {.method = span_of(ended->request.method),
+                            .referrer = field_or_dash(ended, "Referer"),
+                            .agent = field_or_dash(ended, "User-Agent")};
+    address_format(exchange_client(ended), fields.client);
+    gmtime_r(&(time_t){ended->began_ms / 1000}, &fields.began);
+    text *lines = &ended->worker->access_lines;
+    if (strcmp(ended->settings->access_log_format, "json") == 0)
+        add_json(lines, ended, &fields, completed);
+    else
+        add_combined(lines, ended, &fields);
+    if (lines->size >= BATCH_BYTES)
+        access_log_flush(ended->worker);
+}
