@@ -7,7 +7,7 @@ bin_PROGRAMS =
 check_PROGRAMS =
 noinst_LIBRARIES =
 CLEANFILES =
-EXTRA_DIST = LICENSE README.md docs contrib tests/e2e tests/browser package.json package-lock.json .npmrc
+EXTRA_DIST = LICENSE README.md docs contrib tests/e2e tests/browser tests/fuzz package.json package-lock.json .npmrc
 TESTS = $(check_PROGRAMS)
 
 include mpd/local.mk

@@ -1,0 +1,3 @@
+# Read after the generated Makefile, by tests/fuzz/run.
+%.fuzzer: $(top_srcdir)/tests/fuzz/%.c $(top_srcdir)/tests/fuzz/fuzz.h $(filter %.a,$(SERVER_LIBS))
+	$(COMPILE) -fsanitize=fuzzer -o $@ $< $(SERVER_LIBS) $(LIBS)
