@@ -222,6 +222,11 @@ static void add_file(addressing *self, mpd_use *init, mpd_use *index, mpd_route 
         start = index->span.last + 1;
     route->media[0] = (mpd_address){file, {start, UINT64_MAX}, start > 0};
     self->track->single_file = true;
+    self->track->indexable = !index->pattern || index->pattern == file;
+    mpd_range searched = index->pattern && index->ranged ? index->span : (mpd_range){0, UINT64_MAX};
+    if (searched.last - searched.first >= MPD_MAX_INDEX_BYTES)
+        searched.last = searched.first + MPD_MAX_INDEX_BYTES - 1;
+    self->track->index_range = searched;
     add_use(self, (mpd_use){.kind = MPD_MEDIA, .pattern = file});
 }
 

@@ -8,8 +8,9 @@ enum {
     MPD_MAX_ATTRIBUTES = 128,
     MPD_MAX_TIMELINE_ENTRIES = 200000,
     MPD_MAX_REPRESENTATIONS = 10000,
-    MPD_MAX_BASE_URLS = 64,     /* for one representation, after multiplying the levels */
-    MPD_MAX_ADDRESSES = 200000, /* URLs, templates and byte ranges, after inheritance */
+    MPD_MAX_BASE_URLS = 64,        /* for one representation, after multiplying the levels */
+    MPD_MAX_ADDRESSES = 200000,    /* URLs, templates and byte ranges, after inheritance */
+    MPD_MAX_INDEX_BYTES = 1 << 20, /* searched for a sidx, the largest of which is 768 KiB */
     MPD_MAX_URL = 8192,
     MPD_MAX_ARGUMENTS = 32,
     MPD_MAX_VARIABLES = 4, /* in one template */

@@ -1,5 +1,6 @@
 /* Titles: telling them apart, updating them and evicting them. */
 #include "mpd/builder.h"
+#include "mpd/match.h"
 #include "mpd/update.h"
 
 #include <assert.h>
@@ -144,6 +145,57 @@ bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned
     }
     catalog->usage.bytes += cost;
     return true;
+}
+
+static bool match_indexable(const mpd_catalog *catalog, const char *url, mpd_match *match)
+{
+    return mpd_match_request(catalog, url, NULL, match) && match->use->kind == MPD_MEDIA &&
+           match->use->track->indexable && match->edition == match->edition->title->current;
+}
+
+bool mpd_catalog_index_range(const mpd_catalog *catalog, const char *url, mpd_range *range)
+{
+    mpd_match match;
+    if (!match_indexable(catalog, url, &match))
+        return false;
+    *range = match.use->track->index_range;
+    return true;
+}
+
+static bool attach_index(mpd_catalog *catalog, const mpd_match *match, mpd_sidx *index)
+{
+    mpd_manifest *manifest = match->edition->manifest;
+    mpd_track *track = &manifest->tracks[match->use->track - manifest->tracks];
+    size_t cost = mpd_sidx_size(index), freed = mpd_sidx_size(track->sidx);
+    if ((cost == freed && memcmp(index, track->sidx, cost) == 0) ||
+        mpd_edition_cost(manifest) - freed + cost > catalog->max_bytes)
+        return false;
+    free(track->sidx);
+    track->sidx = index;
+    manifest->sidx_bytes = manifest->sidx_bytes - freed + cost;
+    catalog->usage.bytes = catalog->usage.bytes - freed + cost;
+    make_room(catalog, match->edition->title, 0);
+    return true;
+}
+
+bool mpd_catalog_add_index(mpd_catalog *catalog, const char *url, mpd_sidx *index)
+{
+    mpd_match match;
+    if (match_indexable(catalog, url, &match) && attach_index(catalog, &match, index))
+        return true;
+    free(index);
+    return false;
+}
+
+void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
+                                 void (*visit)(void *context, const char *url), void *context)
+{
+    const mpd_title *found = find_title(catalog, title);
+    for (size_t i = 0; found && i < found->current->manifest->track_count; i++) {
+        const mpd_track *track = &found->current->manifest->tracks[i];
+        for (size_t j = 0; track->indexable && !track->sidx && j < track->route_count; j++)
+            visit(context, track->routes[j].media->pattern->url);
+    }
 }
 
 const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)

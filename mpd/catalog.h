@@ -5,6 +5,7 @@
 #include "mpd/manifest.h"
 
 typedef struct mpd_catalog mpd_catalog;
+typedef struct mpd_sidx mpd_sidx;
 
 typedef enum { MPD_INIT, MPD_INDEX, MPD_MEDIA } mpd_segment_kind;
 
@@ -61,6 +62,18 @@ bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_ran
 /* The media segment after the one at `url` in its representation; the first one after an init or index. */
 bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_range *range,
                       mpd_location *next);
+
+/* If the URL is a representation in a single file, the bytes in which its sidx is to be sought. They may
+ * reach past the end of the file. */
+bool mpd_catalog_index_range(const mpd_catalog *catalog, const char *url, mpd_range *range);
+
+/* From now on the file's ranges have positions, durations and a next. Takes the index in every case, and
+ * makes room as mpd_catalog_learn does. False if it was known already, or has no place. */
+bool mpd_catalog_add_index(mpd_catalog *catalog, const char *url, mpd_sidx *index);
+
+/* Calls `visit` with each URL of the title's single files whose sidx has not been read. */
+void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
+                                 void (*visit)(void *context, const char *url), void *context);
 
 /* The manifest's URL without its query, or NULL if the title is not held. Counts as a use of the title.
  * The string lasts until the catalog next changes. */

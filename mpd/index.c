@@ -91,8 +91,8 @@ size_t mpd_edition_cost(const mpd_manifest *manifest)
 {
     size_t bucket = sizeof(mpd_bucket) + ALLOCATOR_OVERHEAD + sizeof(UT_hash_bucket);
     size_t shapes = manifest->shaped_count * (bucket + sizeof(mpd_shape_entry) + ALLOCATOR_OVERHEAD);
-    return sizeof(mpd_title) + sizeof(mpd_edition) + sizeof *manifest + manifest->arena.bytes + shapes +
-           manifest->key_count * (sizeof(mpd_link) + bucket);
+    return sizeof(mpd_title) + sizeof(mpd_edition) + sizeof *manifest + manifest->arena.bytes +
+           manifest->sidx_bytes + shapes + manifest->key_count * (sizeof(mpd_link) + bucket);
 }
 
 static bool file_edition(mpd_index *index, mpd_edition *edition)

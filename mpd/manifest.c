@@ -299,8 +299,11 @@ mpd_manifest *mpd_manifest_parse(const char *xml, size_t size, const char *url, 
 
 void mpd_manifest_free(mpd_manifest *manifest)
 {
-    if (manifest)
-        mpd_arena_free(&manifest->arena);
+    if (!manifest)
+        return;
+    for (size_t i = 0; i < manifest->track_count; i++)
+        free(manifest->tracks[i].sidx);
+    mpd_arena_free(&manifest->arena);
     free(manifest);
 }
 

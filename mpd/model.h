@@ -1,9 +1,10 @@
-/* A parsed manifest. Everything in it lives in its arena. */
+/* A parsed manifest. Everything in it lives in its arena, but for the indexes that the catalog adds later. */
 #pragma once
 
 #include "mpd/arena.h"
 #include "mpd/catalog.h"
 #include "mpd/pattern.h"
+#include "mpd/sidx.h"
 
 /* Stands for "no end". Times, numbers and indices stay at or below it. */
 #define MPD_ENDLESS ((uint64_t)INT64_MAX)
@@ -52,6 +53,9 @@ typedef struct {
     int64_t first_position;                      /* the catalog sets it as a live window slides */
     mpd_route *routes;
     size_t route_count;
+    mpd_range index_range; /* where to look for the sidx, if `indexable` */
+    mpd_sidx *sidx;        /* once it has been read */
+    bool indexable;
     bool templated, numbered, single_file, live;
 } mpd_track;
 
@@ -95,6 +99,7 @@ struct mpd_manifest {
     mpd_track *tracks;
     mpd_track **tracks_by_key;
     size_t track_count;
+    size_t sidx_bytes;
     mpd_resource *resources;
     size_t resource_count;
     size_t shaped_count; /* resources with variables in their path */

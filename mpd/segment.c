@@ -20,6 +20,20 @@ static void add_availability(const mpd_manifest *manifest, const mpd_match *matc
         segment->leaves_ms = mpd_add(end_ms, manifest->window_us / 1000 + segment->duration_ms);
 }
 
+/* A sidx tells apart what the manifest knows only as one file. */
+static void place_by_index(const mpd_track *track, uint64_t offset, mpd_segment *segment)
+{
+    const mpd_sidx *index = track->sidx;
+    int64_t found = mpd_sidx_find(index, offset);
+    if (found < 0) {
+        segment->kind = offset < index->box_start ? MPD_INIT : MPD_INDEX;
+        return;
+    }
+    segment->position = (uint64_t)found;
+    segment->title_position = segment->position + track->earlier_segments;
+    segment->duration_ms = index->subsegments[found].duration_ms;
+}
+
 bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_range *range,
                       mpd_segment *segment)
 {
@@ -37,7 +51,9 @@ bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_ran
         .live = track->live,
         .single_file = track->single_file && (match.use->kind == MPD_MEDIA || match.use->ranged),
     };
-    if (segment->kind == MPD_MEDIA) {
+    if (segment->kind == MPD_MEDIA && track->sidx && range) {
+        place_by_index(track, range->first, segment);
+    } else if (segment->kind == MPD_MEDIA) {
         int64_t position = mpd_add(track->first_position, match.slot.index);
         uint64_t duration_ms = mpd_scale(match.slot.duration, 1000, track->timescale);
         segment->position = position > 0 ? (uint64_t)position : 0;
@@ -74,6 +90,19 @@ static const mpd_address *step_forward(const mpd_match *match, mpd_values *value
     *values =
         (mpd_values){.value = {[MPD_NUMBER] = slot.number, [MPD_TIME] = slot.time, [MPD_SUB_NUMBER] = 1}};
     return media;
+}
+
+static const mpd_address *step_by_index(const mpd_match *match, const mpd_range *range, mpd_address *address)
+{
+    const mpd_track *track = match->use->track;
+    int64_t following = 0;
+    if (match->use->kind == MPD_MEDIA)
+        following = range ? mpd_sidx_find(track->sidx, range->first) + 1 : INT64_MAX;
+    if ((uint64_t)following >= track->sidx->count)
+        return NULL;
+    *address = (mpd_address){track->routes[match->use->route].media->pattern,
+                             mpd_sidx_range(track->sidx, (size_t)following), true};
+    return address;
 }
 
 static void add_argument(mpd_buffer *url, mpd_slice argument)
@@ -117,7 +146,9 @@ bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_ran
     mpd_values values = {0};
     if (!mpd_match_request(catalog, url, range, &match))
         return false;
-    const mpd_address *address = step_forward(&match, &values);
+    mpd_address indexed;
+    const mpd_address *address =
+        match.use->track->sidx ? step_by_index(&match, range, &indexed) : step_forward(&match, &values);
     /* Nothing follows a request for the whole of the file that holds the next segment too. */
     if (!address || (!range && match.use->ranged &&
                      strcmp(address->pattern->canonical, match.use->pattern->canonical) == 0))

@@ -34,6 +34,7 @@
     X(STORE_PURGED, "store", "purged", "Objects dropped by purges")                                          \
     X(STORE_EVICTIONS, "store", "evictions", "Objects dropped to make room")                                 \
     X(CATALOG_MANIFESTS, "catalog", "manifests", "Manifests read")                                           \
+    X(CATALOG_INDEXES, "catalog", "indexes", "Segment indexes read from single-file representations")        \
     X(CATALOG_REWRITES, "catalog", "rewrites", "Manifests rewritten to keep viewers on the cache")           \
     X(CATALOG_PARSE_ERRORS, "catalog", "parse_errors", "Manifests that could not be read")
 

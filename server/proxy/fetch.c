@@ -5,6 +5,7 @@
 #include "server/base/log.h"
 #include "server/http/headers.h"
 #include "server/proxy/fill_table.h"
+#include "server/proxy/indexes.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -40,6 +41,8 @@ void fetch_conclude(fetch *self)
         worker_flush_demand(self->home);
         store_offer(self->node->store, (cached){self->entry, whole}, &self->fill->cancelled);
     }
+    if (whole)
+        indexes_notice(self->node, self->target.data, (cached){self->entry, whole});
     fill_table_remove(self->node->fills, self->fill);
     if (streaming)
         fill_finish(self->fill);

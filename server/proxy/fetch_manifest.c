@@ -6,6 +6,7 @@
 #include "server/base/log.h"
 #include "server/http/headers.h"
 #include "server/proxy/fill_table.h"
+#include "server/proxy/indexes.h"
 
 #include <string.h>
 
@@ -120,6 +121,7 @@ static void parse(task *work)
     self->framed |= learned.subject.role != ROLE_PLAYLIST; /* a cut one would not have parsed */
     if (learned.restarted)
         forget_old_stream(self);
+    indexes_read_stored(self->node, learned.subject.segment.title);
     work->run = deliver;
     worker_post(self->home, work);
 }

@@ -161,6 +161,12 @@ static bool take_slice(fetch *self, const transfer_head *head)
     self->framed = true;
     if (total <= SLICE_SIZE) {
         self->facts.slice = WHOLE_RESOURCE;
+        /* It was placed by the slice's last byte, but a whole file is wanted from its start. */
+        mpd_segment *segment = &self->facts.subject.segment;
+        if (segment->single_file) {
+            segment->title_position -= segment->position;
+            segment->position = 0;
+        }
         return true;
     }
     self->facts.total = total;

@@ -168,7 +168,7 @@ static void take_stored(exchange *self, cached found, outcome how)
     if (!self->settings->tls_certificate_file) /* TLS cannot use sendfile */
         upkeep_promote(owner->store, owner->upkeep, found);
     if (found.entry->facts.subject.role == ROLE_MANIFEST)
-        titles_refresh(owner->titles, owner->parser, found);
+        titles_refresh(owner, found);
 }
 
 static bool is_from_earlier_stream(const exchange *self, const entry *head)

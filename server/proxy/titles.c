@@ -1,9 +1,12 @@
 #include "server/proxy/titles.h"
 
 #include "mpd/rewrite.h"
+#include "mpd/sidx.h"
 #include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
+#include "server/http/location.h"
+#include "server/proxy/indexes.h"
 
 #include <pthread.h>
 #include <sodium.h>
@@ -148,6 +151,49 @@ void titles_leave_queue(titles *self, size_t bytes)
     self->queued_bytes -= bytes;
 }
 
+bool titles_index_range(titles *self, const char *target, mpd_range *range)
+{
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    bool found = mpd_catalog_index_range(self->catalog, text_string(&url), range);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return found;
+}
+
+void titles_learn_index(titles *self, const char *target, span bytes, uint64_t offset)
+{
+    mpd_sidx *index = mpd_sidx_parse(bytes.data, bytes.size, offset);
+    if (!index)
+        return;
+    text url = absolute_url(self, target);
+    pthread_rwlock_wrlock(&self->lock);
+    bool added = mpd_catalog_add_index(self->catalog, text_string(&url), index);
+    pthread_rwlock_unlock(&self->lock);
+    counter_add(CATALOG_INDEXES, added);
+    text_free(&url);
+}
+
+typedef struct {
+    const char *origin_url;
+    text *targets;
+} target_list;
+
+static void list_if_on_origin(void *context, const char *url)
+{
+    target_list *list = context;
+    if (location_on_cache(url, list->origin_url, list->targets))
+        text_add(list->targets, "\n");
+}
+
+void titles_list_unindexed(titles *self, uint64_t title, text *targets)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    mpd_catalog_visit_unindexed(self->catalog, title, list_if_on_origin,
+                                &(target_list){self->origin_url, targets});
+    pthread_rwlock_unlock(&self->lock);
+}
+
 static bool holds(titles *self, uint64_t title)
 {
     pthread_rwlock_rdlock(&self->lock);
@@ -158,28 +204,32 @@ static bool holds(titles *self, uint64_t title)
 
 typedef struct {
     task work;
-    titles *owner;
+    node *owner;
     cached manifest;
 } relearning;
 
 static void relearn(task *work)
 {
     relearning *self = CONTAINER_OF(work, relearning, work);
+    titles *known = self->owner->titles;
     const entry *head = self->manifest.entry;
     text bytes = {0}, target = {0};
     text_append(&target, head->strings, head->url_size);
-    if (!holds(self->owner, head->facts.subject.segment.title) && body_flatten(self->manifest.body, &bytes))
-        titles_learn(self->owner, text_string(&target), text_span(&bytes));
+    if (!holds(known, head->facts.subject.segment.title) && body_flatten(self->manifest.body, &bytes)) {
+        manifest_facts learned = titles_learn(known, text_string(&target), text_span(&bytes));
+        indexes_read_stored(self->owner, learned.subject.segment.title);
+    }
     text_free(&bytes);
     text_free(&target);
-    self->owner->relearning--;
-    titles_leave_queue(self->owner, self->manifest.body->size);
+    known->relearning--;
+    titles_leave_queue(known, self->manifest.body->size);
     cached_release(&self->manifest);
     free(self);
 }
 
-void titles_refresh(titles *self, task_thread *thread, cached manifest)
+void titles_refresh(node *owner, cached manifest)
 {
+    titles *self = owner->titles;
     uint64_t title = manifest.entry->facts.subject.segment.title;
     if (!title || holds(self, title) || self->relearning >= MOST_RELEARNING)
         return;
@@ -188,9 +238,9 @@ void titles_refresh(titles *self, task_thread *thread, cached manifest)
         free(job);
         return;
     }
-    *job = (relearning){.work.run = relearn, .owner = self, .manifest = cached_retain(manifest)};
+    *job = (relearning){.work.run = relearn, .owner = owner, .manifest = cached_retain(manifest)};
     self->relearning++;
-    task_thread_post(thread, &job->work);
+    task_thread_post(owner->parser, &job->work);
 }
 
 typedef struct {

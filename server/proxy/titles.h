@@ -30,8 +30,16 @@ void titles_leave_queue(titles *self, size_t bytes);
 
 void titles_report_unread(const char *target, unsigned long line, const char *cause);
 
-/* On a manifest hit: marks its title as in use, or has `thread` learn it again if the catalog dropped it. */
-void titles_refresh(titles *self, task_thread *thread, cached manifest);
+/* As mpd_catalog_index_range. */
+bool titles_index_range(titles *self, const char *target, mpd_range *range);
+/* Learns the sidx among `bytes`, which start at `offset` in the target. Not for a worker. */
+void titles_learn_index(titles *self, const char *target, span bytes, uint64_t offset);
+/* Appends the targets of the title's single files that lack an index, a line each. */
+void titles_list_unindexed(titles *self, uint64_t title, text *targets);
+
+/* On a manifest hit: marks its title as in use, or has the parser learn it again if the catalog dropped it.
+ */
+void titles_refresh(node *owner, cached manifest);
 
 /* Adds the titles whose manifest is at the selector's path. Visits every title. */
 void titles_select(titles *self, selector *which);

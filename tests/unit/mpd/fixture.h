@@ -35,4 +35,6 @@ void add_manifest_tests(TCase *tests);
 void add_addressing_tests(TCase *tests);
 void add_live_tests(TCase *tests);
 void add_catalog_tests(TCase *tests);
+void add_rewrite_tests(TCase *tests);
+void add_sidx_tests(TCase *tests);
 void add_property_tests(TCase *tests);
