@@ -38,6 +38,7 @@ typedef struct {
     int64_t manifest_ttl_ms;
     string_list ignored_arguments;
     string_list keyed_headers;
+    string_list trusted_headers;
 
     string_list parents;  /* distinct URLs with no path or trailing slash; at most PEER_LIST_LIMIT */
     string_list siblings; /* likewise; none is also a parent */

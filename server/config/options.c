@@ -49,6 +49,8 @@ const option_row option_table[] = {
      .help = "A query argument to leave out of the cache key."},
     {"key-header", &header_list_type, FIXED(keyed_headers),
      .help = "A request header to send to the origin for media, and to make part of the key."},
+    {"trust-header", &header_list_type, FIELD(trusted_headers),
+     .help = "A request header that never changes a response: always sent to the origin, and not in the key."},
 
     {"parent", &peer_list_type, FIELD(parents),
      .help = "A cache in the tier above. Several share the keys; the origin is the last resort."},

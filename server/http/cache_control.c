@@ -75,6 +75,29 @@ static bool read_field(span headers, const char *name, cache_control *control)
     return present && valid;
 }
 
+/* Edge Architecture Specification 1.0, section 4.2. A directive with a `;target` is for some other device. */
+static void apply_surrogate_control(span headers, cache_control *control)
+{
+    span rest = span_of(headers_find(headers, "Surrogate-Control"));
+    for (span argument; list_next(&rest, ',', &argument);) {
+        if (memchr(argument.data, ';', argument.size))
+            continue;
+        span name = span_cut(&argument, '=');
+        int64_t seconds;
+        if (span_is(name, "no-store")) {
+            control->no_store = true;
+            control->must_understand = false;
+            return;
+        }
+        if (span_is(name, "max-age") && delta_seconds_parse(span_cut(&argument, '+'), &seconds)) {
+            control->max_age = seconds;
+            control->s_maxage = SECONDS_ABSENT;
+            control->no_store = control->no_cache = false;
+            control->targeted = true;
+        }
+    }
+}
+
 cache_control cache_control_of_request(span headers)
 {
     cache_control control;
@@ -85,9 +108,11 @@ cache_control cache_control_of_request(span headers)
 cache_control cache_control_of_response(span headers)
 {
     cache_control control;
-    if (read_field(headers, "CDN-Cache-Control", &control))
+    if (read_field(headers, "CDN-Cache-Control", &control)) {
         control.targeted = true;
-    else
+    } else {
         read_field(headers, "Cache-Control", &control);
+        apply_surrogate_control(headers, &control);
+    }
     return control;
 }

@@ -1,4 +1,4 @@
-/* Cache-Control (RFC 9111 section 5.2, RFC 5861) and CDN-Cache-Control (RFC 9213). */
+/* Cache-Control (RFC 9111 section 5.2, RFC 5861), CDN-Cache-Control (RFC 9213) and Surrogate-Control. */
 #pragma once
 
 #include "server/base/text.h"
@@ -9,7 +9,7 @@ typedef struct {
     int64_t max_age, s_maxage, stale_while_revalidate, stale_if_error; /* seconds, or SECONDS_ABSENT */
     bool no_store, no_cache, is_private, is_public;
     bool must_revalidate, proxy_revalidate, must_understand, only_if_cached;
-    bool targeted; /* read from CDN-Cache-Control, which also overrides Expires */
+    bool targeted; /* read from a field meant for CDNs, which also overrides Expires */
 } cache_control;
 
 cache_control cache_control_of_request(span headers);

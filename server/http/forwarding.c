@@ -22,6 +22,28 @@ static const char *const unshared_fields[] = {
     "X-Original-",    "X-Rewrite-URL", NULL,
 };
 
+/* Every browser sends these, so a fetch that carried them could never be shared. */
+static bool is_routine(header field)
+{
+    static const char *const names[] = {
+        "Accept-",    "DNT", "Priority", "Referer", "Save-Data", "Sec-", "Upgrade-Insecure-Requests",
+        "User-Agent", NULL,
+    };
+    return header_is_among(field.name, names) ||
+           (span_is(span_of(field.name), "Accept") && strstr(field.value, "*/*"));
+}
+
+/* Authorization has rules of its own (RFC 9111 section 3.5), and Accept-Encoding is reduced to one bit. */
+static bool is_accounted_for(const char *name, span vary, const config *settings)
+{
+    span field = span_of(name);
+    for (size_t i = 0; i < settings->trusted_headers.count; i++) {
+        if (span_is(field, settings->trusted_headers.items[i]))
+            return true;
+    }
+    return span_is(field, "Authorization") || span_is(field, "Accept-Encoding") || list_has(vary, name);
+}
+
 static bool may_forward(span headers, const char *name, forward_mode mode)
 {
     return !header_is_among(name, own_fields) && !header_is_hop_by_hop(headers, name) &&
@@ -46,12 +68,27 @@ bool accepts_gzip(span request_headers)
     return accepted;
 }
 
-void forward_headers(span request_headers, forward_mode mode, span vary, bool offer_gzip, text *forwarded)
+bool has_unkeyed_fields(span request_headers, span vary, const config *settings)
 {
     header field;
     for (span rest = request_headers; headers_next(&rest, &field);) {
+        if (!is_routine(field) && !is_accounted_for(field.name, vary, settings) &&
+            may_forward(request_headers, field.name, FORWARD_SHARED))
+            return true;
+    }
+    return false;
+}
+
+void forward_headers(span request_headers, forward_mode mode, span vary, const config *settings,
+                     bool offer_gzip, text *forwarded)
+{
+    /* A session may be tied to its browser. */
+    bool routine_too = mode == FORWARD_VERBATIM || headers_find(request_headers, "Cookie");
+    header field;
+    for (span rest = request_headers; headers_next(&rest, &field);) {
         span name = span_of(field.name);
-        bool wanted = mode != FORWARD_KEYED || span_is(name, "Authorization") || list_has(vary, field.name);
+        bool wanted = is_accounted_for(field.name, vary, settings) ||
+                      (mode != FORWARD_KEYED && (routine_too || !is_routine(field)));
         if (wanted && !span_is(name, "Accept-Encoding") && may_forward(request_headers, field.name, mode))
             headers_add(forwarded, field.name, field.value);
     }
@@ -66,6 +103,18 @@ static void add_name(text *vary, const char *name)
     text_add(vary, vary->size ? "," : "");
     for (; *name; name++)
         text_append(vary, &(char){(char)tolower((unsigned char)*name)}, 1);
+}
+
+bool vary_cover(span forwarded, const config *settings, text *vary)
+{
+    bool lacked = false;
+    for (header field; headers_next(&forwarded, &field);) {
+        if (!is_accounted_for(field.name, text_span(vary), settings)) {
+            add_name(vary, field.name);
+            lacked = true;
+        }
+    }
+    return lacked;
 }
 
 void vary_configured(const config *settings, text *vary)

@@ -1,18 +1,25 @@
 /* Which of a viewer's header fields go upstream, and which of them select a stored variant. The two belong
- * together: for video, a shared fetch carries only fields that are also part of the key. */
+ * together: a response is shared only if the fields that were sent for it are part of its key. */
 #pragma once
 
 #include "server/config/config.h"
 #include "server/http/role.h"
 
 typedef enum {
-    FORWARD_KEYED,    /* a shared fetch of video: the fields in `vary`, and Authorization */
-    FORWARD_SHARED,   /* a shared fetch of anything else: the origin's Vary is the contract */
+    FORWARD_KEYED,    /* the fields in `vary`, trusted ones, and Authorization */
+    FORWARD_SHARED,   /* other fields too, so the response is shared only if its Vary names them all */
     FORWARD_VERBATIM, /* the response is for this viewer alone, so ranges and conditions go too */
 } forward_mode;
 
 /* Appends the fields to forward. Accept-Encoding is reduced to gzip or nothing, to keep variants few. */
-void forward_headers(span request_headers, forward_mode mode, span vary, bool offer_gzip, text *forwarded);
+void forward_headers(span request_headers, forward_mode mode, span vary, const config *settings,
+                     bool offer_gzip, text *forwarded);
+
+/* Whether FORWARD_SHARED would send a field that FORWARD_KEYED would not. */
+bool has_unkeyed_fields(span request_headers, span vary, const config *settings);
+
+/* Adds to `vary` the forwarded fields that it lacks. Returns whether there were any. */
+bool vary_cover(span forwarded, const config *settings, text *vary);
 
 /* Appends the names that the operator keys video on, as a lower-case, comma-separated list. */
 void vary_configured(const config *settings, text *vary);

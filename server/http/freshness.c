@@ -121,7 +121,9 @@ static int64_t age_field_ms(span headers)
 {
     span rest = span_of(headers_find(headers, "Age")), first;
     int64_t seconds;
-    return list_next(&rest, ',', &first) && delta_seconds_parse(first, &seconds) ? seconds * 1000 : 0;
+    return list_next(&rest, ',', &first) && delta_seconds_parse(span_cut(&first, ';'), &seconds)
+               ? seconds * 1000
+               : 0;
 }
 
 static bool is_personal(const freshness_facts *facts, const cache_control *control)

@@ -21,6 +21,7 @@ typedef struct {
     bool identified;
     bool vary_known; /* from a response that was for another variant */
     bool alone;      /* with a fetch of its own */
+    bool stripped;   /* of fields that the origin is thought not to need */
     bool verbatim;   /* past the cache, as the viewer sent it */
 } lookup;
 

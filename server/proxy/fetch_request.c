@@ -5,6 +5,7 @@
 #include "server/http/headers.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 enum { MOST_LOOP_MEMBERS = 32 };
 
@@ -36,8 +37,10 @@ void fetch_build_common_headers(fetch *self, const fetch_order *order)
     headers_printf(headers, "Via", "1.1 %s", self->settings->name);
     add_loop_marks(self, order->cdn_loop);
 
-    /* What a viewer claims about its address must not shape a response that others will get. */
-    const char *claimed = self->mode == FORWARD_VERBATIM || order->mark ? order->forwarded_for : NULL;
+    /* What a viewer claims about its address must not shape a response that others will get. A parent may
+     * share any read, even one that this node only relays. */
+    bool is_read = strcmp(order->method, "GET") == 0 || strcmp(order->method, "HEAD") == 0;
+    const char *claimed = !is_read || order->mark ? order->forwarded_for : NULL;
     if (order->client_address) {
         headers_printf(headers, "X-Forwarded-For", "%s%s%s", claimed ? claimed : "", claimed ? ", " : "",
                        order->client_address);

@@ -2,6 +2,7 @@
 #include "server/proxy/fetch_state.h"
 
 #include "server/base/clock.h"
+#include "server/http/cache_control.h"
 #include "server/http/conditional.h"
 #include "server/http/cors.h"
 #include "server/http/date.h"
@@ -83,6 +84,35 @@ static reuse judge(fetch *self)
     return verdict == REUSE_STORED && !self->framed ? REUSE_IN_FLIGHT : verdict;
 }
 
+/* Whether the origin means the response for everyone. Video is taken to ignore cookies unless it says so. */
+static bool looks_shareable(const fetch *self)
+{
+    if (self->reuse == REUSE_STORED && self->facts.freshness.lifetime_ms > 0)
+        return true;
+    span headers = text_span(&self->headers);
+    cache_control control = cache_control_of_response(headers);
+    return role_is_video(self->facts.subject.role) && self->facts.status == 200 && !control.is_private &&
+           !control.no_store && !headers_find(headers, "Set-Cookie");
+}
+
+/* An origin may act on a field without naming it in Vary. Such a response goes to its own viewer alone, and
+ * the next fetch leaves the field out. */
+static void guard_unkeyed_fields(fetch *self, text *vary)
+{
+    uint64_t url_hash = hash_secret(self->url.data, self->url.size);
+    if (self->mode == FORWARD_VERBATIM)
+        return;
+    bool lacked = vary_cover(text_span(&self->viewer_headers), self->settings, vary);
+    self->unkeyed = lacked && self->mode == FORWARD_SHARED;
+    bool shareable = looks_shareable(self);
+    if (shareable ? self->unkeyed : fill_table_is_shareable(self->node->fills, url_hash))
+        fill_table_set_shareable(self->node->fills, url_hash, shareable);
+    if (self->unkeyed) {
+        self->reuse = REUSE_NEVER;
+        text_clear(vary);
+    }
+}
+
 /* Sets `reuse`. NULL when memory ran out. */
 static entry *make_entry(fetch *self)
 {
@@ -94,10 +124,11 @@ static entry *make_entry(fetch *self)
         self->reuse = REUSE_NEVER;
         text_clear(&vary);
     }
+    guard_unkeyed_fields(self, &vary);
     text_add(&key, self->url.data);
     vary_append_key(text_span(&self->viewer_headers), text_span(&vary), &key);
     key_append_slice(&key, self->facts.slice);
-    entry *made = key.failed || self->headers.failed
+    entry *made = key.failed || vary.failed || self->headers.failed
                       ? NULL
                       : entry_create(&self->facts, text_span(&key), text_span(&vary), headers);
     text_free(&vary);
@@ -108,7 +139,7 @@ static entry *make_entry(fetch *self)
 /* A response that may not be stored still shows that the expired one is out of date. */
 static void drop_if_outdated(fetch *self)
 {
-    if (self->stale.entry && self->reuse != REUSE_STORED && self->facts.status < 500 &&
+    if (self->stale.entry && !self->unkeyed && self->reuse != REUSE_STORED && self->facts.status < 500 &&
         self->facts.status != 401 && self->facts.status != 403)
         store_drop_url(self->node->store, text_span(&self->url));
 }
@@ -208,7 +239,8 @@ void fetch_publish(fetch *self)
     if (self->reuse == REUSE_NEVER)
         fill_table_close(self->node->fills, self->fill);
     if (self->reuse != REUSE_STORED && self->ordered.slice != WHOLE_RESOURCE && self->facts.status == 200 &&
-        self->mode != FORWARD_VERBATIM)
+        self->mode != FORWARD_VERBATIM &&
+        !fill_table_is_shareable(self->node->fills, hash_secret(self->url.data, self->url.size)))
         fill_table_mark_unsliceable(self->node->fills, hash_secret(self->url.data, self->url.size));
     self->phase = FETCH_STREAMING;
     fill_publish(self->fill, &(fill_head){.entry = self->entry,

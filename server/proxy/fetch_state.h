@@ -52,6 +52,7 @@ typedef struct {
     uint64_t length;
     unsigned upstream_status;
     bool framed;
+    bool unkeyed; /* fields that its Vary does not name were sent for it */
     reuse reuse;
     entry *entry; /* once published; the fill holds the reference */
 

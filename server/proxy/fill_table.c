@@ -5,11 +5,12 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-enum { MARK_SLOTS = 1024, MARK_LIFETIME_S = 10 };
+enum { MARK_SLOTS = 1024, MARK_LIFETIME_S = 10, SHAREABLE_SLOTS = 65536 };
 
 struct fill_table {
     atomic_size_t count;
     _Atomic uint64_t marks[MARK_SLOTS]; /* the hash's high half, and the second at which the mark lapses */
+    _Atomic uint32_t shareable[SHAREABLE_SLOTS]; /* the hash's high half */
     pthread_mutex_t lock;
     fill *all, *joinable;
 };
@@ -115,4 +116,14 @@ bool fill_table_is_unsliceable(fill_table *self, uint64_t url_hash)
 {
     uint64_t mark = self->marks[url_hash % MARK_SLOTS];
     return mark >> 32 == url_hash >> 32 && (uint32_t)mark > steady_seconds();
+}
+
+void fill_table_set_shareable(fill_table *self, uint64_t url_hash, bool shareable)
+{
+    self->shareable[url_hash % SHAREABLE_SLOTS] = shareable ? (uint32_t)(url_hash >> 32) : 0;
+}
+
+bool fill_table_is_shareable(fill_table *self, uint64_t url_hash)
+{
+    return self->shareable[url_hash % SHAREABLE_SLOTS] == url_hash >> 32;
 }

@@ -23,3 +23,7 @@ size_t fill_table_count(fill_table *self);
 /* Remembers for a few seconds that ranges of this URL cannot be kept, so that fetching slices is waste. */
 void fill_table_mark_unsliceable(fill_table *self, uint64_t url_hash);
 bool fill_table_is_unsliceable(fill_table *self, uint64_t url_hash);
+
+/* A hint, which may be forgotten, that a URL is worth fetching without a viewer's own fields. */
+void fill_table_set_shareable(fill_table *self, uint64_t url_hash, bool shareable);
+bool fill_table_is_shareable(fill_table *self, uint64_t url_hash);

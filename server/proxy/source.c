@@ -115,13 +115,18 @@ static void note_request(exchange *self, const subject *what, uint64_t id, uint6
         exchange_note_demand(self, &object);
 }
 
-static forward_mode choose_mode(const exchange *self, const subject *what, const cached *stale)
+static forward_mode choose_mode(exchange *self, const subject *what, const cached *stale)
 {
     if (self->lookup.verbatim)
         return FORWARD_VERBATIM;
     bool is_video =
         role_is_video(what->role) || (stale->entry && role_is_video(stale->entry->facts.subject.role));
-    return is_video ? FORWARD_KEYED : FORWARD_SHARED;
+    if (is_video ||
+        !has_unkeyed_fields(text_span(&self->request.headers), text_span(&self->vary), self->settings))
+        return FORWARD_KEYED;
+    if (!self->stream.sliced) /* the slices of one answer are all asked for alike */
+        self->lookup.stripped = fill_table_is_shareable(self->worker->node->fills, self->lookup.url_hash);
+    return self->lookup.stripped ? FORWARD_KEYED : FORWARD_SHARED;
 }
 
 static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reader)
@@ -142,6 +147,7 @@ static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reade
                          .mark = self->mark,
                          .alone = self->lookup.alone};
     order.mode = choose_mode(self, &order.subject, &stale);
+    order.alone |= order.mode == FORWARD_SHARED; /* its fields could make it fail, or hang */
     if (self->lookup.verbatim) {
         order.key = url_of(self);
         order.slice = WHOLE_RESOURCE;
@@ -150,7 +156,7 @@ static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reade
     bool offer_gzip = order.slice == WHOLE_RESOURCE &&
                       (!role_is_video(order.subject.role) || role_is_index(order.subject.role));
     text forwarded = {0};
-    forward_headers(headers, order.mode, text_span(&self->vary), offer_gzip, &forwarded);
+    forward_headers(headers, order.mode, text_span(&self->vary), self->settings, offer_gzip, &forwarded);
     order.viewer_headers = text_span(&forwarded);
     fetch_result result = forwarded.failed || self->key.failed || self->vary.failed
                               ? FETCH_REFUSED
@@ -260,13 +266,15 @@ static bool is_own_variant(exchange *self, const entry *head)
     return span_equals(text_span(&self->key), entry_key(head));
 }
 
-/* A shared fetch of video leaves out the viewer's cookies and other fields, which this answer may be about.
- */
+/* A shared fetch leaves out the viewer's cookies and other fields, which this answer may be about. */
 static bool may_want_withheld_fields(exchange *self, const fill_head *head)
 {
     unsigned status = head->entry->facts.status;
-    if (head->reuse != REUSE_NEVER || !role_is_video(identify(self)->role) || self->stream.sliced)
+    if (head->reuse != REUSE_NEVER || self->stream.sliced)
         return false;
+    if (!role_is_video(identify(self)->role))
+        return self->lookup.stripped ||
+               (status == 403 && headers_find(text_span(&self->request.headers), "Referer"));
     cache_control control = cache_control_of_response(entry_headers(head->entry));
     bool is_personal = control.is_private || headers_find(entry_headers(head->entry), "Set-Cookie") ||
                        headers_list_has(entry_headers(head->entry), "Vary", "*");

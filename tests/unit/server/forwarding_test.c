@@ -34,7 +34,7 @@ START_TEST(two_video_requests_with_one_key_are_forwarded_alike)
         for (int i = 0; i < 2; i++) {
             add_random_fields(&random, &headers[i]);
             vary_append_key(text_span(&headers[i]), vary, &keys[i]);
-            forward_headers(text_span(&headers[i]), FORWARD_KEYED, vary, false, &forwarded[i]);
+            forward_headers(text_span(&headers[i]), FORWARD_KEYED, vary, &(config){0}, false, &forwarded[i]);
         }
         vary_append_key(text_span(&forwarded[0]), vary, &stored_key);
         ck_assert_str_eq(stored_key.data, keys[0].data);
