@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import { hits } from './cases/hits.js';
 import { memory } from './cases/memory.js';
 import { offload } from './cases/offload.js';
+import { soak } from './cases/soak.js';
 import { requireTool } from './parts/processes.js';
 import { endProgress, printTable } from './parts/report.js';
 import { withScope } from './parts/scope.js';
@@ -19,11 +20,11 @@ import { withScope } from './parts/scope.js';
  */
 
 /** @type {Record<string, Case>} */
-const cases = { offload, hits, memory };
+const cases = { offload, hits, memory, soak };
 
 const usage = `Usage: contrib/bench/run [options] [case...]
 
-Cases (all of them by default):
+Cases (all but soak by default):
 ${Object.entries(cases)
   .map(([name, { summary }]) => `  ${name.padEnd(15)}${summary}`)
   .join('\n')}
@@ -33,7 +34,7 @@ Options:
   --seed N       of the workloads (default 1)
   --topology T   offload: only one, line or tree
   --rounds N     hits: turns for each server and size (default 5)
-  --seconds N    hits: length of a turn (default 3)
+  --seconds N    hits: length of a turn (default 3); soak: of the run (default 600)
   --json         one JSON object a line, in place of tables
   --help
 
@@ -65,9 +66,8 @@ async function main() {
     seed: wholeNumber('seed', values.seed ?? '1', 0),
     topology: values.topology,
     rounds: wholeNumber('rounds', values.rounds ?? '5', 1),
-    seconds: wholeNumber('seconds', values.seconds ?? '3', 1),
   };
-  const names = positionals.length ? positionals : Object.keys(cases);
+  const names = positionals.length ? positionals : Object.keys(cases).filter((name) => name !== 'soak');
   for (const name of names) {
     if (!Object.hasOwn(cases, name))
       throw new Error(`no case is called "${name}"; there are ${Object.keys(cases).join(', ')}`);
@@ -76,7 +76,8 @@ async function main() {
   if (!existsSync(options.server)) throw new Error(`${options.server} is missing; contrib/setup builds it`);
 
   for (const name of names) {
-    const rows = await withScope(() => cases[name].run(options));
+    const seconds = wholeNumber('seconds', values.seconds ?? (name === 'soak' ? '600' : '3'), 1);
+    const rows = await withScope(() => cases[name].run({ ...options, seconds }));
     endProgress();
     if (values.json) for (const row of rows) console.log(JSON.stringify({ case: name, ...row }));
     else printTable(`${name}: ${cases[name].summary}`, rows);

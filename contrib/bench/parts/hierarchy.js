@@ -14,13 +14,19 @@ import { startRipplecache } from './servers.js';
  * @property {{relation: string, state: string, cooperating: boolean}[]} peers
  */
 
+export function makeSecret() {
+  const secret = { file: join(temporaryFolder(), 'secret'), text: randomBytes(32).toString('hex') };
+  writeFileSync(secret.file, secret.text, { mode: 0o600 });
+  return secret;
+}
+
 /** @param {Server} node */
 async function statsOf(node) {
   return /** @type {Stats} */ (await (await fetch(`${node.url}/_ripple/stats`)).json());
 }
 
 /** @param {Server} node @param {boolean} cooperating */
-async function waitForParent(node, cooperating) {
+export async function waitForParent(node, cooperating) {
   const deadline = Date.now() + 20000;
   for (;;) {
     const parent = (await statsOf(node)).peers.find(({ relation }) => relation === 'parent');
@@ -37,8 +43,7 @@ async function waitForParent(node, cooperating) {
  * @param {boolean} cooperating whether they share a secret, or are only chained
  */
 export async function startHierarchy(program, parents, common, cooperating) {
-  const secret = join(temporaryFolder(), 'secret');
-  writeFileSync(secret, randomBytes(32).toString('hex'), { mode: 0o600 });
+  const secret = makeSecret().file;
   /** @type {Server[]} */
   const nodes = [];
   for (const parent of parents) {

@@ -25,7 +25,7 @@ export const catalogueBytes = ({ titles, segments, ladder }) =>
 export const ladderOfSizes = (sizes) => sizes.map((bytes) => ({ bytes, bandwidth: (bytes * 8) / SEGMENT_SECONDS }));
 
 /** @param {Catalogue} catalogue */
-const manifestOf = ({ segments, ladder }) => `<?xml version="1.0" encoding="UTF-8"?>
+export const manifestOf = ({ segments, ladder }) => `<?xml version="1.0" encoding="UTF-8"?>
 <MPD xmlns="urn:mpeg:dash:schema:mpd:2011" profiles="urn:mpeg:dash:profile:isoff-live:2011" type="static"
      minBufferTime="PT${SEGMENT_SECONDS}S" mediaPresentationDuration="PT${segments * SEGMENT_SECONDS}S">
  <Period>

@@ -8,7 +8,12 @@ import { defer } from './scope.js';
 
 /**
  * @typedef {{program: string, debianPackage: string}} Tool
- * @typedef {{url: string, pid: number}} Server
+ * @typedef {object} Server
+ * @property {string} url
+ * @property {number} pid
+ * @property {Promise<number | null>} status  its exit code, or null after a signal
+ * @property {() => string} output  the last that it printed
+ * @property {() => Promise<Server>} startAgain  on the same address, once it has ended
  */
 
 /** @type {Tool} */
@@ -86,13 +91,18 @@ export async function startServer(commandFor, core) {
   const placeholder = createServer();
   const port = await listen(placeholder);
   await once(placeholder.close(), 'close');
-  const command = commandFor(`127.0.0.1:${port}`);
-  const { state } = start(command, core);
+  return startOnPort(commandFor(`127.0.0.1:${port}`), port, core);
+}
+
+/** @param {string[]} command @param {number} port @param {number} [core] @returns {Promise<Server>} */
+async function startOnPort(command, port, core) {
+  const { state, status } = start(command, core);
   const deadline = Date.now() + 20000;
   while (!(await accepts(port))) {
     if (!state.running || Date.now() > deadline)
       throw new Error(`${command[0]} did not start: ${state.output.trim() || 'it printed nothing'}`);
     await sleep(20);
   }
-  return { url: `http://127.0.0.1:${port}`, pid: state.pid };
+  const startAgain = () => startOnPort(command, port, core);
+  return { url: `http://127.0.0.1:${port}`, pid: state.pid, status, output: () => state.output, startAgain };
 }

@@ -6,11 +6,11 @@ import { temporaryFolder } from './scope.js';
 
 /**
  * @param {string} program
- * @param {Record<string, string | number>} flags long options, without their dashes
+ * @param {Record<string, string | number | string[]>} flags long options, without their dashes
  * @param {number} [core]
  */
 export function startRipplecache(program, flags, core) {
-  const rest = Object.entries(flags).flatMap(([name, value]) => [`--${name}`, `${value}`]);
+  const rest = Object.entries(flags).flatMap(([name, value]) => [value].flat().flatMap((item) => [`--${name}`, `${item}`]));
   return startServer((address) => [program, '--listen', address, ...rest], core);
 }
 

@@ -54,6 +54,12 @@ export function memoryBytes(pid) {
   return { resident, memfd: sum([...memfds.values()]) };
 }
 
+/** Open descriptors, less the memfds, which come and go with the bodies and count as memory. @param {number} pid */
+export function descriptorCount(pid) {
+  const targets = inspectNumbered(`/proc/${pid}/fd`, (path) => readlinkSync(path));
+  return targets.filter((target) => !target.startsWith('/memfd:')).length;
+}
+
 /** The cores that this process may run on. */
 export function usableCores() {
   const list = /^Cpus_allowed_list:\s*(\S+)/m.exec(read('/proc/self/status'))?.[1] ?? '0';
