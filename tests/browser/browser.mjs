@@ -42,6 +42,7 @@ export function videoReaches(page, check) {
       time: video.currentTime,
       height: video.videoHeight,
       ended: video.ended,
+      played: Array.from({ length: video.played.length }, (_, i) => [video.played.start(i), video.played.end(i)]),
       frames: video.getVideoPlaybackQuality().totalVideoFrames,
       audioBytes: video.webkitAudioDecodedByteCount,
     }));

@@ -39,17 +39,19 @@ class Upload extends EventEmitter {
  */
 export async function startLiveStream(t, origin, flags, holdEnd = () => undefined) {
   const uploads = new Map();
+  const stream = { manifest: null };
   const ingest = http.createServer((request, response) => {
     const upload = new Upload(request);
     uploads.set(request.url, upload);
     request.on('end', () => {
-      if (request.url === '/live.mpd') origin.routes[request.url] = serve(Buffer.concat(upload.chunks), MANIFEST_TYPE);
+      if (request.url === '/live.mpd') stream.manifest = Buffer.concat(upload.chunks).toString();
       response.end();
     });
   });
   await once(ingest.listen(0, '127.0.0.1'), 'listening');
   atEnd(t, () => ingest.close());
 
+  origin.routes['/live.mpd'] = (request, response) => serve(stream.manifest, MANIFEST_TYPE)(request, response);
   // As low-latency origins do, it waits a little for a segment that is asked for early.
   origin.routes['*'] = (request, response) =>
     eventually(() => uploads.get(request.url) ?? null, 4000).then(
@@ -64,5 +66,6 @@ export async function startLiveStream(t, origin, flags, holdEnd = () => undefine
   });
   const exited = once(encoder, 'close');
   atEnd(t, () => encoder.kill('SIGKILL') && exited);
-  await eventually(() => '/live.mpd' in origin.routes);
+  await eventually(() => stream.manifest);
+  return stream;
 }

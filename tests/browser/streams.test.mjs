@@ -51,10 +51,14 @@ describe('dash.js, through three tiers,', { concurrency: 2 }, () => {
 
   test('follows a live timeline as it grows', async (t) => {
     const { origin, edge } = await startLine(t);
-    await startLiveStream(t, origin, '-use_timeline 1 -window_size 30');
-    const { page, faults, media } = await play(t, edge, { mpd: '/live.mpd' });
+    const stream = await startLiveStream(t, origin, '-use_timeline 1 -window_size 30');
+    // Updates come from a Location on the origin, which the page could not reach unless it were rewritten.
+    const location = `<Location>${origin.url}/moved/live.mpd</Location><BaseURL>${origin.url}/</BaseURL><Period`;
+    origin.routes['/start.mpd'] = origin.routes['/moved/live.mpd'] = (request, response) =>
+      serve(stream.manifest.replace('<Period', location), MANIFEST_TYPE)(request, response);
+    const { page, faults, media } = await play(t, edge, { mpd: '/start.mpd' });
     await playsOn(page, 5);
-    assert.ok(origin.count('/live.mpd') > 1);
+    assert.ok(origin.count('/moved/live.mpd') > 0);
     assert.deepEqual(tiersOf(media[0]), ['core', 'middle', 'edge']);
     assert.deepEqual(faults, []);
   });
@@ -75,11 +79,7 @@ describe('dash.js, through three tiers,', { concurrency: 2 }, () => {
     holding = true;
     await eventually(() => held !== undefined);
     const middle = 2 * Number(/(\d+)\.m4s/.exec(held)[1]) - 1;
-    await eventually(() =>
-      page.locator('video').evaluate(({ played }, time) => {
-        return Array.from({ length: played.length }, (_, i) => played.start(i) < time && time < played.end(i)).includes(true);
-      }, middle),
-    );
+    await videoReaches(page, ({ played }) => played.some(([from, to]) => from < middle && middle < to));
     assert.deepEqual(origin.requestsFor(held).map(({ closed }) => closed), [false]);
     assert.deepEqual(tiersOf(media.find((response) => response.url().endsWith(held))), ['core', 'middle', 'edge']);
 

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { MANIFEST_TYPE, assertBody, makeTitle, serve } from './harness/index.mjs';
+import { MANIFEST_TYPE, assertBody, makeFolder, makeTitle, runCommand, serve } from './harness/index.mjs';
 import { startEdge, startNode, startOrigin, startTiers } from './harness/index.mjs';
 
 const title = makeTitle({ base: '/media/film' });
@@ -86,4 +86,14 @@ test('a root-relative reference is rewritten only when the origin has a path pre
   assertBody(await node.get(PATH), withBase('../film/'));
   await node.get('/film/v0/1.m4s');
   assert.equal((await node.get('/film/v0/1.m4s')).outcome, 'hit');
+});
+
+test("a signed URL's token reaches segments that the manifest names from the root", async (t) => {
+  const signingKeyFile = join(makeFolder(t, { key: 'a key for signing the URLs' }), 'key');
+  const routes = { ...title.routes, [title.path]: serve(withBase('/media/film/'), MANIFEST_TYPE) };
+  const { node } = await startEdge(t, routes, { signingKeyFile });
+  const { stdout } = await runCommand(['sign', node.url + title.path, '--signing-key-file', signingKeyFile]);
+  const manifest = new URL(stdout.trim());
+  const [, base] = /<BaseURL>(.*?)</.exec((await node.get(manifest.pathname)).text);
+  assertBody(await node.get(new URL('v0/1.m4s', new URL(base, manifest)).pathname), title.files[title.segment(1)]);
 });
