@@ -84,6 +84,7 @@ static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
 {
     while (catalog->usage.bytes > catalog->max_bytes - needed) {
         mpd_title *title = catalog->queue;
+        assert(title); /* `kept` is never dropped */
         if (catalog->usage.titles == 1) {
             drop_edition(catalog, &kept->previous);
         } else if (title == kept || atomic_exchange_explicit(&title->used, false, memory_order_relaxed)) {

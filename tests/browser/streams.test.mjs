@@ -66,7 +66,8 @@ describe('dash.js, through three tiers,', { concurrency: 2 }, () => {
   test('plays the chunks of a low-latency segment before it is complete', async (t) => {
     const { origin, edge } = await startLine(t);
     const release = gate();
-    let held, holding;
+    let held;
+    let holding = false;
     const flags = '-ldash 1 -streaming 1 -use_timeline 0 -frag_type every_frame -target_latency 2 -window_size 30';
     await startLiveStream(t, origin, `${flags} -utc_timing_url /time`, (path) =>
       holding && path.startsWith('/chunk') && (held ??= path) === path ? release : undefined,

@@ -17,10 +17,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     size_t reply_size;
     policy *cache =
         policy_create("ripple", &(policy_setup){.capacity = CAPACITY, .evict = forget, .context = &held});
-    for (uint32_t i = 1; i <= 8; i++) {
+    for (uint32_t i = 1; i <= 3; i++) {
         int64_t now_ms = 1000 * (int64_t)i;
         policy_object object = {.id = i,
-                                .size = CAPACITY / 4,
+                                .size = CAPACITY / 2,
                                 .title = 9,
                                 .position = i,
                                 .bandwidth = 1000000,
