@@ -62,9 +62,9 @@ static float *claim(counts *self, uint32_t tag)
 }
 
 /* Without memory the old table stays, and merely forgets sooner. */
-static void grow(counts *self)
+static void grow(counts *self, uint32_t bucket_count)
 {
-    counts grown = {.bucket_count = self->bucket_count + self->bucket_count / 3, .weight = self->weight};
+    counts grown = {.bucket_count = bucket_count, .weight = self->weight};
     grown.buckets = calloc(grown.bucket_count, sizeof(count_bucket));
     if (!grown.buckets)
         return;
@@ -92,7 +92,7 @@ aging counts_add(counts *self, uint64_t id, uint32_t held_objects)
 aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t held_objects)
 {
     if ((uint64_t)held_objects * SLOTS_PER_OBJECT > (uint64_t)self->bucket_count * WAYS)
-        grow(self);
+        grow(self, self->bucket_count + self->bucket_count / 3);
     float *sum = claim(self, tag_of(id));
     double half_life = (double)held_objects * HALF_LIFE_PER_OBJECT;
     if (half_life < SHORTEST_HALF_LIFE)
@@ -115,4 +115,27 @@ double counts_of(const counts *self, uint64_t id)
         if (bucket->tags[i] == tag_of(id))
             return bucket->sums[i] / self->weight;
     return 0;
+}
+
+uint32_t counts_slots(const counts *self)
+{
+    return self->bucket_count * WAYS;
+}
+
+double counts_at(const counts *self, uint32_t slot, uint32_t *tag)
+{
+    const count_bucket *bucket = &self->buckets[slot / WAYS];
+    *tag = bucket->tags[slot % WAYS];
+    return bucket->sums[slot % WAYS] / self->weight;
+}
+
+void counts_reserve(counts *self, uint32_t slots)
+{
+    if (slots / WAYS > self->bucket_count)
+        grow(self, slots / WAYS);
+}
+
+void counts_put(counts *self, uint32_t tag, double count)
+{
+    *claim(self, tag) = (float)(count * self->weight);
 }

@@ -32,3 +32,9 @@ aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t held_o
 
 /* Aged requests; 0 for an object that was never seen or has been forgotten. */
 double counts_of(const counts *self, uint64_t id);
+
+/* For saving and restoring. A tag stands for an id; an empty slot has a count of 0. */
+uint32_t counts_slots(const counts *self);
+double counts_at(const counts *self, uint32_t slot, uint32_t *tag);
+void counts_reserve(counts *self, uint32_t slots);
+void counts_put(counts *self, uint32_t tag, double count);

@@ -65,6 +65,11 @@ static void lfu_resize(policy *self, int64_t now_ms)
         policy_evict(self, rarest_within(self, INFINITY));
 }
 
+static learning lfu_learning(void *state)
+{
+    return (learning){.own = state};
+}
+
 const policy_scheme lfu_scheme = {
     .name = "lfu",
     .create = lfu_create,
@@ -72,4 +77,5 @@ const policy_scheme lfu_scheme = {
     .request = lfu_request,
     .admit = lfu_admit,
     .resize = lfu_resize,
+    .learning = lfu_learning,
 };

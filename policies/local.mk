@@ -3,7 +3,7 @@ libpolicies_a_SOURCES = policies/policy.h policies/policy.c policies/scheme.h po
 	policies/tiers.h policies/tiers.c \
 	policies/mix.h policies/held.h policies/held.c policies/counts.h policies/counts.c \
 	policies/titles.h policies/titles.c policies/demand.h policies/demand.c \
-	policies/quotas.h policies/quotas.c \
+	policies/saving.h policies/saving.c policies/quotas.h policies/quotas.c \
 	policies/holders.h policies/holders.c policies/children.h policies/children.c \
 	policies/journal.h policies/journal.c policies/messages.h policies/messages.c \
 	policies/finder.h policies/finder.c policies/uploads.h policies/uploads.c \

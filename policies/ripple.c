@@ -196,6 +196,12 @@ static uint64_t ripple_quota(const policy *self, uint8_t partition)
     return state->quotas.bytes[partition];
 }
 
+static learning ripple_learning(void *opaque)
+{
+    ripple *state = opaque;
+    return (learning){&state->demand.own, &state->demand};
+}
+
 static const tier_scheme ripple_tiers = {
     .note_for_parent = ripple_note_for_parent,
     .write_report = ripple_write_report,
@@ -217,5 +223,6 @@ const policy_scheme ripple_scheme = {
     .admit = ripple_admit,
     .quota = ripple_quota,
     .resize = ripple_resize,
+    .learning = ripple_learning,
     .tiers = &ripple_tiers,
 };

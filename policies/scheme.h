@@ -1,6 +1,7 @@
 /* What a caching scheme implements. To add one: write its file, and name it in SCHEMES below. */
 #pragma once
 
+#include "policies/demand.h"
 #include "policies/held.h"
 #include "policies/tiers.h"
 
@@ -22,6 +23,12 @@ typedef struct {
     uint64_t (*child_share)(const policy *self, unsigned child);
 } tier_scheme;
 
+/* What a scheme has learned that should outlive a restart. Either may be NULL. */
+typedef struct {
+    counts *own;
+    demand *pooled;
+} learning;
+
 typedef struct {
     const char *name;
     /* Optional: the scheme's own state; NULL when memory ran out. */
@@ -34,7 +41,8 @@ typedef struct {
     uint64_t (*quota)(const policy *self, uint8_t partition);
     /* Optional: the capacity has changed. Whatever is still over it afterwards goes oldest first. */
     void (*resize)(policy *self, int64_t now_ms);
-    const tier_scheme *tiers; /* optional */
+    learning (*learning)(void *state); /* optional */
+    const tier_scheme *tiers;          /* optional */
 } policy_scheme;
 
 struct policy {

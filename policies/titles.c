@@ -60,6 +60,14 @@ title_summary *titles_claim(titles *self, uint64_t key, uint32_t held_objects)
     return slot;
 }
 
+void titles_reserve(titles *self, uint32_t slots)
+{
+    for (uint32_t before = 0; self->slot_count != before && self->slot_count <= slots / 2;) {
+        before = self->slot_count;
+        grow(self);
+    }
+}
+
 void titles_rescale(titles *self, double factor, double recent_factor)
 {
     for (uint32_t i = 0; i < self->slot_count; i++) {

@@ -39,6 +39,9 @@ const title_summary *titles_find(const titles *self, uint64_t key);
 /* Finds or adds a title, forgetting a little-watched one if need be. The table grows with `held_objects`. */
 title_summary *titles_claim(titles *self, uint64_t key, uint32_t held_objects);
 
+/* Grows the table to at most `slots`, as far as memory allows. */
+void titles_reserve(titles *self, uint32_t slots);
+
 void titles_rescale(titles *self, double factor, double recent_factor);
 
 /* The index of a representation among the title's rungs, or -1. */

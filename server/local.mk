@@ -7,6 +7,7 @@ include server/admin/local.mk
 include server/base/local.mk
 include server/commands/local.mk
 include server/config/local.mk
+include server/disk/local.mk
 include server/http/local.mk
 include server/peer/local.mk
 include server/proxy/local.mk

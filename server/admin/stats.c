@@ -69,6 +69,21 @@ static void add_store(cJSON *root, node *self)
     }
 }
 
+static void add_disk(cJSON *root, node *self)
+{
+    disk_usage usage = self->disk ? disk_measure(self->disk) : (disk_usage){0};
+    cJSON *about = group(root, "disk");
+    cJSON_AddStringToObject(about, "state",
+                            !self->disk       ? "off"
+                            : usage.failing   ? "failing"
+                            : usage.reloading ? "reloading"
+                                              : "ready");
+    add_count(about, "memory_bytes", usage.memory_bytes);
+    add_count(about, "queued_bytes", usage.queued_bytes);
+    add_count(about, "unsaved_objects", usage.unsaved_objects);
+    add_count(about, "open_files", usage.open_files);
+}
+
 static void add_catalog(cJSON *root, node *self)
 {
     mpd_catalog_usage usage = titles_measure(self->titles);
@@ -118,6 +133,7 @@ cJSON *stats_collect(node *self)
     add_node(root, self);
     add_counters(root);
     add_store(root, self);
+    add_disk(root, self);
     add_catalog(root, self);
     add_count(group(root, "upstream"), "in_flight", fill_table_count(self->fills));
     add_peers(root, self);

@@ -33,6 +33,12 @@
     X(MOVES_REFUSED, "moves", "refused", "Uploads turned away as replayed, altered or overtaken by a purge") \
     X(STORE_PURGED, "store", "purged", "Objects dropped by purges")                                          \
     X(STORE_EVICTIONS, "store", "evictions", "Objects dropped to make room")                                 \
+    X(DISK_WRITES, "disk", "writes", "Objects written to the disk")                                          \
+    X(DISK_WRITTEN_BYTES, "disk", "written_bytes", "Body bytes written to the disk")                         \
+    X(DISK_READS, "disk", "reads", "Bodies read or opened from the disk")                                    \
+    X(DISK_WRITE_ERRORS, "disk", "write_errors", "Writes and removals that failed")                          \
+    X(DISK_DAMAGED, "disk", "damaged", "Records dropped as torn, damaged or another origin's")               \
+    X(DISK_UNSAVED_DROPPED, "disk", "unsaved_dropped", "Objects that left memory before they were written")  \
     X(CATALOG_MANIFESTS, "catalog", "manifests", "Manifests read")                                           \
     X(CATALOG_INDEXES, "catalog", "indexes", "Segment indexes read from single-file representations")        \
     X(CATALOG_REWRITES, "catalog", "rewrites", "Manifests rewritten to keep viewers on the cache")           \

@@ -9,6 +9,52 @@
 
 enum { MOST_WAITING_BYTES = 16 * 1024 * 1024, MOST_OFFERS = 512 };
 
+typedef struct {
+    mesh *owner;
+    victim *waiting;
+} rescue;
+
+static void give_up(mesh *self, victim *unsent);
+
+static void line_up(mesh *self, victim *added)
+{
+    mesh_lock(self);
+    DL_APPEND(self->victims, added);
+    mesh_unlock(self);
+}
+
+static void on_rescued(void *context, body *loaded)
+{
+    rescue *job = context;
+    body_release(job->waiting->held.body);
+    job->waiting->held.body = loaded;
+    if (loaded)
+        line_up(job->owner, job->waiting);
+    else
+        give_up(job->owner, job->waiting);
+    free(job);
+}
+
+/* The peers' loop may not block on a file, so the disk reads the body first. */
+static bool line_up_once_read(mesh *self, victim *added)
+{
+    rescue *job = malloc(sizeof *job);
+    if (!job)
+        return false;
+    *job = (rescue){self, added};
+    if (disk_rescue_victim(self->node->disk, added->held, (disk_callback){on_rescued, job}))
+        return true;
+    free(job);
+    return false;
+}
+
+static void free_victim(mesh *self, victim *gone)
+{
+    self->victim_bytes -= gone->offer.size;
+    cached_release(&gone->held);
+    free(gone);
+}
+
 /* Runs under the store's lock. */
 bool uploads_take_victim(void *context, cached held, const policy_object *object, policy_note note)
 {
@@ -24,17 +70,13 @@ bool uploads_take_victim(void *context, cached held, const policy_object *object
                       .offer = {object->id, object->size, note, held.entry->facts.subject},
                       .purges_applied = self->purges_applied};
     self->victim_bytes += object->size;
-    mesh_lock(self);
-    DL_APPEND(self->victims, added);
-    mesh_unlock(self);
+    if (!held.body->on_disk) {
+        line_up(self, added);
+    } else if (!line_up_once_read(self, added)) {
+        free_victim(self, added);
+        return false;
+    }
     return true;
-}
-
-static void free_victim(mesh *self, victim *gone)
-{
-    self->victim_bytes -= gone->offer.size;
-    cached_release(&gone->held);
-    free(gone);
 }
 
 static void give_up(mesh *self, victim *unsent)

@@ -165,6 +165,34 @@ static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reade
     return result;
 }
 
+/* On a thread of the disk, while the exchange is suspended. The next lookup picks the body up, so it serves
+ * even if memory has no room to keep it. */
+static void on_disk_done(void *context, body *loaded)
+{
+    exchange *self = context;
+    self->source.held.body = loaded;
+    worker_post(self->worker, &self->reader.wake);
+}
+
+static disk_callback wake_of(exchange *self)
+{
+    return (disk_callback){on_disk_done, self};
+}
+
+/* True if it must wait for the bytes. Otherwise `found` has them, or has been emptied. */
+static bool awaits_body(exchange *self, cached *found, body *loaded)
+{
+    bool was_tried = loaded && loaded->serial == found->body->serial;
+    if (was_tried && !loaded->cold) {
+        body_release(found->body);
+        found->body = body_retain(loaded);
+        return false;
+    }
+    bool waits = !was_tried && disk_await_body(self->worker->node->disk, *found, wake_of(self));
+    cached_release(found);
+    return waits;
+}
+
 static void take_stored(exchange *self, cached found, outcome how)
 {
     node *owner = self->worker->node;
@@ -172,7 +200,9 @@ static void take_stored(exchange *self, cached found, outcome how)
     self->source.length = found.body->size;
     self->source.outcome = how;
     if (!self->settings->tls_certificate_file) /* TLS cannot use sendfile */
-        upkeep_promote(owner->store, owner->upkeep, found);
+        if (owner->disk)
+            atomic_store_explicit(&found.entry->used, true, memory_order_relaxed);
+    upkeep_promote(owner->store, owner->upkeep, found);
     if (found.entry->facts.subject.role == ROLE_MANIFEST)
         titles_refresh(owner, found);
 }
@@ -183,33 +213,44 @@ static bool is_from_earlier_stream(const exchange *self, const entry *head)
     return self->mark && stored_start_ms && stored_start_ms < self->mark->subject.segment.stream_start_ms;
 }
 
-/* True if the store has an answer. Otherwise `stale` is what it has that needs revalidating, if anything. */
-static bool try_store(exchange *self, cached *stale)
+/* SOURCE_FAILED if the store has no answer. Then `stale` is what it has that needs revalidating, if anything.
+ */
+static source_state try_store(exchange *self, body *loaded, cached *stale)
 {
+    disk *backing = self->worker->node->disk;
+    if (backing && disk_await_url(backing, url_of(self), wake_of(self)))
+        return SOURCE_WAITING;
     cached found = {0};
     if (find_stored(self, &found) && is_from_earlier_stream(self, found.entry)) {
         cached_release(&found);
         store_drop_url(self->worker->node->store, url_of(self));
         find_stored(self, &found);
     }
+    if (found.entry && found.body->cold) {
+        /* A plain URL is found with no key being built, and a load that fails needs one for its fetch. */
+        text_clear(&self->key);
+        text_append(&self->key, found.entry->strings, found.entry->key_size);
+        if (awaits_body(self, &found, loaded))
+            return SOURCE_WAITING;
+    }
     if (!found.entry) {
         note_request(self, identify(self), hash_stable(self->key.data, self->key.size), 0);
-        return false;
+        return SOURCE_FAILED;
     }
     const entry *head = found.entry;
     const freshness *life = &head->facts.freshness;
     note_request(self, &head->facts.subject, head->id, store_charge(head, found.body->size));
     if (freshness_holds(life, 0, self->now_ms)) {
         take_stored(self, found, OUTCOME_HIT);
-        return true;
+        return SOURCE_READY;
     }
     if (freshness_holds(life, life->stale_while_revalidate_s, self->now_ms)) {
         order_fetch(self, found, NULL);
         take_stored(self, found, OUTCOME_STALE);
-        return true;
+        return SOURCE_READY;
     }
     *stale = found;
-    return false;
+    return SOURCE_FAILED;
 }
 
 static source_state fail(exchange *self, unsigned status, outcome how)
@@ -239,13 +280,16 @@ static bool may_fetch(const exchange *self)
            !cache_control_of_request(text_span(&asked->headers)).only_if_cached;
 }
 
-/* SOURCE_WAITING here means that the reader is attached to a fill. */
+/* SOURCE_WAITING here means that the reader is attached to a fill, or else that the disk will wake it. */
 static source_state begin(exchange *self)
 {
     cached stale = {0};
+    body *loaded = self->source.held.body;
     self->source = (source){0};
-    if (!self->lookup.verbatim && try_store(self, &stale))
-        return SOURCE_READY;
+    source_state stored = self->lookup.verbatim ? SOURCE_FAILED : try_store(self, loaded, &stale);
+    body_release(loaded);
+    if (stored != SOURCE_FAILED)
+        return stored;
     if (!may_fetch(self)) {
         cached_release(&stale);
         return fail(self, MHD_HTTP_GATEWAY_TIMEOUT, OUTCOME_REFUSED);
@@ -326,12 +370,22 @@ static void take_fill(exchange *self, const fill_view *view)
         fill_detach(&self->reader);
 }
 
+/* Once a change is acknowledged, no crash may bring back what it outdated. */
+static bool awaits_invalidations(exchange *self)
+{
+    disk *backing = self->worker->node->disk;
+    if (!backing || request_reads(&self->request) || self->lookup.attempts >= MOST_ATTEMPTS)
+        return false;
+    self->lookup.attempts = MOST_ATTEMPTS; /* so that later invalidations do not hold it up again */
+    return disk_await_invalidations(backing, wake_of(self));
+}
+
 source_state source_acquire(exchange *self, uint64_t bytes_needed)
 {
     for (;;) {
         if (!self->reader.fill) {
             source_state state = begin(self);
-            if (state != SOURCE_WAITING)
+            if (state != SOURCE_WAITING || !self->reader.fill)
                 return state;
         }
         fill_view view;
@@ -345,7 +399,9 @@ source_state source_acquire(exchange *self, uint64_t bytes_needed)
         } else if (view.failure) {
             self->source.searched = view.searched;
             return fail(self, view.failure, outcome_of_fill(self, OUTCOME_MISS));
-        } else if (suits(self, &view.head)) {
+        } else if (!(view.whole && view.whole->cold) && suits(self, &view.head)) {
+            if (awaits_invalidations(self))
+                return SOURCE_WAITING;
             take_fill(self, &view);
             return SOURCE_READY;
         }

@@ -21,6 +21,8 @@ struct titles {
     atomic_size_t queued_bytes;
     pthread_rwlock_t lock;
     mpd_catalog *catalog;
+    void (*learned)(void *context, uint64_t title, const char *target, span bytes);
+    void *learned_context;
 };
 
 titles *titles_create(const char *origin_url, size_t most_bytes)
@@ -110,6 +112,8 @@ manifest_facts titles_learn(titles *self, const char *target, span bytes)
     pthread_rwlock_wrlock(&self->lock);
     bool kept = mpd_catalog_learn(self->catalog, manifest, &learned);
     pthread_rwlock_unlock(&self->lock);
+    if (kept && self->learned)
+        self->learned(self->learned_context, learned.title, target, bytes);
     if (!kept)
         log_warn("manifest %.*s does not fit in the catalog; raise --catalog-size", (int)strcspn(target, "?"),
                  target);
@@ -191,6 +195,27 @@ void titles_list_unindexed(titles *self, uint64_t title, text *targets)
     pthread_rwlock_rdlock(&self->lock);
     mpd_catalog_visit_unindexed(self->catalog, title, list_if_on_origin,
                                 &(target_list){self->origin_url, targets});
+    pthread_rwlock_unlock(&self->lock);
+}
+
+void titles_on_learn(titles *self,
+                     void (*learned)(void *context, uint64_t title, const char *target, span bytes),
+                     void *context)
+{
+    self->learned = learned;
+    self->learned_context = context;
+}
+
+static void append_id(void *context, uint64_t title, const char *url)
+{
+    (void)url;
+    text_append(context, &title, sizeof title);
+}
+
+void titles_list(titles *self, text *ids)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    mpd_catalog_visit_titles(self->catalog, append_id, ids);
     pthread_rwlock_unlock(&self->lock);
 }
 

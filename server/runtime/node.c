@@ -42,7 +42,8 @@ static bool start_parts(node *self)
     if (settings->origin_is_folder && !(self->folder = folder_server_start(settings->origin)))
         return false;
     self->pages_folder = pages_locate();
-    policy_setup setup = {.capacity = settings->cache_size, .upload_budget = settings->upload_budget};
+    policy_setup setup = {.capacity = self->disk ? settings->disk_size : settings->cache_size,
+                          .upload_budget = settings->upload_budget};
     memcpy(setup.pinned_quotas, settings->pinned_quotas, sizeof setup.pinned_quotas);
     self->store = store_create(settings->policy, setup);
     self->mesh = self->store ? mesh_create(self) : NULL;
@@ -54,6 +55,8 @@ static bool start_parts(node *self)
     self->workers = calloc(settings->workers, sizeof(worker *));
     if (!self->mesh || !self->titles || !self->fills || !self->parser || !self->scribe || !self->upkeep ||
         !self->workers)
+        return false;
+    if (self->disk && !disk_start(self->disk, self->store, self->titles))
         return false;
     while (self->worker_count < settings->workers) {
         worker *started = worker_start(self);
@@ -86,6 +89,10 @@ node *node_start(const config *settings)
     self->listener = listener_open(&settings->listen);
     if (self->listener < 0) {
         free(self);
+        return NULL;
+    }
+    if (settings->cache_dir && !(self->disk = disk_open(settings))) {
+        node_stop(self);
         return NULL;
     }
     if (!start_parts(self)) {
@@ -139,6 +146,7 @@ void node_stop(node *self)
      * parsed manifest goes to its fill's worker and from there to the readers': two rounds of the mailboxes.
      */
     on_each_worker(self, close_transfers);
+    disk_end_waits(self->disk);
     if (self->mesh)
         mesh_stop(self->mesh);
     if (self->parser)
@@ -156,6 +164,7 @@ void node_stop(node *self)
         worker_stop(self->workers[i]);
     if (self->folder)
         folder_server_stop(self->folder);
+    disk_free(self->disk);
     mesh_free(self->mesh);
     fill_table_free(self->fills);
     titles_free(self->titles);

@@ -3,6 +3,7 @@
 
 #include "server/base/tasks.h"
 #include "server/config/config.h"
+#include "server/disk/disk.h"
 #include "server/store/store.h"
 #include "server/upstream/folder.h"
 
@@ -21,6 +22,7 @@ typedef struct node {
     int64_t started_ms;
 
     store *store;
+    disk *disk; /* NULL without --cache-dir */
     titles *titles;
     fill_table *fills;
     mesh *mesh;

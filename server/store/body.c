@@ -24,6 +24,14 @@ body *body_create(void)
     return self;
 }
 
+body *body_create_on_disk(uint64_t size, int file)
+{
+    body *self = malloc(sizeof *self);
+    if (self)
+        *self = (body){.references = 1, .on_disk = true, .cold = file < 0, .file = file, .size = size};
+    return self;
+}
+
 body *body_retain(body *self)
 {
     atomic_fetch_add_explicit(&self->references, 1, memory_order_relaxed);
@@ -34,8 +42,9 @@ void body_release(body *self)
 {
     if (!self || atomic_fetch_sub_explicit(&self->references, 1, memory_order_acq_rel) > 1)
         return;
-    if (self->file >= 0) {
+    if (self->file >= 0)
         close(self->file);
+    if (self->file >= 0 && !self->on_disk) {
         open_files--;
         file_bytes -= self->size;
     }
@@ -56,7 +65,7 @@ static bool add_chunk(body *self, uint64_t expected)
         if (!grown)
             return false;
         self->chunks = grown;
-        self->chunk_slots = 2 * index + 1;
+        self->chunk_slots = (uint32_t)(2 * index + 1);
     }
     uint64_t left = expected > self->size ? expected - self->size : BODY_CHUNK_SIZE;
     size_t size = left < BODY_CHUNK_SIZE ? left : BODY_CHUNK_SIZE;
@@ -123,7 +132,7 @@ ssize_t body_read(const body *self, uint64_t offset, char *buffer, size_t size)
         return 0;
     if (size > self->size - offset)
         size = self->size - offset;
-    if (self->file >= 0) {
+    if (self->file >= 0 || self->cold) {
         ssize_t got = pread(self->file, buffer, size, (off_t)offset);
         return got > 0 ? got : -1;
     }
@@ -174,6 +183,7 @@ body *body_copy_to_file(const body *self)
     body *copy = body_files_available() ? body_create() : NULL;
     if (!copy)
         return NULL;
+    copy->serial = self->serial;
     copy->file = memfd_create("ripplecache-body", MFD_CLOEXEC);
     if (copy->file >= 0) {
         open_files++;

@@ -13,15 +13,20 @@ typedef struct {
     atomic_uint references;
     atomic_bool promoting;  /* a copy to a file was asked for */
     atomic_bool superseded; /* the store now holds another copy of these bytes */
+    bool on_disk;           /* the bytes are in the disk store, and take no memory */
+    bool cold;              /* and its file is not open, so they cannot be read: see disk_await_body */
     int file;               /* -1 on the heap */
+    uint32_t chunk_slots;
+    _Atomic uint64_t serial; /* of its record on disk, if it has one */
     uint64_t size;
     uint64_t allocated; /* how far the chunks reach */
     uint64_t discarded; /* the chunks before this offset are gone */
     char **chunks;
-    size_t chunk_slots;
 } body;
 
 body *body_create(void);
+/* Takes `file`, unless it fails. With -1 the body is cold. */
+body *body_create_on_disk(uint64_t size, int file);
 body *body_retain(body *self);
 void body_release(body *self); /* accepts NULL */
 

@@ -30,6 +30,7 @@ typedef struct {
 typedef struct {
     atomic_uint references;
     atomic_bool retired; /* it has left the store */
+    atomic_bool used;    /* with a disk: hit since memory was last short */
     entry_facts facts;
     uint64_t id; /* the stable hash of the key */
     uint32_t url_size, key_size, vary_size, headers_size;

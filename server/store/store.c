@@ -3,6 +3,7 @@
 #include "policies/tiers.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
+#include "server/store/backing.h"
 
 #include <pthread.h>
 #include <sodium.h>
@@ -18,16 +19,22 @@ enum {
 
 struct store {
     key_index *index;
-    uint64_t capacity;
+    uint64_t capacity, memory_size;
+    const store_backing *backing; /* NULL without a disk */
+    void *backing_context;
     bool (*take_victim)(void *context, cached victim, const policy_object *object, policy_note note);
     void *victim_context;
-    _Atomic uint64_t bytes, lent; /* written under the lock */
-    pthread_mutex_t lock;         /* guards what follows, and every change to the index */
+    _Atomic uint64_t bytes_in_memory, lent; /* written under the lock */
+    pthread_mutex_t lock;                   /* guards what follows, and every change to the index */
     policy *policy;
-    uint64_t objects, changes;
+    uint64_t objects, bytes, changes, requests;
+    item *demoted;                 /* during the demote callback, when the policy may not be asked */
     uint64_t unspent_upload_bytes; /* for the policy, which cannot be called from its own callback */
     item *dropped; /* freed after the lock is released, since closing a large file takes a while */
 };
+
+/* A process has one store, and a charge is also worked out where it is not at hand. */
+static bool charges_blocks;
 
 static void unlock(store *self)
 {
@@ -43,8 +50,16 @@ static void unlock(store *self)
     }
 }
 
-static void unlink_item(store *self, item *gone)
+static uint64_t memory_of(const body *bytes)
 {
+    return bytes->on_disk ? 0 : bytes->size;
+}
+
+static void unlink_item(store *self, item *gone, bool purged)
+{
+    if (self->backing)
+        self->backing->removed(self->backing_context, gone, purged);
+    self->bytes_in_memory -= memory_of(gone->held.body);
     index_remove(self->index, gone);
     self->objects--;
     self->changes++;
@@ -52,26 +67,28 @@ static void unlink_item(store *self, item *gone)
     LL_PREPEND(self->dropped, gone);
 }
 
-static void drop_item(store *self, item *gone)
+static void remove_item(store *self, item *gone, bool purged)
 {
     if (!gone)
         return;
     policy_remove(self->policy, gone->held.entry->id);
-    unlink_item(self, gone);
+    unlink_item(self, gone, purged);
 }
 
 static void on_evict(void *context, const policy_object *object, void *handle)
 {
     (void)object;
-    unlink_item(context, handle);
+    unlink_item(context, handle, false);
     counter_add(STORE_EVICTIONS, 1);
 }
 
 static void on_demote(void *context, const policy_object *object, void *handle, policy_note note)
 {
     store *self = context;
+    self->demoted = handle;
     if (!self->take_victim || !self->take_victim(self->victim_context, ((item *)handle)->held, object, note))
         self->unspent_upload_bytes += object->size;
+    self->demoted = NULL;
 }
 
 store *store_create(const char *policy_name, policy_setup setup)
@@ -85,6 +102,7 @@ store *store_create(const char *policy_name, policy_setup setup)
     randombytes_buf(&setup.seed, sizeof setup.seed);
     *self = (store){.index = index_create(),
                     .capacity = setup.capacity,
+                    .memory_size = setup.capacity,
                     .lock = PTHREAD_MUTEX_INITIALIZER,
                     .policy = policy_create(policy_name, &setup)};
     if (self->index && self->policy)
@@ -136,9 +154,10 @@ uint64_t store_unstored_bytes(const store *self)
 
 static uint64_t room_to_lend(const store *self)
 {
-    uint64_t all = body_heap_bytes() + body_file_bytes(), covered = self->bytes + UNSTORED_ALLOWANCE;
+    uint64_t all = body_heap_bytes() + body_file_bytes(),
+             covered = self->bytes_in_memory + UNSTORED_ALLOWANCE;
     uint64_t excess = all > covered ? (all - covered) / LENDING_STEP * LENDING_STEP : 0;
-    return excess < self->capacity / 2 ? excess : self->capacity / 2;
+    return excess < self->memory_size / 2 ? excess : self->memory_size / 2;
 }
 
 void store_lend_room(store *self)
@@ -147,15 +166,24 @@ void store_lend_room(store *self)
         return;
     pthread_mutex_lock(&self->lock);
     self->lent = room_to_lend(self);
-    policy_resize(self->policy, self->capacity - self->lent, clock_wall_ms());
+    if (self->backing)
+        self->backing->lending(self->backing_context, self->lent);
+    else
+        policy_resize(self->policy, self->capacity - self->lent, clock_wall_ms());
     unlock(self);
+}
+
+static uint64_t whole_pages(uint64_t size)
+{
+    return (size + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
 }
 
 uint64_t store_charge(const entry *head, uint64_t body_size)
 {
     if (body_size >= BODY_LARGE_SIZE)
-        body_size = (body_size + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
-    return body_size + head->key_size + head->vary_size + head->headers_size + BOOKKEEPING_BYTES;
+        body_size = whole_pages(body_size);
+    uint64_t charge = body_size + head->key_size + head->vary_size + head->headers_size + BOOKKEEPING_BYTES;
+    return charges_blocks ? whole_pages(charge) : charge;
 }
 
 bool store_note_requests(store *self, const demand_record *requests, size_t count, bool wait)
@@ -165,6 +193,7 @@ bool store_note_requests(store *self, const demand_record *requests, size_t coun
     else if (pthread_mutex_trylock(&self->lock) != 0)
         return false;
     int64_t now_ms = clock_wall_ms();
+    self->requests += count;
     for (const demand_record *each = requests; each < requests + count; each++) {
         if (each->child < 0)
             policy_request(self->policy, &each->object, now_ms);
@@ -177,9 +206,11 @@ bool store_note_requests(store *self, const demand_record *requests, size_t coun
 
 static void drop_url(store *self, span url)
 {
-    drop_item(self, index_item(self->index, url));
+    store_drop_item(self, index_item(self->index, url));
     for (const family *relatives; (relatives = index_family(self->index, url));)
-        drop_item(self, relatives->members);
+        store_drop_item(self, relatives->members);
+    if (self->backing)
+        self->backing->url_dropped(self->backing_context, url);
 }
 
 /* A URL holds one plain response, or a family that agrees on what it varies on and on its slices' version. */
@@ -197,25 +228,39 @@ static bool contradicts_url(store *self, const entry *head)
            !span_equals(entry_vary(relatives->members->held.entry), entry_vary(head));
 }
 
+static bool is_vacant(store *self, const entry *head)
+{
+    return !policy_handle(self->policy, head->id) && !contradicts_url(self, head);
+}
+
+static bool link_item(store *self, item *added)
+{
+    const entry *head = added->held.entry;
+    const body *bytes = added->held.body;
+    policy_object object = subject_as_object(&head->facts.subject, head->id, store_charge(head, bytes->size));
+    if (!policy_admit(self->policy, &object, added, clock_wall_ms()))
+        return false;
+    if (!index_add(self->index, added)) {
+        policy_remove(self->policy, head->id);
+        return false;
+    }
+    self->objects++;
+    self->changes++;
+    self->bytes += bytes->size;
+    self->bytes_in_memory += memory_of(bytes);
+    return true;
+}
+
 static void admit(store *self, cached response)
 {
-    const entry *head = response.entry;
-    item *added = calloc(1, sizeof *added);
+    item *added = calloc(1, self->backing ? self->backing->item_size : sizeof *added);
     if (!added)
         return;
     added->held = cached_retain(response);
-    policy_object object =
-        subject_as_object(&head->facts.subject, head->id, store_charge(head, response.body->size));
-    if (!policy_admit(self->policy, &object, added, clock_wall_ms())) {
+    if (!link_item(self, added))
         LL_PREPEND(self->dropped, added);
-    } else if (!index_add(self->index, added)) {
-        policy_remove(self->policy, head->id);
-        LL_PREPEND(self->dropped, added);
-    } else {
-        self->objects++;
-        self->changes++;
-        self->bytes += response.body->size;
-    }
+    else if (self->backing)
+        self->backing->added(self->backing_context, added);
 }
 
 /* A revalidated response keeps its place with the policy, as long as the policy's picture of it holds. */
@@ -235,12 +280,14 @@ void store_offer(store *self, cached response, const atomic_bool *cancelled)
         if (contradicts_url(self, response.entry))
             drop_url(self, entry_url(response.entry));
         item *before = policy_handle(self->policy, response.entry->id);
-        if (before && takes_same_place(before, response)) {
-            replaced = cached_retain(response);
+        if (before && takes_same_place(before, response) &&
+            (!self->backing || self->backing->renewing(self->backing_context, before, response))) {
+            replaced =
+                cached_retain((cached){response.entry, self->backing ? before->held.body : response.body});
             index_swap(self->index, before, &replaced);
             self->changes++;
         } else {
-            drop_item(self, before);
+            store_drop_item(self, before);
             admit(self, response);
         }
     }
@@ -251,7 +298,7 @@ void store_offer(store *self, cached response, const atomic_bool *cancelled)
 void store_offer_upload(store *self, cached response)
 {
     pthread_mutex_lock(&self->lock);
-    if (!policy_handle(self->policy, response.entry->id) && !contradicts_url(self, response.entry))
+    if (is_vacant(self, response.entry))
         admit(self, response);
     unlock(self);
 }
@@ -282,31 +329,37 @@ typedef struct {
     size_t count;
 } purge_search;
 
+bool store_selects(const selector *which, const entry *head)
+{
+    return (!which->spares_from_ms || head->facts.freshness.born_ms < which->spares_from_ms) &&
+           selector_matches(which, entry_url(head), head->facts.subject.segment.title);
+}
+
 static void collect(const item *each, void *context)
 {
     purge_search *search = context;
-    const entry *head = each->held.entry;
-    int64_t spares_from_ms = search->which->spares_from_ms;
     if (search->count < sizeof search->found / sizeof(item *) &&
-        (!spares_from_ms || head->facts.freshness.born_ms < spares_from_ms) &&
-        selector_matches(search->which, entry_url(head), head->facts.subject.segment.title))
+        store_selects(search->which, each->held.entry))
         search->found[search->count++] = (item *)each;
 }
 
 uint64_t store_purge(store *self, const selector *which)
 {
     uint64_t purged = 0;
+    void *begun = self->backing ? self->backing->begin_purge(self->backing_context, which) : NULL;
     for (size_t shard = 0; shard < INDEX_SHARD_COUNT;) {
         purge_search search = {.which = which};
         pthread_mutex_lock(&self->lock);
         index_visit(self->index, shard, collect, &search);
         for (size_t i = 0; i < search.count; i++)
-            drop_item(self, search.found[i]);
+            remove_item(self, search.found[i], true);
         unlock(self);
         purged += search.count;
         if (search.count < sizeof search.found / sizeof(item *))
             shard++;
     }
+    if (self->backing)
+        self->backing->end_purge(self->backing_context, begun);
     return purged;
 }
 
@@ -322,4 +375,57 @@ store_usage store_measure(store *self)
     for (size_t i = 0; i < PARTITION_COUNT; i++)
         usage.charged_bytes += usage.partitions[i].bytes;
     return usage;
+}
+
+void store_set_backing(store *self, const store_backing *backing, void *context, uint64_t memory_size)
+{
+    self->backing = backing;
+    self->backing_context = context;
+    self->memory_size = memory_size;
+    charges_blocks = true;
+}
+
+void store_lock(store *self)
+{
+    pthread_mutex_lock(&self->lock);
+}
+
+void store_unlock(store *self)
+{
+    unlock(self);
+}
+
+item *store_item(store *self, uint64_t id)
+{
+    return self->demoted && self->demoted->held.entry->id == id ? self->demoted
+                                                                : policy_handle(self->policy, id);
+}
+
+void store_drop_item(store *self, item *gone)
+{
+    remove_item(self, gone, false);
+}
+
+void store_swap_body(store *self, item *changed, body *after)
+{
+    cached replaced = cached_retain((cached){changed->held.entry, after});
+    index_swap(self->index, changed, &replaced);
+    self->bytes_in_memory += memory_of(after) - memory_of(replaced.body);
+    item *carrier = malloc(sizeof *carrier);
+    if (carrier) {
+        carrier->held = replaced;
+        LL_PREPEND(self->dropped, carrier);
+    } else {
+        cached_release(&replaced);
+    }
+}
+
+bool store_restore_item(store *self, item *restored)
+{
+    return is_vacant(self, restored->held.entry) && link_item(self, restored);
+}
+
+uint64_t store_requests_noted(const store *self)
+{
+    return self->requests;
 }

@@ -1,0 +1,239 @@
+/* Starting and stopping, and the store's calls. */
+#include "server/disk/state.h"
+
+#include "server/base/clock.h"
+#include "server/base/counters.h"
+#include "server/base/log.h"
+
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <utlist.h>
+
+enum { LEAST_QUEUE_BYTES = 32 * 1024 * 1024, MOST_OPEN_FILES = 65536, RECOVERY_US = 2 * 1000 * 1000 };
+
+static const double tick_s = 0.5;
+
+bool waiter_add(waiter **list, disk_callback done)
+{
+    waiter *added = malloc(sizeof *added);
+    if (!added)
+        return false;
+    added->done = done;
+    LL_PREPEND(*list, added);
+    return true;
+}
+
+void waiters_wake(waiter *list, body *loaded)
+{
+    waiter *each, *next;
+    LL_FOREACH_SAFE (list, each, next) {
+        each->done.call(each->done.context, loaded ? body_retain(loaded) : NULL);
+        free(each);
+    }
+}
+
+void disk_note_write(disk *self, int error)
+{
+    const char *path = self->settings->cache_dir;
+    if (error) {
+        counter_add(DISK_WRITE_ERRORS, 1);
+        self->failed_us = clock_steady_us();
+        if (!atomic_exchange(&self->failing, true))
+            log_warn("cannot write to %s: %s; new objects are kept in memory", path, strerror(error));
+    } else if (self->failing && clock_steady_us() - self->failed_us > RECOVERY_US &&
+               atomic_exchange(&self->failing, false)) {
+        log_info("%s can be written again", path);
+    }
+}
+
+void disk_note_removal(disk *self, int error)
+{
+    if (!error)
+        return;
+    self->removal_failed = true;
+    disk_note_write(self, error);
+}
+
+disk_item *disk_find(disk *self, uint64_t id, uint64_t serial)
+{
+    disk_item *found = (disk_item *)store_item(self->store, id);
+    return found && found->serial == serial ? found : NULL;
+}
+
+static void on_added(void *context, item *added)
+{
+    disk *self = context;
+    disk_item *holder = (disk_item *)added;
+    holder->serial = added->held.body->serial = self->next_serial++;
+    reload_condemn(self, entry_url(added->held.entry));
+    if (!residence_enter(self, holder, PLACE_UNSAVED)) {
+        store_drop_item(self->store, added);
+        return;
+    }
+    writer_save(self, holder);
+    residence_trim(self);
+}
+
+static bool on_renewing(void *context, item *kept, cached response)
+{
+    const disk_item *holder = (disk_item *)kept;
+    if (response.body->serial != holder->serial)
+        return false;
+    writer_renew(context, holder, response);
+    return true;
+}
+
+static void on_removed(void *context, item *gone, bool purged)
+{
+    writer_remove(context, (disk_item *)gone, purged);
+    residence_leave(context, (disk_item *)gone);
+}
+
+static void on_url_dropped(void *context, span url)
+{
+    reload_condemn(context, url);
+    writer_invalidate(context, url);
+}
+
+static void on_lending(void *context, uint64_t bytes)
+{
+    disk *self = context;
+    self->lent_bytes = bytes;
+    residence_trim(self);
+}
+
+static const store_backing backing = {.item_size = sizeof(disk_item),
+                                      .added = on_added,
+                                      .renewing = on_renewing,
+                                      .removed = on_removed,
+                                      .url_dropped = on_url_dropped,
+                                      .lending = on_lending,
+                                      .begin_purge = purges_begin,
+                                      .end_purge = purges_end};
+
+static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
+{
+    (void)loop, (void)events;
+    disk *self = CONTAINER_OF(timer, disk, tick);
+    store_lock(self->store);
+    residence_close_old_files(self);
+    writer_retry(self);
+    store_unlock(self->store);
+    purges_retire(self);
+    knowledge_save(self);
+}
+
+/* Whatever decides which response belongs under a key. */
+static bool seed_for(const config *settings, uint64_t *seed)
+{
+    text identity = {0};
+    text_add(&identity, settings->origin);
+    for (size_t i = 0; i < settings->keyed_headers.count; i++)
+        text_printf(&identity, "\n%s", settings->keyed_headers.items[i]);
+    *seed = hash_stable(text_string(&identity), identity.size);
+    bool whole = !identity.failed;
+    text_free(&identity);
+    return whole;
+}
+
+disk *disk_open(const config *settings)
+{
+    uint64_t seed;
+    disk *self = seed_for(settings, &seed) ? malloc(sizeof *self) : NULL;
+    if (!self) {
+        log_fatal("out of memory");
+        return NULL;
+    }
+    signal(SIGXFSZ, SIG_IGN); /* a limit on file sizes is one more way to be full */
+    struct rlimit files = {0};
+    getrlimit(RLIMIT_NOFILE, &files);
+    uint64_t half = settings->cache_size / 2;
+    *self =
+        (disk){.settings = settings,
+               .most_open_files = files.rlim_cur / 8 < MOST_OPEN_FILES ? files.rlim_cur / 8 : MOST_OPEN_FILES,
+               .most_queued_bytes = half > LEAST_QUEUE_BYTES ? half : LEAST_QUEUE_BYTES,
+               .purges_lock = PTHREAD_MUTEX_INITIALIZER,
+               .manifests_lock = PTHREAD_MUTEX_INITIALIZER};
+    if (!folder_claim(&self->folder, settings->cache_dir, seed)) {
+        free(self);
+        return NULL;
+    }
+    self->next_serial = self->folder.first_serial;
+    return self;
+}
+
+bool disk_start(disk *self, store *backed, titles *catalog)
+{
+    self->store = backed;
+    self->catalog = catalog;
+    for (size_t i = 0; i < READER_COUNT; i++) {
+        if (!(self->readers[i] = task_thread_start("disk-reader")))
+            return false;
+    }
+    self->writer = task_thread_start("disk-writer");
+    self->reloader = task_thread_start("disk-reloader");
+    if (!self->writer || !self->reloader || !purges_restore(self) || !loop_thread_open(&self->keeper))
+        return false;
+    store_set_backing(backed, &backing, self, self->settings->cache_size);
+    knowledge_restore(self);
+    reload_start(self);
+    ev_timer_init(&self->tick, on_tick, tick_s, tick_s);
+    ev_timer_start(self->keeper.loop, &self->tick);
+    return loop_thread_start(&self->keeper, "disk-keeper");
+}
+
+void disk_end_waits(disk *self)
+{
+    if (!self || !self->writer || !self->reloader)
+        return;
+    store_lock(self->store);
+    self->stopping = true;
+    store_unlock(self->store);
+    task_thread_flush(self->reloader);
+    for (size_t i = 0; i < READER_COUNT; i++)
+        task_thread_flush(self->readers[i]);
+    task_thread_flush(self->writer);
+}
+
+void disk_free(disk *self)
+{
+    if (!self)
+        return;
+    if (self->keeper.loop) {
+        loop_thread_stop(&self->keeper);
+        loop_thread_close(&self->keeper);
+        /* The threads give each other work, which a second round finishes. */
+        disk_end_waits(self);
+        disk_end_waits(self);
+        purges_retire(self);
+        knowledge_save(self);
+    }
+    for (size_t i = 0; i < READER_COUNT; i++)
+        task_thread_stop(self->readers[i]);
+    task_thread_stop(self->reloader);
+    task_thread_stop(self->writer);
+    for (place where = 0; where < PLACE_COUNT; where++) {
+        while (self->places[where].oldest)
+            residence_leave(self, self->places[where].oldest->holder);
+    }
+    reload_free(self);
+    purges_free(self);
+    folder_release(&self->folder);
+    free(self);
+}
+
+disk_usage disk_measure(disk *self)
+{
+    store_lock(self->store);
+    disk_usage usage = {.memory_bytes = self->memory_bytes,
+                        .queued_bytes = self->queued_bytes,
+                        .unsaved_objects =
+                            self->places[PLACE_QUEUED].count + self->places[PLACE_UNSAVED].count,
+                        .open_files = self->places[PLACE_OPEN].count,
+                        .reloading = self->reload.running,
+                        .failing = self->failing};
+    store_unlock(self->store);
+    return usage;
+}

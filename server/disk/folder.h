@@ -1,0 +1,49 @@
+/* The cache folder: claiming it, and whole small files in it. Everything here blocks. A function that returns
+ * an int gives 0 or an errno. */
+#pragma once
+
+#include "server/base/text.h"
+
+#include <dirent.h>
+#include <pthread.h>
+#include <stdatomic.h>
+
+enum { FILE_NAME_SIZE = 64 };
+
+typedef struct {
+    int descriptor;        /* holds the lock on the folder */
+    uint64_t seed;         /* of every checksum but the marker's */
+    uint64_t first_serial; /* above that of any record of an earlier run */
+    atomic_bool marked;
+    pthread_mutex_t marking;
+} cache_folder;
+
+/* False after printing the cause, with the folder untouched. */
+bool folder_claim(cache_folder *self, const char *path, uint64_t seed);
+void folder_release(cache_folder *self);
+
+/* Creates a file, and the folders above it. A negative errno on failure. */
+int folder_create(cache_folder *self, const char *name);
+/* Closes a created file, and removes it if `error` is set or closing fails. */
+int folder_finish(const cache_folder *self, const char *name, int file, int error);
+int folder_write(cache_folder *self, const char *name, span bytes);
+
+/* The same under a temporary name, which takes the place of `name` once the file is whole. */
+int folder_create_draft(cache_folder *self, const char *name);
+int folder_finish_draft(const cache_folder *self, const char *name, int file, int error);
+int folder_replace(cache_folder *self, const char *name, span bytes);
+
+/* A negative errno on failure. */
+int folder_open(const cache_folder *self, const char *name);
+DIR *folder_list(const cache_folder *self, const char *name);
+/* A missing file is no error. */
+int folder_remove(const cache_folder *self, const char *name);
+
+int file_write(int file, span bytes);
+/* EBADMSG if the file ends first. */
+int file_read(int file, uint64_t offset, char *buffer, size_t size);
+/* Puts the frame at `offset`, not yet verified, in `frame`. EBADMSG if there is none within `most` bytes. */
+int file_read_frame(int file, uint64_t offset, uint64_t most, text *frame);
+
+/* Whether the error says nothing about the file, so that trying later may work. */
+bool error_is_passing(int error);

@@ -1,0 +1,249 @@
+/* What the node has learned, apart from objects: the policy's demand, and each title's latest manifest. */
+#include "server/disk/state.h"
+
+#include "policies/saving.h"
+#include "server/base/clock.h"
+#include "server/proxy/titles.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    FRAME_SLACK_BYTES = 64 * 1024,
+    MOST_UNWRITTEN_BYTES = 8 * 1024 * 1024,
+    PRUNING_PERIOD_US = 30 * 1000 * 1000,
+    /* Demand is written at most once a second, and at 200 kB/s on average. */
+    DEMAND_PERIOD_US = 1000 * 1000,
+    DEMAND_US_PER_BYTE = 5
+};
+
+static const char demand_name[] = "demand";
+
+typedef struct manifest {
+    UT_hash_handle hh;
+    uint64_t title;
+    text payload;
+} manifest;
+
+static void free_manifest(manifest *self)
+{
+    if (self)
+        text_free(&self->payload);
+    free(self);
+}
+
+/* Takes it. An edition that is already waiting gives way only to a newer one. */
+static void queue_manifest(disk *self, manifest *added, bool is_newer)
+{
+    manifest *waiting;
+    pthread_mutex_lock(&self->manifests_lock);
+    HASH_FIND(hh, self->manifests, &added->title, sizeof added->title, waiting);
+    if (waiting && is_newer) {
+        HASH_DEL(self->manifests, waiting);
+        self->manifest_bytes -= waiting->payload.size;
+        free_manifest(waiting);
+        waiting = NULL;
+    }
+    added->hh.tbl = NULL;
+    if (!waiting && (is_newer || self->manifest_bytes < MOST_UNWRITTEN_BYTES / 2))
+        HASH_ADD(hh, self->manifests, title, sizeof added->title, added);
+    if (added->hh.tbl)
+        self->manifest_bytes += added->payload.size;
+    else
+        free_manifest(added);
+    pthread_mutex_unlock(&self->manifests_lock);
+}
+
+static const char *title_path(uint64_t title, char path[FILE_NAME_SIZE])
+{
+    snprintf(path, FILE_NAME_SIZE, "titles/%016" PRIx64, title);
+    return path;
+}
+
+static void save_manifests(void *context)
+{
+    disk *self = context;
+    pthread_mutex_lock(&self->manifests_lock);
+    manifest *each = self->manifests;
+    HASH_CLEAR(hh, self->manifests);
+    self->manifest_bytes = 0;
+    pthread_mutex_unlock(&self->manifests_lock);
+    for (manifest *next; each; each = next) {
+        next = each->hh.next;
+        char path[FILE_NAME_SIZE];
+        text frame = {0};
+        frame_put(&frame, FRAME_TITLE, text_span(&each->payload), self->folder.seed);
+        int error = frame.failed
+                        ? ENOMEM
+                        : folder_replace(&self->folder, title_path(each->title, path), text_span(&frame));
+        text_free(&frame);
+        disk_note_write(self, error);
+        if (error && !self->stopping)
+            queue_manifest(self, each, false);
+        else
+            free_manifest(each);
+    }
+}
+
+/* On the parser's thread, which waits when too much has piled up. */
+static void note_manifest(void *context, uint64_t title, const char *target, span bytes)
+{
+    disk *self = context;
+    pthread_mutex_lock(&self->manifests_lock);
+    bool piled_up = self->manifest_bytes > MOST_UNWRITTEN_BYTES;
+    pthread_mutex_unlock(&self->manifests_lock);
+    if (piled_up && self->keeper.running)
+        loop_thread_call(&self->keeper, save_manifests, self);
+    manifest *added = calloc(1, sizeof *added);
+    if (!added)
+        return;
+    added->title = title;
+    wire_put_span(&added->payload, span_of(target));
+    wire_put_span(&added->payload, bytes);
+    if (added->payload.failed)
+        free_manifest(added);
+    else
+        queue_manifest(self, added, true);
+}
+
+static void restore_title(disk *self, uint64_t title)
+{
+    char path[FILE_NAME_SIZE];
+    int file = folder_open(&self->folder, title_path(title, path));
+    if (file < 0)
+        return;
+    text frame = {0}, target = {0};
+    int error = file_read_frame(file, 0, MANIFEST_MOST_BYTES + FRAME_SLACK_BYTES, &frame);
+    close(file);
+    span rest = text_span(&frame);
+    wire_reader in = {0};
+    if (!error && frame_take(&rest, FRAME_TITLE, self->folder.seed, &in.rest)) {
+        span name = wire_take_span(&in), bytes = wire_take_span(&in);
+        text_append(&target, name.data, name.size);
+        uint64_t learned =
+            in.failed || target.failed
+                ? 0
+                : titles_learn(self->catalog, text_string(&target), bytes).subject.segment.title;
+        if (learned && learned != title) /* it was first met under another URL */
+            note_manifest(self, learned, text_string(&target), bytes);
+    }
+    text_free(&frame);
+    text_free(&target);
+}
+
+static void visit_titles(disk *self, void (*visit)(disk *self, uint64_t title))
+{
+    DIR *listing = folder_list(&self->folder, "titles");
+    if (!listing)
+        return;
+    for (const struct dirent *each; (each = readdir(listing));) {
+        uint64_t title;
+        if (!name_take_number(each->d_name, &title))
+            continue;
+        if (span_ends_with(span_of(each->d_name), ".new"))
+            unlinkat(dirfd(listing), each->d_name, 0);
+        else
+            visit(self, title);
+    }
+    closedir(listing);
+}
+
+static int compare_titles(const void *left, const void *right)
+{
+    uint64_t first = *(const uint64_t *)left, second = *(const uint64_t *)right;
+    return (first > second) - (first < second);
+}
+
+static void prune_title(disk *self, uint64_t title)
+{
+    char path[FILE_NAME_SIZE];
+    span held = text_span(&self->held_titles);
+    if (!bsearch(&title, held.data, held.size / sizeof title, sizeof title, compare_titles))
+        folder_remove(&self->folder, title_path(title, path));
+}
+
+static void prune_titles(disk *self)
+{
+    text *held = &self->held_titles;
+    titles_list(self->catalog, held);
+    if (held->size)
+        qsort(held->data, held->size / sizeof(uint64_t), sizeof(uint64_t), compare_titles);
+    if (!held->failed)
+        visit_titles(self, prune_title);
+    text_free(held);
+}
+
+/* A page at a time, so that the lock is never held for long. Returns the bytes written. */
+static uint64_t save_demand(disk *self)
+{
+    int file = folder_create_draft(&self->folder, demand_name);
+    int error = file < 0 ? -file : 0;
+    uint8_t page[POLICY_PAGE_BYTES];
+    uint64_t written = 0;
+    text frame = {0};
+    for (policy_cursor cursor = {0}; !error;) {
+        size_t size = policy_save_page(store_lock_policy(self->store), &cursor, page);
+        store_unlock_policy(self->store);
+        if (size == 0)
+            break;
+        text_clear(&frame);
+        frame_put(&frame, FRAME_DEMAND, (span){(const char *)page, size}, self->folder.seed);
+        error = frame.failed ? ENOMEM : file_write(file, text_span(&frame));
+        written += frame.size;
+    }
+    text_free(&frame);
+    if (file >= 0)
+        error = folder_finish_draft(&self->folder, demand_name, file, error);
+    disk_note_write(self, error);
+    return written;
+}
+
+static void restore_demand(disk *self)
+{
+    int file = folder_open(&self->folder, demand_name);
+    if (file < 0)
+        return;
+    text frame = {0};
+    bool sound = true;
+    for (uint64_t offset = 0;
+         sound && file_read_frame(file, offset, POLICY_PAGE_BYTES + FRAME_SLACK_BYTES, &frame) == 0;
+         offset += frame.size) {
+        span rest = text_span(&frame), page;
+        policy *restored = store_lock_policy(self->store);
+        sound = frame_take(&rest, FRAME_DEMAND, self->folder.seed, &page) &&
+                policy_restore_page(restored, (const uint8_t *)page.data, page.size);
+        store_unlock_policy(self->store);
+    }
+    text_free(&frame);
+    close(file);
+}
+
+void knowledge_restore(disk *self)
+{
+    restore_demand(self);
+    visit_titles(self, restore_title);
+    titles_on_learn(self->catalog, note_manifest, self);
+}
+
+void knowledge_save(disk *self)
+{
+    save_manifests(self);
+    int64_t now_us = clock_steady_us();
+    if (now_us >= self->pruning_due_us) {
+        prune_titles(self);
+        self->pruning_due_us = now_us + PRUNING_PERIOD_US;
+    }
+    store_lock(self->store);
+    uint64_t requests = store_requests_noted(self->store);
+    store_unlock(self->store);
+    /* On a failing disk this is also what finds out that it has recovered. */
+    if ((requests != self->saved_requests || self->failing) &&
+        (now_us >= self->demand_due_us || self->stopping)) {
+        self->saved_requests = requests;
+        self->demand_due_us = now_us + DEMAND_PERIOD_US + (int64_t)save_demand(self) * DEMAND_US_PER_BYTE;
+    }
+}

@@ -1,0 +1,149 @@
+/* What the files of the disk store share. The store's lock guards it, unless a comment says otherwise. */
+#pragma once
+
+#include "server/base/loop_thread.h"
+#include "server/disk/disk.h"
+#include "server/disk/objects.h"
+#include "server/store/backing.h"
+
+enum { READER_COUNT = 4, REMOVAL_SLOTS = 4096 };
+
+typedef struct waiter {
+    struct waiter *next;
+    disk_callback done;
+} waiter;
+
+/* Where the bytes of a body that is not cold are. */
+typedef enum {
+    PLACE_QUEUED,  /* in memory, about to be written */
+    PLACE_UNSAVED, /* in memory alone, since the disk failed or fell behind */
+    PLACE_MEMORY,  /* in memory and on disk */
+    PLACE_OPEN,    /* in its open file */
+    PLACE_COUNT
+} place;
+
+typedef struct residence {
+    struct residence *prev, *next;
+    struct disk_item *holder;
+    place place;
+    uint32_t since_s;
+} residence;
+
+/* A task may outlive an item, so it finds it again by id and serial. */
+typedef struct disk_item {
+    item item;
+    uint64_t serial;
+    body_proof proof;
+    residence *residence; /* NULL while the body is cold */
+} disk_item;
+
+typedef struct {
+    residence *oldest;
+    uint64_t count;
+} residents;
+
+typedef struct {
+    atomic_bool running;
+    uint64_t cursor; /* the URLs whose hash is below it are done */
+    struct early_url *early;
+
+    /* For the reloader's thread alone. */
+    task step;
+    unsigned next_bucket;
+    object_file *files;
+    size_t file_count, next_file;
+    uint64_t loaded, dropped;
+    bool incomplete; /* some records could not be looked at, and stay for a later run */
+} reload;
+
+struct disk {
+    /* Fixed once started. */
+    const config *settings;
+    cache_folder folder;
+    store *store;
+    titles *catalog;
+    task_thread *writer; /* changes objects' files, in the order in which the store changed */
+    task_thread *reloader;
+    task_thread *readers[READER_COUNT];
+    uint64_t most_open_files, most_queued_bytes;
+    loop_thread keeper;
+    ev_timer tick;
+
+    atomic_bool stopping, failing, removal_failed;
+    _Atomic int64_t failed_us;
+    atomic_uint invalidations;           /* not yet on disk */
+    atomic_uint removals[REMOVAL_SLOTS]; /* in the writer's queue, by their URL's hash */
+    _Atomic uint64_t next_serial;
+
+    residents places[PLACE_COUNT];
+    uint64_t memory_bytes, queued_bytes, lent_bytes;
+    struct load *loads;
+    unsigned next_reader;
+    reload reload;
+
+    struct purge *purges;        /* changed under both locks */
+    pthread_mutex_t purges_lock; /* guards their file; taken before the store's */
+
+    pthread_mutex_t manifests_lock;
+    struct manifest *manifests; /* not yet written */
+    uint64_t manifest_bytes;
+
+    /* For the keeper's thread alone. */
+    int64_t demand_due_us, pruning_due_us;
+    uint64_t saved_requests;
+    text held_titles; /* sorted ids, while their files are pruned */
+};
+
+/* disk.c */
+
+bool waiter_add(waiter **list, disk_callback done);
+/* Calls and frees them, with no lock held. `loaded` may be NULL. */
+void waiters_wake(waiter *list, body *loaded);
+/* Takes the result of a write, and logs when the disk starts or ceases to fail. Needs no lock. */
+void disk_note_write(disk *self, int error);
+void disk_note_removal(disk *self, int error);
+/* NULL if that object has left the store. */
+disk_item *disk_find(disk *self, uint64_t id, uint64_t serial);
+
+/* residence.c */
+
+/* False without memory, which only a cold item needs. */
+bool residence_enter(disk *self, disk_item *holder, place where);
+void residence_leave(disk *self, disk_item *holder);
+/* Keeps memory and descriptors within bounds. It may drop unsaved items. */
+void residence_trim(disk *self);
+void residence_close_old_files(disk *self);
+bool disk_item_is_saved(const disk_item *self);
+
+/* writer.c */
+
+/* Queues the write of an unsaved item, if there is room. */
+bool writer_save(disk *self, disk_item *unsaved);
+void writer_retry(disk *self);
+void writer_renew(disk *self, const disk_item *holder, cached response);
+void writer_remove(disk *self, const disk_item *gone, bool purged);
+/* Counts as an invalidation until the URL's queued removals are done. */
+void writer_invalidate(disk *self, span url);
+
+/* reload.c */
+
+void reload_start(disk *self);
+/* Sees to it that the URL's records that are not yet indexed never will be. */
+void reload_condemn(disk *self, span url);
+void reload_free(disk *self);
+
+/* purges.c; only purges_select is called with the store's lock. */
+
+bool purges_restore(disk *self);
+void *purges_begin(void *context, const selector *which);
+void purges_end(void *context, void *begun);
+bool purges_select(const disk *self, const entry *head, uint64_t serial);
+/* Forgets the purges that no file is left for. */
+void purges_retire(disk *self);
+void purges_free(disk *self);
+
+/* knowledge.c; called with no lock. */
+
+void knowledge_restore(disk *self);
+/* Writes what is due, or everything once the disk is stopping. */
+void knowledge_save(disk *self);
