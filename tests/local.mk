@@ -4,5 +4,6 @@ UNIT_RUNNER = tests/unit/runner.c tests/unit/runner.h
 include tests/unit/mpd/local.mk
 include tests/unit/policies/local.mk
 include tests/unit/config/local.mk
+include tests/unit/disk/local.mk
 include tests/unit/server/local.mk
 include tests/unit/sim/local.mk

@@ -36,15 +36,14 @@ void waiters_wake(waiter *list, body *loaded)
 
 void disk_note_write(disk *self, int error)
 {
-    const char *path = self->settings->cache_dir;
     if (error) {
         counter_add(DISK_WRITE_ERRORS, 1);
         self->failed_us = clock_steady_us();
         if (!atomic_exchange(&self->failing, true))
-            log_warn("cannot write to %s: %s; new objects are kept in memory", path, strerror(error));
+            log_warn("cannot write to %s: %s; new objects are kept in memory", self->path, strerror(error));
     } else if (self->failing && clock_steady_us() - self->failed_us > RECOVERY_US &&
                atomic_exchange(&self->failing, false)) {
-        log_info("%s can be written again", path);
+        log_info("%s can be written again", self->path);
     }
 }
 
@@ -151,12 +150,16 @@ disk *disk_open(const config *settings)
     getrlimit(RLIMIT_NOFILE, &files);
     uint64_t half = settings->cache_size / 2;
     *self =
-        (disk){.settings = settings,
+        (disk){.path = strdup(settings->cache_dir),
+               .memory_size = settings->cache_size,
                .most_open_files = files.rlim_cur / 8 < MOST_OPEN_FILES ? files.rlim_cur / 8 : MOST_OPEN_FILES,
                .most_queued_bytes = half > LEAST_QUEUE_BYTES ? half : LEAST_QUEUE_BYTES,
                .purges_lock = PTHREAD_MUTEX_INITIALIZER,
                .manifests_lock = PTHREAD_MUTEX_INITIALIZER};
-    if (!folder_claim(&self->folder, settings->cache_dir, seed)) {
+    if (!self->path)
+        log_fatal("out of memory");
+    if (!self->path || !folder_claim(&self->folder, self->path, seed)) {
+        free(self->path);
         free(self);
         return NULL;
     }
@@ -176,7 +179,7 @@ bool disk_start(disk *self, store *backed, titles *catalog)
     self->reloader = task_thread_start("disk-reloader");
     if (!self->writer || !self->reloader || !purges_restore(self) || !loop_thread_open(&self->keeper))
         return false;
-    store_set_backing(backed, &backing, self, self->settings->cache_size);
+    store_set_backing(backed, &backing, self, self->memory_size);
     knowledge_restore(self);
     reload_start(self);
     ev_timer_init(&self->tick, on_tick, tick_s, tick_s);
@@ -221,6 +224,7 @@ void disk_free(disk *self)
     reload_free(self);
     purges_free(self);
     folder_release(&self->folder);
+    free(self->path);
     free(self);
 }
 

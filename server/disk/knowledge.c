@@ -1,4 +1,5 @@
-/* What the node has learned, apart from objects: the policy's demand, and each title's latest manifest. */
+/* What the node has learned, apart from objects: the policy's demand, and each title's latest manifest and
+ * indexes. */
 #include "server/disk/state.h"
 
 #include "policies/saving.h"
@@ -25,7 +26,7 @@ static const char demand_name[] = "demand";
 
 typedef struct manifest {
     UT_hash_handle hh;
-    uint64_t title;
+    char path[FILE_NAME_SIZE];
     text payload;
 } manifest;
 
@@ -41,7 +42,7 @@ static void queue_manifest(disk *self, manifest *added, bool is_newer)
 {
     manifest *waiting;
     pthread_mutex_lock(&self->manifests_lock);
-    HASH_FIND(hh, self->manifests, &added->title, sizeof added->title, waiting);
+    HASH_FIND_STR(self->manifests, added->path, waiting);
     if (waiting && is_newer) {
         HASH_DEL(self->manifests, waiting);
         self->manifest_bytes -= waiting->payload.size;
@@ -50,18 +51,12 @@ static void queue_manifest(disk *self, manifest *added, bool is_newer)
     }
     added->hh.tbl = NULL;
     if (!waiting && (is_newer || self->manifest_bytes < MOST_UNWRITTEN_BYTES / 2))
-        HASH_ADD(hh, self->manifests, title, sizeof added->title, added);
+        HASH_ADD_STR(self->manifests, path, added);
     if (added->hh.tbl)
         self->manifest_bytes += added->payload.size;
     else
         free_manifest(added);
     pthread_mutex_unlock(&self->manifests_lock);
-}
-
-static const char *title_path(uint64_t title, char path[FILE_NAME_SIZE])
-{
-    snprintf(path, FILE_NAME_SIZE, "titles/%016" PRIx64, title);
-    return path;
 }
 
 static void save_manifests(void *context)
@@ -74,12 +69,9 @@ static void save_manifests(void *context)
     pthread_mutex_unlock(&self->manifests_lock);
     for (manifest *next; each; each = next) {
         next = each->hh.next;
-        char path[FILE_NAME_SIZE];
         text frame = {0};
         frame_put(&frame, FRAME_TITLE, text_span(&each->payload), self->folder.seed);
-        int error = frame.failed
-                        ? ENOMEM
-                        : folder_replace(&self->folder, title_path(each->title, path), text_span(&frame));
+        int error = frame.failed ? ENOMEM : folder_replace(&self->folder, each->path, text_span(&frame));
         text_free(&frame);
         disk_note_write(self, error);
         if (error && !self->stopping)
@@ -90,7 +82,7 @@ static void save_manifests(void *context)
 }
 
 /* On the parser's thread, which waits when too much has piled up. */
-static void note_manifest(void *context, uint64_t title, const char *target, span bytes)
+static void note_manifest(void *context, const title_source *source)
 {
     disk *self = context;
     pthread_mutex_lock(&self->manifests_lock);
@@ -101,19 +93,36 @@ static void note_manifest(void *context, uint64_t title, const char *target, spa
     manifest *added = calloc(1, sizeof *added);
     if (!added)
         return;
-    added->title = title;
-    wire_put_span(&added->payload, span_of(target));
-    wire_put_span(&added->payload, bytes);
+    span target = span_of(source->target), query = target, path = span_cut(&query, '?');
+    int length = snprintf(added->path, FILE_NAME_SIZE, "titles/%016" PRIx64, source->title);
+    wire_put_span(&added->payload, target);
+    wire_put_span(&added->payload, source->bytes);
+    if (source->is_index) {
+        snprintf(added->path + length, FILE_NAME_SIZE - (size_t)length, "-%016" PRIx64,
+                 hash_stable(path.data, path.size));
+        wire_put(&added->payload, source->offset, 8);
+    }
     if (added->payload.failed)
         free_manifest(added);
     else
         queue_manifest(self, added, true);
 }
 
-static void restore_title(disk *self, uint64_t title)
+static void relearn(disk *self, title_source source)
 {
-    char path[FILE_NAME_SIZE];
-    int file = folder_open(&self->folder, title_path(title, path));
+    if (source.is_index) {
+        titles_learn_index(self->catalog, source.target, source.bytes, source.offset);
+        return;
+    }
+    uint64_t saved_as = source.title;
+    source.title = titles_learn(self->catalog, source.target, source.bytes).subject.segment.title;
+    if (source.title && source.title != saved_as) /* it was first met under another URL */
+        note_manifest(self, &source);
+}
+
+static void restore_file(disk *self, uint64_t title, const char *path, bool is_index)
+{
+    int file = folder_open(&self->folder, path);
     if (file < 0)
         return;
     text frame = {0}, target = {0};
@@ -124,18 +133,27 @@ static void restore_title(disk *self, uint64_t title)
     if (!error && frame_take(&rest, FRAME_TITLE, self->folder.seed, &in.rest)) {
         span name = wire_take_span(&in), bytes = wire_take_span(&in);
         text_append(&target, name.data, name.size);
-        uint64_t learned =
-            in.failed || target.failed
-                ? 0
-                : titles_learn(self->catalog, text_string(&target), bytes).subject.segment.title;
-        if (learned && learned != title) /* it was first met under another URL */
-            note_manifest(self, learned, text_string(&target), bytes);
+        uint64_t offset = is_index ? wire_take_up_to(&in, 8, INT64_MAX) : 0;
+        if (!in.failed && !target.failed)
+            relearn(self, (title_source){title, text_string(&target), bytes, is_index, offset});
     }
     text_free(&frame);
     text_free(&target);
 }
 
-static void visit_titles(disk *self, void (*visit)(disk *self, uint64_t title))
+static void restore_manifest(disk *self, uint64_t title, const char *path)
+{
+    if (!strchr(path, '-'))
+        restore_file(self, title, path, false);
+}
+
+static void restore_index(disk *self, uint64_t title, const char *path)
+{
+    if (strchr(path, '-'))
+        restore_file(self, title, path, true);
+}
+
+static void visit_titles(disk *self, void (*visit)(disk *self, uint64_t title, const char *path))
 {
     DIR *listing = folder_list(&self->folder, "titles");
     if (!listing)
@@ -144,10 +162,12 @@ static void visit_titles(disk *self, void (*visit)(disk *self, uint64_t title))
         uint64_t title;
         if (!name_take_number(each->d_name, &title))
             continue;
-        if (span_ends_with(span_of(each->d_name), ".new"))
-            unlinkat(dirfd(listing), each->d_name, 0);
+        char path[FILE_NAME_SIZE];
+        snprintf(path, sizeof path, "titles/%.48s", each->d_name);
+        if (span_ends_with(span_of(path), ".new"))
+            folder_remove(&self->folder, path);
         else
-            visit(self, title);
+            visit(self, title, path);
     }
     closedir(listing);
 }
@@ -158,12 +178,11 @@ static int compare_titles(const void *left, const void *right)
     return (first > second) - (first < second);
 }
 
-static void prune_title(disk *self, uint64_t title)
+static void prune_title(disk *self, uint64_t title, const char *path)
 {
-    char path[FILE_NAME_SIZE];
     span held = text_span(&self->held_titles);
     if (!bsearch(&title, held.data, held.size / sizeof title, sizeof title, compare_titles))
-        folder_remove(&self->folder, title_path(title, path));
+        folder_remove(&self->folder, path);
 }
 
 static void prune_titles(disk *self)
@@ -225,7 +244,8 @@ static void restore_demand(disk *self)
 void knowledge_restore(disk *self)
 {
     restore_demand(self);
-    visit_titles(self, restore_title);
+    visit_titles(self, restore_manifest);
+    visit_titles(self, restore_index);
     titles_on_learn(self->catalog, note_manifest, self);
 }
 

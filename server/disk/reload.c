@@ -114,7 +114,7 @@ static void list_files(disk *self, unsigned bucket, const uint64_t *hash, object
     while (should_retry(self, error));
     if (error) {
         self->reload.incomplete = true;
-        log_warn("cannot list %s/objects/%02x: %s", self->settings->cache_dir, bucket, strerror(error));
+        log_warn("cannot list %s/objects/%02x: %s", self->path, bucket, strerror(error));
     }
 }
 
@@ -231,8 +231,8 @@ static void start_next_bucket(disk *self)
     if (state->running)
         list_files(self, state->next_bucket++, NULL, &state->files, &state->file_count);
     else if (state->loaded || state->dropped)
-        log_info("reloaded %" PRIu64 " objects from %s, and dropped %" PRIu64, state->loaded,
-                 self->settings->cache_dir, state->dropped);
+        log_info("reloaded %" PRIu64 " objects from %s, and dropped %" PRIu64, state->loaded, self->path,
+                 state->dropped);
 }
 
 static void take_step(task *work)

@@ -88,8 +88,7 @@ void residence_trim(disk *self)
         cool(self, self->places[PLACE_OPEN].oldest->holder);
     /* What the disk has goes first: it can be had again without the origin. */
     for (place where = PLACE_MEMORY; where >= PLACE_UNSAVED; where--) {
-        while (self->places[where].oldest &&
-               self->memory_bytes + self->lent_bytes > self->settings->cache_size)
+        while (self->places[where].oldest && self->memory_bytes + self->lent_bytes > self->memory_size)
             cool(self, least_wanted(self, where));
     }
 }

@@ -58,7 +58,8 @@ typedef struct {
 
 struct disk {
     /* Fixed once started. */
-    const config *settings;
+    char *path;
+    uint64_t memory_size;
     cache_folder folder;
     store *store;
     titles *catalog;

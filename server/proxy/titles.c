@@ -21,7 +21,7 @@ struct titles {
     atomic_size_t queued_bytes;
     pthread_rwlock_t lock;
     mpd_catalog *catalog;
-    void (*learned)(void *context, uint64_t title, const char *target, span bytes);
+    void (*learned)(void *context, const title_source *source);
     void *learned_context;
 };
 
@@ -113,7 +113,8 @@ manifest_facts titles_learn(titles *self, const char *target, span bytes)
     bool kept = mpd_catalog_learn(self->catalog, manifest, &learned);
     pthread_rwlock_unlock(&self->lock);
     if (kept && self->learned)
-        self->learned(self->learned_context, learned.title, target, bytes);
+        self->learned(self->learned_context,
+                      &(title_source){.title = learned.title, .target = target, .bytes = bytes});
     if (!kept)
         log_warn("manifest %.*s does not fit in the catalog; raise --catalog-size", (int)strcspn(target, "?"),
                  target);
@@ -175,6 +176,10 @@ void titles_learn_index(titles *self, const char *target, span bytes, uint64_t o
     bool added = mpd_catalog_add_index(self->catalog, text_string(&url), index);
     pthread_rwlock_unlock(&self->lock);
     counter_add(CATALOG_INDEXES, added);
+    if (added && self->learned) {
+        uint64_t title = titles_identify(self, target, &(mpd_range){offset, offset}).segment.title;
+        self->learned(self->learned_context, &(title_source){title, target, bytes, true, offset});
+    }
     text_free(&url);
 }
 
@@ -198,9 +203,7 @@ void titles_list_unindexed(titles *self, uint64_t title, text *targets)
     pthread_rwlock_unlock(&self->lock);
 }
 
-void titles_on_learn(titles *self,
-                     void (*learned)(void *context, uint64_t title, const char *target, span bytes),
-                     void *context)
+void titles_on_learn(titles *self, void (*learned)(void *context, const title_source *source), void *context)
 {
     self->learned = learned;
     self->learned_context = context;

@@ -28,10 +28,17 @@ bool titles_rewrite(const titles *self, const char *target, span xml, bool signe
 bool titles_join_queue(titles *self, size_t bytes);
 void titles_leave_queue(titles *self, size_t bytes);
 
-/* Has `learned` see each manifest that the catalog keeps. Set it before the catalog is shared. */
-void titles_on_learn(titles *self,
-                     void (*learned)(void *context, uint64_t title, const char *target, span bytes),
-                     void *context);
+/* A manifest, or the sidx of a single file, that the catalog has taken in. */
+typedef struct {
+    uint64_t title;
+    const char *target;
+    span bytes;
+    bool is_index;
+    uint64_t offset; /* of an index, in its file */
+} title_source;
+
+/* Set it before the catalog is shared. */
+void titles_on_learn(titles *self, void (*learned)(void *context, const title_source *source), void *context);
 /* Appends the id of each title, as a uint64_t. */
 void titles_list(titles *self, text *ids);
 void titles_report_unread(const char *target, unsigned long line, const char *cause);

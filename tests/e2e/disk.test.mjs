@@ -10,6 +10,7 @@ import {
   MANIFEST_TYPE,
   MiB,
   assertBody,
+  cooperates,
   eventually,
   fetchAll,
   heldAmong,
@@ -21,7 +22,9 @@ import {
   reply,
   runCommand,
   seededBody,
+  seesPeer,
   serve,
+  startRelay,
   startTiers,
   together,
 } from './harness/index.mjs';
@@ -300,24 +303,24 @@ test('a full disk degrades to memory, and recovers by itself', async (t) => {
 });
 
 for (const size of ['small', 'large']) {
-  test(`${size} victims travel from a child's disk to its parent's`, async (t) => {
-    const { origin, add } = await startTiers(t, { '*': serveBySize }, { cacheSize: '1K' });
-    const parent = await add('core', { cacheDir: makeFolder(t), diskSize: '256M' });
-    const diskSize = String(12 * (SIZES[size] + 4 * KiB));
-    const edge = await add('edge', { parent, cacheDir: makeFolder(t), diskSize, uploadBudget: 1 });
-    const former = pathsUnder(`/${size}/former`, 8);
-    await fetchAll(edge, [...former, ...former], bodyAt);
-    await purge(parent, { prefix: '/unrelated' });
-    let round = 0;
+  test(`${size} victims drop from a child's disk to its parent's, and survive there`, async (t) => {
+    const { origin, start, add } = await startTiers(t, { '*': serveBySize }, { cacheSize: '1K' });
+    const link = await startRelay(t);
+    const diskSize = 26 * (SIZES[size] + 4 * KiB);
+    const edge = await start('edge', { parent: link, cacheDir: makeFolder(t), diskSize, uploadBudget: '100%' });
+    const former = pathsUnder(`/${size}/former`, 20);
+    await seesPeer(edge, { state: 'down' });
+    await fetchAll(edge, [...former, ...former, ...former], bodyAt);
+    const parent = (link.target = await add('core', { cacheDir: makeFolder(t), diskSize: '256M' }));
+    await cooperates(edge);
     await eventually(async () => {
-      round++;
-      await fetchAll(edge, Array(2 + round).fill(pathsUnder(`/${size}/${round}`, 8)).flat(), bodyAt);
-      return (await edge.stats()).moves.offered > 0;
+      await fetchAll(edge, pathsUnder(`/${size}/newer`, 30), bodyAt);
+      return (await heldAmong(parent, former)).length > 0;
     });
+    const uploaded = await heldAmong(parent, former);
     await settled(parent);
     await crash(parent);
-    const held = await heldAmong(parent, former);
-    await fetchAll(parent, held, bodyAt);
-    assert.ok(held.length > 0 && held.every((path) => origin.count(path) === 1));
+    await fetchAll(parent, uploaded, bodyAt);
+    for (const path of uploaded) assert.equal(origin.count(path), 1);
   });
 }
