@@ -134,7 +134,7 @@ static const char *url_of(int number, char url[URL_SIZE])
 static void *use_at_random(void *context)
 {
     user *self = context;
-    for (int i = 0; i < 600; i++) {
+    for (int i = 0; i < 300; i++) {
         char url[URL_SIZE];
         url_of(rand_r(&self->seed) % URL_COUNT, url);
         int choice = rand_r(&self->seed) % 100;

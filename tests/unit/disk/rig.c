@@ -28,9 +28,12 @@ void rig_stop(rig *self)
 
 static text bytes_of(const char *url, size_t size)
 {
-    text bytes = {0};
+    text run = {0}, bytes = {0};
+    for (int i = 0; i < 64; i++)
+        text_add(&run, url);
     while (bytes.size < size)
-        text_add(&bytes, url);
+        text_append(&bytes, run.data, run.size);
+    text_free(&run);
     bytes.size = size;
     return bytes;
 }
