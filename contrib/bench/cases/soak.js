@@ -67,7 +67,8 @@ function flatnessRows({ name, memory, descriptors }, judged) {
     const most = Math.ceil(1.1 * early + slack);
     return { measure: `${name} ${measure}`, value, early, ...(judged && { at_most: most, met: value <= most }) };
   }
-  return [row('memory_mib', memory, 8), row('descriptors', descriptors, 16)];
+  // Pooled connections to a killed parent stay open until they are next tried, so the count swings by about 20.
+  return [row('memory_mib', memory, 8), row('descriptors', descriptors, 32)];
 }
 
 /** @type {import('../main.js').Case} */
