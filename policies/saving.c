@@ -86,9 +86,9 @@ static learning learning_of(const policy *self)
 size_t policy_save_page(const policy *self, policy_cursor *cursor, uint8_t page[POLICY_PAGE_BYTES])
 {
     learning known = learning_of(self);
-    while (cursor->kind < PAGE_KINDS && (cursor->kind == PAGE_COUNTS ? !known.own : !known.pooled))
-        cursor->kind++;
-    if (cursor->kind == PAGE_KINDS)
+    if (!known.pooled && cursor->kind == PAGE_TOTALS)
+        cursor->kind = PAGE_COUNTS;
+    if (cursor->kind >= PAGE_KINDS || (cursor->kind == PAGE_COUNTS ? !known.own : !known.pooled))
         return 0;
     uint8_t *end = page;
     put(&end, cursor->kind, 1);

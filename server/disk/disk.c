@@ -65,7 +65,8 @@ static void on_added(void *context, item *added)
 {
     disk *self = context;
     disk_item *holder = (disk_item *)added;
-    holder->serial = added->held.body->serial = self->next_serial++;
+    holder->serial = self->next_serial++;
+    added->held.body->serial = holder->serial;
     reload_condemn(self, entry_url(added->held.entry));
     if (!residence_enter(self, holder, PLACE_UNSAVED)) {
         store_drop_item(self->store, added);

@@ -37,7 +37,7 @@ static uint32_t stamp_of(const struct stat *status)
 static int write_chunks(int file, const body *bytes, XXH3_state_t *sum)
 {
     for (uint64_t offset = 0; offset < bytes->size;) {
-        struct iovec pieces[CHUNKS_AT_ONCE];
+        struct iovec pieces[CHUNKS_AT_ONCE] = {0};
         int count = 0;
         for (uint64_t ahead = offset; count < CHUNKS_AT_ONCE && ahead < bytes->size; count++) {
             span piece = body_piece(bytes, ahead);
@@ -48,7 +48,7 @@ static int write_chunks(int file, const body *bytes, XXH3_state_t *sum)
         if (written <= 0)
             return written < 0 ? errno : EIO;
         offset += (uint64_t)written;
-        for (size_t i = 0, left = (size_t)written; left; i++) {
+        for (size_t i = 0, left = (size_t)written; i < (size_t)count; i++) {
             size_t taken = pieces[i].iov_len < left ? pieces[i].iov_len : left;
             XXH3_64bits_update(sum, pieces[i].iov_base, taken);
             left -= taken;

@@ -189,6 +189,7 @@ static void forget_passed(disk *self)
     early_url *each, *next;
     HASH_ITER (hh, self->reload.early, each, next) {
         if (each->done && (!self->reload.running || each->hash < self->reload.cursor)) {
+            // NOLINTNEXTLINE(clang-analyzer-unix.Malloc): uthash frees its table only with the last item
             HASH_DEL(self->reload.early, each);
             free(each);
         }
