@@ -35,21 +35,30 @@ for (const [name, make, cause, headers] of [
 }
 
 test("manifests that find the parser's queue full are delivered, and read on the next request", async (t) => {
-  // The largest that is read, and slow to read. All of them arrive whole at the same moment.
-  const manifest = Buffer.from(manifestOf('<a/>'.repeat(4_000_000)).padEnd(16 * MiB));
-  const lastByte = gate();
+  // One that is slow to read holds the parser, while large ones that are quick to refuse arrive behind it.
+  const slow = gzipSync(manifestOf('<a/>'.repeat(1_000_000)).padEnd(16 * MiB));
+  const large = Buffer.from('<html/>'.padEnd(16 * MiB));
+  const [almostSent, lastByte] = [gate(), gate()];
   let waiting = 0;
   const { node } = await startEdge(t, {
+    '/slow.mpd': serve(slow, MANIFEST_TYPE),
     '*': (_request, response) => {
-      response.writeHead(200, { ...MANIFEST_TYPE, ...CACHEABLE, 'content-length': manifest.length });
-      response.write(manifest.subarray(0, -1), () => ++waiting === 6 && lastByte.open());
-      lastByte.then(() => response.end(manifest.subarray(-1)));
+      response.writeHead(200, { ...MANIFEST_TYPE, ...CACHEABLE, 'content-length': large.length });
+      response.write(large.subarray(0, -1), () => ++waiting === 4 && almostSent.open());
+      lastByte.then(() => response.end(large.subarray(-1)));
     },
   });
-  for (const response of await together(6, (index) => node.get(`/${index}.mpd`))) assertBody(response, manifest);
+  const behind = together(4, (index) => node.get(`/${index}.mpd`));
+  await almostSent;
+  await node.statsReach({ bytes: { from_origin: 4 * (large.length - 1) } });
+  const ahead = node.get('/slow.mpd');
+  await node.statsReach({ bytes: { from_origin: 4 * (large.length - 1) + slow.length } });
+  lastByte.open();
+
+  for (const response of await behind) assertBody(response, large);
+  assertBody(await ahead, slow);
   const [, skipped] = await node.logged(/cannot read manifest (\S+): 64 MiB of manifests are already waiting/);
-  const { catalog } = await node.stats();
-  assert.ok(catalog.manifests >= 4);
-  assertBody(await node.get(skipped), manifest);
-  await node.statsReach({ catalog: { manifests: catalog.manifests + 1 } });
+  await node.get(skipped);
+  await node.logged(new RegExp(`${skipped}: line 1: the root element is <html>`));
+  await node.statsReach({ catalog: { manifests: 1 } });
 });

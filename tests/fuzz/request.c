@@ -12,7 +12,7 @@ static void use_headers(const request *asked)
     vary_append_key(headers, span_of("accept-encoding,origin"), &out);
     for (forward_mode mode = FORWARD_KEYED; mode <= FORWARD_VERBATIM; mode++) {
         text_clear(&out);
-        forward_headers(headers, mode, span_of("origin"), true, &out);
+        forward_headers(headers, mode, span_of("origin"), &(config){0}, true, &out);
         assert(!headers_find(text_span(&out), "Host") && !headers_find(text_span(&out), "Transfer-Encoding"));
     }
     text_free(&out);
