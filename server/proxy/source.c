@@ -199,10 +199,10 @@ static void take_stored(exchange *self, cached found, outcome how)
     self->source.held = found;
     self->source.length = found.body->size;
     self->source.outcome = how;
+    if (owner->disk)
+        atomic_store_explicit(&found.entry->used, true, memory_order_relaxed);
     if (!self->settings->tls_certificate_file) /* TLS cannot use sendfile */
-        if (owner->disk)
-            atomic_store_explicit(&found.entry->used, true, memory_order_relaxed);
-    upkeep_promote(owner->store, owner->upkeep, found);
+        upkeep_promote(owner->store, owner->upkeep, found);
     if (found.entry->facts.subject.role == ROLE_MANIFEST)
         titles_refresh(owner, found);
 }

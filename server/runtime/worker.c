@@ -113,7 +113,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     access_log_flush(self);
     if (++self->ticks % TICKS_PER_SWEEP == 0)
         connection_drop_overdue(self);
-    store_lend_room(self->node->store);
+    store_watch_memory(self->node->store);
     task *trim = self->draining ? NULL : calloc(1, sizeof *trim);
     if (trim) {
         trim->run = trim_heap;

@@ -12,6 +12,7 @@
 enum { HUGE_PAGE_SIZE = 2 * 1024 * 1024 };
 
 static _Atomic uint64_t heap_bytes, file_bytes;
+static atomic_bool ran_out;
 static atomic_uint open_files, file_limit;
 
 body *body_create(void)
@@ -70,8 +71,10 @@ static bool add_chunk(body *self, uint64_t expected)
     uint64_t left = expected > self->size ? expected - self->size : BODY_CHUNK_SIZE;
     size_t size = left < BODY_CHUNK_SIZE ? left : BODY_CHUNK_SIZE;
     self->chunks[index] = malloc(size);
-    if (!self->chunks[index])
+    if (!self->chunks[index]) {
+        ran_out = true;
         return false;
+    }
     self->allocated += size;
     heap_bytes += size;
     return true;
@@ -211,6 +214,15 @@ void body_set_file_limit(unsigned most_files)
 bool body_files_available(void)
 {
     return open_files < file_limit;
+}
+
+bool body_ran_out_of_memory(void)
+{
+    /* When even a fetch cannot be started, no body gets far enough to notice. */
+    void *volatile trial = malloc(4 * BODY_CHUNK_SIZE);
+    bool short_now = trial == NULL;
+    free(trial);
+    return atomic_exchange(&ran_out, false) || short_now;
 }
 
 uint64_t body_heap_bytes(void)

@@ -53,3 +53,6 @@ bool body_files_available(void);
 uint64_t body_heap_bytes(void);
 uint64_t body_file_bytes(void);
 unsigned body_open_files(void);
+
+/* Since the last call. */
+bool body_ran_out_of_memory(void);

@@ -3,8 +3,10 @@
 #include "policies/tiers.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
+#include "server/base/log.h"
 #include "server/store/backing.h"
 
+#include <inttypes.h>
 #include <pthread.h>
 #include <sodium.h>
 #include <stdlib.h>
@@ -14,7 +16,8 @@ enum {
     PAGE_BYTES = 4096,
     BOOKKEEPING_BYTES = 480,
     UNSTORED_ALLOWANCE = 16 * 1024 * 1024,
-    LENDING_STEP = 2 * 1024 * 1024
+    LENDING_STEP = 2 * 1024 * 1024,
+    WITHHOLDING_US = 60 * 1000 * 1000
 };
 
 struct store {
@@ -25,7 +28,9 @@ struct store {
     bool (*take_victim)(void *context, cached victim, const policy_object *object, policy_note note);
     void *victim_context;
     _Atomic uint64_t bytes_in_memory, lent; /* written under the lock */
-    pthread_mutex_t lock;                   /* guards what follows, and every change to the index */
+    _Atomic uint64_t withheld;              /* since memory ran out */
+    _Atomic int64_t withheld_until_us;
+    pthread_mutex_t lock; /* guards what follows, and every change to the index */
     policy *policy;
     uint64_t objects, bytes, changes, requests;
     item *demoted;                 /* during the demote callback, when the policy may not be asked */
@@ -148,16 +153,18 @@ void store_unlock_policy(store *self)
 
 uint64_t store_unstored_bytes(const store *self)
 {
-    uint64_t all = body_heap_bytes() + body_file_bytes(), stored = self->bytes;
+    uint64_t all = body_heap_bytes() + body_file_bytes(), stored = self->bytes_in_memory;
     return all > stored ? all - stored : 0;
 }
 
 static uint64_t room_to_lend(const store *self)
 {
-    uint64_t all = body_heap_bytes() + body_file_bytes(),
-             covered = self->bytes_in_memory + UNSTORED_ALLOWANCE;
-    uint64_t excess = all > covered ? (all - covered) / LENDING_STEP * LENDING_STEP : 0;
-    return excess < self->memory_size / 2 ? excess : self->memory_size / 2;
+    uint64_t unstored = store_unstored_bytes(self), withheld = self->withheld;
+    uint64_t excess =
+        unstored > UNSTORED_ALLOWANCE ? (unstored - UNSTORED_ALLOWANCE) / LENDING_STEP * LENDING_STEP : 0;
+    if (excess > self->memory_size / 2)
+        excess = self->memory_size / 2;
+    return excess > withheld ? excess : withheld;
 }
 
 void store_lend_room(store *self)
@@ -171,6 +178,20 @@ void store_lend_room(store *self)
     else
         policy_resize(self->policy, self->capacity - self->lent, clock_wall_ms());
     unlock(self);
+}
+
+void store_watch_memory(store *self)
+{
+    if (body_ran_out_of_memory()) {
+        uint64_t kept = self->bytes_in_memory / 4 * 3;
+        self->withheld = kept < self->memory_size ? self->memory_size - kept : 0;
+        self->withheld_until_us = clock_steady_us() + WITHHOLDING_US;
+        log_warn("out of memory: the store shrinks to %" PRIu64 " bytes for a minute; lower --cache-size",
+                 kept);
+    } else if (self->withheld && clock_steady_us() > self->withheld_until_us) {
+        self->withheld = 0;
+    }
+    store_lend_room(self);
 }
 
 static uint64_t whole_pages(uint64_t size)

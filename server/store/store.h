@@ -43,6 +43,9 @@ uint64_t store_unstored_bytes(const store *self);
  * lends them its room, up to half. Cheap when nothing needs to change. */
 void store_lend_room(store *self);
 
+/* The same, to be called a few times a second. It also shrinks the store when memory has run out. */
+void store_watch_memory(store *self);
+
 /* The room that a response takes. */
 uint64_t store_charge(const entry *head, uint64_t body_size);
 

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import net from 'node:net';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -144,4 +145,18 @@ test('out of descriptors, the node sheds load and then recovers', async (t) => {
   crowd.forEach((socket) => socket.destroy());
   await eventually(async () => (await node.get('/b')).status === 200);
   assert.equal((await node.get('/a')).outcome, 'hit');
+});
+
+test('out of memory, the node shrinks its store and goes on serving', async (t) => {
+  const segment = seededBody('segment', MiB);
+  const { node } = await startEdge(t, { '*': serve(segment, CACHEABLE) }, { cacheSize: '1G', workers: 1 });
+  await node.get('/first');
+  const usedKiB = Number(/VmData:\s*(\d+)/.exec(readFileSync(`/proc/${node.pid}/status`, 'utf8'))[1]);
+  if (usedKiB > MiB) return t.skip('a sanitizer has reserved the address space');
+  execFileSync('prlimit', ['--pid', String(node.pid), `--data=${usedKiB * KiB + 40 * MiB}`]);
+  const isServed = (path) => node.get(path).then(({ body }) => body.equals(segment), () => false);
+  for (let i = 0; i < 200 && (await isServed(`/${i}`)); i++);
+  await node.logged(/out of memory: the store shrinks/);
+  await eventually(() => isServed('/recovered'));
+  for (let i = 0; i < 60; i++) assertBody(await node.get(`/after/${i}`), segment);
 });
