@@ -1,4 +1,3 @@
-import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { CACHEABLE, MANIFEST_TYPE, MiB } from './harness/index.mjs';
