@@ -34,6 +34,8 @@ typedef struct {
     uint64_t max_object_size;
     uint64_t catalog_size;
     char *policy;
+    uint64_t prefetch; /* segments ahead */
+    bool cmsd;
     int64_t segment_ttl_ms;
     int64_t manifest_ttl_ms;
     string_list ignored_arguments;

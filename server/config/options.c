@@ -41,6 +41,10 @@ const option_row option_table[] = {
      .help = "Memory for what the manifests say."},
     {"policy", &choice_type, FIXED(policy), .fallback = "ripple", .choice = policy_name,
      .help = "Decides what is kept."},
+    {"prefetch", &count_type, FIELD(prefetch), .fallback = "4", .least = "0", .most = "16",
+     .help = "The most segments fetched ahead of a viewer; 0 is off."},
+    {"cmsd", &on_off_type, FIELD(cmsd), .fallback = "on",
+     .help = "Send CMSD, which tells players the bitrate that can be sustained."},
     {"segment-ttl", &duration_type, FIELD(segment_ttl_ms), .fallback = "1d", .least = "0s", .most = "365d",
      .help = "Lifetime of a listed segment that has no caching headers."},
     {"manifest-ttl", &duration_type, FIELD(manifest_ttl_ms), .fallback = "10s", .least = "0s", .most = "365d",
@@ -219,6 +223,7 @@ void options_describe(text *help)
 {
     text_add(help, "Usage: ripplecache --origin URL|DIR [options]\n"
                    "       ripplecache inspect FILE|URL [--url URL] [--classify]\n"
+                   "       ripplecache warm URL [options]\n"
                    "       ripplecache sign URL|PATH --signing-key-file FILE [options]\n\n"
                    "An HTTP edge cache for MPEG-DASH.\n\n");
     for (const option_row *option = option_table; option->name; option++)

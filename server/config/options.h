@@ -56,6 +56,7 @@ extern const option_type size_type;          /* uint64_t, bytes */
 extern const option_type duration_type;      /* int64_t, milliseconds */
 extern const option_type ratio_type;         /* double, from 0.05 or 5% */
 extern const option_type switch_type;        /* bool */
+extern const option_type on_off_type;        /* bool, which needs its value */
 extern const option_type choice_type;        /* char * */
 extern const option_type node_name_type;     /* char * */
 extern const option_type file_type;          /* char *, the real path of a readable file */

@@ -195,6 +195,7 @@ static bool parse_header_name(const option_input *input)
 }
 
 const option_type switch_type = {NULL, .parse = parse_switch};
+const option_type on_off_type = {"on|off", .parse = parse_switch};
 const option_type choice_type = {"NAME", .parse = parse_choice, .release = option_release_string};
 const option_type node_name_type = {"NAME", .parse = parse_node_name, .release = option_release_string};
 const option_type file_type = {"FILE", .parse = parse_file, .release = option_release_string};

@@ -147,7 +147,7 @@ class CacheNode extends Client {
 
 /** `options` are the flags in camel case; an origin or another node stands for its URL. */
 export function startNode(t, options, spawnOptions) {
-  const node = new CacheNode({ listen: '127.0.0.1:0', name: 'edge', workers: 2, drainTimeout: '2s', ...options }, spawnOptions);
+  const node = new CacheNode({ listen: '127.0.0.1:0', name: 'edge', workers: 2, drainTimeout: '2s', prefetch: 0, ...options }, spawnOptions);
   atEnd(t, () => node.stop());
   return node.start();
 }
