@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { NAME_SIZE = 64, VARY_MOST_BYTES = 512 };
+enum { NAME_SIZE = 64, VARY_MOST_BYTES = 512, INCIDENTAL_MARK = '?' /* no field name has one */ };
 
 /* Set by this node, or meaningless beyond it. */
 static const char *const own_fields[] = {
@@ -31,6 +31,28 @@ static bool is_routine(header field)
     };
     return header_is_among(field.name, names) ||
            (span_is(span_of(field.name), "Accept") && strstr(field.value, "*/*"));
+}
+
+/* These only number or trace one request, so a response that was keyed on them would never be used again. */
+static bool is_tracing(const char *name)
+{
+    static const char *const names[] = {
+        "B3",
+        "Baggage",
+        "Req-Num",
+        "Request-Id",
+        "Sentry-Trace",
+        "Traceparent",
+        "Tracestate",
+        "Uber-Trace-Id",
+        "X-Amzn-Trace-Id",
+        "X-B3-",
+        "X-Cloud-Trace-Context",
+        "X-Correlation-Id",
+        "X-Request-Id",
+        NULL,
+    };
+    return header_is_among(name, names);
 }
 
 /* Authorization has rules of its own (RFC 9111 section 3.5), and Accept-Encoding is reduced to one bit. */
@@ -72,7 +94,7 @@ bool has_unkeyed_fields(span request_headers, span vary, const config *settings)
 {
     header field;
     for (span rest = request_headers; headers_next(&rest, &field);) {
-        if (!is_routine(field) && !is_accounted_for(field.name, vary, settings) &&
+        if (!is_routine(field) && !is_tracing(field.name) && !is_accounted_for(field.name, vary, settings) &&
             may_forward(request_headers, field.name, FORWARD_SHARED))
             return true;
     }
@@ -83,12 +105,13 @@ void forward_headers(span request_headers, forward_mode mode, span vary, const c
                      bool offer_gzip, text *forwarded)
 {
     /* A session may be tied to its browser. */
-    bool routine_too = mode == FORWARD_VERBATIM || headers_find(request_headers, "Cookie");
+    bool routine_too = headers_find(request_headers, "Cookie") != NULL;
     header field;
     for (span rest = request_headers; headers_next(&rest, &field);) {
         span name = span_of(field.name);
-        bool wanted = is_accounted_for(field.name, vary, settings) ||
-                      (mode != FORWARD_KEYED && (routine_too || !is_routine(field)));
+        bool wanted =
+            mode == FORWARD_VERBATIM || is_accounted_for(field.name, vary, settings) ||
+            (mode == FORWARD_SHARED && !is_tracing(field.name) && (routine_too || !is_routine(field)));
         if (wanted && !span_is(name, "Accept-Encoding") && may_forward(request_headers, field.name, mode))
             headers_add(forwarded, field.name, field.value);
     }
@@ -131,6 +154,50 @@ static bool copy_name(span name, char copy[NAME_SIZE])
     return name.size < NAME_SIZE && header_name_is_valid(name);
 }
 
+bool vary_mark_incidental(text *vary, size_t declared_size)
+{
+    text marked = {0};
+    bool fits = true;
+    span all = text_span(vary), rest = {all.data + declared_size, all.size - declared_size};
+    text_append(&marked, all.data, declared_size);
+    for (span name; list_next(&rest, ',', &name);) {
+        fits &= name.size < NAME_SIZE;
+        text_printf(&marked, "%s%c%.*s", marked.size ? "," : "", INCIDENTAL_MARK, (int)name.size, name.data);
+    }
+    marked.failed |= vary->failed;
+    text_free(vary);
+    *vary = marked;
+    return fits && !vary->failed && vary->size <= VARY_MOST_BYTES;
+}
+
+bool vary_has_incidental(span vary)
+{
+    return vary.size && memchr(vary.data, INCIDENTAL_MARK, vary.size);
+}
+
+static bool take_mark(span *name)
+{
+    bool marked = name->size && name->data[0] == INCIDENTAL_MARK;
+    if (marked)
+        *name = (span){name->data + 1, name->size - 1};
+    return marked;
+}
+
+bool vary_resolve_incidental(text *vary, bool keep)
+{
+    if (!vary_has_incidental(text_span(vary)))
+        return false;
+    text resolved = {0};
+    for (span rest = text_span(vary), name; list_next(&rest, ',', &name);) {
+        if (!take_mark(&name) || keep)
+            text_printf(&resolved, "%s%.*s", resolved.size ? "," : "", (int)name.size, name.data);
+    }
+    resolved.failed |= vary->failed;
+    text_free(vary);
+    *vary = resolved;
+    return true;
+}
+
 bool vary_of_response(span response_headers, role kind, const config *settings, text *vary)
 {
     static const char *const unmatchable[] = {"*", "Forwarded", "X-Forwarded-For", NULL};
@@ -158,12 +225,17 @@ bool vary_of_response(span response_headers, role kind, const config *settings, 
     return !vary->failed && vary->size <= VARY_MOST_BYTES;
 }
 
-/* RFC 9111 section 4.1: white space around commas, and how a list is split into lines, do not count. */
-static void append_values(span request_headers, const char *name, text *key)
+/* RFC 9111 section 4.1: white space around commas, and how a list is split into lines, do not count.
+ * They do for an incidental field, of which the origin has promised nothing. */
+static void append_values(span request_headers, const char *name, bool exactly, text *key)
 {
     for (header field; headers_next(&request_headers, &field);) {
         if (!span_is(span_of(field.name), name))
             continue;
+        if (exactly) {
+            text_printf(key, "%zu=%s", strlen(field.value), field.value);
+            continue;
+        }
         if (!*field.value)
             text_add(key, ",");
         for (span rest = span_of(field.value), member; list_next(&rest, ',', &member);) {
@@ -177,11 +249,12 @@ void vary_append_key(span request_headers, span vary, text *key)
 {
     for (span name; list_next(&vary, ',', &name);) {
         char copy[NAME_SIZE];
+        text_printf(key, "\n%.*s:", (int)name.size, name.data);
+        bool incidental = take_mark(&name);
         copy_name(name, copy);
-        text_printf(key, "\n%s:", copy);
         if (span_is(name, "accept-encoding"))
             text_add(key, accepts_gzip(request_headers) ? "gzip" : "");
         else if (may_forward(request_headers, copy, FORWARD_SHARED))
-            append_values(request_headers, copy, key);
+            append_values(request_headers, copy, incidental, key);
     }
 }

@@ -7,7 +7,7 @@
 
 typedef enum {
     FORWARD_KEYED,    /* the fields in `vary`, trusted ones, and Authorization */
-    FORWARD_SHARED,   /* other fields too, so the response is shared only if its Vary names them all */
+    FORWARD_SHARED,   /* other fields too, but for tracing ones; the response is keyed on them all */
     FORWARD_VERBATIM, /* the response is for this viewer alone, so ranges and conditions go too */
 } forward_mode;
 
@@ -20,6 +20,14 @@ bool has_unkeyed_fields(span request_headers, span vary, const config *settings)
 
 /* Adds to `vary` the forwarded fields that it lacks. Returns whether there were any. */
 bool vary_cover(span forwarded, const config *settings, text *vary);
+
+/* A field is incidental if it was sent for a response whose Vary does not name it. It selects that response
+ * by its exact value, but is no reason to send the field for another. This marks the names past the first
+ * `declared_size` bytes so. False if they are too many or too long for a key. */
+bool vary_mark_incidental(text *vary, size_t declared_size);
+bool vary_has_incidental(span vary);
+/* Makes the incidental names ordinary ones, or removes them. Returns whether there were any. */
+bool vary_resolve_incidental(text *vary, bool keep);
 
 /* Appends the names that the operator keys video on, as a lower-case, comma-separated list. */
 void vary_configured(const config *settings, text *vary);

@@ -64,6 +64,16 @@ static void keep_headers(fetch *self, span received)
         headers_add(&self->headers, "Vary", "Accept-Encoding");
 }
 
+static bool renews_incidental_copy(const fetch *self)
+{
+    return self->stale.entry && vary_has_incidental(entry_vary(self->stale.entry));
+}
+
+static bool may_carry_unkeyed_fields(const fetch *self)
+{
+    return self->mode != FORWARD_KEYED || renews_incidental_copy(self);
+}
+
 static reuse judge(fetch *self)
 {
     span sent = text_span(&self->viewer_headers);
@@ -71,7 +81,7 @@ static reuse judge(fetch *self)
                              .headers = text_span(&self->headers),
                              .role = self->facts.subject.role,
                              .authorized = headers_find(sent, "Authorization") != NULL,
-                             .with_cookies = self->mode != FORWARD_KEYED && headers_find(sent, "Cookie"),
+                             .with_cookies = may_carry_unkeyed_fields(self) && headers_find(sent, "Cookie"),
                              .requested_ms = self->requested_ms,
                              .received_ms = clock_wall_ms(),
                              .segment_ttl_ms = self->settings->segment_ttl_ms,
@@ -95,19 +105,39 @@ static bool looks_shareable(const fetch *self)
            !control.no_store && !headers_find(headers, "Set-Cookie");
 }
 
-/* An origin may act on a field without naming it in Vary. Such a response goes to its own viewer alone, and
- * the next fetch leaves the field out. */
+/* A copy for identical requests is kept only where it displaces nothing, which also bounds such copies. */
+static bool has_place_for_incidental_copy(fetch *self, uint64_t url_hash)
+{
+    if (role_is_video(self->facts.subject.role) || self->ordered.slice != WHOLE_RESOURCE)
+        return false;
+    if (self->stale.entry)
+        return self->mode == FORWARD_KEYED;
+    key_index *index = store_index(self->node->store);
+    cached plain;
+    text names = {0};
+    bool sliced;
+    bool taken = index_find(index, text_span(&self->url), url_hash, &plain) ||
+                 index_describe(index, text_span(&self->url), url_hash, &names, &sliced);
+    cached_release(&plain);
+    text_free(&names);
+    return !taken;
+}
+
+/* An origin may act on a field without naming it in Vary. Such a response goes only to requests with the same
+ * values, and the fetch for any other leaves the field out. */
 static void guard_unkeyed_fields(fetch *self, text *vary)
 {
     uint64_t url_hash = hash_secret(self->url.data, self->url.size);
     if (self->mode == FORWARD_VERBATIM)
         return;
+    size_t declared_size = vary->size;
     bool lacked = vary_cover(text_span(&self->viewer_headers), self->settings, vary);
-    self->unkeyed = lacked && self->mode == FORWARD_SHARED;
+    self->unkeyed = lacked && may_carry_unkeyed_fields(self);
     bool shareable = looks_shareable(self);
     if (shareable ? self->unkeyed : fill_table_is_shareable(self->node->fills, url_hash))
         fill_table_set_shareable(self->node->fills, url_hash, shareable);
-    if (self->unkeyed) {
+    if (self->unkeyed && !(self->reuse == REUSE_STORED && has_place_for_incidental_copy(self, url_hash) &&
+                           vary_mark_incidental(vary, declared_size))) {
         self->reuse = REUSE_NEVER;
         text_clear(vary);
     }
@@ -139,8 +169,9 @@ static entry *make_entry(fetch *self)
 /* A response that may not be stored still shows that the expired one is out of date. */
 static void drop_if_outdated(fetch *self)
 {
-    if (self->stale.entry && !self->unkeyed && self->reuse != REUSE_STORED && self->facts.status < 500 &&
-        self->facts.status != 401 && self->facts.status != 403)
+    if (self->stale.entry && (!self->unkeyed || renews_incidental_copy(self)) &&
+        self->reuse != REUSE_STORED && self->facts.status < 500 && self->facts.status != 401 &&
+        self->facts.status != 403)
         store_drop_url(self->node->store, text_span(&self->url));
 }
 

@@ -99,6 +99,8 @@ static bool find_stored(exchange *self, cached *found)
     set_variant_key(self, text_span(&self->vary));
     if ((self->vary.size || search->vary_known) && find(self, text_span(&self->key), found))
         return true;
+    if (vary_resolve_incidental(&self->vary, false)) /* a request that differs fetches for everyone */
+        set_variant_key(self, text_span(&self->vary));
     if (search->slice == WHOLE_RESOURCE) {
         if (!has_slices && !(self->request.ranged && range_calls_for_slices(self)))
             return false;
@@ -146,6 +148,7 @@ static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reade
                          .stale = stale,
                          .mark = self->mark,
                          .alone = self->lookup.alone};
+    vary_resolve_incidental(&self->vary, true); /* an expired copy is renewed with the fields it was sent */
     order.mode = choose_mode(self, &order.subject, &stale);
     order.alone |= order.mode == FORWARD_SHARED; /* its fields could make it fail, or hang */
     if (self->lookup.verbatim) {
