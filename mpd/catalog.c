@@ -208,6 +208,12 @@ const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
     return found->current->manifest->url;
 }
 
+const mpd_manifest *mpd_catalog_manifest(const mpd_catalog *catalog, uint64_t title)
+{
+    const mpd_title *found = find_title(catalog, title);
+    return found ? found->current->manifest : NULL;
+}
+
 void mpd_catalog_visit_titles(const mpd_catalog *catalog,
                               void (*visit)(void *context, uint64_t title, const char *url), void *context)
 {

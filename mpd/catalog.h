@@ -36,6 +36,14 @@ typedef struct {
     mpd_range range;
 } mpd_location;
 
+enum { MPD_MOST_RUNGS = 16 };
+
+typedef struct {
+    size_t count;
+    uint32_t bandwidths[MPD_MOST_RUNGS]; /* rising */
+    uint32_t audio_bandwidth;            /* the period's highest; 0 without audio */
+} mpd_ladder;
+
 typedef struct {
     uint64_t title;
     bool restarted; /* a known live title came back with another availabilityStartTime */
@@ -63,6 +71,16 @@ bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_ran
 bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_range *range,
                       mpd_location *next);
 
+/* The rungs that a player can switch among from the video segment at `url`: the distinct bandwidths of its
+ * adaptation set, or the lowest of them if there are too many. */
+bool mpd_catalog_ladder(const mpd_catalog *catalog, const char *url, const mpd_range *range,
+                        mpd_ladder *ladder);
+
+/* As mpd_catalog_next, but the segment that follows in time in that rung of the ladder. From one single file
+ * to another, both indexes must have been read. */
+bool mpd_catalog_switch(const mpd_catalog *catalog, const char *url, const mpd_range *range, size_t rung,
+                        mpd_location *next);
+
 /* If the URL is a representation in a single file, the bytes in which its sidx is to be sought. They may
  * reach past the end of the file. */
 bool mpd_catalog_index_range(const mpd_catalog *catalog, const char *url, mpd_range *range);
@@ -78,6 +96,9 @@ void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
 /* The manifest's URL without its query, or NULL if the title is not held. Counts as a use of the title.
  * The string lasts until the catalog next changes. */
 const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title);
+
+/* The title's latest manifest, or NULL. It lasts until the catalog next changes. Does not count as use. */
+const mpd_manifest *mpd_catalog_manifest(const mpd_catalog *catalog, uint64_t title);
 
 /* Calls `visit` for each title, with its manifest's URL as above. Does not count as use. */
 void mpd_catalog_visit_titles(const mpd_catalog *catalog,

@@ -41,7 +41,7 @@ typedef struct {
 } mpd_route;
 
 /* A representation in one period. */
-typedef struct {
+typedef struct mpd_track {
     mpd_representation about;
     uint64_t key; /* tells it from the title's others, in every update */
     const mpd_timeline *timeline;
@@ -53,8 +53,11 @@ typedef struct {
     int64_t first_position;                      /* the catalog sets it as a live window slides */
     mpd_route *routes;
     size_t route_count;
-    mpd_range index_range; /* where to look for the sidx, if `indexable` */
-    mpd_sidx *sidx;        /* once it has been read */
+    mpd_range index_range;          /* where to look for the sidx, if `indexable` */
+    mpd_sidx *sidx;                 /* once it has been read */
+    const struct mpd_track **rungs; /* the video of its adaptation set, by rising bandwidth */
+    size_t rung_count;
+    uint32_t audio_bandwidth; /* the period's highest */
     bool indexable;
     bool templated, numbered, single_file, live;
 } mpd_track;

@@ -140,6 +140,18 @@ static void spell_for_viewer(const mpd_match *match, const mpd_pattern *pattern,
     }
 }
 
+static bool locate(const mpd_match *match, const mpd_address *address, const mpd_values *values,
+                   const char *url, mpd_location *next)
+{
+    mpd_buffer expanded, spelled;
+    mpd_pattern_expand(address->pattern->url, values, &expanded);
+    spell_for_viewer(match, address->pattern, expanded.data, mpd_url_query(url), &spelled);
+    if (expanded.overflowed || spelled.overflowed)
+        return false;
+    *next = (mpd_location){.url = strdup(spelled.data), .ranged = address->ranged, .range = address->range};
+    return next->url != NULL;
+}
+
 bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_location *next)
 {
     mpd_match match;
@@ -153,11 +165,87 @@ bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_ran
     if (!address || (!range && match.use->ranged &&
                      strcmp(address->pattern->canonical, match.use->pattern->canonical) == 0))
         return false;
-    mpd_buffer expanded, spelled;
-    mpd_pattern_expand(address->pattern->url, &values, &expanded);
-    spell_for_viewer(&match, address->pattern, expanded.data, mpd_url_query(url), &spelled);
-    if (expanded.overflowed || spelled.overflowed)
+    return locate(&match, address, &values, url, next);
+}
+
+bool mpd_catalog_ladder(const mpd_catalog *catalog, const char *url, const mpd_range *range,
+                        mpd_ladder *ladder)
+{
+    mpd_match match;
+    if (!mpd_match_request(catalog, url, range, &match))
         return false;
-    *next = (mpd_location){.url = strdup(spelled.data), .ranged = address->ranged, .range = address->range};
-    return next->url != NULL;
+    const mpd_track *track = match.use->track;
+    *ladder = (mpd_ladder){.count = track->rung_count, .audio_bandwidth = track->audio_bandwidth};
+    for (size_t i = 0; i < track->rung_count; i++)
+        ladder->bandwidths[i] = track->rungs[i]->about.bandwidth;
+    return ladder->count > 0;
+}
+
+/* When the matched segment ends, in milliseconds from the start of its period. False if that is unknown. */
+static bool find_end(const mpd_match *match, const mpd_range *range, uint64_t *end_ms)
+{
+    const mpd_track *track = match->use->track;
+    *end_ms = 0;
+    if (match->use->kind != MPD_MEDIA)
+        return true;
+    if (track->sidx && range) {
+        for (int64_t i = mpd_sidx_find(track->sidx, range->first); i >= 0; i--)
+            *end_ms += track->sidx->subsegments[i].duration_ms;
+        return true;
+    }
+    uint64_t end = match->slot.time + match->slot.duration;
+    *end_ms = mpd_scale(end > track->time_offset ? end - track->time_offset : 0, 1000, track->timescale);
+    return !track->indexable && match->slot.duration > 0;
+}
+
+/* Rungs round their times differently, so a segment with under a quarter left to play counts as over. */
+static size_t subsegment_playing_at(const mpd_sidx *index, uint64_t time_ms)
+{
+    size_t found = 0;
+    for (uint64_t end_ms = 0; found < index->count; found++) {
+        uint32_t duration_ms = index->subsegments[found].duration_ms;
+        end_ms += duration_ms;
+        if (end_ms - duration_ms / 4 > time_ms)
+            break;
+    }
+    return found;
+}
+
+static mpd_slot slot_playing_at(const mpd_track *track, uint64_t time_ms)
+{
+    uint64_t time =
+        (uint64_t)mpd_add((int64_t)mpd_scale(time_ms, track->timescale, 1000), (int64_t)track->time_offset);
+    mpd_slot slot = mpd_track_slot(track, mpd_track_index_at(track, time));
+    return slot.index > 0 && slot.time > time + slot.duration / 4 ? mpd_track_slot(track, slot.index - 1)
+                                                                  : slot;
+}
+
+bool mpd_catalog_switch(const mpd_catalog *catalog, const char *url, const mpd_range *range, size_t rung,
+                        mpd_location *next)
+{
+    mpd_match match;
+    if (!mpd_match_request(catalog, url, range, &match) || rung >= match.use->track->rung_count)
+        return false;
+    const mpd_track *track = match.use->track->rungs[rung];
+    if (track->about.bandwidth == match.use->track->about.bandwidth)
+        return mpd_catalog_next(catalog, url, range, next);
+    uint64_t time_ms;
+    if (track->route_count == 0 || track->count == 0 || !find_end(&match, range, &time_ms))
+        return false;
+    const mpd_address *media =
+        track->routes[match.use->route < track->route_count ? match.use->route : 0].media;
+    if (track->sidx) {
+        size_t found = subsegment_playing_at(track->sidx, time_ms);
+        return found < track->sidx->count &&
+               locate(&match, &(mpd_address){media->pattern, mpd_sidx_range(track->sidx, found), true},
+                      &(mpd_values){0}, url, next);
+    }
+    mpd_slot slot = slot_playing_at(track, time_ms);
+    /* As in step_forward, a time is known only as far as the segment after the newest. */
+    bool time_is_known =
+        slot.listed || (uint64_t)slot.index == track->count || track->timeline->run_count == 1;
+    if (track->indexable || !mpd_track_admits(track, &slot) || (match.values.has[MPD_TIME] && !time_is_known))
+        return false;
+    mpd_values values = {.value = {[MPD_NUMBER] = slot.number, [MPD_TIME] = slot.time, [MPD_SUB_NUMBER] = 1}};
+    return locate(&match, track->templated ? media : &media[slot.index], &values, url, next);
 }

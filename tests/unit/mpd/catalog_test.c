@@ -1,5 +1,6 @@
 #include "tests/unit/mpd/fixture.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 static uint64_t learn_template(const char *path, const char *media)
@@ -112,8 +113,59 @@ START_TEST(a_manifest_larger_than_the_bound_is_refused)
 }
 END_TEST
 
+static void learn_ladder(void)
+{
+    learn(
+        "/m.mpd",
+        "<MPD mediaPresentationDuration='PT12S'><Period><AdaptationSet mimeType='video/mp4'>"
+        "<SegmentTemplate duration='2' media='$RepresentationID$/$Number$'/>"
+        "<Representation id='high' bandwidth='900'><SegmentTemplate timescale='10' "
+        "duration='40'/></Representation>"
+        "<Representation id='low' bandwidth='100'/><Representation id='mid' bandwidth='500'/></AdaptationSet>"
+        "<AdaptationSet mimeType='audio/mp4'><SegmentTemplate duration='2' media='a/$Number$'/>"
+        "<Representation bandwidth='64'/></AdaptationSet>" VIDEO(
+            "<SegmentTemplate duration='2' media='other/$Number$'/>") "</Period></MPD>");
+}
+
+START_TEST(a_ladder_is_the_video_of_one_adaptation_set)
+{
+    learn_ladder();
+    mpd_ladder ladder;
+    ck_assert(mpd_catalog_ladder(catalog, ORIGIN "/mid/1", NULL, &ladder));
+    ck_assert_uint_eq(ladder.count, 3);
+    ck_assert_mem_eq(ladder.bandwidths, ((uint32_t[]){100, 500, 900}), 3 * sizeof(uint32_t));
+    ck_assert_uint_eq(ladder.audio_bandwidth, 64);
+    ck_assert(!mpd_catalog_ladder(catalog, ORIGIN "/a/1", NULL, &ladder));
+}
+END_TEST
+
+static const char *switch_from(const char *path, size_t rung)
+{
+    mpd_location next;
+    if (!mpd_catalog_switch(catalog, format(ORIGIN "%s", path), NULL, rung, &next))
+        return "none";
+    const char *result = format("%s", next.url + strlen(ORIGIN));
+    free(next.url);
+    return result;
+}
+
+START_TEST(a_switch_carries_on_at_the_same_time)
+{
+    learn_ladder();
+    ck_assert_str_eq(switch_from("/low/2?user=1", 1), "/mid/3?user=1");
+    ck_assert_str_eq(switch_from("/low/2", 0), "/low/3");
+    ck_assert_str_eq(switch_from("/low/2", 2), "/high/2");
+    ck_assert_str_eq(switch_from("/low/3", 2), "/high/2");
+    ck_assert_str_eq(switch_from("/high/2", 0), "/low/5");
+    ck_assert_str_eq(switch_from("/low/6", 1), "none");
+    ck_assert_str_eq(switch_from("/low/1", 3), "none");
+}
+END_TEST
+
 void add_catalog_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_ladder_is_the_video_of_one_adaptation_set);
+    tcase_add_test(tests, a_switch_carries_on_at_the_same_time);
     tcase_add_test(tests, an_echoed_token_makes_no_new_title);
     tcase_add_test(tests, a_signature_that_changes_with_the_viewer_is_a_token);
     tcase_add_test(tests, other_segment_paths_make_another_title);
