@@ -7,6 +7,7 @@ libpolicies_a_SOURCES = policies/policy.h policies/policy.c policies/scheme.h po
 	policies/holders.h policies/holders.c policies/children.h policies/children.c \
 	policies/journal.h policies/journal.c policies/messages.h policies/messages.c \
 	policies/finder.h policies/finder.c policies/uploads.h policies/uploads.c \
+	policies/reward.h policies/reward.c policies/steering.h policies/steering.c \
 	policies/ripple.h policies/ripple_contest.c policies/ripple_child.c policies/ripple_parent.c \
 	policies/ripple.c policies/lru.c policies/lfu.c
 POLICY_LIBS = libpolicies.a -lm

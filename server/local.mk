@@ -10,6 +10,7 @@ include server/config/local.mk
 include server/disk/local.mk
 include server/http/local.mk
 include server/peer/local.mk
+include server/playback/local.mk
 include server/proxy/local.mk
 include server/runtime/local.mk
 include server/store/local.mk

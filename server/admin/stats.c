@@ -4,6 +4,7 @@
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/peer/mesh.h"
+#include "server/playback/playback.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/titles.h"
 #include "server/runtime/worker.h"
@@ -42,7 +43,9 @@ static void add_counters(cJSON *root)
     uint64_t requests = 0;
     for (counter each = 0; each < COUNTER_COUNT; each++) {
         uint64_t value = counter_read(each);
-        add_count(group(root, counter_table[each].group), counter_table[each].name, value);
+        double unit = each == QOE_REWARD ? 1000 : 1; /* it is counted in thousandths */
+        cJSON_AddNumberToObject(group(root, counter_table[each].group), counter_table[each].name,
+                                (double)value / unit);
         if (each <= REQUESTS_REFUSED)
             requests += value;
     }
@@ -137,6 +140,6 @@ cJSON *stats_collect(node *self)
     add_catalog(root, self);
     add_count(group(root, "upstream"), "in_flight", fill_table_count(self->fills));
     add_peers(root, self);
-    group(root, "qoe");
+    playback_describe(self, group(root, "qoe"), group(root, "latency"));
     return root;
 }

@@ -31,6 +31,16 @@
     X(MOVES_UPLOADED_BYTES, "moves", "uploaded_bytes", "Body bytes sent to parents")                         \
     X(MOVES_RECEIVED, "moves", "received", "Uploads taken from children")                                    \
     X(MOVES_REFUSED, "moves", "refused", "Uploads turned away as replayed, altered or overtaken by a purge") \
+    X(PREFETCH_STARTED, "prefetch", "started", "Fetches made ahead of a viewer")                             \
+    X(PREFETCH_USED, "prefetch", "used", "Prefetches that a viewer then asked for")                          \
+    X(PREFETCH_WASTED, "prefetch", "wasted", "Prefetches that failed, or that nobody asked for in time")     \
+    X(PREFETCH_USED_BYTES, "prefetch", "used_bytes", "Body bytes of the used prefetches")                    \
+    X(PREFETCH_WASTED_BYTES, "prefetch", "wasted_bytes", "Body bytes of the wasted prefetches")              \
+    X(QOE_SEGMENTS, "qoe", "segments", "Video segments that viewers asked for")                              \
+    X(QOE_SWITCHES, "qoe", "switches", "Changes of bitrate between a viewer's segments")                     \
+    X(QOE_STARVATIONS, "qoe", "starvations", "Requests in which a player said that its buffer ran dry")      \
+    X(QOE_CAPPED, "qoe", "capped", "Responses that advised less than the top bitrate")                       \
+    X(QOE_REWARD, "qoe", "reward", "The cache reward of all hits")                                           \
     X(STORE_PURGED, "store", "purged", "Objects dropped by purges")                                          \
     X(STORE_EVICTIONS, "store", "evictions", "Objects dropped to make room")                                 \
     X(DISK_WRITES, "disk", "writes", "Objects written to the disk")                                          \

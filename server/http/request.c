@@ -29,6 +29,8 @@ static const struct {
     FIELD("Cookie", cookie, NULL),
     FIELD("Origin", origin, NULL),
     FIELD("Cache-Control", cache_control, NULL),
+    FIELD("User-Agent", user_agent, NULL),
+    FIELD("X-Forwarded-For", forwarded_for, NULL),
     FIELD("CDN-Loop", cdn_loop, NULL),
     FIELD("Ripple-Peer", peer_seal, NULL),
 };

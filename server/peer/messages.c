@@ -47,7 +47,7 @@ bool request_mark_decode(span bytes, request_mark *self)
     wire_reader in = {.rest = bytes};
     self->sender = wire_take(&in, 8);
     self->sent_ms = (int64_t)wire_take_up_to(&in, 8, MOST_MS);
-    self->errand = (errand)wire_take_up_to(&in, 1, ERRAND_PEEK);
+    self->errand = (errand)wire_take_up_to(&in, 1, ERRAND_PREFETCH);
     self->budget_ms = (uint32_t)wire_take(&in, 4);
     self->note = take_note(&in);
     self->subject = subject_decode(&in);

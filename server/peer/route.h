@@ -22,9 +22,10 @@ void node_set_merge(node_set *self, const node_set *other);
 /* The values of these two are sent to peers. */
 typedef enum { RELATION_PARENT, RELATION_SIBLING, RELATION_CHILD } relation;
 typedef enum {
-    ERRAND_UP,     /* an ordinary miss, which counts as demand and may join a fill */
-    ERRAND_DETOUR, /* a way round a failure; joining a fill could make two nodes wait for each other */
-    ERRAND_PEEK    /* answered from the store or not at all */
+    ERRAND_UP,      /* an ordinary miss, which counts as demand and may join a fill */
+    ERRAND_DETOUR,  /* a way round a failure; joining a fill could make two nodes wait for each other */
+    ERRAND_PEEK,    /* answered from the store or not at all */
+    ERRAND_PREFETCH /* like ERRAND_UP, but no demand; routing does not tell them apart */
 } errand;
 
 typedef enum {

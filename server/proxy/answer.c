@@ -130,10 +130,12 @@ static enum MHD_Result refuse_range(exchange *self, const answer_plan *plan)
 enum MHD_Result answer_from_source(exchange *self)
 {
     answer_plan plan = plan_answer(self);
+    playback_prepare(self);
     exchange_count(self, self->source.outcome);
     if (plan.status == MHD_HTTP_RANGE_NOT_SATISFIABLE && self->source.held.entry->facts.status == MHD_HTTP_OK)
         return refuse_range(self, &plan);
 
+    prefetch_consider(self);
     bool bodiless = self->request.kind == METHOD_HEAD || plan.status == MHD_HTTP_NOT_MODIFIED;
     struct MHD_Response *direct = bodiless ? NULL : from_body(self, &plan);
     struct MHD_Response *response = direct     ? direct

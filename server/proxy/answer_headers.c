@@ -37,6 +37,8 @@ static void add_status_member(const exchange *self, text *value)
         text_add(value, "; stored");
     if (from->outcome == OUTCOME_COLLAPSED)
         text_add(value, "; collapsed");
+    if (from->prefetched)
+        text_add(value, "; detail=prefetch");
     if (life && life->shortened)
         text_printf(value, "; fresh-ms=%" PRId64, left_ms > 0 ? left_ms : 0);
 }
@@ -92,6 +94,7 @@ void answer_add_headers(const exchange *self, const answer_plan *plan, text *hea
     for (span rest = entry_headers(head); headers_next(&rest, &field);) {
         span name = span_of(field.name);
         bool replaced = header_is_among(field.name, rewritten) || (own_age && span_is(name, "Age")) ||
+                        (!relayed && span_is(name, "CMSD-Dynamic")) ||
                         (ranges_here && span_is(name, "Accept-Ranges")) ||
                         (plan->status != head->facts.status && span_is(name, "Content-Range")) ||
                         (shortened && header_is_among(field.name, lifetimes)) ||
@@ -108,5 +111,6 @@ void answer_add_headers(const exchange *self, const answer_plan *plan, text *hea
                        self->now_ms > life->born_ms ? (self->now_ms - life->born_ms) / 1000 : 0);
     if (ranges_here)
         add_range_headers(plan, headers);
+    playback_add_headers(self, headers);
     answer_add_own_headers(self, entry_headers(head), head->facts.subject.role, headers);
 }

@@ -1,5 +1,6 @@
 #include "server/proxy/connection.h"
 
+#include "server/base/clock.h"
 #include "server/proxy/access_log.h"
 #include "server/proxy/intake.h"
 #include "server/proxy/reply.h"
@@ -78,6 +79,7 @@ static void end_request(exchange *self, bool completed)
     if (self->settings->access_log)
         access_log_note(self, completed);
     expect_within(self, self->settings->idle_timeout_ms + self->settings->request_timeout_ms);
+    playback_conclude(self, completed);
     exchange_finish(self);
     intake_forget_body(self);
     memset(&self->phase, 0, sizeof *self - offsetof(exchange, phase));
@@ -103,6 +105,7 @@ static exchange *open_exchange(worker *home, struct MHD_Connection *connection)
 static void close_exchange(exchange *self)
 {
     end_request(self, false);
+    playback_settle_delivery(self);
     DL_DELETE(self->worker->exchanges, self);
     request_free(&self->request);
     text_free(&self->token);
@@ -133,7 +136,10 @@ static void *on_target(void *context, const char *target, struct MHD_Connection 
     if (!self)
         return NULL;
     end_request(self, false);
+    if (self->is_delivering)
+        playback_settle_delivery(self);
     home->busy_exchanges++;
+    self->began_us = clock_steady_us();
     self->phase = PHASE_HEADERS;
     self->settings = home->node->settings;
     self->began_ms = loop_time_ms(home);

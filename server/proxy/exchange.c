@@ -31,6 +31,8 @@ void exchange_count(exchange *self, outcome how)
     counter_add(counters[how], 1);
     self->sent.outcome = how;
     self->sent.counted = true;
+    if (how != OUTCOME_REFUSED)
+        playback_observe(self);
 }
 
 const struct sockaddr *exchange_client(const exchange *self)

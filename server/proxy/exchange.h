@@ -4,6 +4,7 @@
 
 #include "server/http/request.h"
 #include "server/peer/messages.h"
+#include "server/playback/playback.h"
 #include "server/proxy/fill.h"
 
 #include <microhttpd.h>
@@ -33,7 +34,7 @@ typedef struct {
     unsigned upstream_status;
     unsigned failure;         /* the status to answer with, once source_acquire has failed */
     const node_set *searched; /* then, as in fill_view */
-    bool started_fill, was_stale, will_store, windowed;
+    bool started_fill, was_stale, will_store, windowed, prefetched;
 } source;
 
 /* The part of the resource that a streamed answer carries, and what its slices must agree on. */
@@ -58,14 +59,16 @@ struct exchange {
     text token; /* of a signed URL */
     text key, vary;
     exchange *prev, *next;
-    int64_t due_ms;  /* when the client must have sent what is awaited; 0 while it is our turn */
-    bool is_surplus; /* the connection came past the limit */
+    int64_t due_ms;     /* when the client must have sent what is awaited; 0 while it is our turn */
+    bool is_surplus;    /* the connection came past the limit */
+    bool is_delivering; /* its last response is being timed */
+    uint64_t address_hash, last_request_hash;
     fill_reader reader;
 
     /* Cleared for each request, from here on. */
     exchange_phase phase;
     const config *settings;
-    int64_t began_ms, now_ms;
+    int64_t began_ms, began_us, now_ms;
     bool is_http_1_0;
     struct {
         unsigned status;
@@ -78,6 +81,11 @@ struct exchange {
     lookup lookup;
     source source;
     stream stream;
+    showing showing;
+    struct {
+        int64_t interval_ms;
+        bool at_end;
+    } look_ahead;
     ready *ready;
     deferral *deferral;
     request_mark *mark; /* owned; NULL unless a peer sent the request */

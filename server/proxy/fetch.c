@@ -4,6 +4,7 @@
 #include "server/base/counters.h"
 #include "server/base/log.h"
 #include "server/http/headers.h"
+#include "server/playback/playback.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/indexes.h"
 
@@ -36,13 +37,23 @@ void fetch_conclude(fetch *self)
 {
     bool streaming = self->phase == FETCH_STREAMING;
     body *whole = streaming ? fill_seal(self->fill) : NULL;
-    if (whole && self->reuse == REUSE_STORED) {
+    cached response = {self->entry, whole};
+    bool storable = whole && self->reuse == REUSE_STORED;
+    /* A live segment without a length arrives at the encoder's pace, which says nothing of the path. */
+    if (whole && (self->length != LENGTH_UNKNOWN || !self->facts.subject.segment.live))
+        playback_record_fetch(self->node, response, clock_steady_us() - self->began_us, self->sharing);
+    if (whole)
+        indexes_notice(self->node, self->target.data, response);
+    if (self->speculative &&
+        fill_table_shelve(self->node->fills, self->fill, storable && self->facts.status == 200)) {
+        destroy(self);
+        return;
+    }
+    if (storable) {
         counter_add(MOVES_CLIMBED, self->climbing);
         worker_flush_demand(self->home);
-        store_offer(self->node->store, (cached){self->entry, whole}, &self->fill->cancelled);
+        store_offer(self->node->store, response, &self->fill->cancelled);
     }
-    if (whole)
-        indexes_notice(self->node, self->target.data, (cached){self->entry, whole});
     fill_table_remove(self->node->fills, self->fill);
     if (streaming)
         fill_finish(self->fill);
@@ -140,6 +151,10 @@ static fetch *create(worker *home, const fetch_order *order)
     self->node = home->node;
     self->settings = home->node->settings;
     self->mode = order->mode;
+    self->began_us = clock_steady_us();
+    self->speculative = order->speculative;
+    self->without_demand = order->speculative || (order->mark && order->mark->errand == ERRAND_PREFETCH);
+    self->sharing = order->sharing;
     self->facts = self->ordered = (entry_facts){.subject = order->subject, .slice = order->slice};
     plan_search(self, order);
     if (order->stale.entry)
@@ -164,6 +179,7 @@ static fetch *create(worker *home, const fetch_order *order)
     }
     self->fill->nudge = on_nudge;
     self->fill->producer = self;
+    self->fill->speculative = order->speculative;
     return self;
 }
 
@@ -185,6 +201,7 @@ fetch_result fetch_start(worker *home, const fetch_order *order, fill_reader *re
         destroy(self);
         return FETCH_JOINED;
     }
+    counter_add(PREFETCH_STARTED, order->speculative);
     if (reader)
         fill_attach(self->fill, reader);
     if (joinable && answer_from_store(self, order->key)) {

@@ -19,6 +19,8 @@ typedef struct {
     cached stale;                                          /* to revalidate, if any */
     const request_mark *mark;                              /* if a peer sent the request */
     bool alone;                                            /* neither joins a fill nor lets others join */
+    bool speculative;                                      /* a prefetch */
+    unsigned sharing; /* how many fetches run for the same viewer; 0 is 1 */
 } fetch_order;
 
 typedef enum { FETCH_STARTED, FETCH_JOINED, FETCH_REFUSED } fetch_result;

@@ -157,7 +157,7 @@ static void on_watchdog(struct ev_loop *loop, ev_timer *timer, int events)
 
 static policy_note note_for_parent(fetch *self)
 {
-    if (self->hop.errand != ERRAND_UP || self->mode == FORWARD_VERBATIM)
+    if (self->hop.errand != ERRAND_UP || self->without_demand || self->mode == FORWARD_VERBATIM)
         return (policy_note){0};
     policy_object object = subject_as_object(&self->ordered.subject, self->search.object, 0);
     worker_flush_demand(self->home);
@@ -170,7 +170,8 @@ static void add_mark(fetch *self, int64_t budget_ms, text *headers)
 {
     request_mark mark = {.sender = mesh_id(self->node->mesh),
                          .sent_ms = clock_wall_ms(),
-                         .errand = self->hop.errand,
+                         .errand = self->hop.errand == ERRAND_UP && self->without_demand ? ERRAND_PREFETCH
+                                                                                         : self->hop.errand,
                          .budget_ms = (uint32_t)(budget_ms > HOP_MARGIN_MS ? budget_ms - HOP_MARGIN_MS : 0),
                          .note = note_for_parent(self),
                          .subject = self->ordered.subject,

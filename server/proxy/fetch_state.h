@@ -25,7 +25,10 @@ typedef struct {
     forward_mode mode;
     entry_facts ordered;
     cached stale;
-    int64_t requested_ms;
+    int64_t requested_ms, began_us;
+    bool speculative;
+    bool without_demand; /* a prefetch, this node's or a child's */
+    unsigned sharing;
 
     /* The search for a source. */
     route_search search;

@@ -192,6 +192,7 @@ void fill_attach(fill *self, fill_reader *reader)
     self->references++;
     reader->fill = self;
     reader->position = 0;
+    reader->claimed = false;
     pthread_mutex_lock(&self->lock);
     DL_APPEND(self->readers, reader);
     pthread_mutex_unlock(&self->lock);

@@ -48,6 +48,7 @@ typedef struct fill_reader {
     fill *fill;
     struct fill_reader *prev, *next;
     uint64_t position;
+    bool claimed; /* it was the first to ask for a prefetch */
 } fill_reader;
 
 struct fill {
@@ -62,6 +63,9 @@ struct fill {
     UT_hash_handle hh;
     fill *prev, *next;
     bool joinable;
+    bool speculative;         /* a prefetch that nobody has asked for yet */
+    int64_t shelved_until_ms; /* 0 unless it is complete and on the shelf */
+    fill *shelf_prev, *shelf_next;
 
     /* Under the fill's own. */
     pthread_mutex_t lock;

@@ -1,18 +1,27 @@
 #include "server/proxy/fill_table.h"
 
 #include "server/base/clock.h"
+#include "server/base/counters.h"
 
 #include <stdlib.h>
 #include <utlist.h>
 
 enum { MARK_SLOTS = 1024, MARK_LIFETIME_S = 10, SHAREABLE_SLOTS = 65536 };
 
+enum {
+    SHELF_LIFE_MS = 30 * 1000,
+    LEAST_SHELF_BYTES = 8 * 1024 * 1024,
+    SHELF_DIVISOR = 16,
+    MOST_SPECULATIVE = 256
+};
+
 struct fill_table {
-    atomic_size_t count;
+    atomic_size_t count, speculative; /* in flight */
+    _Atomic uint64_t shelf_bytes;
     _Atomic uint64_t marks[MARK_SLOTS]; /* the hash's high half, and the second at which the mark lapses */
     _Atomic uint32_t shareable[SHAREABLE_SLOTS]; /* the hash's high half */
     pthread_mutex_t lock;
-    fill *all, *joinable;
+    fill *all, *joinable, *shelf;
 };
 
 fill_table *fill_table_create(void)
@@ -25,40 +34,9 @@ fill_table *fill_table_create(void)
 
 void fill_table_free(fill_table *self)
 {
+    if (self)
+        fill_table_clear_shelf(self, INT64_MAX);
     free(self);
-}
-
-static bool join(fill_table *self, span key, fill_reader *reader)
-{
-    fill *found;
-    HASH_FIND(hh, self->joinable, key.data, key.size, found);
-    if (found && reader)
-        fill_attach(found, reader);
-    return found != NULL;
-}
-
-bool fill_table_join(fill_table *self, span key, fill_reader *reader)
-{
-    pthread_mutex_lock(&self->lock);
-    bool joined = join(self, key, reader);
-    pthread_mutex_unlock(&self->lock);
-    return joined;
-}
-
-bool fill_table_add(fill_table *self, fill *added, bool joinable, fill_reader *reader)
-{
-    pthread_mutex_lock(&self->lock);
-    bool is_first = !joinable || !join(self, (span){added->key, added->key_size}, reader);
-    if (is_first) {
-        DL_APPEND(self->all, added);
-        self->count++;
-        if (joinable) {
-            HASH_ADD_KEYPTR(hh, self->joinable, added->key, added->key_size, added);
-            added->joinable = added->hh.tbl != NULL;
-        }
-    }
-    pthread_mutex_unlock(&self->lock);
-    return is_first;
 }
 
 static void close_fill(fill_table *self, fill *closed)
@@ -66,6 +44,93 @@ static void close_fill(fill_table *self, fill *closed)
     if (closed->joinable && self->joinable)
         HASH_DEL(self->joinable, closed);
     closed->joinable = false;
+}
+
+static uint64_t shelf_charge(const fill *shelved)
+{
+    return store_charge(shelved->view.head.entry, shelved->body->size);
+}
+
+static void take_off_shelf(fill_table *self, fill *taken)
+{
+    DL_DELETE2(self->shelf, taken, shelf_prev, shelf_next);
+    self->shelf_bytes -= shelf_charge(taken);
+    self->count++; /* until it is removed */
+}
+
+/* `unshelved` is set to a fill that the caller must pass to `adopt` once the lock is released. */
+static bool join(fill_table *self, span key, fill_reader *reader, fill **unshelved)
+{
+    fill *found;
+    HASH_FIND(hh, self->joinable, key.data, key.size, found);
+    if (found && found->shelved_until_ms && found->speculative &&
+        clock_wall_ms() >= found->shelved_until_ms) {
+        close_fill(self, found);
+        return false;
+    }
+    if (!found || !reader)
+        return found != NULL;
+    fill_attach(found, reader);
+    reader->claimed = found->speculative;
+    found->speculative = false;
+    counter_add(PREFETCH_USED, reader->claimed);
+    if (reader->claimed && found->shelved_until_ms) {
+        take_off_shelf(self, found);
+        *unshelved = found;
+    }
+    return true;
+}
+
+/* The request is still in its worker's buffer. The policy hears of it after the offer, as a hit, and so
+ * reports it to a parent, which did not count the prefetch. */
+static void adopt(fill_table *self, fill *unshelved)
+{
+    if (!unshelved)
+        return;
+    counter_add(PREFETCH_USED_BYTES, unshelved->body->size);
+    store_offer(unshelved->owner->node->store, (cached){unshelved->view.head.entry, unshelved->body},
+                &unshelved->cancelled);
+    fill_table_remove(self, unshelved);
+    fill_release(unshelved);
+}
+
+bool fill_table_join(fill_table *self, span key, fill_reader *reader)
+{
+    fill *unshelved = NULL;
+    pthread_mutex_lock(&self->lock);
+    bool joined = join(self, key, reader, &unshelved);
+    pthread_mutex_unlock(&self->lock);
+    adopt(self, unshelved);
+    return joined;
+}
+
+bool fill_table_has(fill_table *self, span key, bool *complete)
+{
+    fill *found;
+    pthread_mutex_lock(&self->lock);
+    HASH_FIND(hh, self->joinable, key.data, key.size, found);
+    *complete = found && found->shelved_until_ms;
+    pthread_mutex_unlock(&self->lock);
+    return found != NULL;
+}
+
+bool fill_table_add(fill_table *self, fill *added, bool joinable, fill_reader *reader)
+{
+    fill *unshelved = NULL;
+    pthread_mutex_lock(&self->lock);
+    bool is_first = !joinable || !join(self, (span){added->key, added->key_size}, reader, &unshelved);
+    if (is_first) {
+        DL_APPEND(self->all, added);
+        self->count++;
+        self->speculative += added->speculative;
+        if (joinable) {
+            HASH_ADD_KEYPTR(hh, self->joinable, added->key, added->key_size, added);
+            added->joinable = added->hh.tbl != NULL;
+        }
+    }
+    pthread_mutex_unlock(&self->lock);
+    adopt(self, unshelved);
+    return is_first;
 }
 
 void fill_table_close(fill_table *self, fill *closed)
@@ -82,6 +147,62 @@ void fill_table_remove(fill_table *self, fill *removed)
     DL_DELETE(self->all, removed);
     self->count--;
     pthread_mutex_unlock(&self->lock);
+}
+
+static void discard(fill_table *self, fill *unwanted)
+{
+    close_fill(self, unwanted);
+    DL_DELETE(self->all, unwanted);
+    self->count--;
+    counter_add(PREFETCH_WASTED, 1);
+    counter_add(PREFETCH_WASTED_BYTES, unwanted->body->size);
+}
+
+bool fill_table_shelve(fill_table *self, fill *ended, bool keepable)
+{
+    pthread_mutex_lock(&self->lock);
+    self->speculative--;
+    bool unclaimed = ended->speculative;
+    if (unclaimed && keepable && ended->joinable) {
+        int64_t now_ms = clock_wall_ms(),
+                fresh_ms = freshness_left_ms(&ended->view.head.entry->facts.freshness, now_ms);
+        fill_finish(ended);
+        ended->references++;
+        ended->shelved_until_ms = now_ms + (fresh_ms < SHELF_LIFE_MS ? fresh_ms : SHELF_LIFE_MS);
+        DL_APPEND2(self->shelf, ended, shelf_prev, shelf_next);
+        self->shelf_bytes += shelf_charge(ended);
+        self->count--;
+    } else if (unclaimed) {
+        discard(self, ended);
+    } else {
+        counter_add(PREFETCH_USED_BYTES, ended->body->size);
+    }
+    pthread_mutex_unlock(&self->lock);
+    return unclaimed;
+}
+
+bool fill_table_has_shelf_room(fill_table *self, uint64_t cache_size)
+{
+    return self->speculative < MOST_SPECULATIVE &&
+           self->shelf_bytes < LEAST_SHELF_BYTES + cache_size / SHELF_DIVISOR;
+}
+
+void fill_table_clear_shelf(fill_table *self, int64_t now_ms)
+{
+    fill *each, *next, *cleared = NULL;
+    if (!self->shelf_bytes)
+        return;
+    pthread_mutex_lock(&self->lock);
+    DL_FOREACH_SAFE2 (self->shelf, each, next, shelf_next) {
+        if (now_ms < each->shelved_until_ms && each->joinable)
+            continue;
+        take_off_shelf(self, each);
+        discard(self, each);
+        LL_PREPEND(cleared, each);
+    }
+    pthread_mutex_unlock(&self->lock);
+    LL_FOREACH_SAFE (cleared, each, next)
+        fill_release(each);
 }
 
 void fill_table_cancel(fill_table *self, const selector *which)

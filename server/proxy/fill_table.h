@@ -15,6 +15,16 @@ bool fill_table_add(fill_table *self, fill *added, bool joinable, fill_reader *r
 void fill_table_close(fill_table *self, fill *closed); /* to new readers */
 void fill_table_remove(fill_table *self, fill *removed);
 
+/* Whether a fill with that key could be joined. */
+bool fill_table_has(fill_table *self, span key, bool *complete);
+
+/* For a prefetch that has ended. False if somebody has asked for it, so that it goes on like any fill.
+ * Otherwise the table finishes it: a `keepable` one stays joinable on the shelf for a while, and the first to
+ * join it offers it to the store. */
+bool fill_table_shelve(fill_table *self, fill *ended, bool keepable);
+bool fill_table_has_shelf_room(fill_table *self, uint64_t cache_size);
+void fill_table_clear_shelf(fill_table *self, int64_t now_ms);
+
 /* Keeps the selected fills from being stored or joined. */
 void fill_table_cancel(fill_table *self, const selector *which);
 

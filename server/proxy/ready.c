@@ -13,6 +13,7 @@ struct ready {
     cached held;
     struct MHD_Response *response;
     policy_object object;
+    showing showing;
     int64_t made_ms, until_ms;
     byte_range range;
     uint64_t count;
@@ -100,7 +101,8 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
     const entry *head = held->entry;
     const freshness *life = &head->facts.freshness;
     if (answered->source.outcome != OUTCOME_HIT || !is_plain_request(answered) || head->vary_size ||
-        life->shortened || head->facts.status != MHD_HTTP_OK || answered->now_ms < life->born_ms)
+        answered->source.prefetched || life->shortened || head->facts.status != MHD_HTTP_OK ||
+        answered->now_ms < life->born_ms)
         return NULL;
     ready *self = malloc(sizeof *self);
     if (!self)
@@ -111,6 +113,7 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
         .references = 2,
         .held = cached_retain(*held),
         .response = response,
+        .showing = answered->showing,
         .object = subject_as_object(&head->facts.subject, head->id, store_charge(head, held->body->size)),
         .made_ms = answered->now_ms,
         .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
@@ -135,6 +138,7 @@ enum MHD_Result ready_send(exchange *asking)
 {
     const ready *self = asking->ready;
     exchange_note_demand(asking, &self->object);
+    asking->showing = self->showing;
     exchange_count(asking, OUTCOME_HIT);
     counter_add(BYTES_SERVED, self->count);
     counter_add(BYTES_FROM_CACHE, self->count);

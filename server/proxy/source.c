@@ -36,16 +36,14 @@ static const subject *identify(exchange *self)
     if (self->mark && (role_is_listed(self->mark->subject.role) || self->mark->subject.role == ROLE_CLOCK))
         return &self->mark->subject;
     const request *asked = &self->request;
-    /* A slice is known by its last byte, lest the first one pass for an init segment. */
-    uint64_t offset =
-        search->slice == WHOLE_RESOURCE ? first_byte_wanted(asked) : (search->slice + 1) * SLICE_SIZE - 1;
     titles *known = self->worker->node->titles;
     const char *target = asked->target.forwarded.data;
-    bool by_range = asked->ranged || search->slice != WHOLE_RESOURCE;
+    uint64_t offset = first_byte_wanted(asked);
+    bool by_range = asked->ranged && search->slice == WHOLE_RESOURCE;
     if (by_range)
         search->subject = titles_identify(known, target, &(mpd_range){offset, offset});
     if (!by_range || !role_is_listed(search->subject.role))
-        search->subject = titles_identify(known, target, NULL);
+        search->subject = titles_identify_slice(known, target, search->slice);
     search->identified = true;
     return &search->subject;
 }
@@ -143,7 +141,7 @@ static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reade
                          .slice = stale.entry ? stale.entry->facts.slice : self->lookup.slice,
                          .subject = *identify(self),
                          .client_address = client,
-                         .forwarded_for = headers_find(headers, "X-Forwarded-For"),
+                         .forwarded_for = asked->fields.forwarded_for,
                          .cdn_loop = asked->fields.cdn_loop,
                          .stale = stale,
                          .mark = self->mark,
@@ -369,6 +367,12 @@ static void take_fill(exchange *self, const fill_view *view)
     from->upstream_status = view->head.upstream_status;
     from->will_store = view->head.reuse == REUSE_STORED && view->head.outcome == OUTCOME_MISS;
     from->windowed = view->windowed;
+    from->prefetched = self->reader.claimed;
+    if (from->prefetched && view->whole) {
+        from->outcome = OUTCOME_HIT;
+        from->upstream_status = 0;
+        from->will_store = false;
+    }
     if (view->whole)
         fill_detach(&self->reader);
 }

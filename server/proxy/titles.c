@@ -6,6 +6,7 @@
 #include "server/base/gzip.h"
 #include "server/base/log.h"
 #include "server/http/location.h"
+#include "server/http/target.h"
 #include "server/proxy/indexes.h"
 
 #include <pthread.h>
@@ -71,6 +72,45 @@ subject titles_identify(titles *self, const char *target, const mpd_range *range
     pthread_rwlock_unlock(&self->lock);
     text_free(&url);
     return found;
+}
+
+subject titles_identify_slice(titles *self, const char *target, uint64_t slice)
+{
+    /* A slice is known by its last byte, lest the first one pass for an init segment. */
+    uint64_t last = (slice + 1) * SLICE_SIZE - 1;
+    subject found =
+        slice == WHOLE_RESOURCE ? (subject){0} : titles_identify(self, target, &(mpd_range){last, last});
+    return role_is_listed(found.role) ? found : titles_identify(self, target, NULL);
+}
+
+bool titles_ladder(titles *self, const char *target, const mpd_range *range, mpd_ladder *ladder)
+{
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    bool found = mpd_catalog_ladder(self->catalog, text_string(&url), range, ladder);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return found;
+}
+
+bool titles_next(titles *self, const char *target, const mpd_range *range, int rung, mpd_location *next)
+{
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    bool found = rung < 0 ? mpd_catalog_next(self->catalog, text_string(&url), range, next)
+                          : mpd_catalog_switch(self->catalog, text_string(&url), range, (size_t)rung, next);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return found;
+}
+
+void titles_append_path(titles *self, uint64_t title, text *path)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    const char *url = mpd_catalog_title_url(self->catalog, title);
+    const char *below = url ? url_below(url, self->origin_url) : NULL;
+    text_add(path, below ? below : "");
+    pthread_rwlock_unlock(&self->lock);
 }
 
 void titles_report_unread(const char *target, unsigned long line, const char *cause)

@@ -17,6 +17,16 @@ void titles_free(titles *self);
 /* What the catalog says of the target, or failing that its name. `range` may be NULL. */
 subject titles_identify(titles *self, const char *target, const mpd_range *range);
 
+/* The same for one slice of the target, or for WHOLE_RESOURCE. */
+subject titles_identify_slice(titles *self, const char *target, uint64_t slice);
+
+/* As mpd_catalog_ladder; and as mpd_catalog_switch, or mpd_catalog_next when `rung` is negative. */
+bool titles_ladder(titles *self, const char *target, const mpd_range *range, mpd_ladder *ladder);
+bool titles_next(titles *self, const char *target, const mpd_range *range, int rung, mpd_location *next);
+
+/* Appends the path of the title's manifest, if the title is known. */
+void titles_append_path(titles *self, uint64_t title, text *path);
+
 /* Parses the manifest, gzip or not, and learns its title. A failure is counted and logged. Not for a worker.
  */
 manifest_facts titles_learn(titles *self, const char *target, span bytes);

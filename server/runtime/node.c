@@ -4,6 +4,7 @@
 #include "server/base/clock.h"
 #include "server/base/log.h"
 #include "server/peer/mesh.h"
+#include "server/playback/playback.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/titles.h"
 #include "server/runtime/listener.h"
@@ -48,13 +49,14 @@ static bool start_parts(node *self)
     self->store = store_create(settings->policy, setup);
     self->mesh = self->store ? mesh_create(self) : NULL;
     self->titles = titles_create(self->origin_url, settings->catalog_size);
+    self->playback = playback_create();
     self->fills = fill_table_create();
     self->parser = task_thread_start("parser");
     self->scribe = task_thread_start("scribe");
     self->upkeep = task_thread_start("upkeep");
     self->workers = calloc(settings->workers, sizeof(worker *));
-    if (!self->mesh || !self->titles || !self->fills || !self->parser || !self->scribe || !self->upkeep ||
-        !self->workers)
+    if (!self->mesh || !self->titles || !self->fills || !self->playback || !self->parser || !self->scribe ||
+        !self->upkeep || !self->workers)
         return false;
     if (self->disk && !disk_start(self->disk, self->store, self->titles))
         return false;
@@ -166,6 +168,7 @@ void node_stop(node *self)
         folder_server_stop(self->folder);
     disk_free(self->disk);
     mesh_free(self->mesh);
+    playback_free(self->playback);
     fill_table_free(self->fills);
     titles_free(self->titles);
     store_free(self->store);

@@ -10,6 +10,8 @@
 typedef struct worker worker;
 typedef struct titles titles;
 typedef struct mesh mesh;
+typedef struct playback playback;
+typedef struct playback_lane playback_lane;
 typedef struct fill_table fill_table;
 
 typedef struct node {
@@ -26,6 +28,7 @@ typedef struct node {
     titles *titles;
     fill_table *fills;
     mesh *mesh;
+    playback *playback;
     task_thread *parser; /* reads manifests */
     task_thread *scribe; /* writes the access log */
     task_thread *upkeep; /* moves bodies to files, trims the heap */

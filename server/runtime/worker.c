@@ -1,5 +1,6 @@
 #include "server/runtime/worker.h"
 
+#include "server/playback/playback.h"
 #include "server/proxy/access_log.h"
 #include "server/proxy/connection.h"
 #include "server/proxy/ready.h"
@@ -110,6 +111,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     worker *self = timer->data;
     worker_flush_demand(self);
     ready_sweep(self->ready);
+    playback_tick(self);
     access_log_flush(self);
     if (++self->ticks % TICKS_PER_SWEEP == 0)
         connection_drop_overdue(self);
@@ -152,6 +154,7 @@ static void destroy(worker *self)
     if (self->daemon)
         MHD_stop_daemon(self->daemon);
     transfer_pool_free(self->transfers);
+    playback_lane_free(self->playback);
     ready_cache_free(self->ready);
     loop_thread_close(&self->thread);
     free(self);
@@ -164,9 +167,10 @@ worker *worker_start(node *owner)
         return NULL;
     self->node = owner;
     self->transfers = loop_thread_open(&self->thread) ? transfer_pool_create(self->thread.loop) : NULL;
+    self->playback = playback_lane_create(self);
     self->ready = ready_cache_create();
     self->daemon = connection_start_daemon(self);
-    if (self->transfers && self->ready && self->daemon) {
+    if (self->transfers && self->ready && self->playback && self->daemon) {
         watch(self);
         if (loop_thread_start(&self->thread, "worker"))
             return self;

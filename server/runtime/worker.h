@@ -18,6 +18,7 @@ struct worker {
     struct MHD_Daemon *daemon;
     transfer_pool *transfers;
     ready_cache *ready;
+    playback_lane *playback;
     ev_io daemon_events, accepting;
     ev_timer daemon_timeout, accept_pause, tick;
     ev_prepare before_sleep;

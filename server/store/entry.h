@@ -47,6 +47,11 @@ void key_append_slice(text *key, uint64_t slice);
 /* How a policy sees it. */
 policy_object subject_as_object(const subject *self, uint64_t id, uint64_t size);
 
+static inline bool subject_is_video_segment(const subject *self)
+{
+    return role_is_listed(self->role) && self->segment.kind == MPD_MEDIA && self->segment.type == MPD_VIDEO;
+}
+
 static inline span entry_key(const entry *self)
 {
     return (span){self->strings, self->key_size};

@@ -7,3 +7,4 @@ TCase *demand_tests(void);
 TCase *ripple_tests(void);
 TCase *tiers_tests(void);
 TCase *messages_tests(void);
+TCase *reward_tests(void);

@@ -1,0 +1,35 @@
+/* What an edge does for a viewer who is playing: how far to fetch ahead, and which bitrate to advise. The
+ * server and the simulator share these rules. Rates are in bit/s, and 0 when unknown. */
+#pragma once
+
+#include "policies/reward.h"
+
+#include <stdbool.h>
+
+typedef struct {
+    ladder rungs;
+    int rung; /* of the segment just asked for */
+    uint32_t audio_bitrate, duration_ms;
+    double upstream_rate; /* of one fetch, from request to last byte */
+    /* Whether this node holds the next `count` segments of that rung, or all that are left. */
+    bool (*holds_ahead)(void *context, int rung, unsigned count);
+    void *context;
+} viewer_outlook;
+
+/* The highest rung that the viewer can keep up: upstream sustains it, or enough of it is here. */
+int steering_highest_rung(const viewer_outlook *outlook);
+
+typedef struct {
+    unsigned most; /* segments ahead that the operator allows */
+    uint32_t bitrate, duration_ms;
+    double upstream_rate;
+    int64_t interval_ms; /* since the viewer's previous segment; negative at the start of playback */
+    bool waited;         /* this segment had to be fetched */
+} viewer_pace;
+
+typedef struct {
+    unsigned depth;   /* how many segments to look ahead */
+    unsigned at_once; /* how many of them may be in flight */
+} prefetch_plan;
+
+prefetch_plan steering_plan_prefetch(const viewer_pace *pace);

@@ -1,0 +1,36 @@
+/* Who is watching, in a table of fixed size that forgets the longest silent. Safe from any thread. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { TOP_TITLES = 20 };
+
+typedef struct viewer_table viewer_table;
+
+typedef struct {
+    uint64_t viewer;     /* a keyed hash */
+    uint64_t title;      /* 0 when unknown */
+    uint32_t video_kbps; /* 0 unless it is a video segment */
+} sighting;
+
+typedef struct {
+    uint64_t id, viewers, requests;
+} title_audience;
+
+typedef struct {
+    uint64_t viewers;
+    double mean_kbps;
+    size_t title_count;
+    title_audience titles[TOP_TITLES]; /* the most watched first */
+} audience;
+
+viewer_table *viewer_table_create(void);
+void viewer_table_free(viewer_table *self);
+
+/* True if the viewer has switched bitrate. */
+bool viewer_table_note(viewer_table *self, const sighting *seen, int64_t now_ms);
+
+/* Of those who asked for something in the last 30 s. */
+audience viewer_table_survey(viewer_table *self, int64_t now_ms);
