@@ -47,7 +47,8 @@ prefetch_plan steering_plan_prefetch(const viewer_pace *pace)
 
     /* Whatever is ahead when the viewer switches or leaves is wasted, so go only as far as the pace needs. A
      * player that has just started asks as fast as it can. */
-    double fetch_ms = (pace->duration_ms ? pace->duration_ms : USUAL_DURATION_MS) / headroom;
+    double fetch_ms =
+        (pace->duration_ms ? pace->duration_ms : USUAL_DURATION_MS) * (pace->bitrate / pace->fetch_rate);
     double needed = pace->interval_ms < 0
                         ? (pace->waited ? pace->most : 1)
                         : ceil(2 * fetch_ms / (double)(pace->interval_ms + 1)) + pace->waited;

@@ -10,7 +10,7 @@ typedef struct {
     ladder rungs;
     int rung; /* of the segment just asked for */
     uint32_t audio_bitrate, duration_ms;
-    double upstream_rate; /* of one fetch, from request to last byte */
+    double upstream_rate; /* of the viewer's fetches, from request to last byte */
     /* Whether this node holds the next `count` segments of that rung, or all that are left. */
     bool (*holds_ahead)(void *context, int rung, unsigned count);
     void *context;
@@ -22,7 +22,7 @@ int steering_highest_rung(const viewer_outlook *outlook);
 typedef struct {
     unsigned most; /* segments ahead that the operator allows */
     uint32_t bitrate, duration_ms;
-    double upstream_rate;
+    double upstream_rate, fetch_rate; /* of the viewer's fetches together, and of each */
     int64_t interval_ms; /* since the viewer's previous segment; negative at the start of playback */
     bool waited;         /* this segment had to be fetched */
 } viewer_pace;

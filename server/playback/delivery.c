@@ -24,7 +24,7 @@ static bool settle(playback_lane *self, delivery *watched, bool now_or_never)
         double share = 1 - unacknowledged / watched->bytes;
         node *owner = self->home->node;
         sources_record(&owner->playback->sources, SOURCE_HERE, span_of(owner->settings->name),
-                       share > 0 ? share * watched->bits : 0, (double)took_us / 1e6);
+                       share > 0 ? share * watched->bits : 0, (double)took_us / 1e6, 1);
     }
     watched->connection->is_delivering = false;
     *watched = self->deliveries[--self->delivery_count];

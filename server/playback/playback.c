@@ -74,8 +74,7 @@ void playback_record_fetch(node *owner, cached response, int64_t took_us, unsign
     uint64_t size = response.body->size;
     double bits =
         facts->subject.segment.single_file ? 8 * (double)size : playback_bits_of(&facts->subject, size);
-    sources_record(&owner->playback->sources, tier, name, bits,
-                   (double)took_us / 1e6 / (sharing ? sharing : 1));
+    sources_record(&owner->playback->sources, tier, name, bits, (double)took_us / 1e6, sharing ? sharing : 1);
 }
 
 static uint64_t hash_field(const char *value)

@@ -147,6 +147,7 @@ static void follow_catalog(exchange *answering)
                         .bitrate = segment->bandwidth,
                         .duration_ms = segment->duration_ms,
                         .upstream_rate = sources_fetch_rate(sources, SOURCE_ANY_UPSTREAM, answering->now_ms),
+                        .fetch_rate = sources_fetch_rate(sources, SOURCE_ONE_FETCH, answering->now_ms),
                         .interval_ms = answering->look_ahead.interval_ms,
                         .waited = answering->sent.outcome != OUTCOME_HIT};
     prefetch_plan plan = steering_plan_prefetch(&pace);

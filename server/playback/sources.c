@@ -46,14 +46,17 @@ static void add_sample(source_gauge *gauge, double bits, double seconds, int64_t
         gauge->rate = rate;
 }
 
-void sources_record(source_gauges *self, unsigned tier, span name, double bits, double seconds)
+void sources_record(source_gauges *self, unsigned tier, span name, double bits, double seconds,
+                    unsigned sharing)
 {
     int64_t now_ms = clock_wall_ms();
     pthread_mutex_lock(&self->lock);
     snprintf(self->gauges[tier].name, sizeof self->gauges[tier].name, "%.*s", (int)name.size, name.data);
-    add_sample(&self->gauges[tier], bits, seconds, now_ms);
-    if (tier != SOURCE_HERE)
-        add_sample(&self->gauges[SOURCE_ANY_UPSTREAM], bits, seconds, now_ms);
+    add_sample(&self->gauges[tier], bits, seconds / sharing, now_ms);
+    if (tier != SOURCE_HERE) {
+        add_sample(&self->gauges[SOURCE_ANY_UPSTREAM], bits, seconds / sharing, now_ms);
+        add_sample(&self->gauges[SOURCE_ONE_FETCH], bits, seconds, now_ms);
+    }
     pthread_mutex_unlock(&self->lock);
 }
 

@@ -9,7 +9,13 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-enum { SOURCE_HERE, SOURCE_ORIGIN = 8, SOURCE_ANY_UPSTREAM, SOURCE_SLOTS };
+enum {
+    SOURCE_HERE,
+    SOURCE_ORIGIN = 8,
+    SOURCE_ANY_UPSTREAM, /* what one viewer's fetches get together */
+    SOURCE_ONE_FETCH,    /* what each of them gets, which is less when they overlap */
+    SOURCE_SLOTS
+};
 
 typedef struct {
     _Atomic double rate;
@@ -28,7 +34,9 @@ typedef struct {
 /* The tier that a fetched response came from, by its Cache-Status, and that tier's name. */
 unsigned source_of_response(span headers, span *name);
 
-void sources_record(source_gauges *self, unsigned tier, span name, double bits, double seconds);
+/* `sharing` transfers ran for the same viewer, this one included. */
+void sources_record(source_gauges *self, unsigned tier, span name, double bits, double seconds,
+                    unsigned sharing);
 
 double sources_fetch_rate(const source_gauges *self, unsigned tier, int64_t now_ms);
 

@@ -52,7 +52,8 @@ END_TEST
 
 static prefetch_plan plan(double upstream_rate, int64_t interval_ms, bool waited)
 {
-    return steering_plan_prefetch(&(viewer_pace){4, 1000000, 4000, upstream_rate, interval_ms, waited});
+    return steering_plan_prefetch(
+        &(viewer_pace){4, 1000000, 4000, upstream_rate, upstream_rate, interval_ms, waited});
 }
 
 START_TEST(prefetch_goes_only_as_far_as_the_viewers_pace_needs)
