@@ -1,6 +1,8 @@
 #include "server/admin/routes.h"
 
 #include "server/admin/access.h"
+#include "server/admin/expect_route.h"
+#include "server/admin/monitoring.h"
 #include "server/admin/pages.h"
 #include "server/admin/peer_routes.h"
 #include "server/admin/stats.h"
@@ -21,17 +23,22 @@ typedef struct {
     enum MHD_Result (*serve)(exchange *self);
 } route;
 
+enum MHD_Result admin_reply_printed(exchange *self, const char *printed)
+{
+    return reply_bytes(self, MHD_HTTP_OK,
+                       PACKED("Content-Type\0application/json\0"
+                              "X-Content-Type-Options\0nosniff\0"
+                              "Cache-Control\0no-store"),
+                       span_of(printed));
+}
+
 enum MHD_Result admin_reply_json(exchange *self, cJSON *document)
 {
     char *printed = document ? cJSON_PrintUnformatted(document) : NULL;
     cJSON_Delete(document);
     if (!printed)
         return reply_error(self, MHD_HTTP_SERVICE_UNAVAILABLE, span_of(""), "out of memory");
-    enum MHD_Result result = reply_bytes(self, MHD_HTTP_OK,
-                                         PACKED("Content-Type\0application/json\0"
-                                                "X-Content-Type-Options\0nosniff\0"
-                                                "Cache-Control\0no-store"),
-                                         span_of(printed));
+    enum MHD_Result result = admin_reply_printed(self, printed);
     cJSON_free(printed);
     return result;
 }
@@ -53,11 +60,16 @@ static enum MHD_Result serve_stats(exchange *self)
 static const route routes[] = {
     {"health", "GET", OPEN_TO_ALL, serve_health},
     {"stats", "GET", OPERATOR_OR_LOCAL, serve_stats},
+    {"metrics", "GET", OPERATOR_OR_LOCAL, serve_metrics},
+    {"overview", "GET", OPERATOR_OR_LOCAL, serve_overview},
+    {"title", "GET", OPERATOR_OR_LOCAL, serve_title},
+    {"expect", "POST", OPERATOR, serve_expect},
     {"purge", "POST", OPERATOR, serve_purge},
     {"peer/hello", "GET", OPEN_TO_ALL, serve_hello},
     /* These check the peer's seal themselves. */
     {"peer/sync", "POST", OPEN_TO_ALL, serve_peer_message},
     {"peer/purge", "POST", OPEN_TO_ALL, serve_peer_message},
+    {"peer/survey", "POST", OPEN_TO_ALL, serve_peer_message},
     {"peer/upload", "POST", OPEN_TO_ALL, serve_peer_message},
 };
 

@@ -9,3 +9,4 @@ enum MHD_Result admin_serve(exchange *self);
 /* Answers with the document and deletes it. NULL stands for lack of memory. */
 struct cJSON;
 enum MHD_Result admin_reply_json(exchange *self, struct cJSON *document);
+enum MHD_Result admin_reply_printed(exchange *self, const char *printed);

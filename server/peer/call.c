@@ -105,13 +105,18 @@ void call_hello(peer *callee, void (*done)(peer_call *call))
 
 void call_message(peer *callee, message_kind kind, void (*done)(peer_call *call))
 {
+    call_send(&callee->link.messages[kind], callee, kind, done);
+}
+
+void call_send(peer_call *self, peer *callee, message_kind kind, void (*done)(peer_call *call))
+{
     mesh *owner = callee->link.mesh;
     const config *settings = owner->node->settings;
-    peer_call *self = &callee->link.messages[kind];
     *self = (peer_call){.callee = callee,
                         .sealed = true,
                         .receiver = callee->link.greeted_id,
                         .request = self->request,
+                        .context = self->context,
                         .done = done};
 
     unsigned char hash[BODY_HASH_BYTES];

@@ -85,7 +85,9 @@ static bool authenticate(mesh *self, letter *received, uint64_t *sender)
         return refuse(received, 403, "the message is old, or the clocks differ by more than a minute");
     if (mark.receiver != self->id)
         return refuse(received, 409, "the message is meant for another process");
-    return is_first_delivery(self, &mark, received->kind) || refuse(received, 409, "the message is a replay");
+    /* Surveys overtake each other. They change nothing, and a repeat is known by its id. */
+    return received->kind == MESSAGE_SURVEY || is_first_delivery(self, &mark, received->kind) ||
+           refuse(received, 409, "the message is a replay");
 }
 
 static bool callback_url(span announced, const char *address, char url[PEER_URL_SIZE])
@@ -241,6 +243,26 @@ static bool take_purges(mesh *self, letter *received, uint64_t sender)
     return true;
 }
 
+static void on_surveyed(void *context, const text *findings)
+{
+    letter *received = context;
+    if (findings)
+        text_append(&received->answer, text_string(findings), findings->size);
+    else
+        refuse(received, 503, "this node is too busy for another survey");
+    answer(&received->wait);
+}
+
+/* True if the answer is put off until the peers have given theirs. */
+static bool take_survey(mesh *self, letter *received)
+{
+    survey_request request;
+    if (!survey_request_decode(received->body, &request))
+        return refuse(received, 400, "the message is malformed");
+    survey_start(self, &request, on_surveyed, received);
+    return true;
+}
+
 static void take_letter(task *work)
 {
     letter *received = CONTAINER_OF(work, letter, wait.work);
@@ -251,7 +273,8 @@ static void take_letter(task *work)
         counter_add(genuine && take_upload(self, received) ? MOVES_RECEIVED : MOVES_REFUSED, 1);
     else if (genuine && received->kind == MESSAGE_SYNC)
         take_sync(self, received, sender);
-    else if (genuine && take_purges(self, received, sender))
+    else if (genuine && (received->kind == MESSAGE_SURVEY ? take_survey(self, received)
+                                                          : take_purges(self, received, sender)))
         return;
     answer(&received->wait);
 }

@@ -24,6 +24,7 @@ route_peer link_view(peer *self)
 static void close_link(mesh *self, peer *gone)
 {
     struct peer_link *link = &gone->link;
+    survey_forget_peer(self, gone);
     call_close(&link->hello);
     for (int i = 0; i < MESSAGE_KINDS; i++)
         call_close(&link->messages[i]);
@@ -122,6 +123,7 @@ void links_turn(mesh *self)
         renew_digest_if_due(self, now_us);
     }
     purge_settle_waits(self, now_us);
+    survey_settle_all(self, now_us);
 }
 
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
@@ -155,4 +157,5 @@ void links_end(void *context)
             close_link(self, &self->peers[i]);
     }
     purge_settle_waits(self, clock_steady_us());
+    survey_settle_all(self, clock_steady_us());
 }

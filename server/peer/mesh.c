@@ -79,7 +79,8 @@ mesh *mesh_create(node *owner)
     self->transfers = loop_thread_open(&self->links) ? transfer_pool_create(self->links.loop) : NULL;
     self->desk = task_thread_start("peer-desk");
     self->resolver = task_thread_start("resolver");
-    if (!self->transfers || !self->desk || !self->resolver) {
+    self->surveyor = task_thread_start("surveyor");
+    if (!self->transfers || !self->surveyor || !self->desk || !self->resolver) {
         mesh_free(self);
         return NULL;
     }
@@ -134,6 +135,7 @@ void mesh_stop(mesh *self)
     if (self->links.running)
         loop_thread_call(&self->links, links_end, self);
     task_thread_flush(self->desk);
+    task_thread_flush(self->surveyor);
     task_thread_flush(self->resolver);
     loop_thread_stop(&self->links);
 }
@@ -143,6 +145,7 @@ void mesh_free(mesh *self)
     if (!self)
         return;
     task_thread_stop(self->desk);
+    task_thread_stop(self->surveyor);
     task_thread_stop(self->resolver);
     uploads_drop(self, &self->victims);
     for (size_t i = 0; i < self->peer_count; i++)

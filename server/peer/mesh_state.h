@@ -1,5 +1,6 @@
-/* Shared by the files that make up the mesh. It has three threads: the links' event loop, which makes every
- * call to a peer; the desk, which applies what peers send, one message at a time; and the resolver. */
+/* Shared by the files that make up the mesh. It has four threads: the links' event loop, which makes every
+ * call to a peer; the desk, which applies what peers send, one message at a time; the surveyor, which answers
+ * for monitoring; and the resolver. */
 #pragma once
 
 #include "policies/tiers.h"
@@ -7,9 +8,10 @@
 #include "server/peer/mesh.h"
 #include "server/peer/purge.h"
 #include "server/peer/purge_log.h"
+#include "server/peer/survey.h"
 #include "server/upstream/transfer.h"
 
-enum { MOST_SENDERS = 512, CLOCK_TOLERANCE_MS = 60 * 1000 };
+enum { MOST_SENDERS = 512, REMEMBERED_SURVEYS = 1024, CLOCK_TOLERANCE_MS = 60 * 1000 };
 
 typedef struct peer peer;
 
@@ -25,6 +27,7 @@ typedef struct peer_call {
     const char *cause; /* of a status of 0 */
     int64_t started_us;
     void (*done)(struct peer_call *self);
+    void *context;
 } peer_call;
 
 /* An evicted object on its way to a parent. */
@@ -75,7 +78,8 @@ struct mesh {
     uint64_t id;
     char own_url[PEER_URL_SIZE];
     loop_thread links;
-    task_thread *desk, *resolver;
+    task_thread *desk, *resolver, *surveyor;
+    atomic_uint surveys_running;
     atomic_bool has_peers, stopping, resolving, building_digest;
     _Atomic uint64_t purges_applied, victim_bytes;
     _Atomic int64_t digest_wanted_us, next_resolve_us;
@@ -105,6 +109,8 @@ struct mesh {
     int64_t next_digest_us;
     purge_wait *purge_waits;
     uint64_t purges_to_push; /* the log runs ahead of this while a purge is applied here */
+    survey *surveys;
+    uint64_t surveys_seen[REMEMBERED_SURVEYS], surveys_begun;
     task resolve_task, digest_task;
 };
 
@@ -141,6 +147,8 @@ route_peer link_view(peer *self);
 /* call.c. A message's body is what is in the call's `request`. */
 void call_hello(peer *callee, void (*done)(peer_call *call));
 void call_message(peer *callee, message_kind kind, void (*done)(peer_call *call));
+/* The same, in a call that the caller keeps, and closes before the peer goes. */
+void call_send(peer_call *self, peer *callee, message_kind kind, void (*done)(peer_call *call));
 void call_close(peer_call *self);
 
 /* health.c */
@@ -168,6 +176,10 @@ typedef struct {
 
 void parent_ring_read(mesh *self, parent_ring *ring);
 peer *parent_ring_owner(const parent_ring *ring, uint64_t id);
+
+/* survey.c */
+void survey_settle_all(mesh *self, int64_t now_us);
+void survey_forget_peer(mesh *self, const peer *gone);
 
 /* purge.c */
 void purge_push_if_due(peer *self, int64_t now_us);

@@ -57,7 +57,8 @@ bool request_mark_decode(span bytes, request_mark *self)
 
 const char *message_path(message_kind kind)
 {
-    static const char *const paths[] = {"/_ripple/peer/sync", "/_ripple/peer/purge", "/_ripple/peer/upload"};
+    static const char *const paths[] = {"/_ripple/peer/sync", "/_ripple/peer/purge", "/_ripple/peer/upload",
+                                        "/_ripple/peer/survey"};
     return paths[kind];
 }
 

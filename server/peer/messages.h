@@ -23,8 +23,8 @@ bool request_mark_decode(span bytes, request_mark *self);
 void node_set_encode(text *out, const node_set *self);
 void node_set_decode(wire_reader *in, node_set *self);
 
-/* Each kind has a route of its own, and is sent one at a time to each peer. */
-typedef enum { MESSAGE_SYNC, MESSAGE_PURGE, MESSAGE_UPLOAD, MESSAGE_KINDS } message_kind;
+/* Each kind has a route of its own, and all but surveys are sent one at a time to each peer. */
+typedef enum { MESSAGE_SYNC, MESSAGE_PURGE, MESSAGE_UPLOAD, MESSAGE_SURVEY, MESSAGE_KINDS } message_kind;
 
 const char *message_path(message_kind kind);
 

@@ -270,6 +270,17 @@ static bool holds(titles *self, uint64_t title)
     return held;
 }
 
+bool titles_read(titles *self, uint64_t title, void (*read)(void *context, const mpd_manifest *manifest),
+                 void *context)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    const mpd_manifest *manifest = mpd_catalog_manifest(self->catalog, title);
+    if (manifest && read)
+        read(context, manifest);
+    pthread_rwlock_unlock(&self->lock);
+    return manifest != NULL;
+}
+
 typedef struct {
     task work;
     node *owner;

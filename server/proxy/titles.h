@@ -64,6 +64,11 @@ void titles_list_unindexed(titles *self, uint64_t title, text *targets);
  */
 void titles_refresh(node *owner, cached manifest);
 
+/* Calls `read`, unless it is NULL, with the title's manifest and the catalog locked. False for an unknown
+ * title. */
+bool titles_read(titles *self, uint64_t title, void (*read)(void *context, const mpd_manifest *manifest),
+                 void *context);
+
 /* Adds the titles whose manifest is at the selector's path. Visits every title. */
 void titles_select(titles *self, selector *which);
 

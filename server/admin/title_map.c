@@ -1,0 +1,216 @@
+/* Lays what each tier holds of a title over its rungs and positions. */
+#include "server/admin/monitoring.h"
+
+#include "mpd/listing.h"
+#include "server/http/location.h"
+#include "server/peer/holdings.h"
+#include "server/proxy/titles.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    MOST_CELLS = 300,
+    MOST_ROWS = 64,
+    MOST_TIERS = 32,
+    MOST_SAMPLES_PER_CELL = 16,
+    MOST_SEARCHES = 200 * 1000, /* the catalog is locked meanwhile */
+    NOWHERE = -1
+};
+
+typedef struct {
+    mpd_media_type type;
+    uint32_t bandwidth;
+    int cells[MOST_CELLS];
+} row;
+
+typedef struct {
+    const char *origin_url;
+    uint64_t title;
+    text path;
+    bool live;
+    struct {
+        const finding *node;
+        unsigned depth;
+    } tiers[MOST_TIERS]; /* nearest first */
+    int tier_count;
+    uint64_t first, positions, per_cell, searches;
+    row rows[MOST_ROWS];
+    size_t row_count;
+} title_map;
+
+static void list_tiers(title_map *self, const census *found)
+{
+    node_set listed = {0};
+    node_set_add(&listed, found->nodes[0].id);
+    self->tiers[self->tier_count++].node = &found->nodes[0];
+    for (int below = 0; below < self->tier_count; below++) {
+        for (size_t i = 0; i < found->count && self->tier_count < MOST_TIERS; i++) {
+            const finding *each = &found->nodes[i];
+            if (!node_set_has(&self->tiers[below].node->parents, each->id) || node_set_has(&listed, each->id))
+                continue;
+            node_set_add(&listed, each->id);
+            self->tiers[self->tier_count].node = each;
+            self->tiers[self->tier_count++].depth = self->tiers[below].depth + 1;
+        }
+    }
+}
+
+/* The farthest tier that it takes to get all of these units. */
+static int find_holder(title_map *self, uint64_t representation, uint64_t first, uint64_t last)
+{
+    int farthest = 0;
+    for (holding run;; first = run.last + 1) {
+        int tier = 0;
+        while (tier < self->tier_count &&
+               !holdings_find(self->tiers[tier].node->answer, representation, first, &run))
+            tier++;
+        self->searches += (uint64_t)tier + 1;
+        if (tier == self->tier_count)
+            return NOWHERE;
+        farthest = tier > farthest ? tier : farthest;
+        if (run.last >= last)
+            return farthest;
+    }
+}
+
+/* A live title is shown up to the newest segment that any tier has. */
+static void frame_live(title_map *self)
+{
+    uint64_t oldest = UINT64_MAX, newest = 0;
+    for (int tier = 0; tier < self->tier_count; tier++) {
+        span runs = self->tiers[tier].node->answer;
+        for (size_t i = 0; i < holdings_count(runs); i++) {
+            holding run = holdings_at(runs, i);
+            if (run.last > INT64_MAX)
+                continue;
+            oldest = run.first < oldest ? run.first : oldest;
+            newest = run.last > newest ? run.last : newest;
+        }
+    }
+    if (oldest > newest)
+        return;
+    self->positions = newest - oldest < MOST_CELLS ? newest - oldest + 1 : MOST_CELLS;
+    self->first = newest + 1 - self->positions;
+}
+
+static void frame_static(title_map *self, const mpd_manifest *manifest)
+{
+    for (size_t i = 0; mpd_manifest_representation(manifest, i); i++) {
+        mpd_listing listing = mpd_list(manifest, self->title, i);
+        if (listing.count <= UINT32_MAX && listing.first_position + listing.count > self->positions)
+            self->positions = listing.first_position + listing.count;
+    }
+}
+
+static row *find_row(title_map *self, const mpd_representation *about)
+{
+    for (row *each = self->rows; each < self->rows + self->row_count; each++) {
+        if (each->type == about->type && each->bandwidth == about->bandwidth)
+            return each;
+    }
+    if (self->row_count == MOST_ROWS)
+        return NULL;
+    row *added = &self->rows[self->row_count++];
+    added->type = about->type;
+    added->bandwidth = about->bandwidth;
+    for (size_t i = 0; i < MOST_CELLS; i++)
+        added->cells[i] = NOWHERE;
+    return added;
+}
+
+static void paint(title_map *self, const mpd_manifest *manifest, size_t representation, row *painted)
+{
+    mpd_listing listing = mpd_list(manifest, self->title, representation);
+    bool slides = self->live && !listing.single_file;
+    uint64_t start = slides ? self->first : listing.first_position,
+             count = slides ? self->positions : listing.count;
+    uint64_t step = (self->per_cell + MOST_SAMPLES_PER_CELL - 1) / MOST_SAMPLES_PER_CELL;
+    for (uint64_t i = 0;
+         i < count && start + i - self->first < self->positions && self->searches < MOST_SEARCHES;
+         i += step) {
+        mpd_range units = {start + i, start + i};
+        if (listing.single_file) {
+            mpd_range bytes = mpd_list_range(manifest, representation, i);
+            units = (mpd_range){bytes.first / SLICE_SIZE, bytes.last / SLICE_SIZE};
+        }
+        int holder = find_holder(self, listing.representation, units.first, units.last);
+        int *cell = &painted->cells[(start + i - self->first) / self->per_cell];
+        if (holder != NOWHERE && (*cell == NOWHERE || holder < *cell))
+            *cell = holder;
+    }
+}
+
+static void paint_all(void *context, const mpd_manifest *manifest)
+{
+    title_map *self = context;
+    location_on_cache(mpd_manifest_url(manifest), self->origin_url, &self->path);
+    self->live = mpd_manifest_summary(manifest).dynamic;
+    if (self->live)
+        frame_live(self);
+    else
+        frame_static(self, manifest);
+    self->per_cell = self->positions ? (self->positions - 1) / MOST_CELLS + 1 : 1;
+    const mpd_representation *about;
+    for (size_t i = 0; (about = mpd_manifest_representation(manifest, i)); i++) {
+        row *painted = find_row(self, about);
+        if (painted)
+            paint(self, manifest, i, painted);
+    }
+}
+
+static int compare_rows(const void *first, const void *second)
+{
+    const row *left = first, *right = second;
+    if (left->type != right->type)
+        return left->type < right->type ? -1 : 1;
+    return (left->bandwidth > right->bandwidth) - (left->bandwidth < right->bandwidth);
+}
+
+static cJSON *describe_row(const title_map *self, const row *shown)
+{
+    static const char *const types[] = {"video", "audio", "text", "image"};
+    cJSON *about = cJSON_CreateObject();
+    cJSON_AddStringToObject(about, "type", types[shown->type]);
+    cJSON_AddNumberToObject(about, "bandwidth", shown->bandwidth);
+    cJSON *cells = cJSON_AddArrayToObject(about, "cells");
+    for (uint64_t i = 0; cells && i * self->per_cell < self->positions; i++)
+        cJSON_AddItemToArray(cells, cJSON_CreateNumber(shown->cells[i]));
+    return about;
+}
+
+static cJSON *describe(title_map *self)
+{
+    cJSON *root = cJSON_CreateObject();
+    json_add_id(root, self->title);
+    cJSON_AddStringToObject(root, "path", text_string(&self->path));
+    cJSON_AddBoolToObject(root, "live", self->live);
+    cJSON *tiers = cJSON_AddArrayToObject(root, "tiers");
+    for (int i = 0; tiers && i < self->tier_count; i++) {
+        cJSON *about = json_of_node(self->tiers[i].node);
+        cJSON_AddNumberToObject(about, "depth", self->tiers[i].depth);
+        cJSON_AddItemToArray(tiers, about);
+    }
+    cJSON_AddNumberToObject(root, "first_position", (double)self->first);
+    cJSON_AddNumberToObject(root, "positions", (double)self->positions);
+    cJSON_AddNumberToObject(root, "positions_per_cell", (double)self->per_cell);
+    qsort(self->rows, self->row_count, sizeof *self->rows, compare_rows);
+    cJSON *rungs = cJSON_AddArrayToObject(root, "rungs");
+    for (size_t i = 0; rungs && i < self->row_count; i++)
+        cJSON_AddItemToArray(rungs, describe_row(self, &self->rows[i]));
+    return root;
+}
+
+cJSON *title_map_draw(node *owner, uint64_t title, const census *found)
+{
+    title_map *self = calloc(1, sizeof *self);
+    if (!self)
+        return NULL;
+    self->origin_url = owner->origin_url;
+    self->title = title;
+    list_tiers(self, found);
+    cJSON *document = titles_read(owner->titles, title, paint_all, self) ? describe(self) : NULL;
+    text_free(&self->path);
+    free(self);
+    return document;
+}

@@ -1,0 +1,51 @@
+/* The byte layout of surveys; docs/peer-protocol.md describes it. */
+#include "server/peer/survey.h"
+
+void survey_request_encode(text *out, const survey_request *self)
+{
+    wire_put(out, self->id, 8);
+    wire_put(out, self->budget_ms, 4);
+    wire_put(out, self->question, 1);
+    wire_put(out, self->title, 8);
+    node_set_encode(out, &self->asked);
+}
+
+bool survey_request_decode(span bytes, survey_request *self)
+{
+    wire_reader in = {.rest = bytes};
+    self->id = wire_take(&in, 8);
+    self->budget_ms = (uint32_t)wire_take(&in, 4);
+    self->question = (question)wire_take_up_to(&in, 1, QUESTION_HOLDINGS);
+    self->title = wire_take(&in, 8);
+    node_set_decode(&in, &self->asked);
+    return !in.failed && self->id;
+}
+
+void finding_encode(text *out, const finding *self)
+{
+    text fields = {0};
+    wire_put(&fields, self->id, 8);
+    wire_put(&fields, self->testimony, 1);
+    wire_put_span(&fields, self->name);
+    node_set_encode(&fields, &self->parents);
+    node_set_encode(&fields, &self->siblings);
+    wire_put_span(&fields, self->answer);
+    wire_put_span(out, text_span(&fields));
+    out->failed |= fields.failed;
+    text_free(&fields);
+}
+
+bool finding_next(wire_reader *in, finding *self)
+{
+    if (in->failed || in->rest.size == 0)
+        return false;
+    wire_reader fields = {.rest = wire_take_span(in)};
+    self->id = wire_take(&fields, 8);
+    self->testimony = (testimony)wire_take_up_to(&fields, 1, SEEN_ITSELF);
+    self->name = wire_take_span(&fields);
+    node_set_decode(&fields, &self->parents);
+    node_set_decode(&fields, &self->siblings);
+    self->answer = wire_take_span(&fields);
+    in->failed |= fields.failed;
+    return !in->failed;
+}
