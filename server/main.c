@@ -15,6 +15,7 @@ static int run_command(int argc, char **argv)
     } commands[] = {
         {"inspect", command_inspect},
         {"sign", command_sign},
+        {"warm", command_warm},
     };
     for (size_t i = 0; argc > 1 && i < sizeof commands / sizeof *commands; i++) {
         if (strcmp(argv[1], commands[i].name) == 0)

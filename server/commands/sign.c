@@ -24,7 +24,7 @@ typedef struct {
     const char *prefix;
 } sign_options;
 
-static bool read_value(const option_row *option, const char *value, void *field)
+bool command_read_value(const option_row *option, const char *value, void *field)
 {
     text problem = {0};
     bool valid = option->type->parse(
@@ -52,8 +52,9 @@ static int read_options(int argc, char **argv, sign_options *chosen)
             log_fatal("%s is unknown, or lacks its value; see ripplecache sign --help", argv[optind - 1]);
         if (letter == 'p')
             chosen->prefix = optarg;
-        if (letter == '?' || (letter == 'e' && !read_value(&expires, optarg, &chosen->lasts_ms)) ||
-            (letter == 'k' && !read_value(option_find(span_of("signing-key-file")), optarg, &chosen->key)))
+        if (letter == '?' || (letter == 'e' && !command_read_value(&expires, optarg, &chosen->lasts_ms)) ||
+            (letter == 'k' &&
+             !command_read_value(option_find(span_of("signing-key-file")), optarg, &chosen->key)))
             return EXIT_USAGE;
     }
     if (optind == argc - 1 && chosen->key)

@@ -1,0 +1,80 @@
+#include "server/commands/commands.h"
+
+#include "server/base/log.h"
+#include "server/commands/warm.h"
+#include "server/config/options.h"
+
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static const char usage[] =
+    "Usage: ripplecache warm URL [options]\n\n"
+    "Loads a title through the running node that its manifest's URL names. The URL may be signed.\n\n"
+    "  --minutes N               only the first N minutes\n"
+    "  --min-bitrate KBPS        only video of at least this many kbit/s\n"
+    "  --max-bitrate KBPS        only video of at most this many kbit/s\n"
+    "  --admin-token-file FILE   the node's token, with which a full cache makes room for the title\n"
+    "  --viewers N               with the token, the viewers to expect for each segment (default: 20)\n"
+    "  --parallel N              requests at a time (default: 4)\n"
+    "  --ca-file FILE            PEM authorities that verify the node, in place of the system's\n\n"
+    "Exit status: 0 if it is all cached, 1 if loading failed, 2 for bad usage, 3 if some did not stay.\n";
+
+enum { USUAL_VIEWERS = 20, USUAL_PARALLEL = 4, GO_ON = -1 };
+
+static const option_row rows[] = {
+    {"minutes", &count_type, offsetof(warm_options, minutes), .least = "1", .most = "100000"},
+    {"min-bitrate", &count_type, offsetof(warm_options, least_kbps), .least = "0", .most = "4000000"},
+    {"max-bitrate", &count_type, offsetof(warm_options, most_kbps), .least = "1", .most = "4000000"},
+    {"admin-token-file", &secret_file_type, .offset = offsetof(warm_options, admin_token)},
+    {"viewers", &count_type, offsetof(warm_options, viewers), .least = "1", .most = "1000"},
+    {"parallel", &count_type, offsetof(warm_options, parallel), .least = "1", .most = "32"},
+    {"ca-file", &file_type, .offset = offsetof(warm_options, ca_file)},
+};
+
+enum { ROW_COUNT = sizeof rows / sizeof *rows };
+
+/* GO_ON, or the exit status. */
+static int read_options(int argc, char **argv, warm_options *chosen)
+{
+    struct option known[ROW_COUNT + 2] = {[ROW_COUNT] = {"help", no_argument, NULL, 'h'}};
+    for (int i = 0; i < ROW_COUNT; i++)
+        known[i] = (struct option){rows[i].name, required_argument, NULL, i};
+    opterr = 0;
+    for (int found; (found = getopt_long(argc, argv, "", known, NULL)) != -1;) {
+        if (found == 'h')
+            return fputs(usage, stdout) < 0;
+        if (found >= ROW_COUNT)
+            log_fatal("%s is unknown, or lacks its value; see ripplecache warm --help", argv[optind - 1]);
+        if (found >= ROW_COUNT ||
+            !command_read_value(&rows[found], optarg, (char *)chosen + rows[found].offset))
+            return EXIT_USAGE;
+    }
+    if (chosen->viewers && !chosen->admin_token) {
+        log_fatal("--viewers needs --admin-token-file");
+        return EXIT_USAGE;
+    }
+    chosen->viewers = chosen->viewers ? chosen->viewers : USUAL_VIEWERS;
+    return GO_ON;
+}
+
+int command_warm(int argc, char **argv)
+{
+    warm_options chosen = {.parallel = USUAL_PARALLEL, .most_kbps = UINT64_MAX};
+    warm_plan plan = {0};
+    text path = {0};
+    int status = read_options(argc, argv, &chosen);
+    if (status == GO_ON && (optind != argc - 1 || !warm_split_url(argv[optind], &chosen.node, &path))) {
+        log_fatal("warm needs one URL, such as http://127.0.0.1:8080/film/manifest.mpd; see ripplecache warm "
+                  "--help");
+        status = EXIT_USAGE;
+    }
+    if (status == GO_ON)
+        status = warm_plan_title(&plan, &chosen, path.data) ? warm_load(&plan, &chosen) : EXIT_FAILURE;
+    warm_plan_free(&plan);
+    text_free(&path);
+    text_free(&chosen.node);
+    free(chosen.admin_token);
+    free(chosen.ca_file);
+    return status;
+}

@@ -1,0 +1,69 @@
+/* What the files of `warm` share. A plan lists objects, and loading it knows nothing of manifests. */
+#pragma once
+
+#include "server/store/entry.h"
+
+#include <curl/curl.h>
+
+enum { WARM_MOST_OBJECTS = 500 * 1000, WARM_MOST_PARALLEL = 32 };
+
+typedef struct {
+    char *ca_file, *admin_token;
+    uint64_t parallel, viewers, minutes; /* 0 minutes is all of them */
+    uint64_t least_kbps, most_kbps;
+    text node; /* scheme, host and port: the only place that requests go to */
+} warm_options;
+
+/* A whole resource, or one slice of it. */
+typedef struct {
+    char *path;
+    uint64_t slice;
+    bool loaded, kept;
+} warm_object;
+
+typedef struct {
+    text objects; /* of warm_object, which own their paths */
+    size_t count, elsewhere;
+} warm_plan;
+
+/* One connection, for one thread at a time. */
+typedef struct {
+    const warm_options *options;
+    CURL *handle;
+    /* Of the latest request. */
+    long status;
+    uint64_t bytes;
+    text path; /* after redirects */
+    char cause[CURL_ERROR_SIZE];
+} warm_client;
+
+typedef struct {
+    const char *path;
+    const mpd_range *range; /* may be NULL */
+    text *body;             /* NULL discards it */
+    bool only_if_cached;
+} warm_request;
+
+/* warm_client.c */
+
+/* Appends the scheme, host and port of an http or https URL to `node`, and the rest to `path`. */
+bool warm_split_url(const char *url, text *node, text *path);
+/* Sets `path` if the URL is on the node. */
+bool warm_path_on_node(const warm_options *options, const char *url, text *path);
+/* These fill in `cause` when they fail. */
+bool warm_get(warm_client *self, warm_request request);
+bool warm_expect(warm_client *self, const warm_object *object);
+/* The size of the file that the latest response was a part of; 0 if it did not say. */
+uint64_t warm_file_size(warm_client *self);
+void warm_client_close(warm_client *self);
+/* The path without what may be a secret, for messages. */
+span warm_shown_path(const char *path);
+
+/* warm_plan.c */
+
+/* On failure it has printed the cause. */
+bool warm_plan_title(warm_plan *self, const warm_options *options, const char *path);
+void warm_plan_free(warm_plan *self);
+
+/* warm_load.c: loads the plan, prints the outcome and returns the exit status. */
+int warm_load(warm_plan *plan, const warm_options *options);
