@@ -1,5 +1,6 @@
 #include "server/admin/expect_route.h"
 
+#include "server/http/forwarding.h"
 #include "server/http/signature.h"
 #include "server/peer/mesh.h"
 #include "server/proxy/reply.h"
@@ -12,6 +13,10 @@ static void expect(exchange *self, text *key, uint64_t slice, uint64_t viewers)
     mpd_range bytes = {slice * SLICE_SIZE, slice * SLICE_SIZE + SLICE_SIZE - 1};
     subject what = titles_identify(self->worker->node->titles, text_string(key),
                                    slice == WHOLE_RESOURCE ? NULL : &bytes);
+    text vary = {0};
+    vary_configured(self->settings, &vary);
+    vary_append_key(text_span(&self->request.headers), text_span(&vary), key);
+    text_free(&vary);
     key_append_slice(key, slice);
     demand_record record = {.object = subject_as_object(&what, hash_stable(text_string(key), key->size), 0),
                             .child = NO_CHILD};

@@ -7,6 +7,7 @@
 #include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 static const char usage[] =
     "Usage: ripplecache warm URL [options]\n\n"
@@ -16,6 +17,7 @@ static const char usage[] =
     "  --max-bitrate KBPS        only video of at most this many kbit/s\n"
     "  --admin-token-file FILE   the node's token, with which a full cache makes room for the title\n"
     "  --viewers N               with the token, the viewers to expect for each segment (default: 20)\n"
+    "  --header 'NAME: VALUE'    a field that viewers send and the cache keys on; may be repeated\n"
     "  --parallel N              requests at a time (default: 4)\n"
     "  --ca-file FILE            PEM authorities that verify the node, in place of the system's\n\n"
     "Exit status: 0 if it is all cached, 1 if loading failed, 2 for bad usage, 3 if some did not stay.\n";
@@ -34,16 +36,34 @@ static const option_row rows[] = {
 
 enum { ROW_COUNT = sizeof rows / sizeof *rows };
 
+static bool add_header(warm_options *chosen, const char *line)
+{
+    bool valid = line[0] != ':' && strchr(line, ':') && !strpbrk(line, "\r\n");
+    struct curl_slist *longer = valid ? curl_slist_append(chosen->headers, line) : NULL;
+    if (longer)
+        chosen->headers = longer;
+    else
+        log_fatal("--header: %s",
+                  valid ? "out of memory" : "give one line, such as 'Origin: https://tv.example'");
+    return longer != NULL;
+}
+
 /* GO_ON, or the exit status. */
 static int read_options(int argc, char **argv, warm_options *chosen)
 {
-    struct option known[ROW_COUNT + 2] = {[ROW_COUNT] = {"help", no_argument, NULL, 'h'}};
+    struct option known[ROW_COUNT + 3] = {[ROW_COUNT] = {"help", no_argument, NULL, 'h'},
+                                          {"header", required_argument, NULL, 'H'}};
     for (int i = 0; i < ROW_COUNT; i++)
         known[i] = (struct option){rows[i].name, required_argument, NULL, i};
     opterr = 0;
     for (int found; (found = getopt_long(argc, argv, "", known, NULL)) != -1;) {
         if (found == 'h')
             return fputs(usage, stdout) < 0;
+        if (found == 'H') {
+            if (!add_header(chosen, optarg))
+                return EXIT_USAGE;
+            continue;
+        }
         if (found >= ROW_COUNT)
             log_fatal("%s is unknown, or lacks its value; see ripplecache warm --help", argv[optind - 1]);
         if (found >= ROW_COUNT ||
@@ -76,5 +96,6 @@ int command_warm(int argc, char **argv)
     text_free(&chosen.node);
     free(chosen.admin_token);
     free(chosen.ca_file);
+    curl_slist_free_all(chosen.headers);
     return status;
 }

@@ -11,6 +11,7 @@ typedef struct {
     char *ca_file, *admin_token;
     uint64_t parallel, viewers, minutes; /* 0 minutes is all of them */
     uint64_t least_kbps, most_kbps;
+    struct curl_slist *headers;
     text node; /* scheme, host and port: the only place that requests go to */
 } warm_options;
 

@@ -76,6 +76,7 @@ static bool prepare(warm_client *self)
     curl_easy_setopt(self->handle, CURLOPT_USERAGENT, PACKAGE_NAME "/" PACKAGE_VERSION);
     curl_easy_setopt(self->handle, CURLOPT_ERRORBUFFER, self->cause);
     curl_easy_setopt(self->handle, CURLOPT_WRITEFUNCTION, on_body);
+    curl_easy_setopt(self->handle, CURLOPT_HTTPHEADER, self->options->headers);
     if (self->options->ca_file) {
         curl_easy_setopt(self->handle, CURLOPT_CAINFO, self->options->ca_file);
         curl_easy_setopt(self->handle, CURLOPT_CAPATH, NULL);
@@ -131,7 +132,7 @@ bool warm_get(warm_client *self, warm_request request)
         curl_easy_setopt(self->handle, CURLOPT_RANGE, range);
     }
     char only_if_cached[] = "Cache-Control: only-if-cached";
-    struct curl_slist headers = {.data = only_if_cached};
+    struct curl_slist headers = {.data = only_if_cached, .next = self->options->headers};
     if (request.only_if_cached) {
         curl_easy_setopt(self->handle, CURLOPT_HTTPHEADER, &headers);
         curl_easy_setopt(self->handle, CURLOPT_NOBODY, (long)!request.range);

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { test } from 'node:test';
 import { eventually, makeTitle, seesPeer, startTiers } from './harness/index.mjs';
 
-const title = makeTitle();
+const title = makeTitle({ base: '/"film"' });
 
 async function startPlayed(t) {
   const { middle, edge } = await (await startTiers(t, title.routes)).addLine();
@@ -21,7 +21,12 @@ async function scrape(node) {
 }
 
 test('promtool finds nothing wrong with the metrics', async (t) => {
-  const { text } = await (await startPlayed(t)).get('/_ripple/metrics');
+  const node = await startPlayed(t);
+  const text = await eventually(async () => {
+    const metrics = (await node.get('/_ripple/metrics')).text;
+    assert.match(metrics, /path="\/(\\"|%22)film/);
+    return metrics;
+  });
   const { status, stdout, stderr, error } = spawnSync('promtool', ['check', 'metrics'], { input: text });
   assert.equal(status, 0, `${error ?? ''}${stdout}${stderr}`);
 });
@@ -40,6 +45,9 @@ test('the metrics have the values of the stats', async (t) => {
       }
     }
     for (const { name, bytes } of stats.partitions) assert.equal(samples.get(`partitions_bytes{name="${name}"}`), bytes);
+    assert.equal(samples.get('latency_seconds_bucket{le="+Inf"}'), stats.latency.count);
+    for (const { le_ms: bound, count } of stats.latency.buckets)
+      assert.equal(samples.get(`latency_seconds_bucket{le="${bound / 1000}"}`), count);
     assert.equal(samples.get('disk_state{state="off"}'), 1);
     assert.equal([...samples.keys()].filter((name) => /^peers_state.*state="up"/.test(name)).length, 2);
   });

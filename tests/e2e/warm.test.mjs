@@ -61,6 +61,12 @@ test('a signed URL works over TLS with an own authority', async (t) => {
   await warm(0, url, '--ca-file', authorityFile, '--admin-token-file', adminTokenFile);
 });
 
+test('a header that the cache keys on warms the variant that viewers ask for', async (t) => {
+  const { node } = await startEdge(t, title.routes, { cors: 'origin' });
+  await warm(0, node.url + title.path, '--header', 'Origin: https://tv.example');
+  assert.equal((await node.get(title.segment(3), { origin: 'https://tv.example' })).outcome, 'hit');
+});
+
 test('nothing is asked of another host', async (t) => {
   const other = await startOrigin(t);
   const { node } = await startEdge(t, {
