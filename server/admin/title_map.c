@@ -60,7 +60,7 @@ static void list_tiers(title_map *self, const census *found)
 static int find_holder(title_map *self, uint64_t representation, uint64_t first, uint64_t last)
 {
     int farthest = 0;
-    for (holding run;; first = run.last + 1) {
+    for (holding run = {0};; first = run.last + 1) {
         int tier = 0;
         while (tier < self->tier_count &&
                !holdings_find(self->tiers[tier].node->answer, representation, first, &run))
