@@ -1,16 +1,21 @@
 wwwdir = $(pkgdatadir)/www
-dist_www_DATA = www/index.html www/player.html www/style.css www/player.js www/segment-log.js
+dist_www_DATA = \
+	www/api.js www/bursting.js www/cache-headers.js www/chart.js www/dashboard.css www/dashboard.js www/dom.js \
+	www/figures.js www/format.js www/hierarchy.js www/index.html www/main-track.js www/palette.js \
+	www/playback-plots.js www/player.html www/player.js www/segment-log.js www/style.css www/title-map.js \
+	www/top-titles.js www/traffic.js
 
-# dash.js comes from npm. Without it the build goes on, and the player says what is missing.
+# dash.js and uPlot come from npm. Without them the build goes on, and the pages say what is missing.
 DASHJS = $(top_srcdir)/node_modules/dashjs
-DASHJS_FILES = www/dash.min.js www/dash-license.txt
-CLEANFILES += $(DASHJS_FILES)
+UPLOT = $(top_srcdir)/node_modules/uplot
+LIBRARY_FILES = www/dash.min.js www/dash-license.txt www/uplot.min.js www/uplot.min.css www/uplot-license.txt
+CLEANFILES += $(LIBRARY_FILES)
 
 all-local: stage-www
 clean-local: unstage-www
-install-data-local: install-dashjs
-uninstall-local: uninstall-dashjs
-.PHONY: stage-www unstage-www install-dashjs uninstall-dashjs
+install-data-local: install-www-libraries
+uninstall-local: uninstall-www-libraries
+.PHONY: stage-www unstage-www install-www-libraries uninstall-www-libraries
 
 # The server reads its pages from www/ beside the executable. In an in-tree build they are there already.
 stage-www:
@@ -22,14 +27,23 @@ stage-www:
 		stage "$(DASHJS)/LICENSE.md" www/dash-license.txt; \
 	elif test ! -f www/dash.min.js; then \
 		echo "note: the player page needs dash.js: run 'npm ci --omit=dev' in the source folder, then make"; \
+	fi || exit 1; \
+	if test -d "$(UPLOT)"; then \
+		stage "$(UPLOT)/dist/uPlot.iife.min.js" www/uplot.min.js && \
+		stage "$(UPLOT)/dist/uPlot.min.css" www/uplot.min.css && \
+		stage "$(UPLOT)/LICENSE" www/uplot-license.txt; \
+	elif test ! -f www/uplot.min.js; then \
+		echo "note: the charts need uPlot: run 'npm ci --omit=dev' in the source folder, then make"; \
 	fi
 
 unstage-www:
 	test -f www/local.mk || rm -f $(dist_www_DATA)
 
-install-dashjs: stage-www
+install-www-libraries: stage-www
 	$(MKDIR_P) "$(DESTDIR)$(wwwdir)"
-	test ! -f www/dash.min.js || $(INSTALL_DATA) $(DASHJS_FILES) "$(DESTDIR)$(wwwdir)"
+	for file in $(LIBRARY_FILES); do \
+		test ! -f "$$file" || $(INSTALL_DATA) "$$file" "$(DESTDIR)$(wwwdir)" || exit 1; \
+	done
 
-uninstall-dashjs:
-	for file in $(DASHJS_FILES); do rm -f "$(DESTDIR)$(pkgdatadir)/$$file"; done
+uninstall-www-libraries:
+	for file in $(LIBRARY_FILES); do rm -f "$(DESTDIR)$(pkgdatadir)/$$file"; done

@@ -1,4 +1,8 @@
 // Plays the manifest that ?mpd= names with dash.js, and shows what the cache does meanwhile.
+import { offerBursting } from './bursting.js';
+import { element } from './dom.js';
+import { followMainTrack } from './main-track.js';
+import { plotPlayback } from './playback-plots.js';
 import { SegmentLog } from './segment-log.js';
 
 /** @typedef {import('dashjs').MediaPlayerClass} Player */
@@ -7,8 +11,6 @@ import { SegmentLog } from './segment-log.js';
 const dashjs = /** @type {{dashjs?: typeof import('dashjs')}} */ (globalThis).dashjs;
 const parameters = new URLSearchParams(location.search);
 
-/** @param {string} id */
-const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id));
 const video = /** @type {HTMLVideoElement} */ (element('video'));
 const quality = /** @type {HTMLSelectElement} */ (element('quality'));
 
@@ -116,7 +118,7 @@ function offerQualities(player, kilobits) {
   // Each period may have a ladder of its own.
   const listRungs = () => {
     const chosen = startsFixed ? player.getCurrentRepresentationForType('video')?.id : quality.value;
-    const rungs = player.getRepresentationsByType('video');
+    const rungs = player.getRepresentationsByTypeUnfiltered('video');
     quality.length = 1;
     for (const rung of rungs) quality.add(new Option(describeRung(rung), rung.id, false, rung.id === chosen));
     quality.disabled = rungs.length === 0;
@@ -130,16 +132,12 @@ function offerQualities(player, kilobits) {
 
 /** @param {Player} player */
 function showReadings(player) {
-  /** @type {'video' | 'audio'} */
-  let track = 'video';
-  player.on('streamInitialized', () => {
-    track = player.getRepresentationsByType('video').length > 0 ? 'video' : 'audio';
-  });
+  const track = followMainTrack(player);
   player.on('qualityChangeRendered', (/** @type {any} */ { mediaType, newRepresentation }) => {
-    if (mediaType === track) element('bitrate').textContent = formatBitrate(newRepresentation.bandwidth);
+    if (mediaType === track.type) element('bitrate').textContent = formatBitrate(newRepresentation.bandwidth);
   });
   player.on('bufferLevelUpdated', (/** @type {any} */ { mediaType, bufferLevel }) => {
-    if (mediaType === track) element('buffer').textContent = `${bufferLevel.toFixed(1)} s`;
+    if (mediaType === track.type) element('buffer').textContent = `${bufferLevel.toFixed(1)} s`;
   });
 }
 
@@ -154,6 +152,8 @@ function play(player, manifest) {
       utcSynchronization: {
         defaultTimingSource: { scheme: 'urn:mpeg:dash:utc:http-head:2014', value: `${location.origin}/_ripple/health` },
       },
+      cmcd: { enabled: true, mode: 'query' },
+      cmsd: { enabled: true, abr: { applyMb: true } },
       retryAttempts: { MPD: 1 },
     },
   });
@@ -162,6 +162,8 @@ function play(player, manifest) {
   offerQualities(player, Number(parameters.get('kbps')));
   showReadings(player);
   element('playback').hidden = false;
+  plotPlayback(player, video);
+  offerBursting(player);
   player.initialize(video, manifest.href, true);
 }
 

@@ -1,15 +1,7 @@
 // The table of recent segments, and what the cache did for each.
+import { sourceOf } from './cache-headers.js';
 
 const ROWS_SHOWN = 14;
-
-/**
- * Whether the cache nearest the viewer, the header's last member, had the response (RFC 9211).
- * @param {string} cacheStatus
- */
-function isHit(cacheStatus) {
-  const members = cacheStatus.replace(/"(?:[^"\\]|\\.)*"/g, '""').split(',');
-  return /;\s*hit(?:=\?1)?\s*(?:;|$)/.test(members[members.length - 1]);
-}
 
 export class SegmentLog {
   #rows;
@@ -28,7 +20,8 @@ export class SegmentLog {
 
   /** @param {{url: string, bandwidth: number, status: number, cacheStatus: string}} segment */
   add({ url, bandwidth, status, cacheStatus }) {
-    const outcome = status >= 400 ? 'failed' : isHit(cacheStatus) ? 'hit' : 'miss';
+    const source = sourceOf(cacheStatus);
+    const outcome = status >= 400 ? 'failed' : source.isHit ? 'hit' : 'miss';
     const path = new URL(url, location.href).pathname;
 
     const row = this.#rows.insertRow(0);
@@ -39,6 +32,7 @@ export class SegmentLog {
       className: outcome,
       title: cacheStatus,
     });
+    row.insertCell().textContent = outcome === 'failed' ? '' : source.label;
     if (this.#rows.rows.length > ROWS_SHOWN) this.#rows.deleteRow(-1);
 
     this.#requests++;

@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, describe, test } from 'node:test';
-import { encodedTitle, segmentsFetched } from '../e2e/harness/encoded-title.mjs';
+import { encodedTitle, runProgram, segmentsFetched } from '../e2e/harness/encoded-title.mjs';
 import { CACHEABLE, MANIFEST_TYPE, eventually, gate, heldUntil, reply, serve } from '../e2e/harness/index.mjs';
-import { startEdge, startNode, startOrigin } from '../e2e/harness/index.mjs';
+import { makeFolder, startEdge, startNode, startOrigin, startTiers } from '../e2e/harness/index.mjs';
 import { launchBrowser, openPage, textMatches, videoReaches } from './browser.mjs';
 
 const title = await encodedTitle();
@@ -94,6 +94,46 @@ describe('the player', () => {
     await page.reload();
     await textMatches(page, '#hits', /^(1[6-9]) of \1$/);
     await textMatches(page, '#segments', /segment-0-8\.m4s\s+300\s+hit/);
+  });
+
+  test('names the tier that served each segment, and sends CMCD', async (t) => {
+    const { add } = await startTiers(t, title.routes);
+    const core = await add('core');
+    const edge = await add('edge', { parent: core });
+    for (const path of [title.path, '/segment-0-2.m4s']) await core.get(path);
+    for (const path of [title.path, '/segment-0-3.m4s']) await edge.get(path);
+    const { page } = await openPage(t, browser);
+    const request = page.waitForRequest(/segment-0-2/);
+    await page.goto(`${edge.url}/_ripple/player?mpd=${title.path}&kbps=300`);
+    assert.match(new URL((await request).url()).searchParams.get('CMCD'), /br=300.*sid=/);
+    await textMatches(page, '#servers', /^origin: 6\s+core: 1\s+edge: 1$/);
+  });
+
+  test('obeys a cap from the cache, and shows it', async (t) => {
+    const node = await startNode(t, { origin: title.folder });
+    const { page } = await openPage(t, browser);
+    await page.route(/\.m4s/, async (route) => {
+      const response = await route.fetch();
+      return route.fulfill({ response, headers: { ...response.headers(), 'cmsd-dynamic': '"core";mb=9000, "edge";mb=800' } });
+    });
+    const lastSegment = page.waitForRequest(/segment-[0-3]-8/);
+    await page.goto(`${node.url}/_ripple/player?mpd=${title.path}`);
+    await textMatches(page, '#cap', /^800 kbit\/s$/);
+    assert.match((await lastSegment).url(), /segment-[01]-8/);
+    await page.unrouteAll({ behavior: 'ignoreErrors' });
+  });
+
+  test('fills a longer buffer when bursting', async (t) => {
+    const folder = makeFolder(t);
+    const flags = '-loglevel error -f lavfi -i testsrc2=size=64x36:rate=2:duration=150 -c:v libx264 -b:v 20k -g 8';
+    await runProgram('ffmpeg', [...flags.split(' '), '-seg_duration', '4', 'long.mpd'], { cwd: folder });
+    const { page, faults } = await openPlayer(t, await startNode(t, { origin: folder }), { mpd: '/long.mpd' });
+    await videoReaches(page, ({ time }) => time > 2);
+    assert.ok(parseFloat(await page.locator('#buffer').innerText()) < 40);
+    await page.getByLabel('Content bursting').check();
+    await textMatches(page, '#buffer', /^1\d\d\.\d s$/);
+    await page.locator('#buffer-chart canvas').waitFor();
+    assert.deepEqual(faults, []);
   });
 
   test("takes a live stream's time from the node", async (t) => {

@@ -18,7 +18,7 @@ async function startLine(t) {
 async function play(t, node, query) {
   const { page, faults } = await openPage(t, browser);
   const media = [];
-  page.on('response', (response) => /\.(m4s|mp4)$/.test(response.url()) && media.push(response));
+  page.on('response', (response) => /\.(m4s|mp4)(\?|$)/.test(response.url()) && media.push(response));
   await page.goto(`${node.url}/_ripple/player?${new URLSearchParams(query)}`);
   return { page, faults, media };
 }
@@ -82,7 +82,7 @@ describe('dash.js, through three tiers,', { concurrency: 2 }, () => {
     const middle = 2 * Number(/(\d+)\.m4s/.exec(held)[1]) - 1;
     await videoReaches(page, ({ played }) => played.some(([from, to]) => from < middle && middle < to));
     assert.deepEqual(origin.requestsFor(held).map(({ closed }) => closed), [false]);
-    assert.deepEqual(tiersOf(media.find((response) => response.url().endsWith(held))), ['core', 'middle', 'edge']);
+    assert.deepEqual(tiersOf(media.find((response) => new URL(response.url()).pathname.endsWith(held))), ['core', 'middle', 'edge']);
 
     release.open();
     await playsOn(page, 2);

@@ -33,7 +33,7 @@ for (const [name, end] of Object.entries(endings)) {
   test(`the demo's three tiers move on from a busy port, and ${name} leaves nothing running`, async (t) => {
     const title = await encodedTitle();
     const occupant = await startOrigin(t);
-    const job = startJob(t, 'lib/serve-title', [title.folder, String(occupant.port)]);
+    const job = startJob(t, 'lib/serve-demo', [title.folder, String(title.seconds), String(occupant.port)]);
 
     const player = new URL((await job.printed(/Player: +(\S+)\n/))[1]);
     assert.ok(Number(player.port) > occupant.port);
@@ -43,6 +43,12 @@ for (const [name, end] of Object.entries(endings)) {
     assert.match(manifest.text, /<MPD/);
     assert.match(manifest.headers['cache-status'], /^core;.*, middle;.*, edge;/);
     await eventually(async () => (await client.get('/_ripple/stats')).json.peers[0].cooperating);
+    assert.equal((await job.printed(/Dashboard: +(\S+)\n/))[1], `${player.origin}/_ripple/`);
+    await job.printed(/8 synthetic viewers/);
+    await eventually(async () => {
+      const { qoe } = (await client.get('/_ripple/stats')).json;
+      assert.ok(qoe.viewers >= 8 && qoe.titles.length > 1, JSON.stringify(qoe));
+    });
 
     end(job);
     await eventually(() => !job.signalGroup(0));
