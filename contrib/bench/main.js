@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import { hits } from './cases/hits.js';
 import { memory } from './cases/memory.js';
 import { offload } from './cases/offload.js';
+import { playback } from './cases/playback.js';
 import { soak } from './cases/soak.js';
 import { requireTool } from './parts/processes.js';
 import { endProgress, printTable } from './parts/report.js';
@@ -20,7 +21,7 @@ import { withScope } from './parts/scope.js';
  */
 
 /** @type {Record<string, Case>} */
-const cases = { offload, hits, memory, soak };
+const cases = { offload, hits, memory, playback, soak };
 
 const usage = `Usage: contrib/bench/run [options] [case...]
 
@@ -33,7 +34,7 @@ Options:
   --server FILE  the program to measure (default build/ripplecache)
   --seed N       of the workloads (default 1)
   --topology T   offload: only one, line or tree
-  --rounds N     hits: turns for each server and size (default 5)
+  --rounds N     hits: turns for each server and size; playback: runs (default 5)
   --seconds N    hits: length of a turn (default 3); soak: of the run (default 600)
   --json         one JSON object a line, in place of tables
   --help

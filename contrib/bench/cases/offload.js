@@ -29,12 +29,12 @@ const TOP_RUNG_FOLDER = `/${reference.ladder.length - 1}/`;
 
 /**
  * Figures of the second half. Requests go one at a time, so every policy sees the same order.
- * @param {Options} options @param {Topology} topology @param {string} policy
+ * @param {Options} options @param {Topology} topology @param {string} policy @param {boolean} [prefetching]
  */
-async function replay({ server, seed }, topology, policy) {
+async function replay({ server, seed }, topology, policy, prefetching = false) {
   const origin = await startOrigin(reference);
   const size = Math.round(catalogueBytes(reference) * reference.cacheShare);
-  const flags = { origin: origin.url, policy, 'cache-size': size, workers: 1 };
+  const flags = { origin: origin.url, policy, 'cache-size': size, workers: 1, ...(!prefetching && { prefetch: 0 }) };
   const { edges, traffic } = await startHierarchy(server, topology.parents, flags, policy === 'ripple');
   const topRung = { requests: 0, hits: 0 };
   const clients = edges.map((edge) =>
@@ -58,6 +58,7 @@ async function replay({ server, seed }, topology, policy) {
   const after = await traffic();
   return {
     policy,
+    prefetching,
     share: origin.sent.bytes / served,
     topRungHits: topRung.hits / topRung.requests,
     served,
@@ -84,16 +85,18 @@ async function compare(options, topology) {
   const simulated = await simulate(options, topology);
   const baseline = await withScope(() => replay(options, topology, 'lru'));
   const ripple = await withScope(() => replay(options, topology, 'ripple'));
+  const ahead = await withScope(() => replay(options, topology, 'ripple', true));
   /** @param {typeof baseline} result */
-  const rowOf = ({ policy, share, topRungHits, served, down, uploaded }) => ({
+  const rowOf = ({ policy, prefetching, share, topRungHits, served, down, uploaded }) => ({
     topology: topology.name,
     policy,
+    prefetch: prefetching ? 'on' : 'off',
     served_mib: mebibytes(served),
     origin_mib: mebibytes(share * served),
     down_mib: mebibytes(down),
     uploaded_mib: mebibytes(uploaded),
     origin_byte_share: round(share, 3),
-    simulated_share: round(simulated[policy], 3),
+    simulated_share: prefetching ? '' : round(simulated[policy], 3),
     top_rung_hits: round(topRungHits, 3),
   });
   const ratio = ripple.share / baseline.share;
@@ -108,7 +111,8 @@ async function compare(options, topology) {
     ...(topRungTarget && { at_least: topRungTarget }),
     met: ratio <= target && topRungRatio >= topRungTarget && Math.abs(ratio - simulatedRatio) <= SIMULATOR_TOLERANCE,
   };
-  return [rowOf(baseline), { ...rowOf(ripple), ...verdict }];
+  const aheadRow = { ...rowOf(ahead), ratio: round(ahead.share / baseline.share, 3) };
+  return [rowOf(baseline), { ...rowOf(ripple), ...verdict }, aheadRow];
 }
 
 /** @type {import('../main.js').Case} */

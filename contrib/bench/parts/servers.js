@@ -60,7 +60,7 @@ export const peers = {
   },
 };
 
-/** @param {Peer} peer @param {string} originUrl @param {number} core */
+/** @param {Peer} peer @param {string} originUrl @param {number} [core] */
 export function startPeer({ tool, configure }, originUrl, core) {
   const folder = temporaryFolder();
   return startServer((address) => [requireTool(tool), ...configure(folder, address, originUrl)], core);

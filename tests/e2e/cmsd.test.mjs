@@ -1,0 +1,93 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { MANIFEST_TYPE, eventually, seededBody, serve, startEdge, together } from './harness/index.mjs';
+import { delayed, numbersFrom, play } from './harness/viewing.mjs';
+
+const LADDER_KBPS = [500, 2000, 8000];
+const TOP_KBPS = LADDER_KBPS.at(-1);
+const AUDIO_KBPS = 128;
+const SEGMENTS = 60;
+const MANIFEST = '/film/manifest.mpd';
+const segment = (kbps, number) => `/film/${kbps}/${number}.m4s`;
+
+const adaptationSet = (type, rates) => `<AdaptationSet contentType="${type}" mimeType="${type}/mp4">
+  <SegmentTemplate timescale="4" duration="1" initialization="$RepresentationID$/init.mp4" media="$RepresentationID$/$Number$.m4s"/>
+  ${rates.map((kbps) => `<Representation id="${kbps}" bandwidth="${kbps * 1000}"/>`).join('')}
+</AdaptationSet>`;
+
+const manifest = `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static" mediaPresentationDuration="PT${SEGMENTS / 4}S">
+<Period>${adaptationSet('video', LADDER_KBPS)}${adaptationSet('audio', [AUDIO_KBPS])}</Period></MPD>`;
+
+/** Segments last 250 ms, and are as large as their bitrates say. */
+const routes = { [MANIFEST]: serve(manifest, MANIFEST_TYPE), '/film/8000/init.mp4': serve('init'), '/notes.txt': serve('notes') };
+for (const kbps of [...LADDER_KBPS, AUDIO_KBPS]) {
+  const handler = serve(seededBody(kbps, (kbps * 1000) / 32));
+  for (const number of numbersFrom(1, SEGMENTS)) routes[segment(kbps, number)] = handler;
+}
+
+const staticKeys = (response) => (response.headers['cmsd-static'] ?? '').split(',').map((key) => key.trim());
+const capOf = (response) => Number(/;mb=(\d+)[^,]*$/.exec(response.headers['cmsd-dynamic'])?.[1] ?? Infinity);
+const viewer = (name) => ({ 'cmcd-session': `sid="${name}"` });
+
+/** The origin takes 600 ms over a segment of the top rung. The node has learnt that, and holds the numbers in `cached`. */
+async function startBehindSlowOrigin(t, cached, options) {
+  const link = { delayMs: 600 };
+  const { node } = await startEdge(t, delayed(routes, (path) => (path === MANIFEST ? 0 : link.delayMs)), options);
+  await node.get(MANIFEST);
+  await together(cached.length, (index) => node.get(segment(TOP_KBPS, cached[index]), viewer(`earlier ${index}`)));
+  return { node, link };
+}
+
+test('CMSD-Static describes manifests and listed segments, on misses and hits, and nothing else', async (t) => {
+  const { node } = await startEdge(t, routes);
+  const expected = {
+    [MANIFEST]: ['ot=m', 'sf=d'],
+    '/film/8000/init.mp4': ['ot=i', 'sf=d', 'st=v'],
+    [segment(2000, 1)]: ['ot=v', 'sf=d', 'st=v', 'd=250', 'br=2000'],
+    [segment(AUDIO_KBPS, 1)]: ['ot=a', 'sf=d', 'st=v', 'd=250', 'br=128'],
+  };
+  for (const [path, keys] of Object.entries(expected))
+    for (const response of await play(node, [path, path]))
+      for (const key of keys) assert.ok(staticKeys(response).includes(key), `${path}: no ${key} in ${staticKeys(response)}`);
+  assert.equal((await node.get('/notes.txt')).headers['cmsd-static'], undefined);
+});
+
+test('a hit is capped when the segments ahead are missing and the origin cannot sustain the top rung', async (t) => {
+  const { node } = await startBehindSlowOrigin(t, [1, 2, 20, 30, 40, 50]);
+  const response = await node.get(segment(TOP_KBPS, 1), viewer('new'));
+  assert.equal(response.outcome, 'hit');
+  assert.match(response.headers['cmsd-dynamic'], /^"edge";mb=\d+$/);
+  const forVideo = capOf(response) - AUDIO_KBPS;
+  assert.ok(forVideo >= LADDER_KBPS[0] && forVideo < TOP_KBPS, `${forVideo} kbit/s`);
+  await eventually(async () => (await node.stats()).qoe.capped > 0);
+});
+
+test('the cap is lifted, by a value that allows the top rung, once the rest of the title is near', async (t) => {
+  const { node } = await startBehindSlowOrigin(t, [1, ...numbersFrom(40, SEGMENTS)]);
+  assert.ok(capOf(await node.get(segment(TOP_KBPS, 1), viewer('one'))) < TOP_KBPS);
+  const responses = await play(node, numbersFrom(40, 50).map((number) => segment(TOP_KBPS, number)), viewer('one'));
+  const last = responses.map(capOf).filter(Number.isFinite).at(-1);
+  assert.ok(last >= TOP_KBPS + AUDIO_KBPS, `${responses.map(capOf)}`);
+  assert.ok(capOf(await node.get(segment(TOP_KBPS, 40), viewer('two'))) >= TOP_KBPS + AUDIO_KBPS);
+});
+
+test('the cap is lifted when the origin recovers', async (t) => {
+  const { node, link } = await startBehindSlowOrigin(t, [1, 57, 58, 59, 60]);
+  assert.ok(capOf(await node.get(segment(TOP_KBPS, 1), viewer('one'))) < TOP_KBPS);
+  link.delayMs = 0;
+  const responses = await play(node, numbersFrom(2, 40).map((number) => segment(TOP_KBPS, number)), viewer('one'));
+  const caps = responses.map(capOf).filter(Number.isFinite);
+  assert.ok(caps.at(-1) >= TOP_KBPS + AUDIO_KBPS, `${caps}`);
+});
+
+test('--cmsd off sends neither header', async (t) => {
+  const { node } = await startBehindSlowOrigin(t, [1, 20, 30, 40, 50], { cmsd: 'off' });
+  for (const { headers } of await play(node, [MANIFEST, segment(TOP_KBPS, 1)]))
+    assert.deepEqual(Object.keys(headers).filter((name) => name.startsWith('cmsd')), []);
+});
+
+test('a player on another site may read CMSD', async (t) => {
+  const { node } = await startEdge(t, routes, { cors: '*' });
+  const [, { headers }] = await play(node, [MANIFEST, segment(500, 1)], { origin: 'https://player.example' });
+  for (const name of [/CMSD-Static|\*/i, /CMSD-Dynamic|\*/i]) assert.match(headers['access-control-expose-headers'], name);
+});
