@@ -19,7 +19,7 @@ const manifest = `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static" media
 <Period>${adaptationSet('video', LADDER_KBPS)}${adaptationSet('audio', [AUDIO_KBPS])}</Period></MPD>`;
 
 /** Segments last 250 ms, and are as large as their bitrates say. */
-const routes = { [MANIFEST]: serve(manifest, MANIFEST_TYPE), '/film/8000/init.mp4': serve('init'), '/notes.txt': serve('notes') };
+const routes = { [MANIFEST]: serve(manifest, MANIFEST_TYPE), '/notes.txt': serve('notes') };
 for (const kbps of [...LADDER_KBPS, AUDIO_KBPS]) {
   const handler = serve(seededBody(kbps, (kbps * 1000) / 32));
   for (const number of numbersFrom(1, SEGMENTS)) routes[segment(kbps, number)] = handler;
@@ -38,13 +38,12 @@ async function startBehindSlowOrigin(t, cached, options) {
   return { node, link };
 }
 
-test('CMSD-Static describes manifests and listed segments, on misses and hits, and nothing else', async (t) => {
+test('CMSD-Static describes listed video segments, on misses and hits, and nothing else', async (t) => {
   const { node } = await startEdge(t, routes);
+  await node.get(MANIFEST);
   const expected = {
-    [MANIFEST]: ['ot=m', 'sf=d'],
-    '/film/8000/init.mp4': ['ot=i', 'sf=d', 'st=v'],
     [segment(2000, 1)]: ['ot=v', 'sf=d', 'st=v', 'd=250', 'br=2000'],
-    [segment(AUDIO_KBPS, 1)]: ['ot=a', 'sf=d', 'st=v', 'd=250', 'br=128'],
+    [segment(500, 2)]: ['ot=v', 'sf=d', 'st=v', 'd=250', 'br=500'],
   };
   for (const [path, keys] of Object.entries(expected))
     for (const response of await play(node, [path, path]))

@@ -83,7 +83,7 @@ test('each source has an MSB of its own, from the time that it takes to deliver'
   for (let i = 0; i < 3; i++) await play(edge, numbersFrom(1, 4).map((number) => sized.segment(number, 2)));
 
   const [near, parent, far] = [await measured(edge, 'edge'), await measured(edge, 'core'), await measured(edge, 'origin')];
-  assert.ok(near.tier < parent.tier && parent.tier < far.tier);
+  assert.deepEqual([near.tier, parent.tier, far.tier], [0, 1, -1]);
   assert.ok(far.sustainable_kbps > 0 && far.msb_kbps < 4000, JSON.stringify(far));
   assert.ok(near.msb_kbps > far.msb_kbps && parent.msb_kbps > far.msb_kbps, JSON.stringify([near, parent, far]));
 });

@@ -45,16 +45,10 @@ function cachedNumbers(seed) {
   return numbers.filter((number) => number <= TITLE.segments);
 }
 
-/** In an order that does not look like play, so that prefetch adds nothing to them. @param {number} seed */
+/** @param {number} seed */
 function pathsToWarm(seed) {
-  const tracks = tracksOf(TITLE);
-  const backwards = cachedNumbers(seed).reverse();
-  return [
-    MANIFEST_PATH,
-    trackPath('audio', 1),
-    ...tracks.flatMap((track) => backwards.map((number) => trackPath(track, number))),
-    ...tracks.map((track) => trackPath(track, 'init')),
-  ];
+  const numbers = [/** @type {const} */ ('init'), ...cachedNumbers(seed)];
+  return [MANIFEST_PATH, ...numbers.flatMap((number) => tracksOf(TITLE).map((track) => trackPath(track, number)))];
 }
 
 /**
@@ -67,7 +61,8 @@ async function prepare(program, { server, prefetch, cmsd = 'on' }, files, paths)
   const { url } = await startLink(origin, ORIGIN_LINK);
   const flags = { origin: url, workers: 1, 'cache-size': '256M', cmsd, ...(prefetch === 'off' && { prefetch: 0 }) };
   const cache = await (server in peers ? startPeer(peers[server], url) : startRipplecache(program, flags));
-  const fetchChecked = checkingClient(cache, origin);
+  // Asked as by a cache below, so that prefetch adds nothing.
+  const fetchChecked = checkingClient({ url: cache.url, headers: { 'CDN-Loop': 'filler' } }, origin);
   for (const path of paths) await fetchChecked(path);
   const extra = [...origin.asked].filter((path) => !paths.includes(path));
   if (extra.length) throw new Error(`${server} would start with more than the others: ${extra.join(', ')}`);

@@ -4,7 +4,7 @@ import { defer } from './scope.js';
 /**
  * A function that fetches a path through a cache, fails unless it gets a 200 with the origin's bytes,
  * and returns their number.
- * @param {{url: string}} cache
+ * @param {{url: string, headers?: Record<string, string>}} cache
  * @param {import('./origin.js').Origin} origin
  * @param {(path: string, hit: boolean) => void} [observe] told whether the cache itself had each response
  * @returns {(path: string) => Promise<number>}
@@ -17,7 +17,7 @@ export function checkingClient(cache, origin, observe) {
       /** @param {{message: string}} cause */
       const fail = ({ message }) => reject(new Error(`GET ${cache.url}${path}: ${message}`));
       const expected = origin.bodyOf(path) ?? Buffer.alloc(0);
-      const request = get(cache.url + path, { agent, timeout: 30000 }, (response) => {
+      const request = get(cache.url + path, { agent, headers: cache.headers, timeout: 30000 }, (response) => {
         observe?.(path, /; *hit\b[^,]*$/.test(`${response.headers['cache-status']}`));
         let received = 0;
         let same = true;
