@@ -172,22 +172,22 @@ for (const depth of [0, 1, 3]) {
 
 test('requests that jump about start no prefetch', async (t) => {
   const { node } = await startEdge(t, title.routes, ON);
-  await node.get(title.path, { 'user-agent': 'another viewer' });
+  await play(node, [title.path, title.segment(20)]);
   await play(node, [15, 4, 11, 7].map((number) => title.segment(number)));
   assert.equal((await settled(node)).started, 0);
 });
 
-test('prefetches that hang are few, and real requests go past them', async (t) => {
+test('prefetches that hang take at most half of the fetches, and real requests go past them', async (t) => {
   const held = gate();
   t.after(held.open);
   const routes = { '*': (request, response) => (/next/.test(request.url) ? heldUntil(held, anyPath['*']) : anyPath['*'])(request, response) };
-  const { origin, node } = await startEdge(t, routes, { ...ON, workers: 1 });
-  const viewers = 150;
+  const { origin, node } = await startEdge(t, routes, { ...ON, workers: 1, maxFills: 16 });
+  const viewers = 24;
   for (const viewer of numbersFrom(1, viewers))
     await play(node, [`/${viewer}/a.m4s`], { ...hint('next.m4s'), 'cmcd-session': `sid="${viewer}"` });
   const hanging = origin.requests.filter(({ path }) => path.includes('next')).length;
   held.open();
-  assert.ok(hanging > 0 && hanging < viewers / 2, `${hanging} hang`);
+  assert.ok(hanging > 0 && hanging <= 8, `${hanging} hang`);
 });
 
 test('a viewer who catches up with a prefetch shares its fetch', async (t) => {
@@ -197,7 +197,7 @@ test('a viewer who catches up with a prefetch shares its fetch', async (t) => {
   await play(node, opening);
   await eventually(() => origin.count(next) === 1);
   const response = node.get(next);
-  await node.statsReach({ requests: { collapsed: 1 } });
+  await node.statsReach({ prefetch: { used: 1 } });
   held.open();
   assertBody(await response, title.files[next]);
   assert.equal(origin.count(next), 1);
@@ -223,21 +223,25 @@ test('a prefetch is no request, and takes no room in the store until a viewer us
   await node.statsReach({ store: { objects: 4 }, prefetch: { used: 1, used_bytes: 8 * KiB, wasted: 0 } });
 });
 
-test('unused prefetches displace nothing, and are counted as wasted when the shelf overflows', async (t) => {
+test('unused prefetches displace nothing, and stop when the shelf is full', async (t) => {
   const large = serve(seededBody('large', 256 * KiB), CACHEABLE);
   const { node } = await startEdge(t, { '*': large }, { ...ON, cacheSize: '8M', policy: 'lru', workers: 1 });
   const popular = numbersFrom(1, 16).map((number) => `/popular/${number}.m4s`);
   await play(node, popular);
-  let viewer = 0;
-  const { prefetch } = await eventually(async () => {
-    for (let i = 0; i < 8; i++)
-      await node.get(popular[0], { ...hint(`unused-${++viewer}.m4s`), 'cmcd-session': `sid="${viewer}"` });
-    const stats = await node.stats();
-    return stats.prefetch.wasted > 0 && stats.prefetch.started > 32 && stats;
-  });
-  assert.equal(prefetch.wasted_bytes, prefetch.wasted * 256 * KiB);
-  assert.equal(prefetch.used, 0);
+  for (const number of numbersFrom(1, 64)) {
+    await node.get(popular[0], hint(`unused-${number}.m4s`));
+    if (number % 8 === 0) await settled(node);
+  }
+  const { started, used } = await settled(node);
+  assert.ok(started >= 32 && started < 48 && used === 0, `${started} started, ${used} used`);
   assert.deepEqual(await heldAmong(node, popular), popular);
+});
+
+test('a prefetch that expires unused is counted as wasted', async (t) => {
+  const brief = serve(bodyAt('brief'), { 'cache-control': 'max-age=2' });
+  const { node } = await startEdge(t, { ...anyPath, '/clip/b.m4s': brief }, ON);
+  await node.get('/clip/a.m4s', hint('b.m4s'));
+  await node.statsReach({ prefetch: { started: 1, used: 0, wasted: 1, wasted_bytes: 8 * KiB }, store: { objects: 1 } });
 });
 
 const credentials = {

@@ -55,6 +55,9 @@ test('audio is no switch of bitrate, and malformed CMCD does not fail a request'
   await node.statsReach({ qoe: { viewers: 1, mean_bitrate_kbps: 1000, switches: 0 } });
 });
 
+/** A connection that the node closes cannot be watched until its last byte is acknowledged. */
+const KEEP_ALIVE = { connection: 'keep-alive' };
+
 const sourcesOf = async (node) => (await node.stats()).qoe.sources;
 const measured = (node, name) =>
   eventually(async () => {
@@ -80,7 +83,7 @@ test('each source has an MSB of its own, from the time that it takes to deliver'
   const fetchTogether = (node, first) => together(4, (index) => node.get(sized.segment(first + index, 2)));
   await edge.get(sized.path);
   await Promise.all([fetchTogether(core, 1), fetchTogether(edge, 5)]);
-  for (let i = 0; i < 3; i++) await play(edge, numbersFrom(1, 4).map((number) => sized.segment(number, 2)));
+  for (let i = 0; i < 3; i++) await play(edge, numbersFrom(1, 4).map((number) => sized.segment(number, 2)), KEEP_ALIVE);
 
   const [near, parent, far] = [await measured(edge, 'edge'), await measured(edge, 'core'), await measured(edge, 'origin')];
   assert.deepEqual([near.tier, parent.tier, far.tier], [0, 1, -1]);
@@ -91,12 +94,11 @@ test('each source has an MSB of its own, from the time that it takes to deliver'
 test('a viewer who reads slowly gives a low MSB, although the socket buffer takes every write', async (t) => {
   const sized = sizedTitle(512 * KiB);
   const { node } = await startEdge(t, sized.routes);
-  await node.get(sized.path);
-  await node.head(sized.segment(1, 2));
-  await eventually(async () => (await node.head(sized.segment(1, 2))).outcome === 'hit');
+  await play(node, [sized.path, sized.segment(1, 2)]);
+  await node.statsReach({ store: { objects: 2 } });
   const readSlowly = async () => {
     const response = await new Promise((resolve, reject) =>
-      get(node.url + sized.segment(1, 2), { agent: false, headers: { connection: 'keep-alive' } }, resolve).on('error', reject),
+      get(node.url + sized.segment(1, 2), { agent: false, headers: KEEP_ALIVE }, resolve).on('error', reject),
     );
     // 2 Mbit/s, against a rung of 8.4.
     for await (const chunk of response) await sleep(chunk.length / 250);
