@@ -2,16 +2,13 @@
 
 #include <math.h>
 
-/* A player keeps about this much of its throughput in hand, so a rung that needs more would not hold. */
-static const double USABLE_SHARE = 0.9;
+/* A rise must leave this much of upstream's rate in hand. Staying need not, so the advice does not flap. */
+static const double SHARE_TO_RISE = 0.9;
 
 enum {
-    /* A higher rung is worth a switch only for a long run. The present one may be kept almost to its run's
-       end. */
-    RUN_TO_RISE_MS = 30 * 1000,
-    FEWEST_TO_RISE = 4,
-    MOST_TO_RISE = 32,
-    SEGMENTS_TO_STAY = 2,
+    HORIZON_MS = 30 * 1000,
+    FEWEST_AHEAD = 4,
+    MOST_AHEAD = 32,
     USUAL_DURATION_MS = 4000,
 };
 
@@ -20,18 +17,29 @@ static unsigned clamp(double value, unsigned least, unsigned most)
     return value >= most ? most : value > least ? (unsigned)value : least;
 }
 
+/* Counts in segment durations: each segment adds one to the viewer's buffer, and a missing one costs its
+ * fetch. A viewer who rises may have no buffer, so hits must pay for each miss beforehand. For one who stays,
+ * it is enough that they do so within the horizon. */
+static bool can_keep_up(const viewer_outlook *outlook, int rung)
+{
+    bool rising = rung > outlook->rung;
+    double cost = ((double)outlook->rungs.bitrates[rung] + outlook->audio_bitrate) /
+                  (outlook->upstream_rate * (rising ? SHARE_TO_RISE : 1));
+    if (cost <= 1)
+        return true;
+    double duration_ms = outlook->duration_ms ? outlook->duration_ms : USUAL_DURATION_MS, buffer = 0;
+    uint32_t held = 0;
+    unsigned count = outlook->survey_ahead(
+        outlook->context, rung, clamp(ceil(HORIZON_MS / duration_ms), FEWEST_AHEAD, MOST_AHEAD), &held);
+    for (unsigned i = 0; i < count && (!rising || buffer >= 0); i++)
+        buffer += held >> i & 1 ? 1 : 1 - cost;
+    return count > 0 && buffer >= 0;
+}
+
 int steering_highest_rung(const viewer_outlook *outlook)
 {
-    int top = (int)outlook->rungs.count - 1;
-    if (outlook->upstream_rate <= 0)
-        return top;
-    int sustained =
-        msb_of_rate(outlook->rungs, fmax(USABLE_SHARE * outlook->upstream_rate - outlook->audio_bitrate, 1));
-    double duration_ms = outlook->duration_ms ? outlook->duration_ms : USUAL_DURATION_MS;
-    unsigned to_rise = clamp(ceil(RUN_TO_RISE_MS / duration_ms), FEWEST_TO_RISE, MOST_TO_RISE);
-    int rung = top;
-    while (rung > 0 && rung > sustained &&
-           !outlook->holds_ahead(outlook->context, rung, rung > outlook->rung ? to_rise : SEGMENTS_TO_STAY))
+    int rung = (int)outlook->rungs.count - 1;
+    while (rung > 0 && outlook->upstream_rate > 0 && !can_keep_up(outlook, rung))
         rung--;
     return rung;
 }

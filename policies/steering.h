@@ -11,12 +11,13 @@ typedef struct {
     int rung; /* of the segment just asked for */
     uint32_t audio_bitrate, duration_ms;
     double upstream_rate; /* of the viewer's fetches, from request to last byte */
-    /* Whether this node holds the next `count` segments of that rung, or all that are left. */
-    bool (*holds_ahead)(void *context, int rung, unsigned count);
+    /* Looks at up to `count` (at most 32) next segments of that rung, and returns how many the title has.
+     * Sets bit i of `held` if this node has the i-th. */
+    unsigned (*survey_ahead)(void *context, int rung, unsigned count, uint32_t *held);
     void *context;
 } viewer_outlook;
 
-/* The highest rung that the viewer can keep up: upstream sustains it, or enough of it is here. */
+/* The highest rung that the viewer can keep up: upstream can bring what is missing of it in time. */
 int steering_highest_rung(const viewer_outlook *outlook);
 
 typedef struct {

@@ -38,19 +38,20 @@ static const mpd_ladder *ladder_of(exchange *answering)
     return &slot->ladder;
 }
 
-static bool holds_ahead(void *context, int rung, unsigned count)
+static unsigned survey_ahead(void *context, int rung, unsigned count, uint32_t *held)
 {
     const exchange *answering = context;
     place here = {0};
     text key = {0};
     uint64_t slice;
-    bool held = place_of_request(answering, &here);
+    bool known = place_of_request(answering, &here);
     unsigned seen = 0;
-    for (; held && seen < count && place_advance(answering, &here, seen ? NO_RUNG : rung); seen++)
-        held = place_presence(answering, &here, &key, &slice) == PLACE_HELD;
+    for (; known && seen < count && place_advance(answering, &here, seen ? NO_RUNG : rung); seen++)
+        *held |= (uint32_t)(place_presence(answering, &here, &key, &slice) == PLACE_HELD) << seen;
     target_free(&here.target);
     text_free(&key);
-    return held && seen > 0 && (seen == count || !answering->showing.subject.segment.live);
+    /* A live title goes on past what its manifest lists. */
+    return answering->showing.subject.segment.live ? count : seen;
 }
 
 static void advise(exchange *answering, const mpd_ladder *rungs, int rung)
@@ -63,7 +64,7 @@ static void advise(exchange *answering, const mpd_ladder *rungs, int rung)
         .audio_bitrate = rungs->audio_bandwidth,
         .duration_ms = shown->subject.segment.duration_ms,
         .upstream_rate = sources_fetch_rate(&shared->sources, SOURCE_ANY_UPSTREAM, answering->now_ms),
-        .holds_ahead = holds_ahead,
+        .survey_ahead = survey_ahead,
         .context = answering};
     int highest = steering_highest_rung(&outlook);
     shown->capped = (size_t)highest + 1 < rungs->count;

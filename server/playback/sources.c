@@ -7,8 +7,6 @@
 #include <stdio.h>
 
 static const double HALF_LIFE_MS = 10 * 1000;
-/* The published rate follows only a change this large, so that advice does not flap around a rung. */
-static const double NOTABLE_CHANGE = 0.1;
 
 enum { FORGOTTEN_AFTER_MS = 10 * 60 * 1000 };
 
@@ -41,9 +39,7 @@ static void add_sample(source_gauge *gauge, double bits, double seconds, int64_t
     gauge->seconds = gauge->seconds * kept + fmax(seconds, 1e-4);
     gauge->samples++;
     gauge->measured_ms = now_ms;
-    double rate = gauge->bits / gauge->seconds;
-    if (fabs(rate - gauge->rate) > NOTABLE_CHANGE * gauge->rate)
-        gauge->rate = rate;
+    gauge->rate = gauge->bits / gauge->seconds;
 }
 
 void sources_record(source_gauges *self, unsigned tier, span name, double bits, double seconds,
