@@ -70,6 +70,12 @@ test('the cap is lifted, by a value that allows the top rung, once the rest of t
   assert.ok(capOf(await node.get(segment(TOP_KBPS, 40), viewer('two'))) >= TOP_KBPS + AUDIO_KBPS);
 });
 
+test('a few misses that the hits before them pay for do not lower the cap', async (t) => {
+  const { node } = await startBehindSlowOrigin(t, numbersFrom(1, 40).filter((number) => number !== 25));
+  assert.ok(capOf(await node.get(segment(LADDER_KBPS[0], 1), viewer('rising'))) >= TOP_KBPS + AUDIO_KBPS);
+  assert.ok(capOf(await node.get(segment(TOP_KBPS, 35), viewer('before a gap'))) < TOP_KBPS);
+});
+
 test('the cap is lifted when the origin recovers', async (t) => {
   const { node, link } = await startBehindSlowOrigin(t, [1, 57, 58, 59, 60]);
   assert.ok(capOf(await node.get(segment(TOP_KBPS, 1), viewer('one'))) < TOP_KBPS);

@@ -229,7 +229,8 @@ test('unused prefetches displace nothing, and stop when the shelf is full', asyn
   const popular = numbersFrom(1, 16).map((number) => `/popular/${number}.m4s`);
   await play(node, popular);
   for (const number of numbersFrom(1, 64)) {
-    await node.get(popular[0], hint(`unused-${number}.m4s`));
+    // The condition keeps the node from repeating a finished response, which looks at no hint.
+    await node.get(popular[0], { ...hint(`unused-${number}.m4s`), 'if-none-match': '"other"' });
     if (number % 8 === 0) await settled(node);
   }
   const { started, used } = await settled(node);
