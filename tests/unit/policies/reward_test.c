@@ -26,9 +26,10 @@ START_TEST(a_hit_earns_its_size_at_the_msb_more_below_it_and_less_above)
 }
 END_TEST
 
-static bool holds_run(void *context, int rung, unsigned count)
+static unsigned holds_run(void *context, int rung, unsigned count, uint32_t *held)
 {
-    return count <= ((const unsigned *)context)[rung];
+    *held = (UINT32_C(1) << ((const unsigned *)context)[rung]) - 1;
+    return count;
 }
 
 static int highest(int playing, double upstream_rate, unsigned run_at_top)
@@ -44,7 +45,9 @@ START_TEST(a_short_run_of_hits_does_not_lift_the_cap_and_a_long_one_does)
     ck_assert_int_eq(highest(1, 20e6, 0), 3);
     ck_assert_int_eq(highest(1, 4e6, 4), 1);
     ck_assert_int_eq(highest(1, 4e6, 20), 3);
-    ck_assert_int_eq(highest(3, 4e6, 4), 3);
+    ck_assert_int_eq(highest(3, 4e6, 4), 1);
+    ck_assert_int_eq(highest(3, 4.2e6, 4), 3);
+    ck_assert_int_eq(highest(1, 4.2e6, 4), 1);
     ck_assert_int_eq(highest(3, 4e6, 1), 1);
     ck_assert_int_eq(highest(0, 1e5, 0), 0);
 }
