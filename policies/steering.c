@@ -5,7 +5,12 @@
 /* A rise must leave this much of upstream's rate in hand. Staying need not, so the advice does not flap. */
 static const double SHARE_TO_RISE = 0.9;
 
+/* Of the buffer beyond the reserve, this much may be spent on misses. A player switches down by itself long
+ * before its buffer is empty. */
+static const double BUFFER_SHARE = 0.5;
+
 enum {
+    RESERVE_MS = 4000,
     HORIZON_MS = 30 * 1000,
     FEWEST_AHEAD = 4,
     MOST_AHEAD = 32,
@@ -18,7 +23,7 @@ static unsigned clamp(double value, unsigned least, unsigned most)
 }
 
 /* Counts in segment durations: each segment adds one to the viewer's buffer, and a missing one costs its
- * fetch. A viewer who rises may have no buffer, so hits must pay for each miss beforehand. For one who stays,
+ * fetch. For a viewer to rise, its buffer and the hits must pay for each miss beforehand. For one who stays,
  * it is enough that they do so within the horizon. */
 static bool can_keep_up(const viewer_outlook *outlook, int rung)
 {
@@ -27,7 +32,8 @@ static bool can_keep_up(const viewer_outlook *outlook, int rung)
                   (outlook->upstream_rate * (rising ? SHARE_TO_RISE : 1));
     if (cost <= 1)
         return true;
-    double duration_ms = outlook->duration_ms ? outlook->duration_ms : USUAL_DURATION_MS, buffer = 0;
+    double duration_ms = outlook->duration_ms ? outlook->duration_ms : USUAL_DURATION_MS;
+    double buffer = BUFFER_SHARE * fmax((double)outlook->buffer_ms - RESERVE_MS, 0) / duration_ms;
     uint32_t held = 0;
     unsigned count = outlook->survey_ahead(
         outlook->context, rung, clamp(ceil(HORIZON_MS / duration_ms), FEWEST_AHEAD, MOST_AHEAD), &held);
@@ -44,13 +50,18 @@ int steering_highest_rung(const viewer_outlook *outlook)
     return rung;
 }
 
+bool steering_is_tight(double upstream_rate, uint32_t bitrate)
+{
+    return upstream_rate > 0 && upstream_rate < 2.0 * bitrate;
+}
+
 prefetch_plan steering_plan_prefetch(const viewer_pace *pace)
 {
     if (pace->upstream_rate <= 0 || !pace->bitrate)
         return (prefetch_plan){1, 1};
     double headroom = pace->upstream_rate / pace->bitrate;
     /* On a tight link, fetches only slow each other. One at a time, from far ahead, uses the idle moments. */
-    if (headroom < 2)
+    if (steering_is_tight(pace->upstream_rate, pace->bitrate))
         return (prefetch_plan){pace->most, 1};
 
     /* Whatever is ahead when the viewer switches or leaves is wasted, so go only as far as the pace needs. A

@@ -15,6 +15,7 @@ typedef struct {
      * Sets bit i of `held` if this node has the i-th. */
     unsigned (*survey_ahead)(void *context, int rung, unsigned count, uint32_t *held);
     void *context;
+    uint32_t buffer_ms; /* what the player says that it has; 0 when it does not say */
 } viewer_outlook;
 
 /* The highest rung that the viewer can keep up: upstream can bring what is missing of it in time. */
@@ -32,5 +33,8 @@ typedef struct {
     unsigned depth;   /* how many segments to look ahead */
     unsigned at_once; /* how many of them may be in flight */
 } prefetch_plan;
+
+/* Whether fetches at this bitrate only slow each other down. */
+bool steering_is_tight(double upstream_rate, uint32_t bitrate);
 
 prefetch_plan steering_plan_prefetch(const viewer_pace *pace);

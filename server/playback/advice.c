@@ -1,6 +1,7 @@
 /* Works out a response's reward, and what CMSD (CTA-5006) tells the player with it. */
 #include "server/playback/state.h"
 
+#include "server/http/cmcd.h"
 #include "server/http/headers.h"
 #include "server/proxy/titles.h"
 
@@ -40,10 +41,11 @@ static const mpd_ladder *ladder_of(exchange *answering)
 
 static unsigned survey_ahead(void *context, int rung, unsigned count, uint32_t *held)
 {
-    const exchange *answering = context;
+    exchange *answering = context;
     place here = {0};
     text key = {0};
     uint64_t slice;
+    answering->showing.personal = true;
     bool known = place_of_request(answering, &here);
     unsigned seen = 0;
     for (; known && seen < count && place_advance(answering, &here, seen ? NO_RUNG : rung); seen++)
@@ -58,6 +60,8 @@ static void advise(exchange *answering, const mpd_ladder *rungs, int rung)
 {
     showing *shown = &answering->showing;
     playback *shared = answering->worker->node->playback;
+    cmcd data;
+    cmcd_of_request(&answering->request, &data);
     viewer_outlook outlook = {
         .rungs = rungs_of(rungs),
         .rung = rung,
@@ -65,10 +69,14 @@ static void advise(exchange *answering, const mpd_ladder *rungs, int rung)
         .duration_ms = shown->subject.segment.duration_ms,
         .upstream_rate = sources_fetch_rate(&shared->sources, SOURCE_ANY_UPSTREAM, answering->now_ms),
         .survey_ahead = survey_ahead,
-        .context = answering};
+        .context = answering,
+        .buffer_ms = data.has_buffer ? data.buffer_ms : 0};
     int highest = steering_highest_rung(&outlook);
-    shown->capped = (size_t)highest + 1 < rungs->count;
     shown->over_cap = rung > highest;
+    shown->personal &= data.has_buffer;
+    if (!answering->settings->cmsd)
+        return;
+    shown->capped = (size_t)highest + 1 < rungs->count;
     if (shown->capped)
         shared->capped_ms = answering->now_ms;
     /* dash.js takes the audio's bitrate off again. */
@@ -109,7 +117,7 @@ void playback_prepare(exchange *answering)
         return;
     int rung = ladder_rung_of(rungs_of(rungs), what->segment.bandwidth);
     reward(answering, rungs, rung);
-    if (answering->settings->cmsd)
+    if (answering->settings->cmsd || answering->settings->prefetch)
         advise(answering, rungs, rung);
 }
 

@@ -118,15 +118,18 @@ static void note_viewer(exchange *answering)
     counter_add(QOE_STARVATIONS, data.starved);
 }
 
-static bool is_for_viewer(const exchange *self)
+/* Not for a cache below this one, nor for `ripplecache warm`. */
+bool playback_is_for_viewer(const exchange *self)
 {
-    return !self->mark && !self->request.fields.cdn_loop && self->request.kind == METHOD_GET;
+    const request_fields *fields = &self->request.fields;
+    return !self->mark && !fields->cdn_loop && self->request.kind == METHOD_GET &&
+           !span_starts_with(span_of(fields->user_agent), "ripplecache/");
 }
 
 void playback_observe(exchange *answering)
 {
     latency_record(answering->worker->playback, clock_steady_us() - answering->began_us);
-    if (!is_for_viewer(answering))
+    if (!playback_is_for_viewer(answering))
         return;
     if (answering->showing.reward)
         counter_add(QOE_REWARD, answering->showing.reward);
@@ -143,7 +146,7 @@ void playback_conclude(exchange *ended, bool completed)
         ended->now_ms = clock_wall_ms();
         prefetch_look_ahead(ended);
     }
-    if (ended->sent.outcome == OUTCOME_HIT && !ended->stream.sliced && is_for_viewer(ended) &&
+    if (ended->sent.outcome == OUTCOME_HIT && !ended->stream.sliced && playback_is_for_viewer(ended) &&
         subject_is_video_segment(&ended->showing.subject))
         delivery_watch(ended);
 }

@@ -7,12 +7,13 @@
 struct exchange;
 struct cJSON;
 
-/* What a response means to a player. It is the same for every viewer, so a ready response keeps it. */
+/* What a response means to a player. A ready response keeps it. */
 typedef struct {
     subject subject;   /* of the segment, even when the bytes come from a slice */
     uint32_t reward;   /* in thousandths */
     uint32_t max_kbps; /* CMSD's mb; 0 to say nothing */
     bool capped;
+    bool personal; /* the advice rests on this viewer's buffer, so no other may be given it */
     bool over_cap; /* the segment's own bitrate is more than is advised */
 } showing;
 
@@ -34,6 +35,10 @@ void playback_tick(worker *home);
 
 /* Starts fetching what the viewer will ask for next, now or when this answer has been sent. */
 void prefetch_consider(struct exchange *answering);
+
+/* A real miss has gone upstream. If its viewer has just switched down on a tight link, what was being fetched
+ * ahead for it would only slow it, and is given up. Any thread. */
+void prefetch_give_way(node *owner, const subject *asked);
 
 /* A whole response took this long to fetch, while `sharing` fetches for the same viewer ran. Any thread. */
 void playback_record_fetch(node *owner, cached response, int64_t took_us, unsigned sharing);

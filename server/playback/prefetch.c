@@ -193,6 +193,26 @@ static void follow_hint(exchange *answering)
     text_free(&path);
 }
 
+typedef struct {
+    const mpd_segment *asked;
+    double upstream_rate;
+} rivalry;
+
+static bool is_in_the_way(const void *context, const fill *prefetch)
+{
+    const rivalry *self = context;
+    return prefetch->title == self->asked->title && prefetch->bandwidth > self->asked->bandwidth &&
+           steering_is_tight(self->upstream_rate, prefetch->bandwidth);
+}
+
+void prefetch_give_way(node *owner, const subject *asked)
+{
+    rivalry context = {&asked->segment,
+                       sources_fetch_rate(&owner->playback->sources, SOURCE_ANY_UPSTREAM, clock_wall_ms())};
+    if (subject_is_video_segment(asked))
+        fill_table_abandon(owner->fills, is_in_the_way, &context);
+}
+
 void prefetch_look_ahead(exchange *answering)
 {
     if (role_is_listed(answering->showing.subject.role))
@@ -236,9 +256,8 @@ void prefetch_consider(exchange *answering)
     const request *asked = &answering->request;
     const entry *head = answering->source.held.entry;
     /* Only the edge prefetches; and only what, like this response, anybody may be given. */
-    if (!answering->settings->prefetch || answering->mark || asked->fields.cdn_loop ||
-        asked->kind != METHOD_GET || asked->fields.authorization || answering->lookup.verbatim ||
-        answering->source.windowed || head->facts.status != MHD_HTTP_OK ||
+    if (!answering->settings->prefetch || !playback_is_for_viewer(answering) || asked->fields.authorization ||
+        answering->lookup.verbatim || answering->source.windowed || head->facts.status != MHD_HTTP_OK ||
         head->facts.freshness.lifetime_ms <= 0)
         return;
     if (answering->showing.subject.segment.title && (!is_playing(answering) || answering->showing.over_cap))

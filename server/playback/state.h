@@ -54,6 +54,8 @@ static inline ladder rungs_of(const mpd_ladder *self)
     return (ladder){self->bandwidths, self->count};
 }
 
+bool playback_is_for_viewer(const exchange *self);
+
 /* The declared size of a segment where it is known, since that is what its rung is compared by. */
 double playback_bits_of(const subject *what, uint64_t bytes);
 

@@ -103,7 +103,7 @@ bool fetch_is_bodiless(const fetch *self)
 static void on_nudge(void *producer)
 {
     fetch *self = producer;
-    if (!self->transfer || self->phase != FETCH_STREAMING)
+    if (!self->transfer || (self->phase != FETCH_STREAMING && self->phase != FETCH_AWAITING_HEAD))
         return;
     if (fill_is_pointless(self->fill))
         transfer_cancel(self->transfer);
@@ -180,6 +180,7 @@ static fetch *create(worker *home, const fetch_order *order)
     self->fill->nudge = on_nudge;
     self->fill->producer = self;
     self->fill->speculative = order->speculative;
+    self->fill->bandwidth = order->subject.segment.bandwidth;
     return self;
 }
 
@@ -201,7 +202,10 @@ fetch_result fetch_start(worker *home, const fetch_order *order, fill_reader *re
         destroy(self);
         return FETCH_JOINED;
     }
-    counter_add(PREFETCH_STARTED, order->speculative);
+    if (order->speculative)
+        counter_add(PREFETCH_STARTED, 1);
+    else if (!order->mark)
+        prefetch_give_way(home->node, &order->subject);
     if (reader)
         fill_attach(self->fill, reader);
     if (joinable && answer_from_store(self, order->key)) {

@@ -117,8 +117,8 @@ static bool slide_window(fill *self)
 
 static bool is_pointless(const fill *self)
 {
-    return !self->readers && self->published &&
-           (self->view.windowed || self->view.head.reuse != REUSE_STORED);
+    return self->abandoned || (!self->readers && self->published &&
+                               (self->view.windowed || self->view.head.reuse != REUSE_STORED));
 }
 
 flow fill_append(fill *self, span bytes)
@@ -185,6 +185,14 @@ void fill_fail(fill *self, unsigned status, const node_set *searched, bool searc
     self->view.failure = status;
     self->ended = true;
     wake_and_unlock(self);
+}
+
+void fill_abandon(fill *self)
+{
+    pthread_mutex_lock(&self->lock);
+    self->abandoned = true;
+    nudge_producer(self);
+    pthread_mutex_unlock(&self->lock);
 }
 
 void fill_attach(fill *self, fill_reader *reader)

@@ -63,14 +63,14 @@ struct fill {
     UT_hash_handle hh;
     fill *prev, *next;
     bool joinable;
-    bool speculative;         /* a prefetch that nobody has asked for yet */
-    int64_t shelved_until_ms; /* 0 unless it is complete and on the shelf */
-    fill *shelf_prev, *shelf_next;
+    bool speculative;              /* a prefetch that nobody has asked for yet */
+    int64_t shelved_until_ms;      /* 0 unless it is complete and on the shelf */
+    fill *shelf_prev, *shelf_next; /* a prefetch is listed as in flight, and then on the shelf */
 
     /* Under the fill's own. */
     pthread_mutex_t lock;
     fill_view view;
-    bool published, ended, paused, nudging;
+    bool published, ended, abandoned, paused, nudging;
     body *body;
     uint64_t visible; /* how much of the body readers may have */
     uint64_t most_kept;
@@ -79,6 +79,7 @@ struct fill {
     task nudge_task;
 
     uint64_t title;
+    uint32_t bandwidth; /* of a prefetch */
     size_t key_size;
     char key[];
 };
@@ -103,6 +104,9 @@ bool fill_is_pointless(fill *self);
 body *fill_seal(fill *self);
 void fill_finish(fill *self);
 void fill_fail(fill *self, unsigned status, const node_set *searched, bool search_was_partial);
+
+/* Has the producer give up. For a fill that has no reader and can get none. */
+void fill_abandon(fill *self);
 
 /* For readers. One that is waiting may not detach until it has been woken. */
 void fill_attach(fill *self, fill_reader *reader);

@@ -21,7 +21,7 @@ struct fill_table {
     _Atomic uint64_t marks[MARK_SLOTS]; /* the hash's high half, and the second at which the mark lapses */
     _Atomic uint32_t shareable[SHAREABLE_SLOTS]; /* the hash's high half */
     pthread_mutex_t lock;
-    fill *all, *joinable, *shelf;
+    fill *all, *joinable, *prefetching, *shelf;
 };
 
 fill_table *fill_table_create(void)
@@ -123,6 +123,8 @@ bool fill_table_add(fill_table *self, fill *added, bool joinable, fill_reader *r
         DL_APPEND(self->all, added);
         self->count++;
         self->speculative += added->speculative;
+        if (added->speculative)
+            DL_APPEND2(self->prefetching, added, shelf_prev, shelf_next);
         if (joinable) {
             HASH_ADD_KEYPTR(hh, self->joinable, added->key, added->key_size, added);
             added->joinable = added->hh.tbl != NULL;
@@ -162,6 +164,7 @@ bool fill_table_shelve(fill_table *self, fill *ended, bool keepable)
 {
     pthread_mutex_lock(&self->lock);
     self->speculative--;
+    DL_DELETE2(self->prefetching, ended, shelf_prev, shelf_next);
     bool unclaimed = ended->speculative;
     if (unclaimed && keepable && ended->joinable) {
         int64_t now_ms = clock_wall_ms(),
@@ -179,6 +182,21 @@ bool fill_table_shelve(fill_table *self, fill *ended, bool keepable)
     }
     pthread_mutex_unlock(&self->lock);
     return unclaimed;
+}
+
+void fill_table_abandon(fill_table *self, bool (*selects)(const void *context, const fill *prefetch),
+                        const void *context)
+{
+    if (!self->speculative)
+        return;
+    pthread_mutex_lock(&self->lock);
+    for (fill *each = self->prefetching; each; each = each->shelf_next) {
+        if (each->speculative && selects(context, each)) {
+            close_fill(self, each);
+            fill_abandon(each);
+        }
+    }
+    pthread_mutex_unlock(&self->lock);
 }
 
 bool fill_table_has_shelf_room(fill_table *self, uint64_t cache_size)

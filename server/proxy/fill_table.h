@@ -22,6 +22,9 @@ bool fill_table_has(fill_table *self, span key, bool *complete);
  * Otherwise the table finishes it: a `keepable` one stays joinable on the shelf for a while, and the first to
  * join it offers it to the store. */
 bool fill_table_shelve(fill_table *self, fill *ended, bool keepable);
+/* Gives up the selected prefetches in flight that nobody has asked for. */
+void fill_table_abandon(fill_table *self, bool (*selects)(const void *context, const fill *prefetch),
+                        const void *context);
 bool fill_table_has_shelf_room(fill_table *self, uint64_t cache_size);
 void fill_table_clear_shelf(fill_table *self, int64_t now_ms);
 

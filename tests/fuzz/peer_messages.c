@@ -1,5 +1,6 @@
 /* The same bytes as each kind of peer message. */
 #include "server/peer/messages.h"
+#include "server/peer/survey.h"
 #include "tests/fuzz/fuzz.h"
 
 static const int64_t now_ms = 1700000000000;
@@ -34,6 +35,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     sync_reply answer;
     if (sync_reply_decode(bytes, &answer))
         sync_reply_encode(&out, &answer);
+    survey_request survey;
+    if (survey_request_decode(bytes, &survey))
+        survey_request_encode(&out, &survey);
+    finding found;
+    for (wire_reader in = {.rest = bytes}; finding_next(&in, &found);)
+        finding_encode(&out, &found);
     read_lists(bytes);
     text_free(&out);
     return 0;
