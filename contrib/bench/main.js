@@ -1,8 +1,7 @@
-import { existsSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import { hits } from './cases/hits.js';
 import { memory } from './cases/memory.js';
 import { offload } from './cases/offload.js';
 import { playback } from './cases/playback.js';
@@ -10,9 +9,19 @@ import { soak } from './cases/soak.js';
 import { requireTool } from './parts/processes.js';
 import { endProgress, printTable } from './parts/report.js';
 import { withScope } from './parts/scope.js';
+import { chartOf } from './speed/chart.js';
+import { choosePeers, peerNames, speedCases } from './speed/index.js';
+import { markdownOf, readSaved } from './speed/tables.js';
 
 /**
- * @typedef {{server: string, seed: number, rounds: number, seconds: number, topology?: string}} Options
+ * @typedef {object} Options
+ * @property {string} server
+ * @property {number} seed
+ * @property {number} rounds
+ * @property {number} seconds
+ * @property {string[]} peers
+ * @property {number} shrink
+ * @property {string} [topology]
  * @typedef {Record<string, string | number | boolean>} Row  `met: false` marks a missed target
  * @typedef {object} Case
  * @property {string} summary
@@ -21,11 +30,11 @@ import { withScope } from './parts/scope.js';
  */
 
 /** @type {Record<string, Case>} */
-const cases = { offload, hits, memory, playback, soak };
+const cases = { offload, memory, playback, soak, ...speedCases };
 
 const usage = `Usage: contrib/bench/run [options] [case...]
 
-Cases (all but soak by default):
+Cases (all but soak by default; "speed" stands for those from ${Object.keys(speedCases)[0]} on):
 ${Object.entries(cases)
   .map(([name, { summary }]) => `  ${name.padEnd(15)}${summary}`)
   .join('\n')}
@@ -34,8 +43,14 @@ Options:
   --server FILE  the program to measure (default build/ripplecache)
   --seed N       of the workloads (default 1)
   --topology T   offload: only one, line or tree
-  --rounds N     hits: turns for each server and size; playback: runs (default 5)
-  --seconds N    hits: length of a turn (default 3); soak: of the run (default 600)
+  --rounds N     speed: turns for each server (default 3); playback: runs (default 5)
+  --seconds N    speed: length of a turn (default 2); soak: of the run (default 600)
+  --peers LIST   speed: some of ${peerNames.join(',')}, or none (default all)
+  --shrink N     speed: divide the counts of objects, titles and clients, for a trial
+  --markdown     speed: print the manual's tables
+  --chart FILE   speed: draw the manual's chart, as SVG
+  --from FILE    run nothing, and report a saved --json output; may repeat, and a
+                 case's last run wins
   --json         one JSON object a line, in place of tables
   --help
 
@@ -48,6 +63,16 @@ function wholeNumber(name, text, least) {
   return Number(text);
 }
 
+/** @param {string[]} asked */
+function chooseCases(asked) {
+  if (!asked.length) return Object.keys(cases).filter((name) => name !== 'soak');
+  const names = asked.flatMap((name) => (name === 'speed' ? Object.keys(speedCases) : name));
+  const unknown = names.find((name) => !Object.hasOwn(cases, name));
+  if (unknown !== undefined)
+    throw new Error(`no case is called "${unknown}"; there are speed, ${Object.keys(cases).join(', ')}`);
+  return [...new Set(names)];
+}
+
 async function main() {
   const { values, positionals } = parseArgs({
     allowPositionals: true,
@@ -57,6 +82,11 @@ async function main() {
       topology: { type: 'string' },
       rounds: { type: 'string' },
       seconds: { type: 'string' },
+      peers: { type: 'string' },
+      shrink: { type: 'string' },
+      markdown: { type: 'boolean' },
+      chart: { type: 'string' },
+      from: { type: 'string', multiple: true },
       json: { type: 'boolean' },
       help: { type: 'boolean', short: 'h' },
     },
@@ -66,24 +96,32 @@ async function main() {
     server: resolve(values.server ?? fileURLToPath(new URL('../../build/ripplecache', import.meta.url))),
     seed: wholeNumber('seed', values.seed ?? '1', 0),
     topology: values.topology,
-    rounds: wholeNumber('rounds', values.rounds ?? '5', 1),
+    peers: choosePeers(values.peers),
+    shrink: wholeNumber('shrink', values.shrink ?? '1', 1),
   };
-  const names = positionals.length ? positionals : Object.keys(cases).filter((name) => name !== 'soak');
-  for (const name of names) {
-    if (!Object.hasOwn(cases, name))
-      throw new Error(`no case is called "${name}"; there are ${Object.keys(cases).join(', ')}`);
-    cases[name].tools.forEach(requireTool);
+  if (values.json && values.markdown) throw new Error('choose one of --json and --markdown');
+  const saved = values.from && readSaved(values.from);
+  const names = chooseCases(positionals).filter((name) => !saved || saved.has(name));
+  if (!saved) {
+    for (const name of names) cases[name].tools.forEach(requireTool);
+    if (!existsSync(options.server)) throw new Error(`${options.server} is missing; contrib/setup builds it`);
   }
-  if (!existsSync(options.server)) throw new Error(`${options.server} is missing; contrib/setup builds it`);
 
+  /** @type {Map<string, Row[]>} */
+  const speedResults = new Map();
   for (const name of names) {
-    const seconds = wholeNumber('seconds', values.seconds ?? (name === 'soak' ? '600' : '3'), 1);
-    const rows = await withScope(() => cases[name].run({ ...options, seconds }));
+    const isSpeed = name in speedCases;
+    const rounds = wholeNumber('rounds', values.rounds ?? (isSpeed ? '3' : '5'), 1);
+    const seconds = wholeNumber('seconds', values.seconds ?? (name === 'soak' ? '600' : '2'), 1);
+    const rows = saved?.get(name) ?? (await withScope(() => cases[name].run({ ...options, rounds, seconds })));
     endProgress();
+    if (isSpeed) speedResults.set(name, rows);
     if (values.json) for (const row of rows) console.log(JSON.stringify({ case: name, ...row }));
-    else printTable(`${name}: ${cases[name].summary}`, rows);
+    else if (!(values.markdown && isSpeed)) printTable(`${name}: ${cases[name].summary}`, rows);
     if (rows.some((row) => row.met === false)) process.exitCode = 2;
   }
+  if (values.markdown) console.log(markdownOf(speedResults));
+  if (values.chart) writeFileSync(values.chart, chartOf(speedResults));
 }
 
 main().catch((error) => {

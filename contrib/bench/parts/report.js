@@ -17,6 +17,12 @@ export function endProgress() {
 /** @param {number} number @param {number} digits */
 export const round = (number, digits) => Number(number.toFixed(digits));
 
+/** @param {number[]} numbers */
+export function median(numbers) {
+  const sorted = [...numbers].sort((first, second) => first - second);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
 /** @param {number} bytes */
 export const mebibytes = (bytes) => round(bytes / 2 ** 20, 1);
 

@@ -1,6 +1,7 @@
 // The servers under test. To compare with another cache, add it to `peers`.
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { nginx } from './peers/nginx.js';
+import { trafficserver } from './peers/trafficserver.js';
+import { varnish } from './peers/varnish.js';
 import { requireTool, startServer } from './processes.js';
 import { temporaryFolder } from './scope.js';
 
@@ -14,54 +15,26 @@ export function startRipplecache(program, flags, core) {
   return startServer((address) => [program, '--listen', address, ...rest], core);
 }
 
-/** @param {string} folder @param {string} address @param {string} originUrl */
-const nginxConfig = (folder, address, originUrl) => `
-daemon off;
-worker_processes 1;
-pid ${folder}/nginx.pid;
-error_log stderr warn;
-events { worker_connections 1000; }
-http {
-  access_log off;
-  sendfile on;
-  tcp_nopush on;
-  keepalive_requests 1000000000;
-  open_file_cache max=1000;
-  open_file_cache_valid 1h;
-  ${['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((use) => `${use}_temp_path ${folder}/${use};`).join('\n  ')}
-  proxy_cache_path ${folder}/cache keys_zone=bench:8m max_size=256m inactive=1d use_temp_path=off;
-  server {
-    listen ${address};
-    location / {
-      proxy_pass ${originUrl};
-      proxy_http_version 1.1;
-      proxy_cache bench;
-      proxy_cache_lock on;
-    }
-  }
-}`;
-
 /**
+ * @typedef {object} Setup  what every server is given for a case
+ * @property {number} memoryBytes  room for bodies
+ * @property {number} [diskBytes]  room on disk, for a case that must not fit in memory
+ * @property {{certificate: string, key: string}} [tls]  PEM files
+ * @property {number} [busyViewers]  responses in progress at once, if over a hundred
+ *
  * @typedef {object} Peer
  * @property {import('./processes.js').Tool} tool
- * @property {(folder: string, address: string, originUrl: string) => string[]} configure
+ * @property {(folder: string, address: string, originUrl: string, setup: Setup) => string[]} configure
  *   writes what one worker needs into the folder, and returns the arguments
+ * @property {boolean} [lacksTls]
  */
 
 /** @type {Record<string, Peer>} */
-export const peers = {
-  nginx: {
-    tool: { program: 'nginx', debianPackage: 'nginx-light' },
-    configure(folder, address, originUrl) {
-      const config = join(folder, 'nginx.conf');
-      writeFileSync(config, nginxConfig(folder, address, originUrl));
-      return ['-p', folder, '-e', 'stderr', '-c', config];
-    },
-  },
-};
+export const peers = { nginx, varnish, trafficserver };
 
-/** @param {Peer} peer @param {string} originUrl @param {number} [core] */
-export function startPeer({ tool, configure }, originUrl, core) {
+/** @param {Peer} peer @param {string} originUrl @param {number} [core] @param {Setup} [setup] */
+export async function startPeer({ tool, configure }, originUrl, core, setup = { memoryBytes: 256 * 2 ** 20 }) {
   const folder = temporaryFolder();
-  return startServer((address) => [requireTool(tool), ...configure(folder, address, originUrl)], core);
+  const commandFor = (/** @type {string} */ address) => [requireTool(tool), ...configure(folder, address, originUrl, setup)];
+  return { ...(await startServer(commandFor, core)), folder };
 }

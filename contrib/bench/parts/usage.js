@@ -27,15 +27,26 @@ function inspectNumbered(folder, inspect) {
 /** @param {number[]} numbers */
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 
-/** User and system time of every thread and process in a process group. @param {number} group */
-export function cpuSeconds(group) {
-  const ticks = inspectNumbered('/proc', (path) => {
+/** The processes of a group, with the user and system time of all their threads. @param {number} group */
+export function membersOf(group) {
+  return inspectNumbered('/proc', (path) => {
     const stat = read(`${path}/stat`);
     // From the field after the name: proc(5) numbers pgrp 5, and utime to cstime 14 to 17.
     const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ').map(Number);
-    return fields[2] === group ? sum(fields.slice(11, 15)) : 0;
-  });
-  return sum(ticks) / TICKS_PER_SECOND;
+    return fields[2] === group ? [{ pid: parseInt(stat), ticks: sum(fields.slice(11, 15)) }] : [];
+  }).flat();
+}
+
+/** @param {number} group */
+export const cpuSeconds = (group) => sum(membersOf(group).map(({ ticks }) => ticks)) / TICKS_PER_SECOND;
+
+/** @param {number} group */
+export const groupMemoryBytes = (group) => sum(membersOf(group).flatMap(({ pid }) => Object.values(memoryBytes(pid))));
+
+/** The blocks of the files under a folder, less any that go while it is read. @param {string} folder */
+export function folderBytes(folder) {
+  const names = readdirSync(folder, { recursive: true });
+  return sum(names.map((name) => (statSync(`${folder}/${name}`, { throwIfNoEntry: false })?.blocks ?? 0) * 512));
 }
 
 /** Resident memory plus the blocks of open memfds; a page that is both counts once. @param {number} pid */

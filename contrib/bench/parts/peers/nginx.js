@@ -1,0 +1,63 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+/**
+ * Configures one worker that keeps all its files in the folder, and returns the arguments.
+ * @param {string} folder
+ * @param {string} http the rest of the `http` block
+ */
+export function configureNginx(folder, http) {
+  const config = join(folder, 'nginx.conf');
+  const uses = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
+  writeFileSync(
+    config,
+    `daemon off;
+${process.getuid?.() === 0 ? 'user root;' : ''}
+worker_processes 1;
+pcre_jit on;
+pid ${folder}/nginx.pid;
+error_log stderr warn;
+events { worker_connections 16000; }
+http {
+  access_log off;
+  sendfile on;
+  tcp_nopush on;
+  keepalive_requests 1000000000;
+  ${uses.map((use) => `${use}_temp_path ${folder}/${use};`).join('\n  ')}
+  ${http}
+}`,
+  );
+  return ['-p', folder, '-e', 'stderr', '-c', config];
+}
+
+/** @type {import('../servers.js').Peer} */
+export const nginx = {
+  tool: { program: 'nginx', debianPackage: 'nginx-light' },
+  configure: (folder, address, originUrl, { memoryBytes, diskBytes, tls }) =>
+    configureNginx(
+      folder,
+      `open_file_cache max=4000;
+  open_file_cache_valid 1h;
+  proxy_cache_path ${folder}/cache keys_zone=bench:16m max_size=${diskBytes ?? memoryBytes} inactive=1d
+    use_temp_path=off manager_files=10000 manager_sleep=10ms;
+  upstream origin {
+    server ${new URL(originUrl).host};
+    keepalive 128;
+    keepalive_requests 1000000000;
+  }
+  server {
+    listen ${address} backlog=4096 ${tls ? 'ssl' : ''};
+    ${tls ? `ssl_certificate ${tls.certificate}; ssl_certificate_key ${tls.key}; ssl_protocols TLSv1.2 TLSv1.3;` : ''}
+    location / {
+      proxy_pass http://origin;
+      proxy_http_version 1.1;
+      proxy_set_header Connection "";
+      proxy_buffers 16 64k;
+      proxy_cache bench;
+      proxy_cache_lock on;
+      proxy_cache_lock_age 30s;
+      proxy_cache_lock_timeout 30s;
+    }
+  }`,
+    ),
+};
