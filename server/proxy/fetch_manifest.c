@@ -117,7 +117,7 @@ static void parse(task *work)
     manifest_facts learned = learn_and_rewrite(self);
     titles_leave_queue(self->node->titles, queued);
     self->facts.subject = learned.subject;
-    self->facts.update_period_ms = learned.update_period_ms;
+    self->facts.update_period_ms = entry_update_period(learned.update_period_ms);
     self->framed |= learned.subject.role != ROLE_PLAYLIST; /* a cut one would not have parsed */
     if (learned.restarted)
         forget_old_stream(self);

@@ -15,6 +15,16 @@ static _Atomic uint64_t heap_bytes, file_bytes;
 static atomic_bool ran_out;
 static atomic_uint open_files, file_limit;
 
+static char *chunk_at(const body *self, uint64_t offset)
+{
+    return self->chunk_slots ? self->chunks[offset / BODY_CHUNK_SIZE] : self->only_chunk;
+}
+
+static void set_chunk_at(body *self, uint64_t offset, char *chunk)
+{
+    *(self->chunk_slots ? &self->chunks[offset / BODY_CHUNK_SIZE] : &self->only_chunk) = chunk;
+}
+
 body *body_create(void)
 {
     body *self = calloc(1, sizeof *self);
@@ -50,9 +60,10 @@ void body_release(body *self)
         file_bytes -= self->size;
     }
     for (uint64_t offset = self->discarded; offset < self->allocated; offset += BODY_CHUNK_SIZE)
-        free(self->chunks[offset / BODY_CHUNK_SIZE]);
+        free(chunk_at(self, offset));
     heap_bytes -= self->allocated - self->discarded;
-    free(self->chunks);
+    if (self->chunk_slots)
+        free(self->chunks);
     free(self);
 }
 
@@ -61,20 +72,23 @@ static bool add_chunk(body *self, uint64_t expected)
     size_t index = self->allocated / BODY_CHUNK_SIZE;
     if (self->allocated % BODY_CHUNK_SIZE != 0)
         return false; /* more arrived than was expected */
-    if (index == self->chunk_slots) {
-        char **grown = reallocarray(self->chunks, 2 * index + 1, sizeof *grown);
+    if (index > 0 && index >= self->chunk_slots) {
+        char **grown = reallocarray(self->chunk_slots ? self->chunks : NULL, 2 * index + 1, sizeof *grown);
         if (!grown)
             return false;
+        if (!self->chunk_slots)
+            grown[0] = self->only_chunk;
         self->chunks = grown;
         self->chunk_slots = (uint32_t)(2 * index + 1);
     }
     uint64_t left = expected > self->size ? expected - self->size : BODY_CHUNK_SIZE;
     size_t size = left < BODY_CHUNK_SIZE ? left : BODY_CHUNK_SIZE;
-    self->chunks[index] = malloc(size);
-    if (!self->chunks[index]) {
+    char *chunk = malloc(size);
+    if (!chunk) {
         ran_out = true;
         return false;
     }
+    set_chunk_at(self, self->allocated, chunk);
     self->allocated += size;
     heap_bytes += size;
     return true;
@@ -87,7 +101,7 @@ bool body_append(body *self, span bytes, uint64_t expected)
             return false;
         size_t room = self->allocated - self->size;
         size_t taken = bytes.size < room ? bytes.size : room;
-        memcpy(self->chunks[self->size / BODY_CHUNK_SIZE] + self->size % BODY_CHUNK_SIZE, bytes.data, taken);
+        memcpy(chunk_at(self, self->size) + self->size % BODY_CHUNK_SIZE, bytes.data, taken);
         self->size += taken;
         bytes = (span){bytes.data + taken, bytes.size - taken};
     }
@@ -99,14 +113,14 @@ void body_seal(body *self)
     if (self->size >= self->allocated)
         return;
     /* Not realloc: shrinking in place would leave a hole that no whole chunk fits into. */
-    char **last = &self->chunks[self->size / BODY_CHUNK_SIZE];
+    char *last = chunk_at(self, self->size);
     size_t used = self->size % BODY_CHUNK_SIZE;
     char *exact = used ? malloc(used) : NULL;
     if (!exact)
         return;
-    memcpy(exact, *last, used);
-    free(*last);
-    *last = exact;
+    memcpy(exact, last, used);
+    free(last);
+    set_chunk_at(self, self->size, exact);
     heap_bytes -= self->allocated - self->size;
     self->allocated = self->size;
 }
@@ -114,7 +128,7 @@ void body_seal(body *self)
 void body_discard(body *self, uint64_t offset)
 {
     while (self->discarded + BODY_CHUNK_SIZE <= (offset < self->size ? offset : self->size)) {
-        free(self->chunks[self->discarded / BODY_CHUNK_SIZE]);
+        free(chunk_at(self, self->discarded));
         self->discarded += BODY_CHUNK_SIZE;
         heap_bytes -= BODY_CHUNK_SIZE;
     }
@@ -125,8 +139,7 @@ span body_piece(const body *self, uint64_t offset)
     if (offset >= self->size)
         return (span){"", 0};
     size_t within = offset % BODY_CHUNK_SIZE, room = BODY_CHUNK_SIZE - within;
-    return (span){self->chunks[offset / BODY_CHUNK_SIZE] + within,
-                  self->size - offset < room ? self->size - offset : room};
+    return (span){chunk_at(self, offset) + within, self->size - offset < room ? self->size - offset : room};
 }
 
 ssize_t body_read(const body *self, uint64_t offset, char *buffer, size_t size)

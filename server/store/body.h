@@ -21,7 +21,10 @@ typedef struct {
     uint64_t size;
     uint64_t allocated; /* how far the chunks reach */
     uint64_t discarded; /* the chunks before this offset are gone */
-    char **chunks;
+    union {
+        char *only_chunk; /* while `chunk_slots` is 0, which spares a small body an allocation */
+        char **chunks;
+    };
 } body;
 
 body *body_create(void);

@@ -110,7 +110,7 @@ entry *entry_decode(wire_reader *in, int64_t now_ms)
     facts.freshness.stale_while_revalidate_s = (uint32_t)wire_take(&block, 4);
     facts.freshness.stale_if_error_s = (uint32_t)wire_take(&block, 4);
     facts.freshness.shortened = wire_take(&block, 1) != 0;
-    facts.update_period_ms = take_ms(&block);
+    facts.update_period_ms = entry_update_period(take_ms(&block));
     facts.slice = wire_take(&block, 8);
     facts.total = wire_take_up_to(&block, 8, INT64_MAX);
     facts.version = wire_take(&block, 8);

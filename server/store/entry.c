@@ -8,17 +8,18 @@
 
 entry *entry_create(const entry_facts *facts, span key, span vary, span headers)
 {
-    entry *self = malloc(sizeof *self + key.size + vary.size + headers.size);
+    size_t strings_size = key.size + vary.size + headers.size;
+    entry *self = strings_size <= UINT16_MAX ? malloc(sizeof *self + strings_size) : NULL;
     if (!self)
         return NULL;
     span rest = key;
     *self = (entry){.references = 1,
                     .facts = *facts,
                     .id = hash_stable(key.data, key.size),
-                    .url_size = (uint32_t)span_cut(&rest, '\n').size,
-                    .key_size = (uint32_t)key.size,
-                    .vary_size = (uint32_t)vary.size,
-                    .headers_size = (uint32_t)headers.size};
+                    .url_size = (uint16_t)span_cut(&rest, '\n').size,
+                    .key_size = (uint16_t)key.size,
+                    .vary_size = (uint16_t)vary.size,
+                    .headers_size = (uint16_t)headers.size};
     memcpy(self->strings, key.data, key.size);
     memcpy(self->strings + key.size, vary.data, vary.size);
     memcpy(self->strings + key.size + vary.size, headers.data, headers.size);

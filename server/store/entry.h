@@ -20,11 +20,11 @@ typedef struct {
 typedef struct {
     subject subject;
     freshness freshness;
-    int64_t update_period_ms; /* of a live manifest */
     uint64_t slice;           /* which one, or WHOLE_RESOURCE */
     uint64_t total;           /* of a slice: the size of the whole resource */
     uint64_t version;         /* see conditional_version */
     unsigned status;          /* 200 for a slice too */
+    int32_t update_period_ms; /* of a live manifest */
 } entry_facts;
 
 typedef struct {
@@ -33,7 +33,7 @@ typedef struct {
     atomic_bool used;    /* with a disk: hit since memory was last short */
     entry_facts facts;
     uint64_t id; /* the stable hash of the key */
-    uint32_t url_size, key_size, vary_size, headers_size;
+    uint16_t url_size, key_size, vary_size, headers_size;
     char strings[];
 } entry;
 
@@ -41,6 +41,12 @@ typedef struct {
 entry *entry_create(const entry_facts *facts, span key, span vary, span headers);
 entry *entry_retain(entry *self);
 void entry_release(entry *self); /* accepts NULL */
+
+/* A longer period means the same to a cache as the longest that fits. */
+static inline int32_t entry_update_period(int64_t period_ms)
+{
+    return period_ms > INT32_MAX ? INT32_MAX : period_ms < 0 ? -1 : (int32_t)period_ms;
+}
 
 void key_append_slice(text *key, uint64_t slice);
 
