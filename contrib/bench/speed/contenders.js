@@ -27,12 +27,22 @@ export function pin(pid, list) {
   execFileSync(requireTool(taskset), ['-a', '-p', '-c', list.join(','), `${pid}`], { stdio: 'pipe' });
 }
 
+/** Keeps this process on the clients' core for a while. @template T @param {() => Promise<T>} work */
+export async function besideClients(work) {
+  pin(process.pid, [cores.load]);
+  try {
+    return await work();
+  } finally {
+    pin(process.pid, cores.all);
+  }
+}
+
 /** @param {string} url @param {import('node:https').RequestOptions} [options] */
 export async function fetchOnce(url, options) {
   const client = url.startsWith('https:') ? https : http;
   const request = client.get(url, { agent: false, signal: AbortSignal.timeout(30000), ...options });
   const [response] = /** @type {[http.IncomingMessage]} */ (await once(request, 'response'));
-  return { status: response.statusCode, headers: response.rawHeaders, body: await buffer(response) };
+  return { status: response.statusCode, headers: response.rawHeaders, reused: request.reusedSocket, body: await buffer(response) };
 }
 
 /** @param {Contender} server */

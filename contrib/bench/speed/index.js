@@ -1,7 +1,9 @@
 // The cases that `speed` stands for. To add one, add it to a table below.
 import { requireTool, taskset } from '../parts/processes.js';
 import { peers } from '../parts/servers.js';
+import { connections } from './connections.js';
 import { BARE } from './contenders.js';
+import { live } from './live.js';
 import { scaleCases } from './scale.js';
 import { throughputCases } from './throughput.js';
 import { wrk } from './wrk.js';
@@ -31,5 +33,5 @@ const complete = (speedCase) => ({
 });
 
 export const speedCases = Object.fromEntries(
-  Object.entries({ ...throughputCases, ...scaleCases }).map(([name, item]) => [name, complete(item)]),
+  Object.entries({ ...throughputCases, live, connections, ...scaleCases }).map(([name, item]) => [name, complete(item)]),
 );

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { segmentPath } from '../parts/origin.js';
 import { round } from '../parts/report.js';
-import { cores, fetchOnce, OURS, pin, startContender, statsOf } from './contenders.js';
+import { besideClients, cores, fetchOnce, OURS, pin, startContender, statsOf } from './contenders.js';
 import { startFileOrigin } from './origin.js';
 import { HOT_TITLE, KIB, MIB, missesOver, ROOM } from './throughput.js';
 import { compete, ratioOf, shrunk } from './turns.js';
@@ -122,16 +122,6 @@ async function timeline(options) {
   const growth = ratioOf(rows[1], rows[0], 'p99_ms');
   Object.assign(rows[1], { parsed, p99_growth: round(growth, 2), at_most: FLAT, met: growth <= FLAT });
   return rows;
-}
-
-/** Keeps this process on the clients' core for a while. @template T @param {() => Promise<T>} work */
-export async function besideClients(work) {
-  pin(process.pid, [cores.load]);
-  try {
-    return await work();
-  } finally {
-    pin(process.pid, cores.all);
-  }
 }
 
 /** @param {Options} options */

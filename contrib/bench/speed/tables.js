@@ -80,7 +80,7 @@ function tableOf(results) {
 }
 
 /** @param {string} name @param {Row[]} rows */
-export const titleOf = (name, [{ shrink }]) => speedCases[name].summary + (shrink ? ` (trial, --shrink ${shrink})` : '');
+export const titleOf = (name, [{ shrink }]) => speedCases[name].summary + (shrink ? ' (trial)' : '');
 
 /** @param {Map<string, Row[]>} results */
 export function markdownOf(results) {

@@ -87,7 +87,7 @@ export const throughputCases = {
     setup: { tls: await makeCertificate() },
   })),
   miss: againstNginx('all misses, 1 MiB', 1, (options) => ({ bytes: MIB, load: missesOver(100, options) })),
-  zipf: againstNginx('Zipf mix with eviction, 256 KiB', 1, () => ({
+  zipf: againstNginx('Zipf mix with eviction', 1, () => ({
     bytes: 256 * KIB,
     load: { pattern: 'zipf', titles: 1024, segments: 10, warmFetches: (3 * ROOM.memoryBytes) / (256 * KIB) },
   })),

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 /** @param {string} address @param {import('../servers.js').Setup} setup */
-function recordsOf(address, { memoryBytes, tls }) {
+function recordsOf(address, { memoryBytes, tls, busyViewers }) {
   const [host, port] = address.split(':');
   const records = {
     'admin.user_id': '#-1',
@@ -24,7 +24,8 @@ function recordsOf(address, { memoryBytes, tls }) {
     'cache.read_while_writer.max_retries': 1000,
     'http.cache.max_open_read_retries': 1000,
     'http.cache.open_write_fail_action': 5,
-    'ssl.max_record_size': 0,
+    // They get it a fragment at a time, which is 1 MiB by default.
+    ...(busyViewers && { 'cache.target_fragment_size': 16384, 'cache.read_while_writer_retry.delay': 5 }),
   };
   return Object.entries(records)
     .map(([name, value]) => `CONFIG proxy.config.${name} ${typeof value === 'number' ? 'INT' : 'STRING'} ${value}`)
