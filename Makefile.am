@@ -7,7 +7,8 @@ bin_PROGRAMS =
 check_PROGRAMS =
 noinst_LIBRARIES =
 CLEANFILES =
-EXTRA_DIST = LICENSE README.md docs contrib tests/e2e tests/browser tests/fuzz package.json package-lock.json .npmrc
+EXTRA_DIST = LICENSE README.md docs contrib tests/e2e tests/browser tests/fuzz tests/install \
+	package.json package-lock.json .npmrc .ci .clang-format .clang-tidy eslint.config.js tsconfig.json
 TESTS = $(check_PROGRAMS)
 
 include mpd/local.mk
@@ -15,5 +16,11 @@ include policies/local.mk
 include policies/reference/local.mk
 include server/local.mk
 include contrib/sim/local.mk
+include contrib/man/local.mk
 include www/local.mk
 include tests/local.mk
+
+# contrib/ is taken whole, and a build in the source folder leaves its products there.
+dist-hook:
+	chmod -R u+w "$(distdir)/contrib"
+	cd "$(distdir)/contrib/sim" && rm -rf .deps .dirstamp *.o named_scenarios.c

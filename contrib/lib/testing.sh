@@ -16,9 +16,23 @@ record() {
     echo "$passed $failed $skipped $label" >>"$tally"
 }
 
+# record_since START LABEL STATUS...: record, with the time taken since $SECONDS was START.
+record_since() {
+    record "$2, $((SECONDS - $1)) s" "${@:3}"
+}
+
+# step LABEL COMMAND...
+step() {
+    local label=$1 status=0 start=$SECONDS
+    shift
+    say "$label"
+    "$@" || status=$?
+    record_since $start "$label" $status
+}
+
 # run_unit_tests LABEL [MAKE-ARGUMENT...]
 run_unit_tests() {
-    local label=$1 status=0 passed=0 failed=0 result log cases bad
+    local label=$1 status=0 start=$SECONDS passed=0 failed=0 result log cases bad
     shift
     say "$label"
     find "$build" -name '*.trs' -delete
@@ -32,12 +46,12 @@ run_unit_tests() {
         failed=$((failed + bad))
     done < <(find "$build" -name '*.trs' -print0)
     ((passed > 0)) || status=1
-    record "$label" $status $passed $failed
+    record_since $start "$label" $status $passed $failed
 }
 
 # run_node_tests LABEL FILE...
 run_node_tests() {
-    local label=$1 status=0 report=$build/node-tests.tap passed failed skipped
+    local label=$1 status=0 start=$SECONDS report=$build/node-tests.tap passed failed skipped
     shift
     say "$label"
     : >"$report"
@@ -50,7 +64,7 @@ run_node_tests() {
     read -r passed failed skipped < <(awk '/^# [a-z]+ [0-9]+$/ { count[$2] = $3 }
         END { print count["pass"] + 0, count["fail"] + count["cancelled"], count["skipped"] + count["todo"] }' "$report")
     ((passed > 0)) || status=1
-    record "$label" $status "$passed" "$failed" "$skipped"
+    record_since $start "$label" $status "$passed" "$failed" "$skipped"
 }
 
 # Prints each step and the totals; fails if anything did.
