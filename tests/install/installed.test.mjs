@@ -63,7 +63,7 @@ test('the package plays the title for an ordinary user, with its example configu
 
 test('what a clone installs plays the title for an ordinary user', async (t) => {
   const root = makeOpenFolder(t);
-  cpSync(join(products, 'from-clone/usr/local'), root, { recursive: true });
+  cpSync(join(products, 'from-clone/usr'), root, { recursive: true });
   output('chmod', ['-R', 'a+rX', root]);
   await assertPlays(t, await serveTitle(t, join(root, 'bin/ripplecache'), []));
 });
@@ -104,6 +104,12 @@ test('systemd accepts the unit, which is not restarted for lack of an origin', (
   const started = spawnSync(program, flags, { encoding: 'utf8', timeout: 20_000 });
   assert.match(started.stderr, /origin/);
   assert.equal(started.status, Number(setting('RestartPreventExitStatus')));
+});
+
+test('the package does not start the service when installed, and stops it when removed', () => {
+  const actions = (script) => output('dpkg-deb', ['--info', product('.deb'), script]).match(/(?<=deb-systemd-invoke )\S+/g);
+  assert.deepEqual(actions('postinst'), ['try-restart']);
+  assert.deepEqual(actions('prerm'), ['stop']);
 });
 
 test('after logrotate, requests go to a new access log', async (t) => {
