@@ -5,12 +5,7 @@
 /* A rise must leave this much of upstream's rate in hand. Staying need not, so the advice does not flap. */
 static const double SHARE_TO_RISE = 0.9;
 
-/* Of the buffer beyond the reserve, this much may be spent on misses. A player switches down by itself long
- * before its buffer is empty. */
-static const double BUFFER_SHARE = 0.5;
-
 enum {
-    RESERVE_MS = 4000,
     HORIZON_MS = 30 * 1000,
     FEWEST_AHEAD = 4,
     MOST_AHEAD = 32,
@@ -23,7 +18,8 @@ static unsigned clamp(double value, unsigned least, unsigned most)
 }
 
 /* Counts in segment durations: each segment adds one to the viewer's buffer, and a missing one costs its
- * fetch. For a viewer to rise, its buffer and the hits must pay for each miss beforehand. For one who stays,
+ * fetch. For a viewer to rise, hits must pay for each miss beforehand: dash.js spends its buffer on fetching
+ * that buffer again at the new bitrate. For one who stays,
  * it is enough that they do so within the horizon. */
 static bool can_keep_up(const viewer_outlook *outlook, int rung)
 {
@@ -32,8 +28,7 @@ static bool can_keep_up(const viewer_outlook *outlook, int rung)
                   (outlook->upstream_rate * (rising ? SHARE_TO_RISE : 1));
     if (cost <= 1)
         return true;
-    double duration_ms = outlook->duration_ms ? outlook->duration_ms : USUAL_DURATION_MS;
-    double buffer = BUFFER_SHARE * fmax((double)outlook->buffer_ms - RESERVE_MS, 0) / duration_ms;
+    double duration_ms = outlook->duration_ms ? outlook->duration_ms : USUAL_DURATION_MS, buffer = 0;
     uint32_t held = 0;
     unsigned count = outlook->survey_ahead(
         outlook->context, rung, clamp(ceil(HORIZON_MS / duration_ms), FEWEST_AHEAD, MOST_AHEAD), &held);

@@ -15,7 +15,6 @@ typedef struct {
      * Sets bit i of `held` if this node has the i-th. */
     unsigned (*survey_ahead)(void *context, int rung, unsigned count, uint32_t *held);
     void *context;
-    uint32_t buffer_ms; /* what the player says that it has; 0 when it does not say */
 } viewer_outlook;
 
 /* The highest rung that the viewer can keep up: upstream can bring what is missing of it in time. */

@@ -1,7 +1,6 @@
 /* Works out a response's reward, and what CMSD (CTA-5006) tells the player with it. */
 #include "server/playback/state.h"
 
-#include "server/http/cmcd.h"
 #include "server/http/headers.h"
 #include "server/proxy/titles.h"
 
@@ -41,11 +40,10 @@ static const mpd_ladder *ladder_of(exchange *answering)
 
 static unsigned survey_ahead(void *context, int rung, unsigned count, uint32_t *held)
 {
-    exchange *answering = context;
+    const exchange *answering = context;
     place here = {0};
     text key = {0};
     uint64_t slice;
-    answering->showing.personal = true;
     bool known = place_of_request(answering, &here);
     unsigned seen = 0;
     for (; known && seen < count && place_advance(answering, &here, seen ? NO_RUNG : rung); seen++)
@@ -60,8 +58,6 @@ static void advise(exchange *answering, const mpd_ladder *rungs, int rung)
 {
     showing *shown = &answering->showing;
     playback *shared = answering->worker->node->playback;
-    cmcd data;
-    cmcd_of_request(&answering->request, &data);
     viewer_outlook outlook = {
         .rungs = rungs_of(rungs),
         .rung = rung,
@@ -69,11 +65,12 @@ static void advise(exchange *answering, const mpd_ladder *rungs, int rung)
         .duration_ms = shown->subject.segment.duration_ms,
         .upstream_rate = sources_fetch_rate(&shared->sources, SOURCE_ANY_UPSTREAM, answering->now_ms),
         .survey_ahead = survey_ahead,
-        .context = answering,
-        .buffer_ms = data.has_buffer ? data.buffer_ms : 0};
+        .context = answering};
     int highest = steering_highest_rung(&outlook);
-    shown->over_cap = rung > highest;
-    shown->personal &= data.has_buffer;
+    /* Where upstream limits the bitrate, only a viewer who sits at the limit will stay on its rung. */
+    bool limited = steering_is_tight(outlook.upstream_rate, rungs->bandwidths[rungs->count - 1]);
+    bool is_top = (size_t)rung + 1 == rungs->count;
+    shown->unsettled = limited && (rung != highest || !(is_top || answering->settings->cmsd));
     if (!answering->settings->cmsd)
         return;
     shown->capped = (size_t)highest + 1 < rungs->count;

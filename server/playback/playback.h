@@ -13,8 +13,8 @@ typedef struct {
     uint32_t reward;   /* in thousandths */
     uint32_t max_kbps; /* CMSD's mb; 0 to say nothing */
     bool capped;
-    bool personal; /* the advice rests on this viewer's buffer, so no other may be given it */
-    bool over_cap; /* the segment's own bitrate is more than is advised */
+    bool unsettled; /* the viewer is likely to switch, so a prefetch would be waste on a link that has none to
+                       spare */
 } showing;
 
 playback *playback_create(void);

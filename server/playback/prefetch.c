@@ -201,7 +201,8 @@ typedef struct {
 static bool is_in_the_way(const void *context, const fill *prefetch)
 {
     const rivalry *self = context;
-    return prefetch->title == self->asked->title && prefetch->bandwidth > self->asked->bandwidth &&
+    return prefetch->title == self->asked->title && prefetch->bandwidth &&
+           prefetch->bandwidth != self->asked->bandwidth &&
            steering_is_tight(self->upstream_rate, prefetch->bandwidth);
 }
 
@@ -260,7 +261,7 @@ void prefetch_consider(exchange *answering)
         answering->lookup.verbatim || answering->source.windowed || head->facts.status != MHD_HTTP_OK ||
         head->facts.freshness.lifetime_ms <= 0)
         return;
-    if (answering->showing.subject.segment.title && (!is_playing(answering) || answering->showing.over_cap))
+    if (answering->showing.subject.segment.title && (!is_playing(answering) || answering->showing.unsettled))
         return;
     /* While this segment is still arriving, the next would compete with it. A live one arrives at its own
      * pace. */

@@ -180,7 +180,7 @@ static fetch *create(worker *home, const fetch_order *order)
     self->fill->nudge = on_nudge;
     self->fill->producer = self;
     self->fill->speculative = order->speculative;
-    self->fill->bandwidth = order->subject.segment.bandwidth;
+    self->fill->bandwidth = subject_is_video_segment(&order->subject) ? order->subject.segment.bandwidth : 0;
     return self;
 }
 

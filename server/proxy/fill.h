@@ -79,7 +79,7 @@ struct fill {
     task nudge_task;
 
     uint64_t title;
-    uint32_t bandwidth; /* of a prefetch */
+    uint32_t bandwidth; /* of a video segment; otherwise 0 */
     size_t key_size;
     char key[];
 };

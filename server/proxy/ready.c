@@ -101,7 +101,7 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
     const entry *head = held->entry;
     const freshness *life = &head->facts.freshness;
     if (answered->source.outcome != OUTCOME_HIT || !is_plain_request(answered) || head->vary_size ||
-        answered->source.prefetched || answered->showing.personal || life->shortened ||
+        answered->source.prefetched || life->shortened ||
         head->facts.status != MHD_HTTP_OK || answered->now_ms < life->born_ms)
         return NULL;
     ready *self = malloc(sizeof *self);

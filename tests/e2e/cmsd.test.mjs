@@ -97,25 +97,14 @@ test('a player on another site may read CMSD', async (t) => {
   for (const name of [/CMSD-Static|\*/i, /CMSD-Dynamic|\*/i]) assert.match(headers['access-control-expose-headers'], name);
 });
 
-test('a viewer with a long buffer is allowed more, and nobody else is given that advice', async (t) => {
-  const { node } = await startBehindSlowOrigin(t, [1], { workers: 1 });
-  const capWith = async (bufferMs) =>
-    capOf(await node.get(segment(TOP_KBPS, 1), { 'cmcd-request': `bl=${bufferMs}` }));
-  for (let round = 0; round < 2; round++) {
-    assert.ok((await capWith(120_000)) >= TOP_KBPS + AUDIO_KBPS);
-    assert.ok((await capWith(0)) < TOP_KBPS);
-  }
-});
-
-test('on a tight link, a prefetch gives way when its viewer switches down', async (t) => {
-  const { node, link } = await startBehindSlowOrigin(t, numbersFrom(1, SEGMENTS - 20), { prefetch: 4 });
-  await eventually(async () => (await node.stats()).upstream.in_flight === 0);
-  const { wasted } = (await node.stats()).prefetch;
+test('on a tight link, a prefetch gives way when its viewer switches', async (t) => {
+  const cached = numbersFrom(1, SEGMENTS).filter((number) => number !== 10);
+  const { node, link } = await startBehindSlowOrigin(t, [], { prefetch: 4 });
+  await together(cached.length, (index) => node.get(segment(TOP_KBPS, cached[index]), { 'cdn-loop': 'filler' }));
   link.delayMs = 4000;
-  const deep = { 'cmcd-request': 'bl=120000' };
-  await play(node, numbersFrom(SEGMENTS - 21, SEGMENTS - 20).map((number) => segment(TOP_KBPS, number)), deep);
-  await node.statsReach({ upstream: { in_flight: 1 } });
+  await play(node, [segment(TOP_KBPS, 8), segment(TOP_KBPS, 9)]);
+  await node.statsReach({ prefetch: { started: 1, wasted: 0 } });
   link.delayMs = 0;
-  await node.get(segment(500, SEGMENTS - 19), deep);
-  await node.statsReach({ prefetch: { wasted: wasted + 1 } });
+  await node.get(segment(500, 10));
+  await node.statsReach({ prefetch: { wasted: 1, wasted_bytes: 0 } });
 });
