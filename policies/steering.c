@@ -19,8 +19,8 @@ static unsigned clamp(double value, unsigned least, unsigned most)
 
 /* Counts in segment durations: each segment adds one to the viewer's buffer, and a missing one costs its
  * fetch. For a viewer to rise, hits must pay for each miss beforehand: dash.js spends its buffer on fetching
- * that buffer again at the new bitrate. For one who stays,
- * it is enough that they do so within the horizon. */
+ * that buffer again at the new bitrate. For one who stays, it is enough that they do so within the horizon.
+ */
 static bool can_keep_up(const viewer_outlook *outlook, int rung)
 {
     bool rising = rung > outlook->rung;

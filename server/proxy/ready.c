@@ -2,6 +2,7 @@
 
 #include "server/base/clock.h"
 #include "server/base/counters.h"
+#include "server/proxy/source.h"
 
 #include <stdlib.h>
 
@@ -101,8 +102,8 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
     const entry *head = held->entry;
     const freshness *life = &head->facts.freshness;
     if (answered->source.outcome != OUTCOME_HIT || !is_plain_request(answered) || head->vary_size ||
-        answered->source.prefetched || life->shortened ||
-        head->facts.status != MHD_HTTP_OK || answered->now_ms < life->born_ms)
+        answered->source.prefetched || life->shortened || head->facts.status != MHD_HTTP_OK ||
+        answered->now_ms < life->born_ms)
         return NULL;
     ready *self = malloc(sizeof *self);
     if (!self)
@@ -138,6 +139,7 @@ enum MHD_Result ready_send(exchange *asking)
 {
     const ready *self = asking->ready;
     exchange_note_demand(asking, &self->object);
+    source_count_hit(asking, self->held);
     asking->showing = self->showing;
     exchange_count(asking, OUTCOME_HIT);
     counter_add(BYTES_SERVED, self->count);

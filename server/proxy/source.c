@@ -194,6 +194,12 @@ static bool awaits_body(exchange *self, cached *found, body *loaded)
     return waits;
 }
 
+void source_count_hit(const exchange *self, cached found)
+{
+    if (!self->settings->tls_certificate_file) /* TLS cannot use sendfile */
+        upkeep_promote(self->worker->node->store, self->worker->node->upkeep, found);
+}
+
 static void take_stored(exchange *self, cached found, outcome how)
 {
     node *owner = self->worker->node;
@@ -202,8 +208,7 @@ static void take_stored(exchange *self, cached found, outcome how)
     self->source.outcome = how;
     if (owner->disk)
         atomic_store_explicit(&found.entry->used, true, memory_order_relaxed);
-    if (!self->settings->tls_certificate_file) /* TLS cannot use sendfile */
-        upkeep_promote(owner->store, owner->upkeep, found);
+    source_count_hit(self, found);
     if (found.entry->facts.subject.role == ROLE_MANIFEST)
         titles_refresh(owner, found);
 }

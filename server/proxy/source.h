@@ -20,3 +20,4 @@ void source_move_to_slice(exchange *self, uint64_t slice);
 role source_role(exchange *self);
 
 void source_count_bytes(const source *from, uint64_t served);
+void source_count_hit(const exchange *self, cached found);

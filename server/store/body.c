@@ -9,8 +9,6 @@
 #define MADV_COLLAPSE 25
 #endif
 
-enum { HUGE_PAGE_SIZE = 2 * 1024 * 1024 };
-
 static _Atomic uint64_t heap_bytes, file_bytes;
 static atomic_bool ran_out;
 static atomic_uint open_files, file_limit;
@@ -23,6 +21,15 @@ static char *chunk_at(const body *self, uint64_t offset)
 static void set_chunk_at(body *self, uint64_t offset, char *chunk)
 {
     *(self->chunk_slots ? &self->chunks[offset / BODY_CHUNK_SIZE] : &self->only_chunk) = chunk;
+}
+
+/* Only the last chunk can be short, and a short one comes from malloc. */
+static void free_chunk_at(const body *self, uint64_t offset)
+{
+    if (self->allocated - offset >= BODY_CHUNK_SIZE)
+        chunk_give_back(chunk_at(self, offset));
+    else
+        free(chunk_at(self, offset));
 }
 
 body *body_create(void)
@@ -60,7 +67,7 @@ void body_release(body *self)
         file_bytes -= self->size;
     }
     for (uint64_t offset = self->discarded; offset < self->allocated; offset += BODY_CHUNK_SIZE)
-        free(chunk_at(self, offset));
+        free_chunk_at(self, offset);
     heap_bytes -= self->allocated - self->discarded;
     if (self->chunk_slots)
         free(self->chunks);
@@ -83,7 +90,7 @@ static bool add_chunk(body *self, uint64_t expected)
     }
     uint64_t left = expected > self->size ? expected - self->size : BODY_CHUNK_SIZE;
     size_t size = left < BODY_CHUNK_SIZE ? left : BODY_CHUNK_SIZE;
-    char *chunk = malloc(size);
+    char *chunk = size == BODY_CHUNK_SIZE ? chunk_take() : malloc(size);
     if (!chunk) {
         ran_out = true;
         return false;
@@ -119,7 +126,7 @@ void body_seal(body *self)
     if (!exact)
         return;
     memcpy(exact, last, used);
-    free(last);
+    free_chunk_at(self, self->size - used);
     set_chunk_at(self, self->size, exact);
     heap_bytes -= self->allocated - self->size;
     self->allocated = self->size;
@@ -128,7 +135,7 @@ void body_seal(body *self)
 void body_discard(body *self, uint64_t offset)
 {
     while (self->discarded + BODY_CHUNK_SIZE <= (offset < self->size ? offset : self->size)) {
-        free(chunk_at(self, self->discarded));
+        free_chunk_at(self, self->discarded);
         self->discarded += BODY_CHUNK_SIZE;
         heap_bytes -= BODY_CHUNK_SIZE;
     }

@@ -3,15 +3,16 @@
 #pragma once
 
 #include "server/base/text.h"
+#include "server/store/chunks.h"
 
 #include <stdatomic.h>
 #include <sys/types.h>
 
-enum { BODY_CHUNK_SIZE = 64 * 1024, BODY_LARGE_SIZE = 64 * 1024 + 1 };
+enum { BODY_LARGE_SIZE = BODY_CHUNK_SIZE + 1 };
 
 typedef struct {
     atomic_uint references;
-    atomic_bool promoting;  /* a copy to a file was asked for */
+    atomic_uchar hits;      /* on the heap, until it is copied to a file */
     atomic_bool superseded; /* the store now holds another copy of these bytes */
     bool on_disk;           /* the bytes are in the disk store, and take no memory */
     bool cold;              /* and its file is not open, so they cannot be read: see disk_await_body */

@@ -6,7 +6,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { HEAP_SLACK_BYTES = 12 * 1024 * 1024, MOST_PENDING_BYTES = 16 * 1024 * 1024 };
+/* The copy costs about as much as it saves on this many hits. */
+enum { HITS_TO_PROMOTE = 4 };
+
+enum { HEAP_SLACK_BYTES = 8 * 1024 * 1024, MOST_PENDING_BYTES = 16 * 1024 * 1024 };
 
 typedef struct {
     task work;
@@ -24,7 +27,7 @@ static void promote(task *work)
     if (copy)
         store_replace_body(self->owner, self->hit, copy);
     else
-        self->hit.body->promoting = false;
+        self->hit.body->hits = 0;
     body_release(copy);
     pending_bytes -= self->hit.body->size;
     cached_release(&self->hit);
@@ -35,7 +38,7 @@ static void promote(task *work)
 void upkeep_promote(store *owner, task_thread *thread, cached hit)
 {
     if (hit.body->file >= 0 || hit.body->size < BODY_LARGE_SIZE || pending_bytes > MOST_PENDING_BYTES ||
-        !body_files_available() || atomic_exchange(&hit.body->promoting, true))
+        !body_files_available() || hit.body->hits >= HITS_TO_PROMOTE || ++hit.body->hits != HITS_TO_PROMOTE)
         return;
     promotion *self = malloc(sizeof *self);
     if (!self)
@@ -58,7 +61,8 @@ static int64_t resident_overhead(void)
     span_cut(&rest, ' ');
     if (!span_to_number(span_cut(&rest, ' '), &resident) || !span_to_number(span_cut(&rest, ' '), &shared))
         return 0;
-    return (int64_t)(resident - shared) * sysconf(_SC_PAGESIZE) - (int64_t)body_heap_bytes();
+    return (int64_t)(resident - shared) * sysconf(_SC_PAGESIZE) -
+           (int64_t)(body_heap_bytes() + chunks_idle_bytes());
 }
 
 /* Freed chunks are worth keeping for the next fill, but not once bodies have moved to files for good. */
@@ -68,6 +72,7 @@ void upkeep_trim_heap(void)
     static int64_t lowest_overhead;
     if (pthread_mutex_trylock(&lock) != 0)
         return;
+    chunks_trim();
     int64_t overhead = resident_overhead();
     if (overhead > lowest_overhead + HEAP_SLACK_BYTES) {
         malloc_trim(0);

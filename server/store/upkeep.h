@@ -4,7 +4,8 @@
 #include "server/base/tasks.h"
 #include "server/store/store.h"
 
-/* On a hit: has a large heap body copied to a file, on `thread`, so that later hits go by sendfile. */
+/* On a hit: has a large heap body that proves popular copied to a file, on `thread`, so that later hits go by
+ * sendfile. */
 void upkeep_promote(store *owner, task_thread *thread, cached hit);
 
 /* Returns freed heap to the system when much of it has built up. Cheap otherwise; safe from any thread. */

@@ -1,0 +1,17 @@
+/* Full-size body chunks, cut from huge pages and used again. Taking them from malloc costs a page fault for
+ * every 4 KiB of a miss, which is more than receiving and sending it. Safe from any thread. */
+#pragma once
+
+#include <stdint.h>
+
+enum { BODY_CHUNK_SIZE = 64 * 1024, HUGE_PAGE_SIZE = 2 * 1024 * 1024 };
+
+/* NULL without memory. */
+char *chunk_take(void);
+void chunk_give_back(char *chunk);
+
+/* Returns idle chunks to the system, but for a few. Not for a worker. */
+void chunks_trim(void);
+
+/* Memory that idle chunks take. */
+uint64_t chunks_idle_bytes(void);
