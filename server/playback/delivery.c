@@ -57,13 +57,12 @@ void delivery_watch(exchange *ended)
     delivery *watched = &self->deliveries[self->delivery_count++];
     /* A range of a segment that has its own URL is not the whole segment. */
     bool is_part = ended->request.ranged && !ended->showing.subject.segment.single_file;
-    *watched = (delivery){
-        .connection = ended,
-        .socket = MHD_get_connection_info(ended->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
-        .began_us = ended->began_us,
-        .bytes = (double)ended->sent.bytes,
-        .bits = is_part ? 8 * (double)ended->sent.bytes
-                        : playback_bits_of(&ended->showing.subject, ended->sent.bytes)};
+    *watched = (delivery){.connection = ended,
+                          .socket = exchange_socket(ended),
+                          .began_us = ended->began_us,
+                          .bytes = (double)ended->sent.bytes,
+                          .bits = is_part ? 8 * (double)ended->sent.bytes
+                                          : playback_bits_of(&ended->showing.subject, ended->sent.bytes)};
     ended->is_delivering = true;
     if (!settle(self, watched, false) && !ev_is_active(&self->delivery_poll))
         ev_timer_again(self->home->thread.loop, &self->delivery_poll);

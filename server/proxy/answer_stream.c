@@ -61,16 +61,18 @@ static ssize_t read_source(exchange *self, uint64_t offset, char *buffer, size_t
  */
 static ssize_t cut_short(const exchange *self)
 {
-    shutdown(MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd,
-             SHUT_WR);
+    shutdown(exchange_socket(self), SHUT_WR);
     return MHD_CONTENT_READER_END_WITH_ERROR;
 }
 
 static ssize_t pull(void *context, uint64_t position, char *buffer, size_t size)
 {
     exchange *self = context;
-    ssize_t got = read_source(self, self->stream.first + position, buffer, size);
+    (void)position; /* it leaves out what was relayed */
+    ssize_t got = read_source(self, self->stream.first + self->sent.bytes, buffer, size);
     if (got == FILL_WAIT) {
+        self->stream.relayable =
+            self->stream.open_ended && !self->is_http_1_0 && !self->settings->tls_certificate_file;
         MHD_suspend_connection(self->connection);
         return 0;
     }

@@ -3,6 +3,7 @@
 #include "server/base/clock.h"
 #include "server/proxy/access_log.h"
 #include "server/proxy/intake.h"
+#include "server/proxy/relay.h"
 #include "server/proxy/reply.h"
 #include "server/runtime/tls.h"
 
@@ -37,8 +38,8 @@ static gnutls_session_t tls_session(const exchange *self)
 /* The daemon takes no response in the middle of a request, so this one goes past it. */
 static void hang_up(exchange *self, unsigned status, const char *cause)
 {
-    int client = MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
-    if (self->phase != PHASE_IDLE) {
+    int client = exchange_socket(self);
+    if (self->phase == PHASE_HEADERS || self->phase == PHASE_BODY) {
         text response = {0};
         text_printf(&response,
                     "HTTP/1.1 %u %s\r\nConnection: close\r\nContent-Type: text/plain\r\nContent-Length: "
@@ -65,11 +66,17 @@ void connection_drop_overdue(worker *home)
     }
 }
 
+void connection_abort_relays(worker *home)
+{
+    for (exchange *each = home->exchanges; each; each = each->next)
+        relay_abort(each);
+}
+
 static void on_wake(task *work)
 {
     exchange *self = CONTAINER_OF(work, exchange, reader.wake);
-    MHD_resume_connection(self->connection);
-    worker_serve_soon(self->worker);
+    if (!self->stream.relayable || !relay_pass_on(self))
+        exchange_hand_to_daemon(self);
 }
 
 static void end_request(exchange *self, bool completed)

@@ -8,3 +8,5 @@ struct MHD_Daemon *connection_start_daemon(worker *home);
 
 /* The daemon's own timeout restarts with every byte, so it does not stop a request that trickles in. */
 void connection_drop_overdue(worker *home);
+
+void connection_abort_relays(worker *home);

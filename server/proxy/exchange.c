@@ -35,6 +35,18 @@ void exchange_count(exchange *self, outcome how)
         playback_observe(self);
 }
 
+void exchange_hand_to_daemon(exchange *self)
+{
+    self->stream.relayable = false;
+    MHD_resume_connection(self->connection);
+    worker_serve_soon(self->worker);
+}
+
+int exchange_socket(const exchange *self)
+{
+    return MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+}
+
 const struct sockaddr *exchange_client(const exchange *self)
 {
     return MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;

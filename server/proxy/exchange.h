@@ -41,6 +41,8 @@ typedef struct {
 typedef struct {
     uint64_t first, version, total;
     bool sliced, open_ended;
+    bool relayable; /* plain chunks, of which the daemon has sent all that it was given */
+    struct leftover *leftover;
 } stream;
 
 typedef struct exchange exchange;
@@ -109,4 +111,7 @@ void exchange_note_demand(exchange *self, const policy_object *object);
 void exchange_add_dead_end(const exchange *self, const node_set *searched, text *headers);
 
 void exchange_count(exchange *self, outcome how);
+/* Resumes the suspended connection. */
+void exchange_hand_to_daemon(exchange *self);
+int exchange_socket(const exchange *self);
 const struct sockaddr *exchange_client(const exchange *self);

@@ -128,6 +128,7 @@ void worker_close_connections(worker *self)
     ev_io_stop(self->thread.loop, &self->daemon_events);
     ev_timer_stop(self->thread.loop, &self->daemon_timeout);
     ev_idle_stop(self->thread.loop, &self->stay_awake);
+    connection_abort_relays(self);
     MHD_run(self->daemon); /* takes in the connections that were just resumed */
     MHD_stop_daemon(self->daemon);
     self->daemon = NULL;

@@ -149,3 +149,25 @@ test('a viewer learns at once that its body was cut, though other connections ar
   failure.open();
   await eventually(() => whole === false, PATIENCE_MS / 2);
 });
+
+test('viewers of a growing body get every byte in order, whether they keep up, stall or speak HTTP/1.0', async (t) => {
+  const pieces = Array.from({ length: 150 }, (_, index) => seededBody(index, 60_000 + index));
+  const opened = gate();
+  const paced = async (_request, response) => {
+    response.writeHead(200, CACHEABLE).write('start');
+    await opened;
+    for (const piece of pieces) await new Promise((next) => response.write(piece, () => setTimeout(next, 3)));
+    response.end();
+  };
+  const { node } = await startEdge(t, { '/1.m4s': paced });
+  const whole = Buffer.concat([Buffer.from('start'), ...pieces]);
+  const eager = await node.stream('/1.m4s');
+  const stalled = await node.stream('/1.m4s', { paused: true });
+  await node.stream('/1.m4s', { paused: true }); // never reads, and must not keep the node from stopping
+  const old = node.raw('GET /1.m4s HTTP/1.0\r\n\r\n');
+  await node.statsReach({ requests: { total: 4 } });
+  opened.open();
+  assertBody(await eager.finish(), whole);
+  assertBody(await stalled.finish(), whole);
+  assert.ok((await old).endsWith(`\r\n\r\n${whole.toString('latin1')}`));
+});
