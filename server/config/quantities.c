@@ -130,8 +130,8 @@ static bool parse_quota(const option_input *input)
         return option_refuse(input, "expected NAME=SHARE with no spaces, such as video-8000k=40%%");
     uint8_t partition = partition_named((span){input->value, (size_t)(equals - input->value)});
     if (partition == PARTITION_COUNT) {
-        for (uint8_t i = 0; i < PARTITION_COUNT; i++)
-            text_printf(input->problem, "%s%s", i ? ", " : "the partitions are ", partition_name(i));
+        for (int i = 0; i < PARTITION_COUNT; i++)
+            text_printf(input->problem, "%s%s", i ? ", " : "the partitions are ", partition_name((uint8_t)i));
         return false;
     }
     if (quotas[partition] > 0)

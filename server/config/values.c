@@ -168,7 +168,7 @@ static bool parse_secret_file(const option_input *input)
 static bool parse_long_secret(const option_input *input)
 {
     return parse_secret_file(input) &&
-           (strlen(*(char **)input->field) >= SECRET_MINIMUM ||
+           (span_of(*(char **)input->field).size >= SECRET_MINIMUM ||
             option_refuse(input, "the secret needs at least %d characters", SECRET_MINIMUM));
 }
 

@@ -66,7 +66,10 @@ void body_release(body *self)
         open_files--;
         file_bytes -= self->size;
     }
-    for (uint64_t offset = self->discarded; offset < self->allocated; offset += BODY_CHUNK_SIZE)
+    uint64_t offset = self->discarded;
+    for (; offset + BODY_CHUNK_SIZE <= self->allocated; offset += BODY_CHUNK_SIZE)
+        chunk_give_back(chunk_at(self, offset));
+    if (offset < self->allocated)
         free_chunk_at(self, offset);
     heap_bytes -= self->allocated - self->discarded;
     if (self->chunk_slots)
@@ -135,7 +138,7 @@ void body_seal(body *self)
 void body_discard(body *self, uint64_t offset)
 {
     while (self->discarded + BODY_CHUNK_SIZE <= (offset < self->size ? offset : self->size)) {
-        free_chunk_at(self, self->discarded);
+        chunk_give_back(chunk_at(self, self->discarded));
         self->discarded += BODY_CHUNK_SIZE;
         heap_bytes -= BODY_CHUNK_SIZE;
     }

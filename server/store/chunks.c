@@ -141,25 +141,37 @@ static void hollow_out(slab *self, uint32_t mask)
     pthread_mutex_unlock(&lock);
 }
 
-void chunks_trim(void)
+/* Takes the idle chunks of the slab that has had some for longest. NULL if there are few enough. */
+static slab *take_surplus(uint32_t *mask, bool *is_empty)
 {
-    while (idle_chunks > IDLE_CHUNKS_KEPT) {
-        pthread_mutex_lock(&lock);
-        slab *longest_idle = slabs && with_vacancy[IDLE] ? with_vacancy[IDLE]->prev[IDLE] : NULL;
-        uint32_t mask = longest_idle ? longest_idle->vacant[IDLE] : 0;
-        bool is_empty = longest_idle && (mask | longest_idle->vacant[HOLLOW]) == UINT32_MAX;
-        if (longest_idle)
-            set_vacant(longest_idle, IDLE, 0);
-        if (is_empty) {
-            set_vacant(longest_idle, HOLLOW, 0);
-            HASH_DEL(slabs, longest_idle);
-        }
-        pthread_mutex_unlock(&lock);
-        if (is_empty)
-            unmap_slab(longest_idle);
-        else if (longest_idle)
-            hollow_out(longest_idle, mask);
+    pthread_mutex_lock(&lock);
+    slab *chosen =
+        idle_chunks > IDLE_CHUNKS_KEPT && slabs && with_vacancy[IDLE] ? with_vacancy[IDLE]->prev[IDLE] : NULL;
+    if (chosen) {
+        *mask = chosen->vacant[IDLE];
+        *is_empty = (*mask | chosen->vacant[HOLLOW]) == UINT32_MAX;
+        set_vacant(chosen, IDLE, 0);
     }
+    if (chosen && *is_empty) {
+        set_vacant(chosen, HOLLOW, 0);
+        HASH_DEL(slabs, chosen);
+    }
+    pthread_mutex_unlock(&lock);
+    return chosen;
+}
+
+bool chunks_trim_some(void)
+{
+    uint32_t mask = 0;
+    bool is_empty = false;
+    slab *chosen = take_surplus(&mask, &is_empty);
+    if (!chosen)
+        return false;
+    if (is_empty)
+        unmap_slab(chosen);
+    else
+        hollow_out(chosen, mask);
+    return true;
 }
 
 uint64_t chunks_idle_bytes(void)

@@ -2,6 +2,7 @@
  * every 4 KiB of a miss, which is more than receiving and sending it. Safe from any thread. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 enum { BODY_CHUNK_SIZE = 64 * 1024, HUGE_PAGE_SIZE = 2 * 1024 * 1024 };
@@ -10,8 +11,9 @@ enum { BODY_CHUNK_SIZE = 64 * 1024, HUGE_PAGE_SIZE = 2 * 1024 * 1024 };
 char *chunk_take(void);
 void chunk_give_back(char *chunk);
 
-/* Returns idle chunks to the system, but for a few. Not for a worker. */
-void chunks_trim(void);
+/* Returns some idle chunks to the system. False once only a few are left. For one thread at a time, and not a
+ * worker. */
+bool chunks_trim_some(void);
 
 /* Memory that idle chunks take. */
 uint64_t chunks_idle_bytes(void);

@@ -72,7 +72,8 @@ void upkeep_trim_heap(void)
     static int64_t lowest_overhead;
     if (pthread_mutex_trylock(&lock) != 0)
         return;
-    chunks_trim();
+    while (chunks_trim_some())
+        continue;
     int64_t overhead = resident_overhead();
     if (overhead > lowest_overhead + HEAP_SLACK_BYTES) {
         malloc_trim(0);

@@ -31,7 +31,8 @@ END_TEST
 
 START_TEST(version_2_lists_give_the_video_item_and_the_first_next_url)
 {
-    cmcd data = read_request("/", "br=(64;a 200;v),mtp=(9000),nor=(\"a b.m4s\";r=\"5-9\" \"c.m4s\"),bs=?0,v=2");
+    cmcd data =
+        read_request("/", "br=(64;a 200;v),mtp=(9000),nor=(\"a b.m4s\";r=\"5-9\" \"c.m4s\"),bs=?0,v=2");
     ck_assert_uint_eq(data.bitrate_kbps, 200);
     ck_assert_uint_eq(data.throughput_kbps, 9000);
     ck_assert_str_eq(data.next, "a b.m4s");
@@ -43,7 +44,8 @@ START_TEST(what_is_absent_or_malformed_stays_zero)
 {
     ck_assert(!read_request("/", NULL).present);
     cmcd data = read_request("/", "br=-1,bl=x,d=99999999999,nor=\"a%0Ab\",nrr=\"9-1\",mtp=(");
-    ck_assert(!data.bitrate_kbps && !data.has_buffer && !data.duration_ms && !data.next[0] && !data.next_ranged);
+    ck_assert(!data.bitrate_kbps && !data.has_buffer && !data.duration_ms && !data.next[0] &&
+              !data.next_ranged);
 }
 END_TEST
 

@@ -77,6 +77,30 @@ START_TEST(a_purge_takes_what_it_selects_and_a_cancelled_fill_is_not_stored)
 }
 END_TEST
 
+START_TEST(idle_chunks_go_back_to_the_system_and_those_in_use_keep_their_bytes)
+{
+    enum { COUNT = 2000 };
+    char *chunks[COUNT];
+    for (int i = 0; i < COUNT; i++)
+        memset(chunks[i] = chunk_take(), i % 100 + 1, BODY_CHUNK_SIZE);
+    for (int i = 0; i < COUNT; i++) {
+        if (i % 50 != 0)
+            chunk_give_back(chunks[i]);
+    }
+    while (chunks_trim_some())
+        continue;
+    ck_assert_uint_le(chunks_idle_bytes(), 16 << 20);
+    for (int i = 0; i < COUNT; i++) {
+        if (i % 50 != 0)
+            memset(chunks[i] = chunk_take(), i % 100 + 1, BODY_CHUNK_SIZE);
+    }
+    for (int i = 0; i < COUNT; i++) {
+        ck_assert(chunks[i][0] == i % 100 + 1 && chunks[i][BODY_CHUNK_SIZE - 1] == i % 100 + 1);
+        chunk_give_back(chunks[i]);
+    }
+}
+END_TEST
+
 static void *churn(void *seed)
 {
     size_t wrong_bytes = 0;
@@ -128,5 +152,6 @@ TCase *store_cases(void)
     tcase_add_test(cases, a_slice_of_a_new_version_drops_the_old_slices);
     tcase_add_test(cases, a_purge_takes_what_it_selects_and_a_cancelled_fill_is_not_stored);
     tcase_add_test(cases, threads_that_read_evict_and_purge_at_once_see_only_right_bytes);
+    tcase_add_test(cases, idle_chunks_go_back_to_the_system_and_those_in_use_keep_their_bytes);
     return cases;
 }
