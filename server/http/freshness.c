@@ -160,6 +160,10 @@ reuse freshness_judge(const freshness_facts *facts, freshness *result)
 
     int64_t lifetime = explicit_lifetime_ms(facts, &control);
     int64_t cap = lifetime_cap_ms(facts);
+    /* A playlist's default is under a second too, so it is passed down the tiers as a cap is. */
+    if (facts->role == ROLE_PLAYLIST && facts->status == 200 && !facts->with_cookies &&
+        (lifetime == NO_LIFETIME || upstream_fresh_ms(facts->headers) != NO_LIFETIME))
+        cap = PLAYLIST_MS;
     if (cap != NO_LIFETIME) {
         int64_t left_above = upstream_fresh_ms(facts->headers);
         if (left_above != NO_LIFETIME) {

@@ -28,6 +28,7 @@ static const struct {
     ROW(ROLE_LIVE_MANIFEST, 200, "Cache-Control\0max-age=3600", REUSE_STORED, 600),
     ROW(ROLE_LIVE_MANIFEST, 200, "Cache-Control\0max-age=0\0Cache-Status\0a; hit, b; hit; fresh-ms=70",
         REUSE_STORED, 70),
+    ROW(ROLE_PLAYLIST, 200, "Cache-Control\0max-age=0\0Cache-Status\0a; hit; fresh-ms=70", REUSE_STORED, 70),
     ROW(ROLE_LIVE_SEGMENT, 404, "Cache-Control\0max-age=60", REUSE_STORED, 250),
     ROW(ROLE_CLOCK, 200, "Last-Modified\0Sun, 06 Nov 1983 08:49:37 GMT", REUSE_NEVER, 0),
     ROW(ROLE_OTHER, 200, "", REUSE_NEVER, 0),
