@@ -41,7 +41,7 @@ export function videoReaches(page, check) {
     const state = await page.locator('video').evaluate((video) => ({
       time: video.currentTime,
       height: video.videoHeight,
-      ended: video.ended,
+      left: video.duration - video.currentTime, // dash.js sometimes rests on the last frame without ending
       played: Array.from({ length: video.played.length }, (_, i) => [video.played.start(i), video.played.end(i)]),
       frames: video.getVideoPlaybackQuality().totalVideoFrames,
       audioBytes: video.webkitAudioDecodedByteCount,

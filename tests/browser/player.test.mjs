@@ -20,7 +20,7 @@ async function openPlayer(t, node, query, options) {
 async function playToEnd(page) {
   await videoReaches(page, ({ time }) => time > 0);
   await page.locator('video').evaluate((video) => (video.playbackRate = 8));
-  await videoReaches(page, ({ ended }) => ended);
+  await videoReaches(page, ({ left }) => left < 0.05);
 }
 
 describe('the player', () => {

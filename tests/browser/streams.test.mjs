@@ -43,7 +43,6 @@ async function encodeInto(t, origin, flags) {
 async function playsToEnd(page) {
   await videoReaches(page, ({ time }) => time > 0);
   await page.locator('video').evaluate((video) => (video.playbackRate = 4));
-  // dash.js sometimes rests on the last frame without ending the stream.
   await videoReaches(page, ({ time, frames }) => time > 7.5 && frames > 40);
 }
 
