@@ -7,6 +7,7 @@ tally=${RIPPLECACHE_TALLY:-$build/tally}
 start_tally() {
     mkdir -p "$(dirname "$tally")"
     : >"$tally"
+    : >"$tally.failures"
 }
 
 # record LABEL STATUS [PASSED FAILED SKIPPED]: a step that ends badly with no failed test counts as one.
@@ -64,12 +65,14 @@ run_node_tests() {
     read -r passed failed skipped < <(awk '/^# [a-z]+ [0-9]+$/ { count[$2] = $3 }
         END { print count["pass"] + 0, count["fail"] + count["cancelled"], count["skipped"] + count["todo"] }' "$report")
     ((passed > 0)) || status=1
+    sed -n 's/^ *not ok [0-9]* - /  failed: /p' "$report" >>"$tally.failures"
     record_since $start "$label" $status "$passed" "$failed" "$skipped"
 }
 
-# Prints each step and the totals; fails if anything did.
+# Prints the names of failed tests, each step and the totals; fails if anything did.
 print_totals() {
     echo
+    head --lines=12 "$tally.failures"
     awk '{
         passed += $1; failed += $2; skipped += $3
         label = $0; sub(/^[0-9]+ [0-9]+ [0-9]+ /, "", label)

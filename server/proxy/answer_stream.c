@@ -57,12 +57,11 @@ static ssize_t read_source(exchange *self, uint64_t offset, char *buffer, size_t
     return got > 0 ? got : FILL_BROKEN;
 }
 
-/* The daemon closes a failed connection's socket only at some later event, and the viewer would wait for it.
- */
-static ssize_t cut_short(const exchange *self)
+/* The daemon closes such a connection's socket only at some later event, and the viewer would wait for it. */
+static ssize_t end_by_closing(const exchange *self, ssize_t verdict)
 {
     shutdown(exchange_socket(self), SHUT_WR);
-    return MHD_CONTENT_READER_END_WITH_ERROR;
+    return verdict;
 }
 
 static ssize_t pull(void *context, uint64_t position, char *buffer, size_t size)
@@ -76,9 +75,11 @@ static ssize_t pull(void *context, uint64_t position, char *buffer, size_t size)
         MHD_suspend_connection(self->connection);
         return 0;
     }
+    if (got == FILL_END && self->stream.open_ended)
+        return self->is_http_1_0 ? end_by_closing(self, MHD_CONTENT_READER_END_OF_STREAM)
+                                 : MHD_CONTENT_READER_END_OF_STREAM;
     if (got < 0)
-        return got == FILL_END && self->stream.open_ended ? MHD_CONTENT_READER_END_OF_STREAM
-                                                          : cut_short(self);
+        return end_by_closing(self, MHD_CONTENT_READER_END_WITH_ERROR);
     self->sent.bytes += (uint64_t)got;
     source_count_bytes(&self->source, (uint64_t)got);
     return got;

@@ -171,3 +171,15 @@ test('viewers of a growing body get every byte in order, whether they keep up, s
   assertBody(await stalled.finish(), whole);
   assert.ok((await old).endsWith(`\r\n\r\n${whole.toString('latin1')}`));
 });
+
+test('an HTTP/1.0 viewer who waits for the end of a body is told of it, whoever else is connected', async (t) => {
+  const opened = gate();
+  const routes = { '/1.m4s': inSteps(['start', opened], CACHEABLE), '/big': serve(seededBody('big', 24 * MiB)) };
+  const { node } = await startEdge(t, routes, { workers: 1 });
+  await node.stream('/big', { paused: true });
+  const old = node.raw('GET /1.m4s HTTP/1.0\r\n\r\n');
+  await node.statsReach({ requests: { total: 2 } });
+  await sleep(200);
+  opened.open();
+  assert.match(await old, /\r\n\r\nstart$/);
+});

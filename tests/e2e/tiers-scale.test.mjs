@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import {
@@ -61,14 +61,13 @@ test('the addresses of one name share the keys, and the tier grows when the name
   for (const [index, host] of addresses.entries())
     ({ port } = await startRelay(t, await add(`core-${index}`), { host, port }));
   const hosts = join(makeFolder(t), 'hosts');
-  const publish = (count) =>
-    writeFileSync(
-      hosts,
-      addresses
-        .slice(0, count)
-        .map((address) => `${address} cores.test\n`)
-        .join(''),
-    );
+  const publish = (count) => {
+    const lines = addresses.slice(0, count).map((address) => `${address} cores.test\n`);
+    writeFileSync(`${hosts}.new`, lines.join(''));
+    // The wrapper reads the file again only when its time differs by a whole second.
+    utimesSync(`${hosts}.new`, count, count);
+    renameSync(`${hosts}.new`, hosts);
+  };
   const env = {
     LD_PRELOAD: nameWrapper,
     NSS_WRAPPER_HOSTS: hosts,
