@@ -143,6 +143,11 @@ void target_free(request_target *target)
     text_free(&target->cmcd);
 }
 
+int target_path_length(const char *target)
+{
+    return (int)strcspn(target, "?");
+}
+
 bool query_find(span url, const char *name, span *value)
 {
     span_cut(&url, '?');

@@ -55,7 +55,8 @@ void playback_tick(worker *home)
 {
     home->playback->samples_left = SAMPLES_PER_TICK;
     prefetch_start_due(home->playback);
-    fill_table_clear_shelf(home->node->fills, clock_wall_ms());
+    if (home->keeps_house)
+        fill_table_clear_shelf(home->node->fills, clock_wall_ms());
 }
 
 double playback_bits_of(const subject *what, uint64_t bytes)

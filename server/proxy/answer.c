@@ -3,6 +3,7 @@
 #include "server/base/counters.h"
 #include "server/http/conditional.h"
 #include "server/http/headers.h"
+#include "server/proxy/file_send.h"
 #include "server/proxy/ready.h"
 #include "server/proxy/reply.h"
 #include "server/proxy/source.h"
@@ -116,6 +117,15 @@ static struct MHD_Response *from_body(const exchange *self, const answer_plan *p
     return (bytes->file >= 0 ? from_file : from_heap)(bytes, plan->first - start, plan->count);
 }
 
+void answer_expect_body(exchange *self, cached held, const answer_plan *plan)
+{
+    if (held.body->file < 0 || plan->count == 0)
+        return;
+    counter_add(BYTES_SENDFILE, plan->count);
+    self->sent.from_file = true;
+    file_send_begin(exchange_socket(self), plan->first - entry_offset(held.entry) + plan->count);
+}
+
 static enum MHD_Result refuse_range(exchange *self, const answer_plan *plan)
 {
     text headers = {0};
@@ -151,11 +161,10 @@ enum MHD_Result answer_from_source(exchange *self)
     if (direct) {
         source_count_bytes(&self->source, plan.count);
         self->sent.bytes = plan.count;
-        if (self->source.held.body->file >= 0)
-            counter_add(BYTES_SENDFILE, plan.count);
-        self->ready = ready_keep(self, response, plan.status, plan.count);
+        self->ready = ready_keep(self, response, &plan);
         if (self->ready)
             return ready_queue(self);
+        answer_expect_body(self, self->source.held, &plan);
     }
     return reply_send(self, plan.status, response);
 }

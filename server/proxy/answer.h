@@ -23,3 +23,6 @@ void answer_add_own_headers(const exchange *self, span upstream_headers, role ki
 
 /* answer_stream.c: a response that pulls from a fill, or across slices. */
 struct MHD_Response *answer_stream(exchange *self, const answer_plan *plan);
+
+/* Just before a response that holds the planned part of this body is queued. */
+void answer_expect_body(exchange *self, cached held, const answer_plan *plan);

@@ -37,7 +37,7 @@ static ssize_t reach_slice(exchange *self, uint64_t offset)
         return 0;
     const text *url = &self->request.target.url;
     if (self->source.held.entry->facts.status == MHD_HTTP_OK) {
-        log_warn("%.*s changed between two slices; the response was cut", (int)strcspn(url->data, "?"),
+        log_warn("%.*s changed between two slices; the response was cut", target_path_length(url->data),
                  url->data);
         store_drop_url(self->worker->node->store, text_span(url));
     }

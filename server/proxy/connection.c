@@ -2,6 +2,7 @@
 
 #include "server/base/clock.h"
 #include "server/proxy/access_log.h"
+#include "server/proxy/file_send.h"
 #include "server/proxy/intake.h"
 #include "server/proxy/relay.h"
 #include "server/proxy/reply.h"
@@ -83,6 +84,8 @@ static void end_request(exchange *self, bool completed)
 {
     if (self->phase == PHASE_IDLE)
         return;
+    if (self->sent.from_file)
+        file_send_end(exchange_socket(self));
     if (self->settings->access_log)
         access_log_note(self, completed);
     expect_within(self, self->settings->idle_timeout_ms + self->settings->request_timeout_ms);

@@ -76,7 +76,7 @@ struct exchange {
         unsigned status;
         uint64_t bytes;
         outcome outcome;
-        bool counted;
+        bool counted, from_file;
     } sent;
     const char *refusal;
     unsigned refusal_status;

@@ -6,6 +6,7 @@
 #include "server/base/counters.h"
 #include "server/base/log.h"
 #include "server/http/headers.h"
+#include "server/http/target.h"
 #include "server/peer/seal.h"
 
 #include <string.h>
@@ -95,7 +96,7 @@ static bool has_whole_body(const fetch *self)
 static void note_failure(fetch *self, const transfer_failure *failure)
 {
     counter_add(UPSTREAM_FAILURES, 1);
-    log_warn("%s %.*s from %s failed: %s", self->method.data, (int)strcspn(self->target.data, "?"),
+    log_warn("%s %.*s from %s failed: %s", self->method.data, target_path_length(self->target.data),
              self->target.data, is_at_origin(self) ? self->settings->origin : self->hop.url, failure->cause);
     self->timed_out |= failure->timed_out;
     self->had_effect = !failure->unsent && !may_repeat(self);

@@ -5,6 +5,7 @@
 #include "server/base/gzip.h"
 #include "server/base/log.h"
 #include "server/http/headers.h"
+#include "server/http/target.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/indexes.h"
 
@@ -97,7 +98,7 @@ static void forget_old_stream(fetch *self)
     selector_add_title(&which, self->facts.subject.segment.title);
     fill_table_cancel(self->node->fills, &which);
     store_purge(self->node->store, &which);
-    log_info("stream %.*s restarted; its old segments are dropped", (int)strcspn(self->target.data, "?"),
+    log_info("stream %.*s restarted; its old segments are dropped", target_path_length(self->target.data),
              self->target.data);
 }
 

@@ -6,28 +6,31 @@
 
 #include <stdlib.h>
 
-/* Each may hold a descriptor. */
-enum { SLOT_COUNT = 256 };
+enum { SLOT_COUNT = 4096 };
 
 struct ready {
     unsigned references;
+    ready_cache *owner;
     cached held;
     struct MHD_Response *response;
     policy_object object;
     showing showing;
     int64_t made_ms, until_ms;
     byte_range range;
-    uint64_t count;
-    unsigned status;
+    answer_plan plan;
 };
 
 struct ready_cache {
+    unsigned spare_files; /* a response from a file holds a descriptor of its own */
     ready *slots[SLOT_COUNT];
 };
 
-ready_cache *ready_cache_create(void)
+ready_cache *ready_cache_create(unsigned most_files)
 {
-    return calloc(1, sizeof(ready_cache));
+    ready_cache *self = calloc(1, sizeof *self);
+    if (self)
+        self->spare_files = most_files;
+    return self;
 }
 
 void ready_release(ready *self)
@@ -35,6 +38,7 @@ void ready_release(ready *self)
     if (!self || --self->references > 0)
         return;
     MHD_destroy_response(self->response);
+    self->owner->spare_files += self->held.body->file >= 0;
     cached_release(&self->held);
     free(self);
 }
@@ -96,7 +100,7 @@ ready *ready_find(exchange *asking)
     return self;
 }
 
-ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned status, uint64_t count)
+ready *ready_keep(exchange *answered, struct MHD_Response *response, const answer_plan *plan)
 {
     const cached *held = &answered->source.held;
     const entry *head = held->entry;
@@ -105,13 +109,16 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
         answered->source.prefetched || life->shortened || head->facts.status != MHD_HTTP_OK ||
         answered->now_ms < life->born_ms)
         return NULL;
-    ready *self = malloc(sizeof *self);
+    ready_cache *owner = answered->worker->ready;
+    ready *self = held->body->file < 0 || owner->spare_files > 0 ? malloc(sizeof *self) : NULL;
     if (!self)
         return NULL;
+    owner->spare_files -= held->body->file >= 0;
     int64_t same_age_ms = 1000 - (answered->now_ms - life->born_ms) % 1000;
     int64_t left_ms = freshness_left_ms(life, answered->now_ms);
     *self = (ready){
         .references = 2,
+        .owner = owner,
         .held = cached_retain(*held),
         .response = response,
         .showing = answered->showing,
@@ -119,8 +126,7 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
         .made_ms = answered->now_ms,
         .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
         .range = range_of(&answered->request),
-        .count = count,
-        .status = status};
+        .plan = *plan};
     ready **slot = slot_for(answered);
     ready_release(*slot);
     *slot = self;
@@ -130,9 +136,10 @@ ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned st
 enum MHD_Result ready_queue(exchange *asking)
 {
     asking->phase = PHASE_ANSWERED;
-    asking->sent.status = asking->ready->status;
-    asking->sent.bytes = asking->ready->count;
-    return MHD_queue_response(asking->connection, asking->ready->status, asking->ready->response);
+    asking->sent.status = asking->ready->plan.status;
+    asking->sent.bytes = asking->ready->plan.count;
+    answer_expect_body(asking, asking->ready->held, &asking->ready->plan);
+    return MHD_queue_response(asking->connection, asking->ready->plan.status, asking->ready->response);
 }
 
 enum MHD_Result ready_send(exchange *asking)
@@ -142,9 +149,7 @@ enum MHD_Result ready_send(exchange *asking)
     source_count_hit(asking, self->held);
     asking->showing = self->showing;
     exchange_count(asking, OUTCOME_HIT);
-    counter_add(BYTES_SERVED, self->count);
-    counter_add(BYTES_FROM_CACHE, self->count);
-    if (self->held.body->file >= 0)
-        counter_add(BYTES_SENDFILE, self->count);
+    counter_add(BYTES_SERVED, self->plan.count);
+    counter_add(BYTES_FROM_CACHE, self->plan.count);
     return ready_queue(asking);
 }

@@ -2,9 +2,9 @@
  * repeated request takes no lock, builds no header and writes to nothing that another worker reads. */
 #pragma once
 
-#include "server/proxy/exchange.h"
+#include "server/proxy/answer.h"
 
-ready_cache *ready_cache_create(void);
+ready_cache *ready_cache_create(unsigned most_files);
 void ready_cache_free(ready_cache *self);
 
 /* Drops the responses that are no longer valid, so that they do not keep evicted bodies alive. */
@@ -12,7 +12,7 @@ void ready_sweep(ready_cache *self);
 
 /* Each returns a reference, or NULL. Keeping takes the response, and only does so for a plain hit. */
 ready *ready_find(exchange *asking);
-ready *ready_keep(exchange *answered, struct MHD_Response *response, unsigned status, uint64_t count);
+ready *ready_keep(exchange *answered, struct MHD_Response *response, const answer_plan *plan);
 void ready_release(ready *self); /* accepts NULL */
 
 /* Queues the exchange's ready response. Sending also counts the hit. */

@@ -115,7 +115,7 @@ void titles_append_path(titles *self, uint64_t title, text *path)
 
 void titles_report_unread(const char *target, unsigned long line, const char *cause)
 {
-    int path_size = (int)strcspn(target, "?"); /* the query may hold a token */
+    int path_size = target_path_length(target);
     counter_add(CATALOG_PARSE_ERRORS, 1);
     if (line)
         log_warn("cannot read manifest %.*s: line %lu: %s", path_size, target, line, cause);
@@ -156,8 +156,8 @@ manifest_facts titles_learn(titles *self, const char *target, span bytes)
         self->learned(self->learned_context,
                       &(title_source){.title = learned.title, .target = target, .bytes = bytes});
     if (!kept)
-        log_warn("manifest %.*s does not fit in the catalog; raise --catalog-size", (int)strcspn(target, "?"),
-                 target);
+        log_warn("manifest %.*s does not fit in the catalog; raise --catalog-size",
+                 target_path_length(target), target);
     return (manifest_facts){.subject = {.role = summary.dynamic ? ROLE_LIVE_MANIFEST : ROLE_MANIFEST,
                                         .segment.title = kept ? learned.title : 0},
                             .update_period_ms = summary.minimum_update_period_ms,
@@ -172,7 +172,7 @@ bool titles_rewrite(const titles *self, const char *target, span xml, bool signe
     if (result.stranded)
         log_warn(
             "manifest %.*s sends viewers past the cache: %zu of its URLs on the origin have no relative form",
-            (int)strcspn(target, "?"), target, result.stranded);
+            target_path_length(target), target, result.stranded);
     bool changed = result.xml != NULL;
     if (changed) {
         text_append(rewritten, result.xml, result.size);

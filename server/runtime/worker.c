@@ -11,7 +11,10 @@
 
 static const double TICK_S = 0.25;
 
-enum { TICKS_PER_SWEEP = 2 };
+enum {
+    TICKS_PER_SWEEP = 2,
+    READY_FILES_DIVISOR = 10, /* of the descriptors for clients, which makes 5.5% of all */
+};
 
 void worker_serve_soon(worker *self)
 {
@@ -116,7 +119,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     if (++self->ticks % TICKS_PER_SWEEP == 0)
         connection_drop_overdue(self);
     store_watch_memory(self->node->store);
-    task *trim = self->draining ? NULL : calloc(1, sizeof *trim);
+    task *trim = self->draining || !self->keeps_house ? NULL : calloc(1, sizeof *trim);
     if (trim) {
         trim->run = trim_heap;
         task_thread_post(self->node->upkeep, trim);
@@ -167,9 +170,11 @@ worker *worker_start(node *owner)
     if (!self)
         return NULL;
     self->node = owner;
+    self->keeps_house = owner->worker_count == 0;
     self->transfers = loop_thread_open(&self->thread) ? transfer_pool_create(self->thread.loop) : NULL;
     self->playback = playback_lane_create(self);
-    self->ready = ready_cache_create();
+    self->ready = ready_cache_create(owner->most_connections / READY_FILES_DIVISOR /
+                                     (unsigned)owner->settings->workers);
     self->daemon = connection_start_daemon(self);
     if (self->transfers && self->ready && self->playback && self->daemon) {
         watch(self);

@@ -27,6 +27,7 @@ struct worker {
     text access_lines;
     unsigned ticks;
     bool daemon_due, draining, adopting_surplus;
+    bool keeps_house; /* does the chores that the node needs only once */
     size_t demand_count;
     demand_record demand[DEMAND_MOST]; /* requests that the policy has not heard of yet */
 };

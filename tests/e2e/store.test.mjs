@@ -82,3 +82,16 @@ test('a body larger than the whole cache is delivered', async (t) => {
   assertBody(await node.get('/a'), seededBody('/a', 3 * MiB));
   assert.equal((await node.stats()).store.objects, 0);
 });
+
+test('file responses of any length follow each other on one connection with no byte lost or added', async (t) => {
+  const film = seededBody('film', 5 * MiB + 17);
+  const { node } = await startEdge(t, { '/film.m4s': serve(film, CACHEABLE) }, { workers: 1 });
+  await eventually(async () => (await node.get('/film.m4s')) && (await node.stats()).bytes.sendfile > 0);
+  const ranges = [[7, 7], [1, 128 * KiB + 1], [MiB, 3 * MiB + 5], [0, film.length - 1], [7, 7]];
+  const ask = ([first, last], i) =>
+    `GET /film.m4s HTTP/1.1\r\nHost: a\r\nRange: bytes=${first}-${last}\r\n` +
+    `${i === ranges.length - 1 ? 'Connection: close\r\n' : ''}\r\n`;
+  const bodies = (await node.raw(ranges.map(ask).join(''))).split(/HTTP\/1.1 206 [^]*?\r\n\r\n/).slice(1);
+  assert.equal(bodies.length, ranges.length);
+  ranges.forEach(([first, last], i) => assert.ok(bodies[i] === film.toString('latin1', first, last + 1), `range ${i}`));
+});

@@ -73,16 +73,19 @@ const overTitles = (loadFor) => async (/** @type {Options} */ options) => {
   return compareCost(pair, options);
 };
 
-/** A live manifest of the last 24 hours. Durations alternate, so that each segment needs its own element. */
-function dayOfTimeline() {
+/**
+ * A live manifest of the last 24 hours. Durations alternate, so that each segment needs its own element.
+ * @param {number} nowMs
+ */
+function dayOfTimeline(nowMs) {
   const [pairMs, count] = [4000, 43200];
-  const first = Math.floor(Date.now() / (pairMs / 2)) - count;
+  const first = Math.floor(nowMs / (pairMs / 2)) - count;
   const entries = Array.from({ length: count }, (_, i) => {
     const odd = (first + i) % 2;
     return `<S ${i ? '' : `t="${first * (pairMs / 2) + odd * 5}" `}d="${odd ? 1995 : 2005}"/>`;
   });
   return `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="dynamic" availabilityStartTime="1970-01-01T00:00:00Z"
- publishTime="${new Date().toISOString()}" minimumUpdatePeriod="PT${REFRESH_SECONDS}S" timeShiftBufferDepth="PT24H">
+ publishTime="${new Date(nowMs).toISOString()}" minimumUpdatePeriod="PT${REFRESH_SECONDS}S" timeShiftBufferDepth="PT24H">
 <Period id="0" start="PT0S"><AdaptationSet contentType="video" mimeType="video/mp4">
 <SegmentTemplate media="live/$RepresentationID$/$Time$.m4s" timescale="1000"><SegmentTimeline>
 ${entries.join('\n')}
@@ -96,10 +99,12 @@ async function timeline(options) {
   const quiet = await enter(options, { label: 'no refresh', bytes: 4 * KIB, load: HOT_TITLE });
   const busy = await enter(options, { label: 'refreshed', bytes: 4 * KIB, load: HOT_TITLE });
   const file = join(busy.origin.folder, 'live.mpd');
-  const publish = () => {
-    writeFileSync(`${file}.new`, dayOfTimeline());
-    renameSync(`${file}.new`, file);
-  };
+  // Every edition is written beforehand: making one takes long enough to stall wrk, which shares this core.
+  const editions = (options.rounds + 1) * Math.ceil(options.seconds / REFRESH_SECONDS) + 1;
+  const startMs = Date.now();
+  for (let i = 0; i < editions; i++) writeFileSync(`${file}.${i}`, dayOfTimeline(startMs + i * REFRESH_SECONDS * 1000));
+  let published = 0;
+  const publish = () => renameSync(`${file}.${published++}`, file);
   publish();
   let refreshes = 0;
   busy.alongside = async (seconds) => {
@@ -112,7 +117,7 @@ async function timeline(options) {
     }
     return count;
   };
-  // Writing the manifest must not take time from the server's core.
+  // Fetching the manifest must not take time from the server's core.
   const rows = await besideClients(() => compete([quiet, busy], options));
   const { catalog } = await statsOf(busy.server);
   const parsed = catalog.manifests - HOT_TITLE.titles;
