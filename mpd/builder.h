@@ -33,3 +33,6 @@ bool mpd_build_addresses(mpd_builder *builder, mpd_track *track, const mpd_eleme
 bool mpd_build_keys(mpd_builder *builder, const mpd_element *root);
 
 uint64_t mpd_clock_key(const char *canonical);
+
+/* Sets the `layer` and `stack` of one period's tracks. */
+void mpd_build_layers(mpd_track *tracks, size_t count);

@@ -24,6 +24,9 @@ typedef struct {
     mpd_segment_kind kind;
     bool live;        /* from a dynamic manifest */
     bool single_file; /* the URL holds a whole representation, which players read by range */
+    /* Scalable video: 1 for a base layer, and one more for each on top of it; 0 for any other segment. */
+    uint8_t layer;
+    uint32_t stack; /* the same for a base layer and all that depend on it */
     /* Live only, in milliseconds since 1970; 0 when the manifest does not say. */
     int64_t stream_start_ms; /* availabilityStartTime */
     int64_t available_ms;    /* the earliest moment at which the origin has it */

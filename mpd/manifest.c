@@ -150,6 +150,7 @@ static bool add_track(mpd_builder *builder, const period_context *period,
         .width = read_dimension(levels, "width"),
         .height = read_dimension(levels, "height"),
         .id = keep_string(builder, mpd_attribute(element, "id")),
+        .depends_on = keep_string(builder, mpd_attribute(element, "dependencyId")),
         .codecs = keep_string(builder, common_attribute(levels, "codecs")),
         .language = keep_string(builder, common_attribute(levels, "lang")),
     };
@@ -229,6 +230,9 @@ static bool add_period(mpd_builder *builder, period_context *period, const mpd_b
             return false;
     }
     note_audio(builder->manifest, first_track);
+    if (builder->document.failed)
+        return false;
+    mpd_build_layers(builder->manifest->tracks + first_track, builder->manifest->track_count - first_track);
     for (size_t i = first_track; i < builder->manifest->track_count; i++) {
         const mpd_track *track = &builder->manifest->tracks[i];
         uint64_t *total = &period->earlier_segments[track->about.type];

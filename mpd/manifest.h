@@ -28,6 +28,7 @@ typedef struct {
     uint32_t segment_ms;    /* the first segment's duration; 0 when unknown */
     int64_t segments;       /* -1 when there is no known end */
     const char *id, *codecs, *language;
+    const char *depends_on; /* the ids in its dependencyId */
     const char *addressing; /* "template", "timeline", "list" or "file" */
 } mpd_representation;
 

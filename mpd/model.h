@@ -58,6 +58,8 @@ typedef struct mpd_track {
     const struct mpd_track **rungs; /* the video of its adaptation set, by rising bandwidth */
     size_t rung_count;
     uint32_t audio_bandwidth; /* the period's highest */
+    uint32_t stack;
+    uint8_t layer; /* these two as in mpd_segment */
     bool indexable;
     bool templated, numbered, single_file, live;
 } mpd_track;

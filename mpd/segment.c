@@ -48,6 +48,8 @@ bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_ran
         .bandwidth = track->about.bandwidth,
         .type = track->about.type,
         .kind = match.use->kind,
+        .layer = match.use->kind == MPD_MEDIA ? track->layer : 0,
+        .stack = track->stack,
         .live = track->live,
         .single_file = track->single_file && (match.use->kind == MPD_MEDIA || match.use->ranged),
     };

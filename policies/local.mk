@@ -9,5 +9,7 @@ libpolicies_a_SOURCES = policies/policy.h policies/policy.c policies/scheme.h po
 	policies/finder.h policies/finder.c policies/uploads.h policies/uploads.c \
 	policies/reward.h policies/reward.c policies/steering.h policies/steering.c \
 	policies/ripple.h policies/ripple_contest.c policies/ripple_child.c policies/ripple_parent.c \
-	policies/ripple.c policies/lru.c policies/lfu.c
+	policies/ripple.c policies/lru.c policies/lfu.c \
+	policies/holds.h policies/holds.c policies/layering.h policies/layering.c \
+	policies/stream_tables.h policies/stream_tables.c policies/streamcache.c
 POLICY_LIBS = libpolicies.a -lm

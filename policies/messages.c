@@ -2,8 +2,7 @@
 
 #include "policies/tiers.h"
 
-enum { FORMAT_VERSION = 1, KIND_REPORT = 1, KIND_REPLY = 2, HEADER_BYTES = 2 };
-enum { SECTION_SUMMARY = 1, SECTION_SIGHTINGS = 2, SECTION_VOLUME = 3, SECTION_HEADER_BYTES = 3 };
+enum { FORMAT_VERSION = 1, HEADER_BYTES = 2, SECTION_HEADER_BYTES = 3 };
 enum { SUMMARY_BYTES = 5, SIGHTING_BYTES = 29, VOLUME_BYTES = 8 };
 enum { FLAG_MEDIA = 1, FLAG_LIVE = 2 };
 /* Where the sightings' section starts in a report written here. It comes last, so it can grow. */
@@ -13,18 +12,13 @@ _Static_assert(SIGHTINGS_AT + SECTION_HEADER_BYTES + 1 + MOST_SIGHTINGS * SIGHTI
                    POLICY_REPORT_BYTES,
                "a full report fits its buffer");
 
-typedef struct {
-    const uint8_t *bytes; /* NULL when absent */
-    size_t size;
-} section;
-
-static void put(uint8_t **cursor, uint64_t value, int width)
+void message_put(uint8_t **cursor, uint64_t value, int width)
 {
     for (int i = 0; i < width; i++)
         *(*cursor)++ = (uint8_t)(value >> (8 * i));
 }
 
-static uint64_t take(const uint8_t **cursor, int width)
+uint64_t message_take(const uint8_t **cursor, int width)
 {
     uint64_t value = 0;
     for (int i = 0; i < width; i++)
@@ -34,18 +28,17 @@ static uint64_t take(const uint8_t **cursor, int width)
 
 static void put_header(uint8_t **cursor, uint8_t kind)
 {
-    put(cursor, FORMAT_VERSION, 1);
-    put(cursor, kind, 1);
+    message_put(cursor, FORMAT_VERSION, 1);
+    message_put(cursor, kind, 1);
 }
 
-static void put_section_header(uint8_t **cursor, uint8_t type, size_t size)
+void message_begin_section(uint8_t **cursor, uint8_t type, size_t size)
 {
-    put(cursor, type, 1);
-    put(cursor, size, 2);
+    message_put(cursor, type, 1);
+    message_put(cursor, size, 2);
 }
 
-/* False if the message is of another version or kind, is badly framed, or has the section twice. */
-static bool find_section(const uint8_t *bytes, size_t size, uint8_t kind, uint8_t type, section *found)
+bool message_find_section(const uint8_t *bytes, size_t size, uint8_t kind, uint8_t type, section *found)
 {
     *found = (section){0};
     if (size < HEADER_BYTES || bytes[0] != FORMAT_VERSION || bytes[1] != kind)
@@ -54,8 +47,8 @@ static bool find_section(const uint8_t *bytes, size_t size, uint8_t kind, uint8_
     for (const uint8_t *cursor = bytes + HEADER_BYTES; cursor < end;) {
         if (end - cursor < SECTION_HEADER_BYTES)
             return false;
-        bool wanted = take(&cursor, 1) == type;
-        size_t length = take(&cursor, 2);
+        bool wanted = message_take(&cursor, 1) == type;
+        size_t length = message_take(&cursor, 2);
         if (length > (size_t)(end - cursor) || (wanted && found->bytes))
             return false;
         if (wanted)
@@ -69,11 +62,11 @@ size_t report_begin(uint8_t *bytes, report_summary summary)
 {
     uint8_t *cursor = bytes;
     put_header(&cursor, KIND_REPORT);
-    put_section_header(&cursor, SECTION_SUMMARY, SUMMARY_BYTES);
-    put(&cursor, summary.objects, 4);
-    put(&cursor, summary.sharers, 1);
-    put_section_header(&cursor, SECTION_SIGHTINGS, 1);
-    put(&cursor, SIGHTING_BYTES, 1);
+    message_begin_section(&cursor, SECTION_SUMMARY, SUMMARY_BYTES);
+    message_put(&cursor, summary.objects, 4);
+    message_put(&cursor, summary.sharers, 1);
+    message_begin_section(&cursor, SECTION_SIGHTINGS, 1);
+    message_put(&cursor, SIGHTING_BYTES, 1);
     return (size_t)(cursor - bytes);
 }
 
@@ -81,17 +74,17 @@ size_t report_add(uint8_t *bytes, size_t size, const sighting *seen)
 {
     const policy_object *object = &seen->object;
     uint8_t *cursor = bytes + size;
-    put(&cursor, object->id, 8);
-    put(&cursor, object->title, 8);
-    put(&cursor, object->position, 4);
-    put(&cursor, object->bandwidth, 4);
-    put(&cursor, object->partition, 1);
-    put(&cursor, (object->media ? FLAG_MEDIA : 0) | (object->live ? FLAG_LIVE : 0), 1);
-    put(&cursor, seen->hits, 2);
-    put(&cursor, seen->covered, 1);
+    message_put(&cursor, object->id, 8);
+    message_put(&cursor, object->title, 8);
+    message_put(&cursor, object->position, 4);
+    message_put(&cursor, object->bandwidth, 4);
+    message_put(&cursor, object->partition, 1);
+    message_put(&cursor, (object->media ? FLAG_MEDIA : 0) | (object->live ? FLAG_LIVE : 0), 1);
+    message_put(&cursor, seen->hits, 2);
+    message_put(&cursor, seen->covered, 1);
     size += SIGHTING_BYTES;
     cursor = bytes + SIGHTINGS_AT;
-    put_section_header(&cursor, SECTION_SIGHTINGS, size - SIGHTINGS_AT - SECTION_HEADER_BYTES);
+    message_begin_section(&cursor, SECTION_SIGHTINGS, size - SIGHTINGS_AT - SECTION_HEADER_BYTES);
     return size;
 }
 
@@ -99,16 +92,16 @@ sighting report_sighting(const report *parsed, size_t index)
 {
     const uint8_t *cursor = parsed->sightings + index * parsed->sighting_size;
     sighting seen = {0};
-    seen.object.id = take(&cursor, 8);
-    seen.object.title = take(&cursor, 8);
-    seen.object.position = (uint32_t)take(&cursor, 4);
-    seen.object.bandwidth = (uint32_t)take(&cursor, 4);
-    seen.object.partition = (uint8_t)take(&cursor, 1);
-    uint64_t flags = take(&cursor, 1);
+    seen.object.id = message_take(&cursor, 8);
+    seen.object.title = message_take(&cursor, 8);
+    seen.object.position = (uint32_t)message_take(&cursor, 4);
+    seen.object.bandwidth = (uint32_t)message_take(&cursor, 4);
+    seen.object.partition = (uint8_t)message_take(&cursor, 1);
+    uint64_t flags = message_take(&cursor, 1);
     seen.object.media = flags & FLAG_MEDIA;
     seen.object.live = flags & FLAG_LIVE;
-    seen.hits = (uint16_t)take(&cursor, 2);
-    seen.covered = (cover)take(&cursor, 1);
+    seen.hits = (uint16_t)message_take(&cursor, 2);
+    seen.covered = (cover)message_take(&cursor, 1);
     return seen;
 }
 
@@ -134,11 +127,12 @@ bool report_parse(const uint8_t *bytes, size_t size, report *parsed)
     *parsed = (report){0};
     section summary;
     section list;
-    if (!find_section(bytes, size, KIND_REPORT, SECTION_SUMMARY, &summary) || summary.size < SUMMARY_BYTES ||
-        !find_section(bytes, size, KIND_REPORT, SECTION_SIGHTINGS, &list))
+    if (!message_find_section(bytes, size, KIND_REPORT, SECTION_SUMMARY, &summary) ||
+        summary.size < SUMMARY_BYTES ||
+        !message_find_section(bytes, size, KIND_REPORT, SECTION_SIGHTINGS, &list))
         return false;
-    parsed->summary.objects = (uint32_t)take(&summary.bytes, 4);
-    parsed->summary.sharers = (uint8_t)take(&summary.bytes, 1);
+    parsed->summary.objects = (uint32_t)message_take(&summary.bytes, 4);
+    parsed->summary.sharers = (uint8_t)message_take(&summary.bytes, 1);
     return parsed->summary.sharers >= 1 && parsed->summary.sharers <= POLICY_MOST_PARENTS &&
            (!list.bytes || parse_sightings(list, parsed));
 }
@@ -147,16 +141,16 @@ size_t reply_write(uint8_t *bytes, uint64_t volume)
 {
     uint8_t *cursor = bytes;
     put_header(&cursor, KIND_REPLY);
-    put_section_header(&cursor, SECTION_VOLUME, VOLUME_BYTES);
-    put(&cursor, volume, VOLUME_BYTES);
+    message_begin_section(&cursor, SECTION_VOLUME, VOLUME_BYTES);
+    message_put(&cursor, volume, VOLUME_BYTES);
     return (size_t)(cursor - bytes);
 }
 
 bool reply_parse(const uint8_t *bytes, size_t size, uint64_t *volume)
 {
     section found;
-    if (!find_section(bytes, size, KIND_REPLY, SECTION_VOLUME, &found) || found.size < VOLUME_BYTES)
+    if (!message_find_section(bytes, size, KIND_REPLY, SECTION_VOLUME, &found) || found.size < VOLUME_BYTES)
         return false;
-    *volume = take(&found.bytes, VOLUME_BYTES);
+    *volume = message_take(&found.bytes, VOLUME_BYTES);
     return true;
 }

@@ -20,13 +20,23 @@ static const policy_scheme *scheme_named(const char *name)
     return NULL;
 }
 
+bool policy_knows_tiers(const char *name)
+{
+    const policy_scheme *scheme = scheme_named(name);
+    return scheme && scheme->tiers;
+}
+
 policy *policy_create(const char *name, const policy_setup *setup)
 {
     const policy_scheme *scheme = scheme_named(name);
     policy *self = scheme ? malloc(sizeof *self) : NULL;
     if (!self)
         return NULL;
-    *self = (policy){.scheme = scheme, .setup = *setup, .held = {.random = setup->seed, .salt = setup->seed}};
+    *self = (policy){.scheme = scheme,
+                     .setup = *setup,
+                     .held = {.random = setup->seed, .salt = setup->seed},
+                     .whole_capacity = setup->capacity,
+                     .pinned.salt = setup->seed};
     if (scheme->create) {
         self->state = scheme->create(setup);
         if (!self->state) {
@@ -44,6 +54,9 @@ void policy_free(policy *self)
     if (self->state)
         self->scheme->destroy(self->state);
     held_clear(&self->held);
+    held_clear(&self->pinned);
+    holds_clear(&self->holds);
+    layering_clear(&self->layers);
     free(self);
 }
 
@@ -53,46 +66,158 @@ void policy_request(policy *self, const policy_object *object, int64_t now_ms)
         self->scheme->request(self, object, now_ms);
 }
 
-bool policy_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
+static void tell_evicted(policy *self, const policy_object *object, void *handle)
 {
-    if (object->partition >= PARTITION_COUNT || object->size > self->setup.capacity ||
-        held_find(&self->held, object->id) || !held_reserve(&self->held, object->partition))
-        return false;
-    return self->scheme->admit(self, object, handle, now_ms);
+    layering_remove(&self->layers, object, true);
+    if (self->setup.evict)
+        self->setup.evict(self->setup.context, object, handle);
 }
 
-void policy_remove(policy *self, uint64_t id)
+static void evict_from(policy *self, held_set *set, held_entry *entry)
 {
-    held_entry *entry = held_find(&self->held, id);
-    if (entry)
-        held_remove(&self->held, entry);
+    held_entry gone = *entry;
+    held_remove(set, entry);
+    tell_evicted(self, &gone.object, gone.handle);
 }
 
-void *policy_handle(const policy *self, uint64_t id)
+/* After the scheme has returned, so that no entry goes from under it. `newcomer` is not the caller's yet, so
+ * it goes without a word. It may be NULL. */
+static void evict_stranded(policy *self, const policy_object *newcomer)
 {
-    const held_entry *entry = held_find(&self->held, id);
-    return entry ? entry->handle : NULL;
+    for (uint64_t id = 0; layering_take_stranded(&self->layers, &id);) {
+        held_entry *entry = held_find(&self->held, id);
+        if (entry && newcomer && id == newcomer->id)
+            held_remove(&self->held, entry);
+        else if (entry)
+            policy_evict(self, entry);
+    }
 }
 
-void policy_resize(policy *self, uint64_t capacity, int64_t now_ms)
+/* Gives the scheme what the pinned objects leave. */
+static void fit_scheme(policy *self, int64_t now_ms)
 {
-    self->setup.capacity = capacity;
+    while (self->pinned.bytes > self->whole_capacity)
+        evict_from(self, &self->pinned, held_oldest(&self->pinned));
+    self->setup.capacity = self->whole_capacity - self->pinned.bytes;
     if (self->scheme->resize)
         self->scheme->resize(self, now_ms);
-    while (self->held.bytes > capacity) {
+    while (self->held.bytes > self->setup.capacity) {
         held_entry *victim = held_oldest(&self->held);
         if (!victim)
             held_sample(&self->held, held_random_partition(&self->held), &victim, 1);
         policy_evict(self, victim);
     }
+    evict_stranded(self, NULL);
+}
+
+static bool pin(policy *self, const policy_object *object, void *handle)
+{
+    if (object->size > self->whole_capacity - self->pinned.bytes ||
+        !held_reserve(&self->pinned, object->partition))
+        return false;
+    held_add(&self->pinned, object, handle);
+    return true;
+}
+
+static bool offer_to_scheme(policy *self, const policy_object *object, void *handle, int64_t now_ms)
+{
+    bool taken = object->size <= self->setup.capacity && held_reserve(&self->held, object->partition) &&
+                 self->scheme->admit(self, object, handle, now_ms);
+    evict_stranded(self, object);
+    return taken && (object->layer == 0 || held_find(&self->held, object->id));
+}
+
+bool policy_restore(policy *self, const policy_object *object, void *handle, int64_t now_ms)
+{
+    if (object->partition >= PARTITION_COUNT || held_find(&self->held, object->id) ||
+        held_find(&self->pinned, object->id) || !layering_add(&self->layers, object))
+        return false;
+    if (holds_cover(&self->holds, object->id) && pin(self, object, handle)) {
+        fit_scheme(self, now_ms);
+        return true;
+    }
+    if (offer_to_scheme(self, object, handle, now_ms))
+        return true;
+    layering_remove(&self->layers, object, true);
+    evict_stranded(self, NULL);
+    return false;
+}
+
+bool policy_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
+{
+    return (layering_supports(&self->layers, object) || holds_cover(&self->holds, object->id)) &&
+           policy_restore(self, object, handle, now_ms);
+}
+
+bool policy_hold(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms)
+{
+    if (!holds_set(&self->holds, id, until_ms))
+        return false;
+    held_entry *entry = held_find(&self->held, id);
+    if (entry && pin(self, &entry->object, entry->handle)) {
+        held_remove(&self->held, entry);
+        fit_scheme(self, now_ms);
+    }
+    return true;
+}
+
+static void unpin(void *context, uint64_t id, int64_t now_ms)
+{
+    policy *self = context;
+    held_entry *entry = held_find(&self->pinned, id);
+    held_entry freed = entry ? *entry : (held_entry){0};
+    if (entry)
+        held_remove(&self->pinned, entry);
+    fit_scheme(self, now_ms);
+    if (!entry)
+        return;
+    if (!layering_supports(&self->layers, &freed.object) ||
+        !offer_to_scheme(self, &freed.object, freed.handle, now_ms))
+        tell_evicted(self, &freed.object, freed.handle);
+    evict_stranded(self, NULL);
+}
+
+void policy_end_holds(policy *self, int64_t now_ms)
+{
+    holds_expire(&self->holds, now_ms, unpin, self);
+}
+
+policy_partition policy_held_by_operator(const policy *self)
+{
+    return (policy_partition){.bytes = self->pinned.bytes, .objects = self->pinned.objects};
+}
+
+/* The room that a pinned object leaves goes back to the scheme at the next change of holds or capacity: a
+ * hold outlasts its object, which is expected back. */
+void policy_remove(policy *self, uint64_t id)
+{
+    held_set *set = held_find(&self->pinned, id) ? &self->pinned : &self->held;
+    held_entry *entry = held_find(set, id);
+    if (!entry)
+        return;
+    layering_remove(&self->layers, &entry->object, false);
+    held_remove(set, entry);
+}
+
+void *policy_handle(const policy *self, uint64_t id)
+{
+    const held_entry *entry = held_find(&self->held, id);
+    entry = entry ? entry : held_find(&self->pinned, id);
+    return entry ? entry->handle : NULL;
+}
+
+void policy_resize(policy *self, uint64_t capacity, int64_t now_ms)
+{
+    self->whole_capacity = capacity;
+    fit_scheme(self, now_ms);
 }
 
 void policy_partitions(const policy *self, policy_partition partitions[PARTITION_COUNT])
 {
     for (int i = 0; i < PARTITION_COUNT; i++)
         partitions[i] = (policy_partition){
-            .bytes = self->held.partitions[i].bytes,
-            .objects = self->held.partitions[i].objects,
+            .bytes = self->held.partitions[i].bytes + self->pinned.partitions[i].bytes,
+            .objects = self->held.partitions[i].objects + self->pinned.partitions[i].objects,
             .quota = self->scheme->quota ? self->scheme->quota(self, (uint8_t)i) : 0,
         };
 }
@@ -104,9 +229,5 @@ uint64_t policy_room(const policy *self)
 
 void policy_evict(policy *self, held_entry *entry)
 {
-    policy_object object = entry->object;
-    void *handle = entry->handle;
-    held_remove(&self->held, entry);
-    if (self->setup.evict)
-        self->setup.evict(self->setup.context, &object, handle);
+    evict_from(self, &self->held, entry);
 }

@@ -21,6 +21,8 @@ typedef struct {
     int64_t leaves_ms; /* live: when it drops out of the time-shift window; 0 when unknown */
     uint32_t position; /* of a media segment in its title */
     uint32_t bandwidth;
+    uint32_t stack; /* with `title` and `position`, tells which layers belong together */
+    uint8_t layer;  /* of scalable video, from 1 for the base; otherwise 0 */
     uint8_t partition;
     bool media; /* a media segment, so `position` and `bandwidth` hold */
     bool live;
@@ -67,6 +69,18 @@ void policy_request(policy *self, const policy_object *object, int64_t now_ms);
 
 /* Offers an object that is not held. True if it is now. */
 bool policy_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms);
+
+/* The same for one that a restart finds on disk. They come in any order, so a layer is taken without those
+ * under it. */
+bool policy_restore(policy *self, const policy_object *object, void *handle, int64_t now_ms);
+
+/* Until then the object stays, from now or from its next admission, and the scheme has that much less room.
+ * False past a million holds, or when memory ran out. */
+bool policy_hold(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms);
+/* Offers the scheme each object whose hold has ended, and evicts those that it refuses. */
+void policy_end_holds(policy *self, int64_t now_ms);
+/* What is here because of a hold. */
+policy_partition policy_held_by_operator(const policy *self);
 
 /* Forgets an object that the caller dropped, without calling `evict`. Its demand is remembered. */
 void policy_remove(policy *self, uint64_t id);

@@ -3,9 +3,12 @@
 
 #include "policies/demand.h"
 #include "policies/held.h"
+#include "policies/holds.h"
+#include "policies/layering.h"
 #include "policies/tiers.h"
 
-/* For a scheme that knows of tiers: each call of tiers.h, with its numbers and its note already checked. */
+/* For a scheme that knows of tiers: each call of tiers.h, with its numbers and its note already checked. Any
+ * but `request_from`, `read_report` and `forget_child` may be NULL. */
 typedef struct {
     policy_note (*note_for_parent)(policy *self, const policy_object *object, int64_t now_ms);
     size_t (*write_report)(policy *self, const policy_parent *parent, uint8_t *report, int64_t now_ms);
@@ -47,12 +50,18 @@ typedef struct {
 
 struct policy {
     const policy_scheme *scheme;
-    policy_setup setup;
+    policy_setup setup; /* with the capacity that is left for the scheme */
     held_set held;
     void *state;
+
+    /* No scheme needs the rest. */
+    uint64_t whole_capacity;
+    holds holds;
+    held_set pinned; /* what is here because of a hold, all in the queue */
+    layering layers;
 };
 
-#define SCHEMES(SCHEME) SCHEME(ripple) SCHEME(lru) SCHEME(lfu)
+#define SCHEMES(SCHEME) SCHEME(ripple) SCHEME(lru) SCHEME(lfu) SCHEME(streamcache)
 
 #define DECLARE_SCHEME(name) extern const policy_scheme name##_scheme;
 SCHEMES(DECLARE_SCHEME)

@@ -2,8 +2,9 @@
 
 #include <math.h>
 
-/* A rise must leave this much of upstream's rate in hand. Staying need not, so the advice does not flap. */
-static const double SHARE_TO_RISE = 0.9;
+/* A player drops a rung that takes more than about this share of the rate at which it arrives, so a rise must
+ * leave the rest in hand. Staying need not, so the advice does not flap. */
+static const double SHARE_TO_RISE = 0.8;
 
 enum {
     HORIZON_MS = 30 * 1000,
@@ -24,8 +25,11 @@ static unsigned clamp(double value, unsigned least, unsigned most)
 static bool can_keep_up(const viewer_outlook *outlook, int rung)
 {
     bool rising = rung > outlook->rung;
-    double cost = ((double)outlook->rungs.bitrates[rung] + outlook->audio_bitrate) /
-                  (outlook->upstream_rate * (rising ? SHARE_TO_RISE : 1));
+    double seconds_per_bit = 1 / outlook->upstream_rate;
+    if (rising)
+        seconds_per_bit =
+            (seconds_per_bit + (outlook->relay_rate > 0 ? 1 / outlook->relay_rate : 0)) / SHARE_TO_RISE;
+    double cost = ((double)outlook->rungs.bitrates[rung] + outlook->audio_bitrate) * seconds_per_bit;
     if (cost <= 1)
         return true;
     double duration_ms = outlook->duration_ms ? outlook->duration_ms : USUAL_DURATION_MS, buffer = 0;
@@ -48,6 +52,13 @@ int steering_highest_rung(const viewer_outlook *outlook)
 bool steering_is_tight(double upstream_rate, uint32_t bitrate)
 {
     return upstream_rate > 0 && upstream_rate < 2.0 * bitrate;
+}
+
+/* Where upstream has room to spare, a wasted prefetch costs the viewer nothing. */
+bool steering_expects_switch(const viewer_outlook *outlook, int highest)
+{
+    return outlook->rung != highest &&
+           steering_is_tight(outlook->upstream_rate, outlook->rungs.bitrates[outlook->rungs.count - 1]);
 }
 
 prefetch_plan steering_plan_prefetch(const viewer_pace *pace)

@@ -23,14 +23,14 @@ static bool hears_parent(const policy *self, unsigned parent)
 
 policy_note policy_note_for_parent(policy *self, const policy_object *object, int64_t now_ms)
 {
-    if (!self->scheme->tiers || object->partition >= PARTITION_COUNT)
+    if (!self->scheme->tiers || !self->scheme->tiers->note_for_parent || object->partition >= PARTITION_COUNT)
         return (policy_note){0};
     return believable(self->scheme->tiers->note_for_parent(self, object, now_ms));
 }
 
 size_t policy_write_report(policy *self, const policy_parent *parent, uint8_t *report, int64_t now_ms)
 {
-    if (!hears_parent(self, parent->number))
+    if (!hears_parent(self, parent->number) || !self->scheme->tiers->write_report)
         return 0;
     return self->scheme->tiers->write_report(self, parent, report, now_ms);
 }
@@ -38,7 +38,7 @@ size_t policy_write_report(policy *self, const policy_parent *parent, uint8_t *r
 bool policy_read_reply(policy *self, unsigned parent, const uint8_t *reply, size_t size, int64_t now_ms)
 {
     /* An empty reply comes from a parent whose policy has no notion of tiers. */
-    if (!hears_parent(self, parent) || size == 0) {
+    if (!hears_parent(self, parent) || !self->scheme->tiers->read_reply || size == 0) {
         policy_forget_parent(self, parent);
         return true;
     }
@@ -47,13 +47,13 @@ bool policy_read_reply(policy *self, unsigned parent, const uint8_t *reply, size
 
 void policy_forget_parent(policy *self, unsigned parent)
 {
-    if (hears_parent(self, parent))
+    if (hears_parent(self, parent) && self->scheme->tiers->forget_parent)
         self->scheme->tiers->forget_parent(self, parent);
 }
 
 void policy_refund_upload(policy *self, uint64_t size)
 {
-    if (self->scheme->tiers)
+    if (self->scheme->tiers && self->scheme->tiers->refund_upload)
         self->scheme->tiers->refund_upload(self, size);
 }
 
@@ -80,7 +80,8 @@ bool policy_read_report(policy *self, unsigned child, const uint8_t *report, siz
 bool policy_wants(policy *self, unsigned child, const policy_object *object, policy_note note, int64_t now_ms)
 {
     return hears_child(self, child) && object->partition < PARTITION_COUNT &&
-           object->size <= self->setup.capacity &&
+           object->size <= self->setup.capacity && !held_find(&self->pinned, object->id) &&
+           layering_supports(&self->layers, object) && self->scheme->tiers->wants &&
            self->scheme->tiers->wants(self, child, object, believable(note), now_ms);
 }
 
@@ -92,5 +93,7 @@ void policy_forget_child(policy *self, unsigned child)
 
 uint64_t policy_child_share(const policy *self, unsigned child)
 {
-    return hears_child(self, child) ? self->scheme->tiers->child_share(self, child) : 0;
+    return hears_child(self, child) && self->scheme->tiers->child_share
+               ? self->scheme->tiers->child_share(self, child)
+               : 0;
 }

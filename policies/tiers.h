@@ -14,6 +14,9 @@ typedef struct {
     void *context;
 } policy_parent;
 
+/* Whether the named policy says anything to other tiers. */
+bool policy_knows_tiers(const char *name);
+
 /* As a child. A parent counts from its first reply until it is forgotten. */
 
 /* For a miss that goes to a parent, after the request has been noted. `object->size` may be 0. */

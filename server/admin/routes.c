@@ -1,11 +1,11 @@
 #include "server/admin/routes.h"
 
 #include "server/admin/access.h"
-#include "server/admin/expect_route.h"
 #include "server/admin/monitoring.h"
 #include "server/admin/pages.h"
 #include "server/admin/peer_routes.h"
 #include "server/admin/stats.h"
+#include "server/admin/warming_routes.h"
 #include "server/http/headers.h"
 #include "server/proxy/reply.h"
 
@@ -64,6 +64,7 @@ static const route routes[] = {
     {"overview", "GET", OPERATOR_OR_LOCAL, serve_overview},
     {"title", "GET", OPERATOR_OR_LOCAL, serve_title},
     {"expect", "POST", OPERATOR, serve_expect},
+    {"hold", "POST", OPERATOR, serve_hold},
     {"purge", "POST", OPERATOR, serve_purge},
     {"peer/hello", "GET", OPEN_TO_ALL, serve_hello},
     /* These check the peer's seal themselves. */

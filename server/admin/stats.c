@@ -60,6 +60,8 @@ static void add_store(cJSON *root, node *self)
     add_count(held, "bytes", usage.bytes);
     add_count(held, "charged_bytes", usage.charged_bytes);
     add_count(held, "capacity", usage.capacity);
+    add_count(held, "held_objects", usage.held.objects);
+    add_count(held, "held_bytes", usage.held.bytes);
     add_count(held, "files", body_open_files());
     for (unsigned i = 0; partitions && i < PARTITION_COUNT; i++) {
         cJSON *each = cJSON_CreateObject();

@@ -10,8 +10,10 @@
 #include <string.h>
 
 static const char usage[] =
-    "Usage: ripplecache warm URL [options]\n\n"
-    "Loads a title through the running node that its manifest's URL names. The URL may be signed.\n\n"
+    "Usage: ripplecache warm URL [options]\n"
+    "       ripplecache warm --plan FILE --admin-token-file FILE NODE-URL... [options]\n\n"
+    "Loads a title through the running node that its manifest's URL names. The URL may be signed.\n"
+    "With --plan, loads each node's part of a plan from ripplecache-sim, and holds it until it expires.\n\n"
     "  --minutes N               only the first N minutes\n"
     "  --min-bitrate KBPS        only video of at least this many kbit/s\n"
     "  --max-bitrate KBPS        only video of at most this many kbit/s\n"
@@ -31,6 +33,7 @@ static const option_row rows[] = {
     {"admin-token-file", &secret_file_type, .offset = offsetof(warm_options, admin_token)},
     {"viewers", &count_type, offsetof(warm_options, viewers), .least = "1", .most = "1000"},
     {"parallel", &count_type, offsetof(warm_options, parallel), .least = "1", .most = "32"},
+    {"plan", &file_type, .offset = offsetof(warm_options, plan_file)},
     {"ca-file", &file_type, .offset = offsetof(warm_options, ca_file)},
 };
 
@@ -74,25 +77,68 @@ static int read_options(int argc, char **argv, warm_options *chosen)
         log_fatal("--viewers needs --admin-token-file");
         return EXIT_USAGE;
     }
+    if (chosen->plan_file && (!chosen->admin_token || chosen->viewers || chosen->minutes ||
+                              chosen->least_kbps || chosen->most_kbps != UINT64_MAX)) {
+        log_fatal("--plan needs --admin-token-file, and takes no --viewers, --minutes or bitrates");
+        return EXIT_USAGE;
+    }
     chosen->viewers = chosen->viewers ? chosen->viewers : USUAL_VIEWERS;
     return GO_ON;
+}
+
+static bool are_urls(char **words, int count)
+{
+    bool valid = count > 0;
+    for (int i = 0; i < count; i++) {
+        text node = {0}, path = {0};
+        valid &= warm_split_url(words[i], &node, &path);
+        text_free(&node);
+        text_free(&path);
+    }
+    return valid;
+}
+
+/* A node's URL may have a path, such as a signature's, which goes before those of the plan. */
+static int warm_one(warm_options *chosen, const char *url)
+{
+    warm_plan plan = {0};
+    text path = {0};
+    text_clear(&chosen->node);
+    bool planned = warm_split_url(url, &chosen->node, &path);
+    if (planned && chosen->plan_file && path.data[path.size - 1] == '/')
+        path.data[path.size - 1] = '\0';
+    planned =
+        planned && (chosen->plan_file ? warm_plan_from_file : warm_plan_title)(&plan, chosen, path.data);
+    int status = planned ? warm_load(&plan, chosen) : EXIT_FAILURE;
+    warm_plan_free(&plan);
+    text_free(&path);
+    return status;
+}
+
+/* A node that fails does not keep the others from their parts. */
+static int warm_each(warm_options *chosen, char **urls, int count)
+{
+    if (!are_urls(urls, count) || (count > 1 && !chosen->plan_file)) {
+        log_fatal("warm needs %s; see ripplecache warm --help",
+                  chosen->plan_file ? "each node's URL, such as http://127.0.0.1:8080"
+                                    : "one URL, such as http://127.0.0.1:8080/film/manifest.mpd");
+        return EXIT_USAGE;
+    }
+    int worst = EXIT_SUCCESS;
+    for (int i = 0; i < count; i++) {
+        int status = warm_one(chosen, urls[i]);
+        worst = worst == EXIT_FAILURE || status == EXIT_SUCCESS ? worst : status;
+    }
+    return worst;
 }
 
 int command_warm(int argc, char **argv)
 {
     warm_options chosen = {.parallel = USUAL_PARALLEL, .most_kbps = UINT64_MAX};
-    warm_plan plan = {0};
-    text path = {0};
     int status = read_options(argc, argv, &chosen);
-    if (status == GO_ON && (optind != argc - 1 || !warm_split_url(argv[optind], &chosen.node, &path))) {
-        log_fatal("warm needs one URL, such as http://127.0.0.1:8080/film/manifest.mpd; see ripplecache warm "
-                  "--help");
-        status = EXIT_USAGE;
-    }
     if (status == GO_ON)
-        status = warm_plan_title(&plan, &chosen, path.data) ? warm_load(&plan, &chosen) : EXIT_FAILURE;
-    warm_plan_free(&plan);
-    text_free(&path);
+        status = warm_each(&chosen, argv + optind, argc - optind);
+    free(chosen.plan_file);
     text_free(&chosen.node);
     free(chosen.admin_token);
     free(chosen.ca_file);

@@ -8,7 +8,7 @@
 enum { WARM_MOST_OBJECTS = 500 * 1000, WARM_MOST_PARALLEL = 32 };
 
 typedef struct {
-    char *ca_file, *admin_token;
+    char *ca_file, *admin_token, *plan_file;
     uint64_t parallel, viewers, minutes; /* 0 minutes is all of them */
     uint64_t least_kbps, most_kbps;
     struct curl_slist *headers;
@@ -25,6 +25,7 @@ typedef struct {
 typedef struct {
     text objects; /* of warm_object, which own their paths */
     size_t count, elsewhere;
+    int64_t held_until_s; /* 0 unless the node is to hold them */
 } warm_plan;
 
 /* One connection, for one thread at a time. */
@@ -53,7 +54,9 @@ bool warm_split_url(const char *url, text *node, text *path);
 bool warm_path_on_node(const warm_options *options, const char *url, text *path);
 /* These fill in `cause` when they fail. */
 bool warm_get(warm_client *self, warm_request request);
-bool warm_expect(warm_client *self, const warm_object *object);
+/* Asks the node to hold the object, or with a time of 0 to expect viewers for it. */
+bool warm_announce(warm_client *self, const warm_object *object, int64_t held_until_s);
+bool warm_get_stats(warm_client *self, text *body);
 /* The size of the file that the latest response was a part of; 0 if it did not say. */
 uint64_t warm_file_size(warm_client *self);
 void warm_client_close(warm_client *self);
@@ -64,7 +67,12 @@ span warm_shown_path(const char *path);
 
 /* On failure it has printed the cause. */
 bool warm_plan_title(warm_plan *self, const warm_options *options, const char *path);
+bool warm_plan_add(warm_plan *self, const char *path, uint64_t slice);
 void warm_plan_free(warm_plan *self);
+
+/* warm_placement.c: the node's part of the plan file, with `prefix` before each path. It too prints the
+ * cause. */
+bool warm_plan_from_file(warm_plan *self, const warm_options *options, const char *prefix);
 
 /* warm_load.c: loads the plan, prints the outcome and returns the exit status. */
 int warm_load(warm_plan *plan, const warm_options *options);

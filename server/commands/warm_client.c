@@ -142,24 +142,41 @@ bool warm_get(warm_client *self, warm_request request)
     return follow(self, request.body);
 }
 
-bool warm_expect(warm_client *self, const warm_object *object)
+static bool perform_as_operator(warm_client *self, text *route, text *body, long expected_status)
+{
+    curl_easy_setopt(self->handle, CURLOPT_HTTPAUTH, CURLAUTH_BEARER);
+    curl_easy_setopt(self->handle, CURLOPT_XOAUTH2_BEARER, self->options->admin_token);
+    bool answered = perform(self, route, body);
+    text_free(route);
+    return answered && (self->status == 401 ? fail(self, "the node refused the admin token")
+                                            : self->status == expected_status);
+}
+
+bool warm_announce(warm_client *self, const warm_object *object, int64_t held_until_s)
 {
     if (!prepare(self))
         return false;
     char *escaped = curl_easy_escape(self->handle, object->path, 0);
     text route = {.failed = !escaped};
-    text_printf(&route, "/_ripple/expect?viewers=%" PRIu64 "&path=%s", self->options->viewers,
-                escaped ? escaped : "");
+    if (held_until_s)
+        text_printf(&route, "/_ripple/hold?until=%" PRId64, held_until_s);
+    else
+        text_printf(&route, "/_ripple/expect?viewers=%" PRIu64, self->options->viewers);
+    text_printf(&route, "&path=%s", escaped ? escaped : "");
+    curl_free(escaped);
     if (object->slice != WHOLE_RESOURCE)
         text_printf(&route, "&offset=%" PRIu64, object->slice * SLICE_SIZE);
     curl_easy_setopt(self->handle, CURLOPT_POSTFIELDS, "");
-    curl_easy_setopt(self->handle, CURLOPT_HTTPAUTH, CURLAUTH_BEARER);
-    curl_easy_setopt(self->handle, CURLOPT_XOAUTH2_BEARER, self->options->admin_token);
-    bool answered = perform(self, &route, NULL);
-    curl_free(escaped);
-    text_free(&route);
-    return answered &&
-           (self->status == 401 ? fail(self, "the node refused the admin token") : self->status == 204);
+    return perform_as_operator(self, &route, NULL, 204);
+}
+
+bool warm_get_stats(warm_client *self, text *body)
+{
+    if (!prepare(self))
+        return false;
+    text route = {0};
+    text_add(&route, "/_ripple/stats");
+    return perform_as_operator(self, &route, body, 200);
 }
 
 uint64_t warm_file_size(warm_client *self)

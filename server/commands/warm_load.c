@@ -23,6 +23,7 @@ typedef struct loader {
     const warm_options *options;
     warm_object *objects;
     size_t count;
+    int64_t held_until_s;
     bool on_terminal;
     void (*step)(struct loader *self, warm_client *client, warm_object *object);
     atomic_size_t next, failures, kept;
@@ -72,8 +73,8 @@ static bool request_object(warm_client *client, const warm_object *object, bool 
 
 static void load(loader *self, warm_client *client, warm_object *object)
 {
-    object->loaded =
-        (!self->options->admin_token || warm_expect(client, object)) && request_object(client, object, false);
+    object->loaded = (!self->options->admin_token || warm_announce(client, object, self->held_until_s)) &&
+                     request_object(client, object, false);
     char *reached = object->loaded ? strdup(text_string(&client->path)) : NULL;
     if (reached) {
         free(object->path);
@@ -138,9 +139,11 @@ static int report_what_stayed(loader *self)
     printf("%zu of them did not stay in this node's cache. They may not fit, or the origin may forbid "
            "caching.\n%s\n",
            self->loaded - self->kept,
-           self->options->admin_token ? "Raise --viewers, or load less with --minutes or --max-bitrate."
-                                      : "A full cache keeps what viewers ask for: give --admin-token-file to "
-                                        "tell it that they are coming.");
+           self->held_until_s ? "Make the plan for a smaller cache, or wait for an earlier plan to expire."
+           : self->options->admin_token
+               ? "Raise --viewers, or load less with --minutes or --max-bitrate."
+               : "A full cache keeps what viewers ask for: give --admin-token-file to "
+                 "tell it that they are coming.");
     return EXIT_NOT_KEPT;
 }
 
@@ -150,7 +153,7 @@ static bool is_token_taken(const warm_options *options, const warm_object *objec
     warm_options trial = *options;
     trial.viewers = 0;
     warm_client client = {.options = &trial};
-    bool taken = warm_expect(&client, object);
+    bool taken = warm_announce(&client, object, 0);
     if (!taken)
         log_fatal("cannot announce the viewers: %s", client.cause);
     warm_client_close(&client);
@@ -162,8 +165,11 @@ int warm_load(warm_plan *plan, const warm_options *options)
     loader self = {.options = options,
                    .objects = (void *)plan->objects.data,
                    .count = plan->count,
+                   .held_until_s = plan->held_until_s,
                    .on_terminal = isatty(STDOUT_FILENO),
                    .lock = PTHREAD_MUTEX_INITIALIZER};
+    if (plan->count == 0)
+        return EXIT_SUCCESS;
     if (options->admin_token && !is_token_taken(options, self.objects))
         return EXIT_FAILURE;
     int64_t began_us = clock_steady_us();

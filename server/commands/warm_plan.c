@@ -29,12 +29,12 @@ static bool has_room(const warm_plan *self)
 {
     if (self->count + self->elsewhere < WARM_MOST_OBJECTS)
         return true;
-    log_fatal("the title has over %d objects; choose fewer with --minutes or --max-bitrate",
+    log_fatal("there are over %d objects; choose fewer, as with --minutes or --max-bitrate",
               WARM_MOST_OBJECTS);
     return false;
 }
 
-static bool add_object(warm_plan *self, const char *path, uint64_t slice)
+bool warm_plan_add(warm_plan *self, const char *path, uint64_t slice)
 {
     const warm_object *last =
         self->count ? (warm_object *)(void *)self->objects.data + self->count - 1 : NULL;
@@ -62,7 +62,7 @@ static bool take_url(planner *self, const mpd_buffer *url)
 
 static bool add_whole(planner *self, const mpd_buffer *url)
 {
-    return take_url(self, url) ? add_object(self->plan, self->path.data, WHOLE_RESOURCE)
+    return take_url(self, url) ? warm_plan_add(self->plan, self->path.data, WHOLE_RESOURCE)
                                : has_room(self->plan);
 }
 
@@ -73,9 +73,9 @@ static bool add_slices(planner *self, uint64_t last)
         return fail(self->path.data, self->client.cause);
     uint64_t size = warm_file_size(&self->client);
     if (size == 0)
-        return add_object(self->plan, self->path.data, WHOLE_RESOURCE);
+        return warm_plan_add(self->plan, self->path.data, WHOLE_RESOURCE);
     for (uint64_t slice = 0; slice * SLICE_SIZE < size && slice * SLICE_SIZE <= last; slice++) {
-        if (!add_object(self->plan, self->path.data, slice))
+        if (!warm_plan_add(self->plan, self->path.data, slice))
             return false;
     }
     return true;

@@ -58,19 +58,21 @@ static void advise(exchange *answering, const mpd_ladder *rungs, int rung)
 {
     showing *shown = &answering->showing;
     playback *shared = answering->worker->node->playback;
-    viewer_outlook outlook = {
-        .rungs = rungs_of(rungs),
-        .rung = rung,
-        .audio_bitrate = rungs->audio_bandwidth,
-        .duration_ms = shown->subject.segment.duration_ms,
-        .upstream_rate = sources_fetch_rate(&shared->sources, SOURCE_ANY_UPSTREAM, answering->now_ms),
-        .survey_ahead = survey_ahead,
-        .context = answering};
+    /* Under parents, a title that they hold comes faster than one that only the origin has. */
+    double upstream_rate =
+        answering->settings->parents.count
+            ? sources_title_rate(&shared->sources, shown->subject.segment.title, answering->now_ms)
+            : sources_fetch_rate(&shared->sources, SOURCE_ANY_UPSTREAM, answering->now_ms);
+    viewer_outlook outlook = {.rungs = rungs_of(rungs),
+                              .rung = rung,
+                              .audio_bitrate = rungs->audio_bandwidth,
+                              .duration_ms = shown->subject.segment.duration_ms,
+                              .upstream_rate = upstream_rate,
+                              .survey_ahead = survey_ahead,
+                              .context = answering};
     int highest = steering_highest_rung(&outlook);
-    /* Where upstream limits the bitrate, only a viewer who sits at the limit will stay on its rung. */
-    bool limited = steering_is_tight(outlook.upstream_rate, rungs->bandwidths[rungs->count - 1]);
-    bool is_top = (size_t)rung + 1 == rungs->count;
-    shown->unsettled = limited && (rung != highest || !(is_top || answering->settings->cmsd));
+    shown->unsettled =
+        steering_expects_switch(&outlook, answering->settings->cmsd ? highest : (int)rungs->count - 1);
     if (!answering->settings->cmsd)
         return;
     shown->capped = (size_t)highest + 1 < rungs->count;

@@ -75,7 +75,10 @@ void playback_record_fetch(node *owner, cached response, int64_t took_us, unsign
     uint64_t size = response.body->size;
     double bits =
         facts->subject.segment.single_file ? 8 * (double)size : playback_bits_of(&facts->subject, size);
-    sources_record(&owner->playback->sources, tier, name, bits, (double)took_us / 1e6, sharing ? sharing : 1);
+    double seconds = (double)took_us / 1e6;
+    sharing = sharing ? sharing : 1;
+    sources_record(&owner->playback->sources, tier, name, bits, seconds, sharing);
+    sources_record_title(&owner->playback->sources, facts->subject.segment.title, bits, seconds / sharing);
 }
 
 static uint64_t hash_field(const char *value)

@@ -56,10 +56,31 @@ void sources_record(source_gauges *self, unsigned tier, span name, double bits, 
     pthread_mutex_unlock(&self->lock);
 }
 
+static double rate_of(const source_gauge *gauge, int64_t now_ms)
+{
+    return now_ms - gauge->measured_ms < FORGOTTEN_AFTER_MS ? gauge->rate : 0;
+}
+
+void sources_record_title(source_gauges *self, uint64_t title, double bits, double seconds)
+{
+    source_gauge *gauge = &self->titles[title % TITLE_GAUGES];
+    pthread_mutex_lock(&self->lock);
+    if (gauge->title != title)
+        gauge->bits = gauge->seconds = 0;
+    add_sample(gauge, bits, seconds, clock_wall_ms());
+    gauge->title = title;
+    pthread_mutex_unlock(&self->lock);
+}
+
+double sources_title_rate(const source_gauges *self, uint64_t title, int64_t now_ms)
+{
+    const source_gauge *gauge = &self->titles[title % TITLE_GAUGES];
+    return gauge->title == title ? rate_of(gauge, now_ms) : 0;
+}
+
 double sources_fetch_rate(const source_gauges *self, unsigned tier, int64_t now_ms)
 {
-    const source_gauge *gauge = &self->gauges[tier];
-    return now_ms - gauge->measured_ms < FORGOTTEN_AFTER_MS ? gauge->rate : 0;
+    return rate_of(&self->gauges[tier], now_ms);
 }
 
 /* A miss streams through, so the slower of its two legs sets its pace. */

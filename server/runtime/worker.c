@@ -1,5 +1,6 @@
 #include "server/runtime/worker.h"
 
+#include "server/base/clock.h"
 #include "server/playback/playback.h"
 #include "server/proxy/access_log.h"
 #include "server/proxy/connection.h"
@@ -102,10 +103,18 @@ void worker_note_request(worker *self, const demand_record *record)
         self->demand_count = 0;
 }
 
-static void trim_heap(task *work)
+typedef struct {
+    task work;
+    store *held;
+} chores;
+
+static void do_chores(task *work)
 {
+    chores *self = CONTAINER_OF(work, chores, work);
+    policy_end_holds(store_lock_policy(self->held), clock_wall_ms());
+    store_unlock_policy(self->held);
     upkeep_trim_heap();
-    free(work);
+    free(self);
 }
 
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
@@ -119,10 +128,10 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     if (++self->ticks % TICKS_PER_SWEEP == 0)
         connection_drop_overdue(self);
     store_watch_memory(self->node->store);
-    task *trim = self->draining || !self->keeps_house ? NULL : calloc(1, sizeof *trim);
-    if (trim) {
-        trim->run = trim_heap;
-        task_thread_post(self->node->upkeep, trim);
+    chores *due = self->draining || !self->keeps_house ? NULL : malloc(sizeof *due);
+    if (due) {
+        *due = (chores){.work.run = do_chores, .held = self->node->store};
+        task_thread_post(self->node->upkeep, &due->work);
     }
 }
 

@@ -39,6 +39,10 @@ void subject_encode(text *out, const subject *self)
     wire_put(&block, (uint64_t)segment->stream_start_ms, 8);
     wire_put(&block, (uint64_t)segment->available_ms, 8);
     wire_put(&block, (uint64_t)segment->leaves_ms, 8);
+    if (segment->layer) {
+        wire_put(&block, segment->layer, 1);
+        wire_put(&block, segment->stack, 4);
+    }
     put_block(out, &block);
 }
 
@@ -59,6 +63,10 @@ subject subject_decode(wire_reader *in)
     segment->stream_start_ms = take_ms(&block);
     segment->available_ms = take_ms(&block);
     segment->leaves_ms = take_ms(&block);
+    if (block.rest.size > 0) {
+        segment->layer = (uint8_t)wire_take(&block, 1);
+        segment->stack = (uint32_t)wire_take(&block, 4);
+    }
     segment->live = self.role == ROLE_LIVE_SEGMENT;
     in->failed |= block.failed;
     return self;

@@ -63,6 +63,8 @@ policy_object subject_as_object(const subject *self, uint64_t id, uint64_t size)
                            .leaves_ms = self->segment.leaves_ms,
                            .position = (uint32_t)self->segment.title_position,
                            .bandwidth = self->segment.bandwidth,
+                           .stack = self->segment.stack,
+                           .layer = self->segment.layer,
                            .partition = partition_of(self),
                            .media = role_is_listed(self->role) && self->segment.kind == MPD_MEDIA,
                            .live = self->role == ROLE_LIVE_SEGMENT};

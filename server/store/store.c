@@ -254,12 +254,12 @@ static bool is_vacant(store *self, const entry *head)
     return !policy_handle(self->policy, head->id) && !contradicts_url(self, head);
 }
 
-static bool link_item(store *self, item *added)
+static bool link_item(store *self, item *added, bool restored)
 {
     const entry *head = added->held.entry;
     const body *bytes = added->held.body;
     policy_object object = subject_as_object(&head->facts.subject, head->id, store_charge(head, bytes->size));
-    if (!policy_admit(self->policy, &object, added, clock_wall_ms()))
+    if (!(restored ? policy_restore : policy_admit)(self->policy, &object, added, clock_wall_ms()))
         return false;
     if (!index_add(self->index, added)) {
         policy_remove(self->policy, head->id);
@@ -278,7 +278,7 @@ static void admit(store *self, cached response)
     if (!added)
         return;
     added->held = cached_retain(response);
-    if (!link_item(self, added))
+    if (!link_item(self, added, false))
         LL_PREPEND(self->dropped, added);
     else if (self->backing)
         self->backing->added(self->backing_context, added);
@@ -392,6 +392,7 @@ store_usage store_measure(store *self)
     usage.bytes = self->bytes;
     usage.changes = self->changes;
     policy_partitions(self->policy, usage.partitions);
+    usage.held = policy_held_by_operator(self->policy);
     unlock(self);
     for (size_t i = 0; i < PARTITION_COUNT; i++)
         usage.charged_bytes += usage.partitions[i].bytes;
@@ -443,7 +444,7 @@ void store_swap_body(store *self, item *changed, body *after)
 
 bool store_restore_item(store *self, item *restored)
 {
-    return is_vacant(self, restored->held.entry) && link_item(self, restored);
+    return is_vacant(self, restored->held.entry) && link_item(self, restored, true);
 }
 
 uint64_t store_requests_noted(const store *self)

@@ -77,7 +77,7 @@ test('tiers cooperate over TLS, and a parent that cannot be verified is passed b
   const { add, start } = await startTiers(t);
   const core = Object.assign(await start('core', options), { authority });
   await fetchAll(await add('edge', { parent: core, peerCaFile: authorityFile }), ['/a']);
-  const wary = await start('wary', { parent: core });
+  const wary = await start('wary', { parent: core, peerCaFile: makeIdentity(t).authorityFile });
   await wary.logged(/parent https:\S+ is down: .*certificate/);
   await fetchAll(wary, ['/b']);
   await core.statsReach({ requests: { total: 1 } });

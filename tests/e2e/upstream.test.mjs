@@ -35,7 +35,8 @@ for (const [fault, name, changes] of [
 ]) {
   test(`${fault} gives 502, and the log says why`, async (t) => {
     const secure = await startSecureOrigin(t, name);
-    const node = await startNode(t, { ...secure, ...changes });
+    // Loading the system's authorities takes seconds under a sanitizer.
+    const node = await startNode(t, { ...secure, connectTimeout: '15s', ...changes });
     assert.equal((await node.get('/a')).status, 502);
     await node.logged(/warning: .*certificate/);
     assert.equal(secure.origin.requests.length, 0);

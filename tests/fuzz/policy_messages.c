@@ -10,13 +10,13 @@ static void forget(void *context, const policy_object *object, void *handle)
     *(uint64_t *)context -= object->size;
 }
 
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+static void try_policy(const char *name, const uint8_t *data, size_t size)
 {
     static uint8_t written[POLICY_REPORT_BYTES];
     uint64_t held = 0;
     size_t reply_size;
     policy *cache =
-        policy_create("ripple", &(policy_setup){.capacity = CAPACITY, .evict = forget, .context = &held});
+        policy_create(name, &(policy_setup){.capacity = CAPACITY, .evict = forget, .context = &held});
     for (uint32_t i = 1; i <= 3; i++) {
         int64_t now_ms = 1000 * (int64_t)i;
         policy_object object = {.id = i,
@@ -35,5 +35,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         assert(policy_write_report(cache, &(policy_parent){0}, written, now_ms) <= POLICY_REPORT_BYTES);
     }
     policy_free(cache);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    for (size_t i = 0; policy_name(i); i++)
+        try_policy(policy_name(i), data, size);
     return 0;
 }

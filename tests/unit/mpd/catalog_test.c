@@ -24,6 +24,23 @@ START_TEST(an_echoed_token_makes_no_new_title)
 }
 END_TEST
 
+START_TEST(dependencies_give_layers_whatever_their_order)
+{
+#define LAYER(id, needs) "<Representation id='" id "' dependencyId='" needs "'/>"
+    learn("/m.mpd", "<MPD mediaPresentationDuration='PT8S'><Period><SegmentTemplate duration='4' "
+                    "media='$RepresentationID$/$Number$' initialization='$RepresentationID$/init'/>"
+                    "<AdaptationSet>" LAYER("top", " base  mid ")
+                        LAYER("mid", "base") "</AdaptationSet><AdaptationSet>" LAYER("base", "")
+                            LAYER("other", "") LAYER("more", "other") LAYER("alone", "absent")
+                                LAYER("hen", "egg") LAYER("egg", "hen") "</AdaptationSet></Period></MPD>");
+    const char *const paths[] = {"/base/1", "/mid/1", "/top/2", "/more/1", "/alone/1", "/hen/1", "/top/init"};
+    for (int i = 0; i < 7; i++)
+        ck_assert_int_eq(find(paths[i]).layer, "1232000"[i] - '0');
+    ck_assert(find("/top/1").stack == find("/base/1").stack &&
+              find("/more/1").stack != find("/base/1").stack);
+}
+END_TEST
+
 START_TEST(a_signature_that_changes_with_the_viewer_is_a_token)
 {
     learn_template("/m.mpd?user=a", "$Number$?signature=1");
@@ -167,6 +184,7 @@ void add_catalog_tests(TCase *tests)
     tcase_add_test(tests, a_ladder_is_the_video_of_one_adaptation_set);
     tcase_add_test(tests, a_switch_carries_on_at_the_same_time);
     tcase_add_test(tests, an_echoed_token_makes_no_new_title);
+    tcase_add_test(tests, dependencies_give_layers_whatever_their_order);
     tcase_add_test(tests, a_signature_that_changes_with_the_viewer_is_a_token);
     tcase_add_test(tests, other_segment_paths_make_another_title);
     tcase_add_test(tests, a_shared_advertisement_does_not_merge_titles);

@@ -86,3 +86,11 @@ policy_partition partition_state(const node *self, uint8_t partition)
     policy_partitions(self->policy, partitions);
     return partitions[partition];
 }
+
+int policy_count(void)
+{
+    int count = 0;
+    while (policy_name(count))
+        count++;
+    return count;
+}

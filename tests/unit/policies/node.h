@@ -17,6 +17,7 @@ typedef struct {
     uint32_t length, bandwidth;
 } viewing;
 
+int policy_count(void);
 node node_create(const char *policy_name, uint64_t capacity);
 
 /* An object that no manifest lists. */

@@ -5,14 +5,6 @@
 
 enum { OBJECTS = 600, SEEDS = 12 };
 
-static int policy_count(void)
-{
-    int count = 0;
-    while (policy_name(count))
-        count++;
-    return count;
-}
-
 /* The owner's own record of what is held. An object's handle is its slot here. */
 typedef struct {
     policy_object object;

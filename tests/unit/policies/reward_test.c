@@ -36,7 +36,7 @@ static int highest(int playing, double upstream_rate, unsigned run_at_top)
 {
     unsigned runs[] = {0, 0, 0, run_at_top};
     return steering_highest_rung(
-        &(viewer_outlook){rungs, playing, 128000, 4000, upstream_rate, holds_run, runs});
+        &(viewer_outlook){rungs, playing, 128000, 4000, upstream_rate, holds_run, runs, 0});
 }
 
 START_TEST(a_short_run_of_hits_does_not_lift_the_cap_and_a_long_one_does)

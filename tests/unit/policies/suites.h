@@ -8,3 +8,4 @@ TCase *ripple_tests(void);
 TCase *tiers_tests(void);
 TCase *messages_tests(void);
 TCase *reward_tests(void);
+TCase *rules_tests(void);

@@ -1,0 +1,73 @@
+#include "policies/holds.h"
+
+#include <stdlib.h>
+
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
+
+struct hold {
+    UT_hash_handle hh;
+    uint64_t id;
+    int64_t until_ms;
+};
+
+static hold *find(const holds *self, uint64_t id)
+{
+    hold *found = NULL;
+    HASH_FIND(hh, self->by_id, &id, sizeof id, found);
+    return found;
+}
+
+void holds_clear(holds *self)
+{
+    hold *each = self->by_id;
+    HASH_CLEAR(hh, self->by_id);
+    for (hold *next = NULL; each; each = next) {
+        next = each->hh.next;
+        free(each);
+    }
+}
+
+bool holds_set(holds *self, uint64_t id, int64_t until_ms)
+{
+    hold *own = find(self, id);
+    if (!self->by_id || until_ms < self->earliest_ms)
+        self->earliest_ms = until_ms;
+    if (!own) {
+        own = HASH_COUNT(self->by_id) < MOST_HOLDS ? calloc(1, sizeof *own) : NULL;
+        if (!own)
+            return false;
+        own->id = id;
+        HASH_ADD(hh, self->by_id, id, sizeof id, own);
+        if (!own->hh.tbl) {
+            free(own);
+            return false;
+        }
+    }
+    own->until_ms = until_ms;
+    return true;
+}
+
+bool holds_cover(const holds *self, uint64_t id)
+{
+    return find(self, id) != NULL;
+}
+
+void holds_expire(holds *self, int64_t now_ms, void (*ended)(void *context, uint64_t id, int64_t now_ms),
+                  void *context)
+{
+    if (!self->by_id || now_ms < self->earliest_ms)
+        return;
+    self->earliest_ms = INT64_MAX;
+    for (hold *each = self->by_id, *next = NULL; each; each = next) {
+        next = each->hh.next;
+        if (each->until_ms > now_ms) {
+            self->earliest_ms = each->until_ms < self->earliest_ms ? each->until_ms : self->earliest_ms;
+            continue;
+        }
+        uint64_t id = each->id;
+        HASH_DEL(self->by_id, each); // NOLINT(clang-analyzer-unix.Malloc): it cannot follow the table's links
+        free(each);
+        ended(context, id, now_ms);
+    }
+}

@@ -1,0 +1,138 @@
+#include "policies/layering.h"
+
+#include "policies/mix.h"
+
+#include <stdlib.h>
+
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
+#include <utlist.h>
+
+struct held_layer {
+    held_layer *next;
+    uint64_t id;
+    uint8_t layer;
+};
+
+/* The layers of one segment. */
+struct layer_stack {
+    UT_hash_handle hh;
+    uint64_t key;
+    held_layer *layers;
+};
+
+static uint64_t key_of(const policy_object *object)
+{
+    return mix_pair(mix_pair(object->title, object->stack), object->position);
+}
+
+static layer_stack *stack_of(const layering *self, const policy_object *object)
+{
+    uint64_t key = key_of(object);
+    layer_stack *found = NULL;
+    HASH_FIND(hh, self->stacks, &key, sizeof key, found);
+    return found;
+}
+
+static bool has_layer(const layer_stack *stack, uint8_t layer)
+{
+    const held_layer *each = stack ? stack->layers : NULL;
+    while (each && each->layer != layer)
+        each = each->next;
+    return each != NULL;
+}
+
+static void free_layers(held_layer *list)
+{
+    for (held_layer *next = NULL; list; list = next) {
+        next = list->next;
+        free(list);
+    }
+}
+
+void layering_clear(layering *self)
+{
+    layer_stack *stack = self->stacks;
+    HASH_CLEAR(hh, self->stacks);
+    for (layer_stack *next = NULL; stack; stack = next) {
+        next = stack->hh.next;
+        free_layers(stack->layers);
+        free(stack);
+    }
+    free_layers(self->stranded);
+    self->stranded = NULL;
+}
+
+bool layering_supports(const layering *self, const policy_object *object)
+{
+    const layer_stack *stack = object->layer > 1 ? stack_of(self, object) : NULL;
+    for (uint8_t under = 1; under < object->layer; under++)
+        if (!has_layer(stack, under))
+            return false;
+    return true;
+}
+
+static layer_stack *add_stack(layering *self, const policy_object *object)
+{
+    layer_stack *added = calloc(1, sizeof *added);
+    if (!added)
+        return NULL;
+    added->key = key_of(object);
+    HASH_ADD(hh, self->stacks, key, sizeof added->key, added);
+    if (added->hh.tbl)
+        return added;
+    free(added);
+    return NULL;
+}
+
+bool layering_add(layering *self, const policy_object *object)
+{
+    if (object->layer == 0)
+        return true;
+    held_layer *added = malloc(sizeof *added);
+    layer_stack *stack = stack_of(self, object);
+    if (!added || (!stack && !(stack = add_stack(self, object)))) {
+        free(added);
+        return false;
+    }
+    *added = (held_layer){stack->layers, object->id, object->layer};
+    stack->layers = added;
+    return true;
+}
+
+void layering_remove(layering *self, const policy_object *object, bool evicted)
+{
+    layer_stack *stack = object->layer ? stack_of(self, object) : NULL;
+    if (!stack)
+        return;
+    held_layer *own = NULL;
+    LL_SEARCH_SCALAR(stack->layers, own, id, object->id);
+    if (own)
+        LL_DELETE(stack->layers, own);
+    free(own);
+    bool strands = evicted && !has_layer(stack, object->layer);
+    for (held_layer **link = &stack->layers; *link;) {
+        held_layer *each = *link;
+        if (strands && each->layer > object->layer) {
+            *link = each->next;
+            LL_PREPEND(self->stranded, each);
+        } else {
+            link = &each->next;
+        }
+    }
+    if (!stack->layers) {
+        HASH_DEL(self->stacks, stack);
+        free(stack);
+    }
+}
+
+bool layering_take_stranded(layering *self, uint64_t *id)
+{
+    held_layer *first = self->stranded;
+    if (!first)
+        return false;
+    *id = first->id;
+    self->stranded = first->next;
+    free(first);
+    return true;
+}

@@ -1,0 +1,86 @@
+#include "server/admin/warming_routes.h"
+
+#include "server/base/clock.h"
+#include "server/http/forwarding.h"
+#include "server/http/signature.h"
+#include "server/peer/mesh.h"
+#include "server/proxy/reply.h"
+#include "server/proxy/titles.h"
+
+enum { MOST_VIEWERS = 1000, MOST_HOLD_DAYS = 366 };
+
+/* Turns the URL into the object's key on the way. */
+static policy_object object_at(exchange *self, text *key, uint64_t slice)
+{
+    mpd_range bytes = {slice * SLICE_SIZE, slice * SLICE_SIZE + SLICE_SIZE - 1};
+    subject what = titles_identify(self->worker->node->titles, text_string(key),
+                                   slice == WHOLE_RESOURCE ? NULL : &bytes);
+    text vary = {0};
+    vary_configured(self->settings, &vary);
+    vary_append_key(text_span(&self->request.headers), text_span(&vary), key);
+    text_free(&vary);
+    key_append_slice(key, slice);
+    return subject_as_object(&what, hash_stable(text_string(key), key->size), 0);
+}
+
+/* Reads `path`, `offset` and the named number. Returns NULL, or what is wrong. */
+static const char *read_query(exchange *self, const char *name, uint64_t most, const char *usage,
+                              policy_object *object, uint64_t *number)
+{
+    span url = text_span(&self->request.target.forwarded), path, given;
+    uint64_t offset = 0;
+    bool ranged = query_find(url, "offset", &given);
+    if (!query_find(url, "path", &path) || (ranged && !span_to_number(given, &offset)) ||
+        !query_find(url, name, &given) || !span_to_number(given, number) || *number > most)
+        return usage;
+    text decoded = {0};
+    request_target target = {0};
+    percent_decode(path, &decoded);
+    size_t token_size = signature_token_size(text_span(&decoded));
+    const char *problem =
+        target_parse_typed((span){text_string(&decoded) + token_size, decoded.size - token_size},
+                           &self->settings->ignored_arguments, &target);
+    if (!problem)
+        *object = object_at(self, &target.url, ranged ? offset / SLICE_SIZE : WHOLE_RESOURCE);
+    target_free(&target);
+    text_free(&decoded);
+    return problem;
+}
+
+static enum MHD_Result conclude(exchange *self, const char *problem)
+{
+    return problem ? reply_error(self, MHD_HTTP_BAD_REQUEST, span_of(""), problem)
+                   : reply_bytes(self, MHD_HTTP_NO_CONTENT, span_of(""), span_of(""));
+}
+
+enum MHD_Result serve_expect(exchange *self)
+{
+    demand_record record = {.child = NO_CHILD};
+    uint64_t viewers = 0;
+    const char *problem = read_query(self, "viewers", MOST_VIEWERS,
+                                     "give path, viewers (at most 1000) and, for a slice of a file, offset",
+                                     &record.object, &viewers);
+    for (uint64_t i = 0; !problem && i < viewers; i++)
+        worker_note_request(self->worker, &record);
+    worker_flush_demand(self->worker);
+    return conclude(self, problem);
+}
+
+enum MHD_Result serve_hold(exchange *self)
+{
+    policy_object object = {0};
+    uint64_t until_s = 0;
+    int64_t now_ms = clock_wall_ms();
+    const char *problem = read_query(
+        self, "until", (uint64_t)now_ms / 1000 + MOST_HOLD_DAYS * UINT64_C(86400),
+        "give path, until (seconds since 1970, at most a year ahead) and, for a slice of a file, offset",
+        &object, &until_s);
+    if (problem)
+        return conclude(self, problem);
+    store *held = self->worker->node->store;
+    bool taken = policy_hold(store_lock_policy(held), object.id, (int64_t)until_s * 1000, now_ms);
+    store_unlock_policy(held);
+    return taken ? conclude(self, NULL)
+                 : reply_error(self, MHD_HTTP_INSUFFICIENT_STORAGE, span_of(""),
+                               "a node takes at most a million holds");
+}
