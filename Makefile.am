@@ -14,6 +14,7 @@ TESTS = $(check_PROGRAMS)
 include mpd/local.mk
 include policies/local.mk
 include policies/reference/local.mk
+include policies/placement/local.mk
 include server/local.mk
 include contrib/sim/local.mk
 include contrib/man/local.mk
@@ -23,4 +24,4 @@ include tests/local.mk
 # contrib/ is taken whole, and a build in the source folder leaves its products there.
 dist-hook:
 	chmod -R u+w "$(distdir)/contrib"
-	cd "$(distdir)/contrib/sim" && rm -rf .deps .dirstamp *.o named_scenarios.c
+	cd "$(distdir)/contrib/sim" && rm -rf .deps .dirstamp *.o */.deps */.dirstamp */*.o named_scenarios.c

@@ -30,6 +30,10 @@ AC_CHECK_HEADER([ev.h], [], [missing="$missing libev-dev"])
 AC_CHECK_HEADER([uthash.h], [], [missing="$missing uthash-dev"])
 AS_IF([test -n "$missing"], [AC_MSG_ERROR([missing packages; on Debian: apt-get install$missing])])
 
+dnl Only the simulator's two integer programs need it.
+PKG_CHECK_MODULES([CBC], [cbc], [AC_DEFINE([HAVE_CBC])],
+    [AC_MSG_WARN([without Cbc the simulator lacks rippleclassic and dacplace; on Debian: apt-get install coinor-libcbc-dev])])
+
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
 AS_IF([test "x$enable_werror" = xyes], [AC_SUBST([WERROR], [-Werror])])
 

@@ -1,20 +1,38 @@
 #include "contrib/sim/catalogue.h"
 
 #include "policies/mix.h"
+#include "policies/policy.h"
 
-enum { OBJECT_IDS = 1, TITLE_IDS };
+#include <math.h>
 
 uint32_t catalogue_title_objects(const scenario *plan)
 {
     return 1 + (uint32_t)plan->video.segments * plan->video.rung_count;
 }
 
+/* Spread evenly in the logarithm, about a mean of 1. */
+double catalogue_size_factor(const video *shape, double rank)
+{
+    double spread = shape->size_spread;
+    return spread > 1 ? pow(spread, rank) * log(spread) / (spread - 1) : 1;
+}
+
+static uint64_t size_of(const video *shape, catalogue_entry entry)
+{
+    if (!entry.segment)
+        return shape->rung_count ? shape->manifest_bytes : 1;
+    double factor = catalogue_size_factor(shape, (double)(mix_pair(0, entry.title) >> 11) * 0x1p-53);
+    return (uint64_t)ceil((double)shape->ladder[entry.rung].segment_bytes * factor);
+}
+
 double catalogue_bytes(const scenario *plan)
 {
-    double title_bytes = plan->video.rung_count ? 0 : 1;
-    for (unsigned i = 0; i < plan->video.rung_count; i++)
-        title_bytes += (double)(plan->video.ladder[i].segment_bytes * plan->video.segments);
-    return title_bytes * plan->title_count;
+    double bytes = plan->video.rung_count ? 0 : plan->title_count;
+    for (uint32_t i = 0; i < plan->title_count * plan->video.rung_count; i++) {
+        catalogue_entry entry = {i / plan->video.rung_count, 0, i % plan->video.rung_count, true};
+        bytes += (double)(size_of(&plan->video, entry) * plan->video.segments);
+    }
+    return bytes;
 }
 
 uint32_t catalogue_number(const scenario *plan, catalogue_entry entry)
@@ -33,32 +51,26 @@ catalogue_entry catalogue_entry_of(const scenario *plan, uint32_t object)
     return (catalogue_entry){title, (within - 1) / rungs, (within - 1) % rungs, true};
 }
 
-static uint64_t size_of(const video *shape, catalogue_entry entry)
-{
-    if (entry.segment)
-        return shape->ladder[entry.rung].segment_bytes;
-    return shape->rung_count ? shape->manifest_bytes : 1;
-}
-
 uint32_t catalogue_size(const scenario *plan, uint32_t object)
 {
     return (uint32_t)size_of(&plan->video, catalogue_entry_of(plan, object));
 }
 
-policy_object catalogue_describe(const scenario *plan, uint32_t object)
+world_object catalogue_describe(const scenario *plan, uint32_t object)
 {
     catalogue_entry entry = catalogue_entry_of(plan, object);
-    policy_object described = {
-        .id = mix_pair(OBJECT_IDS, object),
-        .size = size_of(&plan->video, entry) + plan->object_overhead_bytes,
+    world_object described = {
+        .title = entry.title,
+        .origin = (uint8_t)(entry.title % (uint32_t)plan->links.origin_count),
         .partition = plan->video.rung_count ? PARTITION_STARTUP : PARTITION_OTHER,
     };
     if (entry.segment) {
-        described.title = mix_pair(TITLE_IDS, entry.title);
         described.position = entry.position;
         described.bandwidth = (uint32_t)plan->video.ladder[entry.rung].bandwidth;
         described.partition = partition_of_video(described.bandwidth);
-        described.media = true;
+        described.rung = (uint8_t)entry.rung;
+        described.layer = plan->video.layered ? described.rung : 0;
+        described.media = described.segment = true;
     }
     return described;
 }

@@ -14,6 +14,11 @@ bool fields_refuse(text *error, const char *place, const char *key, const char *
     return false;
 }
 
+const char *fields_string(const cJSON *object, const char *key)
+{
+    return cJSON_GetStringValue(cJSON_GetObjectItem(object, key));
+}
+
 bool choice_find(const char *const *choices, const char *word, unsigned *index)
 {
     for (unsigned i = 0; choices[i]; i++) {
@@ -60,6 +65,8 @@ static bool read_value(const cJSON *value, const char *place, const field *row, 
     case FIELD_FLAG:
         *(bool *)slot = cJSON_IsTrue(value);
         return cJSON_IsBool(value) || fields_refuse(error, place, row->key, "must be true or false");
+    case FIELD_ANY:
+        return true;
     case FIELD_STRING:
         return cJSON_IsString(value) || fields_refuse(error, place, row->key, "must be a string");
     case FIELD_OBJECT:

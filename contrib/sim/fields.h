@@ -10,6 +10,7 @@ typedef enum {
     FIELD_COUNT,  /* uint64_t */
     FIELD_FLAG,   /* bool */
     FIELD_CHOICE, /* unsigned: an index into `choices` */
+    FIELD_ANY,    /* left to the caller */
     FIELD_STRING, /* these three are checked for their type, and left to the caller */
     FIELD_OBJECT,
     FIELD_LIST,
@@ -28,6 +29,9 @@ typedef struct {
 /* `place` is the object's own path, such as "nodes[2]", or "" at the top. Absent keys leave `target` as it
  * was. */
 bool fields_read(const cJSON *object, const char *place, const field *table, void *target, text *error);
+
+/* NULL unless the member is there and is a string. */
+const char *fields_string(const cJSON *object, const char *key);
 
 /* Writes "place.key: cause" and returns false. */
 bool fields_refuse(text *error, const char *place, const char *key, const char *format, ...)

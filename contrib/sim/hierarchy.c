@@ -1,12 +1,13 @@
 #include "contrib/sim/hierarchy.h"
 
-#include "contrib/sim/catalogue.h"
 #include "policies/mix.h"
 #include "policies/tiers.h"
 
 #include <stdlib.h>
 
-/* A handle points at the object's entry in the workload's sizes. */
+enum { OBJECT_IDS = 1, TITLE_IDS };
+
+/* A handle points at the object's entry in the world's sizes. */
 typedef struct {
     policy_object object;
     void *handle;
@@ -16,18 +17,36 @@ typedef struct {
 typedef struct node {
     policy *policy;
     struct node *parent;
+    int in_world, depth;
     unsigned number, children; /* `number` is among its parent's children */
+    bool borrowed;             /* the policy is that of the node's first origin */
     movement *moved;
     offer *offers; /* demoted during the call in progress */
     size_t offer_count, offer_room;
 } node;
 
-typedef struct {
-    const workload *load;
-    node nodes[MOST_NODES];
+struct hierarchy {
+    const world *setting;
+    const scenario *plan;
+    node nodes[MOST_ORIGINS][MOST_NODES]; /* without a policy where no request for that origin passes */
+    uint64_t requests;
     int64_t now_ms;
     uint8_t report[POLICY_REPORT_BYTES], reply[POLICY_REPORT_BYTES];
-} hierarchy;
+};
+
+/* The object as the server would describe it to a policy. */
+static policy_object describe(const world *setting, uint32_t object)
+{
+    world_object known = world_describe(setting, object);
+    return (policy_object){.id = mix_pair(OBJECT_IDS, object),
+                           .size = world_room_for(setting, object),
+                           .title = known.media ? mix_pair(TITLE_IDS, known.title) : 0,
+                           .position = known.position,
+                           .bandwidth = known.bandwidth,
+                           .layer = setting->layered && known.segment ? known.layer + 1 : 0,
+                           .partition = known.partition,
+                           .media = known.media};
+}
 
 static void on_evict(void *context, const policy_object *object, void *handle)
 {
@@ -74,94 +93,146 @@ static void admit(hierarchy *self, node *at, const policy_object *object, void *
         send_offers(self, at);
 }
 
+static void exchange_report(hierarchy *self, node *child)
+{
+    static const policy_parent only_parent = {0};
+    size_t size = policy_write_report(child->policy, &only_parent, self->report, self->now_ms);
+    size_t reply_size = 0;
+    if (size > 0 && policy_read_report(child->parent->policy, child->number, self->report, size, self->reply,
+                                       &reply_size, self->now_ms))
+        policy_read_reply(child->policy, only_parent.number, self->reply, reply_size, self->now_ms);
+    child->moved->report_bytes += size + reply_size;
+}
+
 /* Children first, so that what they say can reach the top in one round. */
 static void exchange_reports(hierarchy *self)
 {
-    static const policy_parent only_parent = {0};
-    for (int i = self->load->world.node_count - 1; i >= 0; i--) {
-        node *child = &self->nodes[i];
-        if (!child->parent)
-            continue;
-        size_t size = policy_write_report(child->policy, &only_parent, self->report, self->now_ms);
-        size_t reply_size = 0;
-        if (size > 0 && policy_read_report(child->parent->policy, child->number, self->report, size,
-                                           self->reply, &reply_size, self->now_ms))
-            policy_read_reply(child->policy, only_parent.number, self->reply, reply_size, self->now_ms);
-        child->moved->report_bytes += size + reply_size;
-    }
+    for (int origin = 0; origin < self->setting->links->origin_count; origin++)
+        for (int depth = MOST_TIERS; depth > 1; depth--)
+            for (int i = self->setting->node_count - 1; i >= 0; i--)
+                if (self->nodes[origin][i].depth == depth)
+                    exchange_report(self, &self->nodes[origin][i]);
 }
 
-/* `child` is NULL for a viewer's request. Returns the node that had the object. */
-static int fetch(hierarchy *self, node *at, const node *child, policy_note note, const policy_object *object,
-                 void *handle)
+typedef struct {
+    policy_object object;
+    void *handle;
+    int arriving_at;
+    bool is_demand;
+} inquiry;
+
+/* `child` is NULL for the edge. Returns the node that had the object. */
+static int fetch(hierarchy *self, node *at, const node *child, policy_note note, const inquiry *wanted)
 {
-    bool hit = policy_handle(at->policy, object->id) != NULL;
-    policy_object asked = *object;
-    asked.size = hit ? object->size : 0;
-    if (child)
+    bool hit = policy_handle(at->policy, wanted->object.id) != NULL;
+    policy_object asked = wanted->object;
+    asked.size = hit ? asked.size : 0;
+    if (wanted->is_demand && child)
         policy_request_from(at->policy, child->number, &asked, note, self->now_ms);
-    else
+    else if (wanted->is_demand)
         policy_request(at->policy, &asked, self->now_ms);
     if (hit)
-        return (int)(at - self->nodes);
-    int source = ORIGIN;
-    if (at->parent)
-        source = fetch(self, at->parent, at, policy_note_for_parent(at->policy, &asked, self->now_ms), object,
-                       handle);
-    admit(self, at, object, handle);
+        return at->in_world;
+    int source = at->in_world == wanted->arriving_at ? at->in_world : ORIGIN;
+    if (source == ORIGIN && at->parent) {
+        note = wanted->is_demand ? policy_note_for_parent(at->policy, &asked, self->now_ms) : note;
+        source = fetch(self, at->parent, at, note, wanted);
+    }
+    if (wanted->is_demand || child)
+        admit(self, at, &wanted->object, wanted->handle);
     return source;
 }
 
-int hierarchy_serve(void *state, size_t request)
+static int inquire(hierarchy *self, const world_request *request, int arriving_at, bool is_demand)
 {
-    hierarchy *self = state;
-    const workload *load = self->load;
-    const world_request *asked = &load->requests[request];
-    self->now_ms = (int64_t)(asked->seconds * 1000);
-    if (request % load->plan->report_every_requests == 0)
+    self->now_ms = (int64_t)(request->seconds * 1000);
+    if (is_demand && self->requests++ % self->plan->report_every_requests == 0)
         exchange_reports(self);
-    policy_object object = catalogue_describe(load->plan, asked->object);
-    return fetch(self, &self->nodes[asked->node], NULL, (policy_note){0}, &object,
-                 &load->sizes[asked->object]);
+    inquiry wanted = {describe(self->setting, request->object),
+                      (void *)&self->setting->sizes[request->object], arriving_at, is_demand};
+    int origin = world_describe(self->setting, request->object).origin;
+    return fetch(self, &self->nodes[origin][request->node], NULL, (policy_note){0}, &wanted);
 }
 
-void *hierarchy_create(const char *name, const workload *load, movement *moved)
+int hierarchy_serve(hierarchy *self, const world_request *request, int arriving_at)
+{
+    return inquire(self, request, arriving_at, true);
+}
+
+int hierarchy_fetch_ahead(hierarchy *self, const world_request *request, int arriving_at)
+{
+    return inquire(self, request, arriving_at, false);
+}
+
+bool hierarchy_holds(const hierarchy *self, int at, uint32_t object)
+{
+    const policy *own = self->nodes[world_describe(self->setting, object).origin][at].policy;
+    return own && policy_handle(own, mix_pair(OBJECT_IDS, object));
+}
+
+static bool start_node(hierarchy *self, const char *name, int origin, int index, double share)
+{
+    const world *setting = self->setting;
+    node *added = &self->nodes[origin][index];
+    int path[MOST_TIERS];
+    added->in_world = index;
+    added->depth = world_path(setting, index, origin, path);
+    policy_setup setup = {
+        .capacity =
+            (uint64_t)((double)setting->nodes[index].capacity * (policy_knows_tiers(name) ? share : 1)),
+        .seed = mix_pair(setting->seed, (uint64_t)origin * MOST_NODES + (uint64_t)index),
+        .evict = on_evict,
+        .context = added,
+    };
+    if (added->depth > 1) {
+        added->parent = &self->nodes[origin][path[1]];
+        added->number = added->parent->children++;
+        setup.demote = on_demote;
+        setup.upload_budget = self->plan->upload_budget;
+    }
+    for (int earlier = 0; earlier < origin && !policy_knows_tiers(name) && !added->policy; earlier++)
+        added->policy = self->nodes[earlier][index].policy;
+    added->borrowed = added->policy != NULL;
+    if (!added->borrowed)
+        added->policy = policy_create(name, &setup);
+    return added->policy != NULL;
+}
+
+hierarchy *hierarchy_create(const char *name, const world *setting, const scenario *plan, movement *moved)
 {
     hierarchy *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
-    self->load = load;
-    for (int i = 0; i < load->world.node_count; i++) {
-        const world_node *planned = &load->world.nodes[i];
-        node *added = &self->nodes[i];
-        policy_setup setup = {
-            .capacity = planned->capacity,
-            .seed = mix_pair(load->world.seed, (uint64_t)i),
-            .evict = on_evict,
-            .context = added,
-        };
-        if (planned->parent != ORIGIN) {
-            added->parent = &self->nodes[planned->parent];
-            added->number = added->parent->children++;
-            setup.demote = on_demote;
-            setup.upload_budget = load->plan->upload_budget;
+    self->setting = setting;
+    self->plan = plan;
+    int origins = setting->links->origin_count;
+    double paths[MOST_ORIGINS][MOST_NODES] = {0}, all_paths[MOST_NODES] = {0};
+    for (int i = 0; i < origins * setting->node_count; i++) {
+        int origin = i % origins, edge = i / origins;
+        for (int at = edge; setting->nodes[edge].has_viewers && at != ORIGIN;
+             at = world_above(setting, at, origin)) {
+            paths[origin][at]++;
+            all_paths[at]++;
         }
-        added->moved = moved;
-        added->policy = policy_create(name, &setup);
-        if (!added->policy) {
-            hierarchy_destroy(self);
+    }
+    for (int i = 0; i < origins * setting->node_count; i++) {
+        int origin = i % origins, at = i / origins;
+        self->nodes[origin][at].moved = moved;
+        if (paths[origin][at] > 0 && !start_node(self, name, origin, at, paths[origin][at] / all_paths[at])) {
+            hierarchy_free(self);
             return NULL;
         }
     }
     return self;
 }
 
-void hierarchy_destroy(void *state)
+void hierarchy_free(hierarchy *self)
 {
-    hierarchy *self = state;
-    for (int i = 0; i < self->load->world.node_count; i++) {
-        policy_free(self->nodes[i].policy);
-        free(self->nodes[i].offers);
+    for (int i = 0; self && i < MOST_ORIGINS * MOST_NODES; i++) {
+        node *each = &self->nodes[i / MOST_NODES][i % MOST_NODES];
+        if (!each->borrowed)
+            policy_free(each->policy);
+        free(each->offers);
     }
     free(self);
 }

@@ -6,7 +6,11 @@ SCENARIOS = $(srcdir)/contrib/sim/scenarios/reference-one.json \
 	$(srcdir)/contrib/sim/scenarios/scaled-tree.json \
 	$(srcdir)/contrib/sim/scenarios/big-tandem.json \
 	$(srcdir)/contrib/sim/scenarios/big-tree.json \
-	$(srcdir)/contrib/sim/scenarios/big-allotment.json
+	$(srcdir)/contrib/sim/scenarios/big-allotment.json \
+	$(srcdir)/contrib/sim/scenarios/ripple-16.json \
+	$(srcdir)/contrib/sim/scenarios/ripple-42.json \
+	$(srcdir)/contrib/sim/scenarios/dacplace-20.json \
+	$(srcdir)/contrib/sim/scenarios/layered-3.json
 
 # Installed as examples to copy from; the program has its own copies.
 scenariosdir = $(pkgdatadir)/scenarios
@@ -18,13 +22,28 @@ contrib/sim/named_scenarios.c: $(srcdir)/contrib/sim/embed-scenarios $(SCENARIOS
 
 noinst_LIBRARIES += libsim.a
 nodist_libsim_a_SOURCES = contrib/sim/named_scenarios.c
-libsim_a_SOURCES = contrib/sim/fields.h contrib/sim/fields.c contrib/sim/scenario.h contrib/sim/scenario.c \
-	contrib/sim/topology.h contrib/sim/topology.c contrib/sim/catalogue.h contrib/sim/catalogue.c \
-	contrib/sim/random.h contrib/sim/random.c contrib/sim/workload.h contrib/sim/workload.c \
-	contrib/sim/hierarchy.h contrib/sim/hierarchy.c contrib/sim/schemes.h contrib/sim/schemes.c \
-	contrib/sim/metrics.h contrib/sim/metrics.c contrib/sim/output.h contrib/sim/output.c
-# From libserver.a come only its strings and its reader of text files.
-SIM_LIBS = libsim.a libreference.a libserver.a $(POLICY_LIBS) $(CJSON_LIBS) $(SODIUM_LIBS)
+libsim_a_SOURCES = \
+	contrib/sim/arguments.c contrib/sim/arguments.h contrib/sim/bound.c contrib/sim/bound.h \
+	contrib/sim/caches.c contrib/sim/caches.h contrib/sim/catalogue.c contrib/sim/catalogue.h \
+	contrib/sim/changes.c contrib/sim/changes.h contrib/sim/fields.c contrib/sim/fields.h \
+	contrib/sim/hierarchy.c contrib/sim/hierarchy.h contrib/sim/inputs.c contrib/sim/inputs.h \
+	contrib/sim/links.c contrib/sim/links.h contrib/sim/metrics.c contrib/sim/metrics.h contrib/sim/output.c \
+	contrib/sim/output.h contrib/sim/player.c contrib/sim/player.h contrib/sim/random.c contrib/sim/random.h \
+	contrib/sim/replay/history.c contrib/sim/replay/history.h contrib/sim/replay/log_line.c \
+	contrib/sim/replay/log_line.h contrib/sim/replay/manifests.c contrib/sim/replay/manifests.h \
+	contrib/sim/replay/plan_file.c contrib/sim/replay/plan_file.h contrib/sim/replay/replay.c \
+	contrib/sim/replay/replay.h contrib/sim/report/charts.c contrib/sim/report/charts.h \
+	contrib/sim/report/report.c contrib/sim/report/report.h contrib/sim/results.h contrib/sim/scenario.c \
+	contrib/sim/scenario.h contrib/sim/schemes.c contrib/sim/schemes.h contrib/sim/timed/adaptation.c \
+	contrib/sim/timed/adaptation.h contrib/sim/timed/buffer_rule.c contrib/sim/timed/edge.c \
+	contrib/sim/timed/festive.c contrib/sim/timed/run.c contrib/sim/timed/run.h contrib/sim/timed/state.h \
+	contrib/sim/timed/traffic.c contrib/sim/timed/traffic.h contrib/sim/timed/viewer.c \
+	contrib/sim/timed/wire.c contrib/sim/timed/wire.h contrib/sim/topology.c contrib/sim/topology.h \
+	contrib/sim/trace.c contrib/sim/trace.h contrib/sim/trial.c contrib/sim/trial.h contrib/sim/workload.c \
+	contrib/sim/workload.h
+# From libserver.a come only its strings and its readers of files, values, ranges and signed paths.
+SIM_LIBS = libsim.a libplacement.a libreference.a libserver.a $(MPD_LIBS) $(POLICY_LIBS) $(CJSON_LIBS) \
+	$(ZLIB_LIBS) $(CBC_LIBS)
 
 bin_PROGRAMS += ripplecache-sim
 ripplecache_sim_SOURCES = contrib/sim/main.c

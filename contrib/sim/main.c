@@ -1,182 +1,149 @@
-/* ripplecache-sim: runs caching schemes on a scenario, with no sockets. */
-#include "contrib/sim/fields.h"
+/* ripplecache-sim: runs caching schemes on a scenario or an access log, with no sockets. */
+#include "contrib/sim/inputs.h"
 #include "contrib/sim/output.h"
-#include "contrib/sim/schemes.h"
+#include "contrib/sim/replay/plan_file.h"
+#include "contrib/sim/trial.h"
 
 #include <errno.h>
-#include <getopt.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
-enum { EXIT_USAGE = 2, MOST_SCHEMES = 64 };
+enum { EXIT_USAGE = 2, SERVERS_PREFETCH = 4 };
 
 typedef struct {
-    const char *scenario, *allotment;
-    size_t schemes[MOST_SCHEMES];
-    size_t scheme_count;
-    uint64_t seed;
-    bool json, help, version;
-} arguments;
+    arguments given;
+    inputs loaded;
+    metrics results[MOST_SIZES * MOST_SCHEMES];
+    uint64_t cache_bytes[MOST_SIZES];
+    text error;
+} command;
 
-static void print_help(void)
+/* "all" means those that can run. */
+static bool drop_unfit_schemes(command *self)
 {
-    puts("Usage: ripplecache-sim --scenario NAME|FILE --scheme NAME[,NAME...] [options]\n\n"
-         "Gives each scheme the same requests, on a simulated hierarchy of caches.\n\n"
-         "  --scenario NAME|FILE  one of those below, or a JSON file\n"
-         "  --scheme NAME,...     some of those below, or all\n"
-         "  --seed N              default 1\n"
-         "  --allotment NAME      equal, heuristic or optimal: how the BIG schemes divide a shared node\n"
-         "  --json                one object a line, a scheme each\n"
-         "  --help  --version\n\nScenarios:");
-    for (const named_scenario *named = named_scenarios; named->name; named++)
-        printf("  %s\n", named->name);
-    puts("\nSchemes:");
-    for (size_t i = 0; scheme_name(i); i++)
-        printf("  %s\n", scheme_name(i));
-}
-
-static void add_scheme(arguments *given, size_t index)
-{
-    for (size_t i = 0; i < given->scheme_count; i++)
-        if (given->schemes[i] == index)
-            return;
-    if (given->scheme_count < MOST_SCHEMES)
-        given->schemes[given->scheme_count++] = index;
-}
-
-static bool read_schemes(arguments *given, span list, text *error)
-{
-    do {
-        span name = span_trim(span_cut(&list, ','));
-        size_t index = 0;
-        if (span_is(name, "all")) {
-            while (scheme_name(index))
-                add_scheme(given, index++);
-        } else if (scheme_find(name, &index)) {
-            add_scheme(given, index);
-        } else {
-            text_printf(error, "--scheme: there is no \"%.*s\"; the schemes are", (int)name.size, name.data);
-            for (size_t i = 0; scheme_name(i); i++)
-                text_printf(error, "%s %s", i ? "," : "", scheme_name(i));
+    arguments *given = &self->given;
+    size_t kept = 0;
+    for (size_t i = 0; i < given->scheme_count; i++) {
+        const char *objection = scheme_objection(given->schemes[i], self->loaded.load);
+        if (objection && given->named[i]) {
+            text_printf(&self->error, "%s cannot run here: %s", given->schemes[i].name, objection);
             return false;
         }
-    } while (list.size > 0);
+        if (!objection)
+            given->schemes[kept++] = given->schemes[i];
+    }
+    given->scheme_count = kept;
     return true;
 }
 
-static bool read_arguments(arguments *given, int count, char **words, text *error)
+/* The default runs as the server does, and the others as they were published. */
+static scheme_options options_for(const arguments *given, scheme chosen)
 {
-    enum { SCENARIO = 256, SCHEME, SEED, ALLOTMENT, JSON, HELP, VERSION_WANTED };
-    static const struct option options[] = {
-        {"scenario", required_argument, NULL, SCENARIO},
-        {"scheme", required_argument, NULL, SCHEME},
-        {"seed", required_argument, NULL, SEED},
-        {"allotment", required_argument, NULL, ALLOTMENT},
-        {"json", no_argument, NULL, JSON},
-        {"help", no_argument, NULL, HELP},
-        {"version", no_argument, NULL, VERSION_WANTED},
-        {0},
+    bool is_default = strcmp(chosen.name, "ripple") == 0;
+    return (scheme_options){
+        .prefetch = given->prefetch != NOT_GIVEN ? (unsigned)given->prefetch
+                    : is_default                 ? SERVERS_PREFETCH
+                                                 : 0,
+        .cmsd = given->cmsd != NOT_GIVEN ? given->cmsd : is_default,
     };
-    /* With "+", the word being read is always the one that `optind` was at. */
-    for (int at = optind, found; (found = getopt_long(count, words, "+:", options, NULL)) != -1;
-         at = optind) {
-        switch (found) {
-        case SCENARIO:
-            given->scenario = optarg;
-            break;
-        case SCHEME:
-            if (!read_schemes(given, span_of(optarg), error))
+}
+
+static bool run_scheme(command *self, scheme chosen, metrics *result)
+{
+    const arguments *given = &self->given;
+    *result = (metrics){.scheme = chosen.name};
+    caches *held = caches_create(chosen, options_for(given, chosen), self->loaded.load, &result->moved);
+    const char *cause = held ? trial_run(held, self->loaded.load, output_progress, result) : "out of memory";
+    if (cause)
+        text_printf(&self->error, "%s: %s", chosen.name, cause);
+    bool done = !cause &&
+                (!given->plan || plan_file_write(given->plan, &self->loaded.logged, held,
+                                                 time(NULL) + given->plan_lifetime_ms / 1000, &self->error));
+    caches_free(held);
+    return done;
+}
+
+static int by_bytes(const void *left, const void *right)
+{
+    uint64_t first = *(const uint64_t *)left, second = *(const uint64_t *)right;
+    return (first > second) - (first < second);
+}
+
+static bool run_all(command *self)
+{
+    const arguments *given = &self->given;
+    scenario *plan = &self->loaded.plan;
+    for (size_t size = 0; size < given->size_count; size++)
+        self->cache_bytes[size] = given->sizes[size].bytes +
+                                  (uint64_t)round(given->sizes[size].share * self->loaded.catalogue_bytes);
+    qsort(self->cache_bytes, given->size_count, sizeof *self->cache_bytes, by_bytes);
+    for (size_t size = 0; size == 0 || size < given->size_count; size++) {
+        for (int node = 0; given->size_count && node < plan->node_count; node++)
+            plan->nodes[node].capacity = self->cache_bytes[size];
+        for (size_t i = 0; i < given->scheme_count; i++)
+            if (!run_scheme(self, given->schemes[i], &self->results[size * given->scheme_count + i]))
                 return false;
-            break;
-        case SEED:
-            /* So that JSON shows it exactly. */
-            if (!span_to_number(span_of(optarg), &given->seed) || given->seed >= 1000000000000000)
-                return fields_refuse(error, "", "--seed", "must be a whole number of at most 15 digits");
-            break;
-        case ALLOTMENT:
-            given->allotment = optarg;
-            break;
-        case JSON:
-            given->json = true;
-            break;
-        case HELP:
-            given->help = true;
-            return true;
-        case VERSION_WANTED:
-            given->version = true;
-            return true;
-        default:
-            return fields_refuse(error, "", words[at],
-                                 found == ':' ? "needs a value" : "unknown option; see --help");
-        }
     }
-    if (optind < count)
-        return fields_refuse(error, "", words[optind], "unexpected argument; see --help");
-    return (given->scenario && given->scheme_count) ||
-           fields_refuse(error, "", given->scenario ? "--scheme" : "--scenario", "is required; see --help");
+    return true;
 }
 
-static bool run_schemes(const arguments *given, const scenario *plan)
+/* The video starts after one segment's time, and lasts to the trace's end or for one title. */
+static stall_free_bound bound_for(const scenario *plan)
 {
-    output_progress("making the requests", 0);
-    workload *load = workload_create(plan, given->seed);
-    metrics results[MOST_SCHEMES];
-    bool ran = load != NULL;
-    for (size_t i = 0; ran && i < given->scheme_count; i++)
-        ran = scheme_run(given->schemes[i], load, output_progress, &results[i]);
-    workload_free(load);
+    double delay = plan->video.segment_seconds;
+    return bound_of(
+        &plan->player.last_mile, delay,
+        fmax(trace_seconds(&plan->player.last_mile) - delay, (double)plan->video.segments * delay));
+}
+
+static bool publish(command *self)
+{
+    const arguments *given = &self->given;
+    const scenario *plan = &self->loaded.plan;
+    stall_free_bound bound = plan->player.last_mile_varies ? bound_for(plan) : (stall_free_bound){0};
+    run_results run = {.title = given->scenario ? given->scenario : given->logs.items[0],
+                       .plan = plan,
+                       .seed = given->seed,
+                       .results = self->results,
+                       .scheme_count = given->scheme_count,
+                       .size_count = given->size_count ? given->size_count : 1,
+                       .cache_bytes = given->size_count ? self->cache_bytes : NULL,
+                       .bound = plan->player.last_mile_varies ? &bound : NULL};
     output_clear_progress();
-    run_results run = {given->scenario, given->seed, results, given->scheme_count};
-    if (ran && !given->json)
+    if (!given->json)
         output_table(&run);
-    return ran && (!given->json || output_json(&run));
-}
-
-static int simulate(const arguments *given, text *error)
-{
-    scenario plan;
-    text_printf(error, "%s: ", given->scenario);
-    if (!scenario_load(&plan, given->scenario, error))
-        return EXIT_USAGE;
-    text_clear(error);
-    if (given->allotment && !choice_find(allotment_names, given->allotment, &plan.settings.allotment)) {
-        text_add(error, "--allotment: must be equal, heuristic or optimal");
-        return EXIT_USAGE;
+    if ((given->json && !output_json(&run)) || fflush(stdout) != 0) {
+        text_printf(&self->error, "cannot write the results: %s", strerror(errno));
+        return false;
     }
-    if (!run_schemes(given, &plan))
-        text_add(error, "out of memory");
-    else if (fflush(stdout) != 0)
-        text_printf(error, "cannot write the results: %s", strerror(errno));
-    else
-        return EXIT_SUCCESS;
-    return EXIT_FAILURE;
+    return !given->report || report_write(given->report, &run, &self->error);
 }
 
-/* A message may quote a file, whose control characters must not reach the terminal. */
-static void print_error(text *error)
+static int obey(command *self, int count, char **words)
 {
-    for (size_t i = 0; i < error->size; i++)
-        if ((unsigned char)error->data[i] < ' ' || error->data[i] == '\x7f')
-            error->data[i] = '?';
-    fprintf(stderr, "ripplecache-sim: %s\n", error->failed ? "out of memory" : text_string(error));
+    if (!arguments_read(&self->given, count, words, &self->error))
+        return EXIT_USAGE;
+    if (self->given.help)
+        arguments_print_help();
+    else if (self->given.version)
+        puts("ripplecache-sim " PACKAGE_VERSION);
+    else if (!inputs_load(&self->loaded, &self->given, &self->error) || !drop_unfit_schemes(self))
+        return EXIT_USAGE;
+    else if (!run_all(self) || !publish(self))
+        return EXIT_FAILURE;
+    return EXIT_SUCCESS;
 }
 
 int main(int count, char **words)
 {
-    arguments given = {.seed = 1};
-    text error = {0};
-    int status = EXIT_SUCCESS;
-    if (!read_arguments(&given, count, words, &error))
-        status = EXIT_USAGE;
-    else if (given.help)
-        print_help();
-    else if (given.version)
-        puts("ripplecache-sim " PACKAGE_VERSION);
-    else
-        status = simulate(&given, &error);
+    static command self;
+    int status = obey(&self, count, words);
     if (status != EXIT_SUCCESS)
-        print_error(&error);
-    text_free(&error);
+        output_warning("%s", self.error.failed ? "out of memory" : text_string(&self.error));
+    inputs_clear(&self.loaded);
+    text_free(&self.error);
     return status;
 }

@@ -1,6 +1,7 @@
 #include "contrib/sim/output.h"
 
 #include <cJSON.h>
+#include <errno.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -8,22 +9,14 @@
 #include <unistd.h>
 
 /* NAN when lru is not in the run, or pulled nothing. */
-static double ratio_to_lru(const run_results *run, const metrics *result)
+static double ratio_to_lru(const run_results *run, size_t size, const metrics *result)
 {
-    for (size_t i = 0; i < run->count; i++)
-        if (strcmp(run->results[i].scheme, "lru") == 0 && run->results[i].origin_bytes > 0)
-            return share_of(result->origin_bytes, run->results[i].origin_bytes);
+    for (size_t i = 0; i < run->scheme_count; i++) {
+        const metrics *other = results_at(run, size, i);
+        if (strcmp(other->scheme, "lru") == 0 && other->origin_bytes > 0)
+            return share_of(result->origin_bytes, other->origin_bytes);
+    }
     return NAN;
-}
-
-static double top_rung_hit_ratio(const metrics *result)
-{
-    return result->top_rung_requests ? share_of(result->top_rung_edge_hits, result->top_rung_requests) : NAN;
-}
-
-static uint64_t moves_of(const metrics *result)
-{
-    return result->moved.insertions + result->moved.evictions;
 }
 
 static void print_share(double share)
@@ -34,66 +27,122 @@ static void print_share(double share)
         printf(" %8.3f", share);
 }
 
-void output_table(const run_results *run)
+static void print_traffic(const run_results *run, size_t size)
 {
-    printf("%s, seed %" PRIu64 ": %" PRIu64 " requests measured\n\n", run->scenario, run->seed,
-           run->results[0].requests);
-    printf("%-14s %8s %8s %8s %8s %8s %10s  %s\n", "scheme", "origin", "vs lru", "top rung", "down",
+    printf("%-16s %8s %8s %8s %8s %8s %10s  %s\n", "scheme", "origin", "vs lru", "top rung", "down",
            "uploaded", "moves", "hits by tier");
-    for (const metrics *result = run->results; result < run->results + run->count; result++) {
-        printf("%-14s", result->scheme);
+    for (size_t i = 0; i < run->scheme_count; i++) {
+        const metrics *result = results_at(run, size, i);
+        printf("%-16s", result->scheme);
         print_share(share_of(result->origin_bytes, result->bytes));
-        print_share(ratio_to_lru(run, result));
-        print_share(top_rung_hit_ratio(result));
+        print_share(ratio_to_lru(run, size, result));
+        print_share(metrics_figure(result, "top_rung_edge_hit_ratio").value);
         print_share(share_of(result->down_bytes, result->bytes));
         print_share(share_of(result->moved.uploaded_bytes, result->bytes));
-        printf(" %10" PRIu64 " ", moves_of(result));
+        printf(" %10.0f ", metrics_figure(result, "moves").value);
         for (int tier = 0; tier < result->tiers; tier++)
             printf(" %.3f", share_of(result->hits[tier], result->requests));
+        if (!isnan(result->optimality_gap))
+            printf("  (within %.2f%% of optimal)", 100 * result->optimality_gap);
         putchar('\n');
+    }
+}
+
+static void print_experience(const run_results *run, size_t size)
+{
+    static const struct {
+        const char *key, *heading;
+        double factor;
+        int decimals;
+    } columns[] = {
+        {"mean_bitrate_kbps", "kbit/s", 1, 0},
+        {"switches_per_session", "switches", 1, 2},
+        {"rebuffer_share", "rebuffering, %", 100, 2},
+        {"delay_per_bit", "ns a bit", 1e9, 1},
+        {"reward", "reward", 1, 2},
+    };
+    enum { COLUMN_COUNT = sizeof columns / sizeof *columns };
+    printf("\n%-16s", "scheme");
+    for (int column = 0; column < COLUMN_COUNT; column++)
+        printf(" %16s", columns[column].heading);
+    for (size_t i = 0; i < run->scheme_count; i++) {
+        printf("\n%-16s", results_at(run, size, i)->scheme);
+        for (int column = 0; column < COLUMN_COUNT; column++) {
+            figure found = metrics_figure(results_at(run, size, i), columns[column].key);
+            char cell[64] = "-";
+            if (!isnan(found.value))
+                snprintf(cell, sizeof cell, "%.*f +-%.*f", columns[column].decimals,
+                         found.value * columns[column].factor, columns[column].decimals,
+                         found.margin * columns[column].factor);
+            printf(" %16s", cell);
+        }
+    }
+    putchar('\n');
+}
+
+void output_table(const run_results *run)
+{
+    bool timed = !isnan(metrics_figure(run->results, "delay_per_bit").value);
+    printf("%s, seed %" PRIu64 ": %" PRIu64 " requests measured\n", run->title, run->seed,
+           run->results[0].requests);
+    for (size_t size = 0; size < run->size_count; size++) {
+        putchar('\n');
+        if (run->cache_bytes)
+            printf("With %.1f MiB at each node:\n", (double)run->cache_bytes[size] / (1 << 20));
+        print_traffic(run, size);
+        if (timed)
+            print_experience(run, size);
     }
     puts("\norigin, down and uploaded (between tiers) are shares of the bytes served.\n"
          "top rung is its hit ratio at the edge. Hits are shares of the requests, edge first.");
+    if (timed)
+        puts("Switches are for a session, and the reward for a segment. +- gives the 95% confidence "
+             "interval.");
+    if (run->bound)
+        printf("The last mile carries a constant %.0f kbit/s with no stall, or %.0f with content bursting "
+               "(at most %.0f).\n",
+               run->bound->paced / 1000, run->bound->bursting / 1000, run->bound->upper / 1000);
 }
 
-static bool add_figures(cJSON *line, const run_results *run, const metrics *result)
+/* Leaves out what is NAN. */
+static bool add_figure(cJSON *line, figure found)
 {
-    const struct {
-        const char *key;
-        double value; /* NAN leaves it out */
-    } figures[] = {
-        {"seed", (double)run->seed},
-        {"origin_byte_share", share_of(result->origin_bytes, result->bytes)},
-        {"origin_request_share", share_of(result->origin_requests, result->requests)},
-        {"origin_ratio_to_lru", ratio_to_lru(run, result)},
-        {"top_rung_edge_hit_ratio", top_rung_hit_ratio(result)},
-        {"requests", (double)result->requests},
-        {"served_bytes", (double)result->bytes},
-        {"origin_bytes", (double)result->origin_bytes},
-        {"down_bytes", (double)result->down_bytes},
-        {"uploaded_bytes", (double)result->moved.uploaded_bytes},
-        {"report_bytes", (double)result->moved.report_bytes},
-        {"moves", (double)moves_of(result)},
-        {"insertions", (double)result->moved.insertions},
-        {"evictions", (double)result->moved.evictions},
+    char margin_key[64];
+    snprintf(margin_key, sizeof margin_key, "%s_ci95", found.key);
+    return (isnan(found.value) || cJSON_AddNumberToObject(line, found.key, found.value)) &&
+           (isnan(found.margin) || cJSON_AddNumberToObject(line, margin_key, found.margin));
+}
+
+static bool add_figures(cJSON *line, const run_results *run, size_t size, const metrics *result)
+{
+    const figure of_run[] = {
+        {"seed", (double)run->seed, NAN},
+        {"cache_bytes", run->cache_bytes ? (double)run->cache_bytes[size] : NAN, NAN},
+        {"origin_ratio_to_lru", ratio_to_lru(run, size, result), NAN},
+        {"stall_free_kbps", run->bound ? run->bound->paced / 1000 : NAN, NAN},
+        {"stall_free_bursting_kbps", run->bound ? run->bound->bursting / 1000 : NAN, NAN},
+        {"stall_free_upper_kbps", run->bound ? run->bound->upper / 1000 : NAN, NAN},
     };
-    for (size_t i = 0; i < sizeof figures / sizeof *figures; i++)
-        if (!isnan(figures[i].value) && !cJSON_AddNumberToObject(line, figures[i].key, figures[i].value))
-            return false;
+    figure figures[MOST_FIGURES];
+    bool complete = true;
+    for (size_t i = 0; i < sizeof of_run / sizeof *of_run; i++)
+        complete &= add_figure(line, of_run[i]);
+    for (size_t i = 0, count = metrics_figures(result, figures); i < count; i++)
+        complete &= add_figure(line, figures[i]);
     cJSON *tiers = cJSON_AddArrayToObject(line, "hit_ratio_by_tier");
     for (int tier = 0; tiers && tier < result->tiers; tier++)
-        if (!cJSON_AddItemToArray(tiers, cJSON_CreateNumber(share_of(result->hits[tier], result->requests))))
-            return false;
-    return tiers != NULL;
+        complete &= cJSON_AddItemToArray(
+                        tiers, cJSON_CreateNumber(share_of(result->hits[tier], result->requests))) != 0;
+    return complete && tiers;
 }
 
 bool output_json(const run_results *run)
 {
-    for (const metrics *result = run->results; result < run->results + run->count; result++) {
+    for (size_t i = 0; i < run->size_count * run->scheme_count; i++) {
         cJSON *line = cJSON_CreateObject();
-        bool complete = cJSON_AddStringToObject(line, "scheme", result->scheme) &&
-                        cJSON_AddStringToObject(line, "scenario", run->scenario) &&
-                        add_figures(line, run, result);
+        bool complete = cJSON_AddStringToObject(line, "scheme", run->results[i].scheme) &&
+                        cJSON_AddStringToObject(line, "scenario", run->title) &&
+                        add_figures(line, run, i / run->scheme_count, &run->results[i]);
         char *printed = complete ? cJSON_PrintUnformatted(line) : NULL;
         cJSON_Delete(line);
         if (!printed)
@@ -102,6 +151,33 @@ bool output_json(const run_results *run)
         cJSON_free(printed);
     }
     return true;
+}
+
+bool output_file(const char *file, const text *contents, text *error)
+{
+    errno = ENOMEM;
+    FILE *target = contents->failed ? NULL : fopen(file, "wbe");
+    bool written = target && fwrite(text_string(contents), 1, contents->size, target) == contents->size;
+    if ((target && fclose(target) != 0) || !written) {
+        text_printf(error, "cannot write %s: %s", file, strerror(errno));
+        return false;
+    }
+    return true;
+}
+
+void output_warning(const char *format, ...)
+{
+    text message = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    text_vprintf(&message, format, arguments);
+    va_end(arguments);
+    for (size_t i = 0; i < message.size; i++)
+        if ((unsigned char)message.data[i] < ' ' || message.data[i] == '\x7f')
+            message.data[i] = '?';
+    output_clear_progress();
+    fprintf(stderr, "ripplecache-sim: %s\n", message.failed ? "out of memory" : text_string(&message));
+    text_free(&message);
 }
 
 void output_progress(const char *name, double share_done)

@@ -1,20 +1,21 @@
 #include "contrib/sim/scenario.h"
 
 #include "contrib/sim/catalogue.h"
+#include "contrib/sim/changes.h"
 #include "contrib/sim/fields.h"
+#include "contrib/sim/player.h"
 #include "contrib/sim/topology.h"
 #include "contrib/sim/workload.h"
 #include "server/config/text_file.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
-/* Schemes keep tables with a row for each object at each node. */
-static const double most_object_rows = 5e7;
-
 const char *const allotment_names[] = {"equal", "heuristic", "optimal", NULL};
+static const char *const forwarding_names[] = {"stream", "store", NULL};
 static const char *const generator_names[] = {"splitmix", "sha256", NULL};
 
 #define SETTING(name, type) #name, type, offsetof(scenario, name)
@@ -22,13 +23,21 @@ static const char *const generator_names[] = {"splitmix", "sha256", NULL};
 static const field scenario_fields[] = {
     {"description", .type = FIELD_STRING},
     {"nodes", FIELD_LIST, .least = 1, .most = MOST_NODES, .required = true},
+    {SETTING(total_capacity_share, FIELD_NUMBER), .most = MOST_NODES},
+    {"link", .type = FIELD_OBJECT},
+    {"links", FIELD_LIST, .most = MOST_LINKS - MOST_NODES - MOST_ORIGINS},
+    {"origins", FIELD_LIST, .least = 1, .most = MOST_ORIGINS},
+    {SETTING(forwarding, FIELD_CHOICE), .choices = forwarding_names},
     {"audience", .type = FIELD_OBJECT},
     {"video", .type = FIELD_OBJECT},
+    {"player", .type = FIELD_OBJECT},
     {SETTING(duration_seconds, FIELD_NUMBER), .least = 1, .most = 1e9},
     {SETTING(requests, FIELD_COUNT), .least = 1, .most = MOST_REQUESTS},
     {SETTING(replay_requests_per_second, FIELD_NUMBER), .least = 1, .most = 1e9},
     {SETTING(generator, FIELD_CHOICE), .choices = generator_names},
     {SETTING(warm_up_share, FIELD_NUMBER), .most = 0.99},
+    {SETTING(planning_rounds, FIELD_COUNT), .least = 1, .most = 100},
+    {SETTING(freeze_after_warm_up, FIELD_FLAG), .required = false},
     {SETTING(object_overhead_bytes, FIELD_COUNT), .most = 1e6},
     {SETTING(report_every_requests, FIELD_COUNT), .least = 1, .most = 1e9},
     {SETTING(upload_budget, FIELD_NUMBER), .most = 1},
@@ -36,6 +45,10 @@ static const field scenario_fields[] = {
     {SCHEME_SETTING(copy_probability, FIELD_NUMBER), .most = 1},
     {SCHEME_SETTING(khit_requests, FIELD_COUNT), .least = 1, .most = 1000},
     {SCHEME_SETTING(khit_window, FIELD_COUNT), .least = 1, .most = 1e9},
+    {SCHEME_SETTING(solver_tolerance, FIELD_NUMBER), .most = 1},
+    {SCHEME_SETTING(knapsack_epsilon, FIELD_NUMBER), .most = 1},
+    {SCHEME_SETTING(eta, FIELD_NUMBER), .most = 1000},
+    {SCHEME_SETTING(solver_seconds, FIELD_NUMBER), .least = 0.1, .most = 86400},
     {0},
 };
 
@@ -44,6 +57,8 @@ static const field video_fields[] = {
     {"segment_seconds", FIELD_NUMBER, offsetof(video, segment_seconds), .least = 0.01, .most = 60},
     {"continuation", FIELD_NUMBER, offsetof(video, continuation), .most = 1},
     {"switching", FIELD_NUMBER, offsetof(video, switching), .most = 1},
+    {"size_spread", FIELD_NUMBER, offsetof(video, size_spread), .least = 1, .most = 1000},
+    {"layered", FIELD_FLAG, .offset = offsetof(video, layered)},
     {"manifest_bytes", FIELD_COUNT, offsetof(video, manifest_bytes), .most = 1e9},
     {"ladder", FIELD_LIST, .least = 1, .most = MOST_RUNGS, .required = true},
     {0},
@@ -58,7 +73,7 @@ static const field rung_fields[] = {
 
 static bool read_video(video *self, const cJSON *object, text *error)
 {
-    *self = (video){.segment_seconds = 4, .continuation = 1};
+    *self = (video){.segment_seconds = 4, .continuation = 1, .size_spread = 1};
     if (!fields_read(object, "video", video_fields, self, error))
         return false;
     double shares = 0;
@@ -72,7 +87,12 @@ static bool read_video(video *self, const cJSON *object, text *error)
         if (step > self->ladder && step->bandwidth <= step[-1].bandwidth)
             return fields_refuse(error, place, "bandwidth", "must be higher than that of the rung before");
         if (step->segment_bytes == 0)
-            step->segment_bytes = (uint64_t)((double)step->bandwidth * self->segment_seconds / 8);
+            step->segment_bytes = (uint64_t)ceil(
+                (double)(step->bandwidth - (self->layered && step > self->ladder ? step[-1].bandwidth : 0)) *
+                self->segment_seconds / 8);
+        if ((double)step->segment_bytes * catalogue_size_factor(self, 1) > UINT32_MAX)
+            return fields_refuse(error, place, "segment_bytes",
+                                 "with size_spread, the largest segment would pass 4 GiB");
         shares += step->share;
     }
     if (shares == 0)
@@ -85,35 +105,48 @@ static bool read_video(video *self, const cJSON *object, text *error)
 static bool check_limits(const scenario *self, text *error)
 {
     double objects = (double)self->title_count * catalogue_title_objects(self);
-    if (objects * self->node_count > most_object_rows)
+    if (objects * self->node_count > MOST_OBJECT_ROWS)
         return fields_refuse(error, "audience", "titles",
-                             "%.0f objects at %d nodes; the product may be at most %.0f", objects,
-                             self->node_count, most_object_rows);
+                             "%.0f objects at %d nodes; the product may be at most %d", objects,
+                             self->node_count, MOST_OBJECT_ROWS);
     double requests = workload_expected_requests(self);
     return requests <= MOST_REQUESTS ||
            fields_refuse(error, "", "duration_seconds", "gives about %.0f requests; the most is %d", requests,
                          MOST_REQUESTS);
 }
 
-static bool read_scenario(scenario *self, const cJSON *root, text *error)
+/* `beside` is the path that a trace's name is relative to. */
+static bool read_scenario(scenario *self, const cJSON *root, const char *beside, text *error)
 {
-    *self = (scenario){
-        .warm_up_share = 0.5,
-        .report_every_requests = 150,
-        .upload_budget = 0.05,
-        .settings = {.copy_probability = 0.5, .khit_requests = 4, .khit_window = 500},
-    };
     if (!fields_read(root, "", scenario_fields, self, error))
         return false;
     if ((self->requests > 0) == (self->duration_seconds > 0))
         return fields_refuse(error, "", "requests", "give either this or duration_seconds");
     const cJSON *given = cJSON_GetObjectItem(root, "video");
-    return (!given || read_video(&self->video, given, error)) && topology_read(self, root, error) &&
-           check_limits(self, error);
+    if ((given && !read_video(&self->video, given, error)) || !topology_read(self, root, error) ||
+        !player_read(self, cJSON_GetObjectItem(root, "player"), beside, error) || !check_limits(self, error))
+        return false;
+    topology_size_nodes(self, catalogue_bytes(self));
+    return true;
 }
 
-bool scenario_parse(scenario *self, const char *json, text *error)
+static bool parse(scenario *self, const char *json, const char *beside, const char *const *changes,
+                  text *error)
 {
+    *self = (scenario){
+        .total_capacity_share = -1,
+        .warm_up_share = 0.5,
+        .planning_rounds = 4,
+        .report_every_requests = 150,
+        .upload_budget = 0.05,
+        .settings = {.copy_probability = 0.5,
+                     .khit_requests = 4,
+                     .khit_window = 500,
+                     .eta = 1,
+                     .solver_seconds = 28,
+                     .solver_tolerance = 0.001,
+                     .knapsack_epsilon = 0.01},
+    };
     const char *stop = json;
     cJSON *root = cJSON_ParseWithOpts(json, &stop, true);
     if (!root) {
@@ -123,25 +156,36 @@ bool scenario_parse(scenario *self, const char *json, text *error)
         text_printf(error, "line %zu: not valid JSON", line);
         return false;
     }
-    bool valid = read_scenario(self, root, error);
+    bool valid = changes_apply(root, changes, error) && read_scenario(self, root, beside, error);
     cJSON_Delete(root);
     return valid;
 }
 
-bool scenario_load(scenario *self, const char *name_or_path, text *error)
+bool scenario_parse(scenario *self, const char *json, const char *const *changes, text *error)
+{
+    return parse(self, json, "", changes, error);
+}
+
+bool scenario_load(scenario *self, const char *name_or_path, const char *const *changes, text *error)
 {
     for (const named_scenario *named = named_scenarios; named->name; named++)
         if (strcasecmp(named->name, name_or_path) == 0)
-            return scenario_parse(self, (const char *)named->json, error);
+            return scenario_parse(self, (const char *)named->json, changes, error);
     const char *cause = NULL;
     char *json = text_file_read(name_or_path, &cause);
     if (!json) {
+        self->player.last_mile = (trace){0};
         text_printf(error, "cannot be read: %s; the named scenarios are", cause);
         for (const named_scenario *named = named_scenarios; named->name; named++)
             text_printf(error, "%s %s", named == named_scenarios ? "" : ",", named->name);
         return false;
     }
-    bool valid = scenario_parse(self, json, error);
+    bool valid = parse(self, json, name_or_path, changes, error);
     free(json);
     return valid;
+}
+
+void scenario_clear(scenario *self)
+{
+    trace_clear(&self->player.last_mile);
 }

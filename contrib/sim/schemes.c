@@ -1,62 +1,42 @@
 #include "contrib/sim/schemes.h"
 
-#include "contrib/sim/hierarchy.h"
 #include "policies/policy.h"
-#include "policies/reference/reference.h"
 
-enum { REQUESTS_BETWEEN_PROGRESS = 1 << 16 };
-
-static size_t policy_count(void)
+/* "streamcache" is the scheme as it was published, a planner. */
+static const char *name_of_policy(const char *own)
 {
-    size_t count = 0;
-    while (policy_name(count))
-        count++;
-    return count;
+    return span_is(span_of(own), "streamcache") ? "streamcache-live" : own;
 }
 
-/* Has no name past the last, and no `create` for a server's policy. */
-static reference_scheme scheme_at(size_t index)
+scheme scheme_at(size_t index)
 {
-    if (index < policy_count())
-        return (reference_scheme){policy_name(index), NULL, hierarchy_serve, hierarchy_destroy};
-    const reference_scheme *found = reference_scheme_at(index - policy_count());
-    return found ? *found : (reference_scheme){0};
+    for (size_t i = 0; policy_name(i); i++)
+        if (index-- == 0)
+            return (scheme){.name = name_of_policy(policy_name(i)), .policy = policy_name(i)};
+    for (size_t i = 0; reference_scheme_at(i); i++)
+        if (index-- == 0)
+            return (scheme){.name = reference_scheme_at(i)->name, .reference = reference_scheme_at(i)};
+    const planner *found = planner_at(index);
+    return (scheme){.name = found ? found->name : NULL, .planner = found};
 }
 
-const char *scheme_name(size_t index)
+scheme scheme_named(span name)
 {
-    return scheme_at(index).name;
+    scheme found = scheme_at(0);
+    for (size_t i = 1; found.name && !span_is(name, found.name); i++)
+        found = scheme_at(i);
+    return found;
 }
 
-bool scheme_find(span name, size_t *index)
+const char *scheme_objection(scheme candidate, const workload *load)
 {
-    for (*index = 0; scheme_name(*index); ++*index)
-        if (span_is(name, scheme_name(*index)))
-            return true;
-    return false;
-}
-
-bool scheme_run(size_t index, const workload *load, progress_callback *progress, metrics *result)
-{
-    reference_scheme scheme = scheme_at(index);
-    if (!scheme.name)
-        return false;
-    *result = (metrics){.scheme = scheme.name};
-    void *state = scheme.create ? scheme.create(&load->world, &result->moved)
-                                : hierarchy_create(scheme.name, load, &result->moved);
-    if (!state)
-        return false;
-    size_t count = load->world.request_count;
-    size_t first_measured = (size_t)((double)count * load->plan->warm_up_share);
-    for (size_t i = 0; i < count; i++) {
-        if (progress && i % REQUESTS_BETWEEN_PROGRESS == 0)
-            progress(scheme.name, (double)i / (double)count);
-        if (i == first_measured)
-            result->moved = (movement){0};
-        int source = scheme.serve(state, i);
-        if (i >= first_measured)
-            metrics_count(result, load, &load->requests[i], source);
-    }
-    scheme.destroy(state);
-    return true;
+    const world *setting = &load->world;
+    const reference_scheme *reference = candidate.reference;
+    if (reference && reference->needs_tree && !setting->is_tree)
+        return "it needs a tree with one origin";
+    if (reference && !setting->requests &&
+        (reference->needs_future ||
+         (reference->needs_tree && setting->settings.allotment != ALLOTMENT_EQUAL)))
+        return "it needs to know the requests beforehand, and players decide them as they go";
+    return candidate.planner && candidate.planner->objection ? candidate.planner->objection(setting) : NULL;
 }

@@ -1,14 +1,21 @@
-/* Every scheme that can be run: the server's policies, then the reference schemes. */
+/* Every scheme that can be run: the server's policies, then the reference schemes, then the planners. */
 #pragma once
 
-#include "contrib/sim/metrics.h"
+#include "contrib/sim/workload.h"
+#include "policies/placement/placement.h"
+#include "policies/reference/reference.h"
 
-/* NULL past the last. */
-const char *scheme_name(size_t index);
-/* Ignores case. */
-bool scheme_find(span name, size_t *index);
+/* One of `policy`, `reference` and `planner` is set. */
+typedef struct {
+    const char *name, *policy;
+    const reference_scheme *reference;
+    const planner *planner;
+} scheme;
 
-typedef void progress_callback(const char *name, double share_done);
+/* Has no name past the last. */
+scheme scheme_at(size_t index);
+/* Ignores case. Has no name if there is none. */
+scheme scheme_named(span name);
 
-/* Gives the scheme every request. `progress` may be NULL. False when memory ran out. */
-bool scheme_run(size_t index, const workload *load, progress_callback *progress, metrics *result);
+/* Why the scheme cannot be run on this workload, or NULL. */
+const char *scheme_objection(scheme candidate, const workload *load);

@@ -1,11 +1,12 @@
 #include "contrib/sim/topology.h"
 
-#include "contrib/sim/catalogue.h"
 #include "contrib/sim/fields.h"
+#include "contrib/sim/links.h"
 #include "policies/tiers.h"
 
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 #include <strings.h>
 
 enum { PLACE_BYTES = 48 };
@@ -32,20 +33,15 @@ static const field node_fields[] = {
     {"parent", .type = FIELD_STRING},
     {"capacity", FIELD_COUNT, offsetof(capacity, bytes), .most = 1e15},
     {"capacity_share", FIELD_NUMBER, offsetof(capacity, share), .most = 1},
+    {"link", .type = FIELD_OBJECT},
     {"audience", .type = FIELD_OBJECT},
     {0},
 };
 
-static const char *string_at(const cJSON *object, const char *key)
+int topology_node_named(const scenario *self, const char *name)
 {
-    return cJSON_GetStringValue(cJSON_GetObjectItem(object, key));
-}
-
-/* Among the first `count`. ORIGIN if there is none. */
-static int node_named(const cJSON *nodes, int count, const char *name)
-{
-    for (int i = 0; i < count; i++)
-        if (strcasecmp(string_at(cJSON_GetArrayItem(nodes, i), "name"), name) == 0)
+    for (int i = 0; i < self->node_count; i++)
+        if (strcasecmp(self->names[i], name) == 0)
             return i;
     return ORIGIN;
 }
@@ -58,9 +54,9 @@ static int children_of(const scenario *self, int parent)
     return count;
 }
 
-static bool join_parent(scenario *self, const cJSON *nodes, const char *name, const char *place, text *error)
+static bool join_parent(scenario *self, const char *name, const char *place, text *error)
 {
-    int parent = node_named(nodes, self->node_count, name);
+    int parent = topology_node_named(self, name);
     if (parent == ORIGIN)
         return fields_refuse(error, place, "parent", "no earlier node is named \"%.64s\"; list parents first",
                              name);
@@ -83,13 +79,20 @@ static bool add_node(scenario *self, const cJSON *nodes, capacity *room, text *e
     snprintf(place, sizeof place, "nodes[%d]", index);
     if (!fields_read(node, place, node_fields, room, error))
         return false;
-    if (cJSON_HasObjectItem(node, "capacity") == cJSON_HasObjectItem(node, "capacity_share"))
+    int sizes = cJSON_HasObjectItem(node, "capacity") + cJSON_HasObjectItem(node, "capacity_share");
+    if (sizes > 1 || (sizes == 0 && self->total_capacity_share < 0))
         return fields_refuse(error, place, "capacity", "give either this or capacity_share");
-    if (node_named(nodes, index, string_at(node, "name")) != ORIGIN)
+    if (sizes == 0)
+        room->share = self->total_capacity_share / cJSON_GetArraySize(nodes);
+    const char *name = fields_string(node, "name");
+    if (strlen(name) >= NODE_NAME_BYTES)
+        return fields_refuse(error, place, "name", "has at most %d bytes", NODE_NAME_BYTES - 1);
+    if (topology_node_named(self, name) != ORIGIN)
         return fields_refuse(error, place, "name", "an earlier node has this name");
+    snprintf(self->names[index], NODE_NAME_BYTES, "%s", name);
     self->nodes[index].parent = ORIGIN;
-    const char *parent = string_at(node, "parent");
-    if (parent && !join_parent(self, nodes, parent, place, error))
+    const char *parent = fields_string(node, "parent");
+    if (parent && !join_parent(self, parent, place, error))
         return false;
     self->node_count++;
     return true;
@@ -144,9 +147,16 @@ bool topology_read(scenario *self, const cJSON *root, text *error)
             return false;
     }
     number_titles(self);
-    /* A catalogue too large for this to fit is refused by the caller. */
+    for (int i = 0; i < self->node_count; i++) {
+        self->nodes[i].capacity = rooms[i].bytes;
+        self->capacity_shares[i] = rooms[i].share;
+    }
+    return links_read(self, root, error);
+}
+
+void topology_size_nodes(scenario *self, double bytes)
+{
     for (int i = 0; i < self->node_count; i++)
-        self->nodes[i].capacity =
-            rooms[i].bytes + (uint64_t)fmin(round(rooms[i].share * catalogue_bytes(self)), 1e18);
-    return true;
+        if (self->capacity_shares[i] > 0)
+            self->nodes[i].capacity = (uint64_t)fmin(round(self->capacity_shares[i] * bytes), 1e16);
 }

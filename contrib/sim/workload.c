@@ -1,7 +1,6 @@
 #include "contrib/sim/workload.h"
 
 #include "contrib/sim/catalogue.h"
-#include "contrib/sim/random.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -12,7 +11,6 @@ static const double pareto_shape = 2;
 typedef struct {
     workload *made;
     random_source random;
-    double rung_sums[MOST_RUNGS];
     size_t room;
     uint64_t counted; /* toward the scenario's `requests` */
     bool unordered, failed;
@@ -26,7 +24,7 @@ double workload_expected_requests(const scenario *plan)
     double each = 1;
     for (uint64_t position = 1; position < plan->video.segments; position++)
         each += pow(plan->video.continuation, (double)position);
-    return (double)plan->requests + arrivals * each;
+    return (double)plan->requests + arrivals * each * (plan->video.layered ? plan->video.rung_count : 1);
 }
 
 static double title_rate(const workload *self, int node, uint32_t title)
@@ -48,23 +46,30 @@ static double expected_rate(const void *context, int node, uint32_t object)
         return shape->rung_count && !shape->manifest_bytes ? 0 : rate;
     /* A viewer is a rung down after an odd number of switches. */
     double down = (1 - pow(1 - 2 * shape->switching, entry.position)) / 2;
-    double share = shape->ladder[entry.rung].share * (entry.rung ? 1 - down : 1);
-    if (entry.rung + 1 < shape->rung_count)
-        share += shape->ladder[entry.rung + 1].share * down;
+    double share = 0;
+    for (unsigned at = entry.rung; at < shape->rung_count && (at == entry.rung || shape->layered); at++) {
+        share += shape->ladder[at].share * (at ? 1 - down : 1);
+        share += at + 1 < shape->rung_count ? shape->ladder[at + 1].share * down : 0;
+    }
     return rate * pow(shape->continuation, entry.position) * share;
+}
+
+static world_object describe(const void *context, uint32_t object)
+{
+    return catalogue_describe(((const workload *)context)->plan, object);
 }
 
 static bool is_over(const generator *self, double seconds)
 {
     const scenario *plan = self->made->plan;
     return self->failed ||
-           (plan->requests ? self->counted == plan->requests : seconds >= plan->duration_seconds);
+           (plan->requests ? self->counted >= plan->requests : seconds >= plan->duration_seconds);
 }
 
 static void add_request(generator *self, double seconds, int node, catalogue_entry entry)
 {
     workload *made = self->made;
-    size_t count = made->world.request_count;
+    size_t count = made->request_count;
     if (count == self->room) {
         self->room = count * 2 + 1024;
         world_request *grown = reallocarray(made->requests, self->room, sizeof *grown);
@@ -77,8 +82,23 @@ static void add_request(generator *self, double seconds, int node, catalogue_ent
     }
     self->unordered |= count > 0 && seconds < made->requests[count - 1].seconds;
     made->requests[count] = (world_request){seconds, catalogue_number(made->plan, entry), node};
-    made->world.request_count++;
+    made->request_count++;
     self->counted += entry.segment || made->plan->video.rung_count == 0;
+}
+
+unsigned workload_draw_rung(const video *shape, random_source *random)
+{
+    double sums[MOST_RUNGS] = {0};
+    for (unsigned i = 0; i < shape->rung_count; i++)
+        sums[i] = shape->ladder[i].share + (i ? sums[i - 1] : 0);
+    return (unsigned)random_pick(random, sums, shape->rung_count);
+}
+
+unsigned workload_next_rung(const video *shape, unsigned current, unsigned usual, random_source *random)
+{
+    if (random_share(random) >= shape->switching)
+        return current;
+    return current == usual && usual > 0 ? usual - 1 : usual;
 }
 
 /* Draws in the order of contrib/bench/parts/workload.js, so that a seed can mean the same requests in both.
@@ -86,21 +106,22 @@ static void add_request(generator *self, double seconds, int node, catalogue_ent
 static void add_viewer(generator *self, double arrival, int node, uint32_t title)
 {
     const video *shape = &self->made->plan->video;
-    if (shape->rung_count == 0 || shape->manifest_bytes)
+    bool is_one_request = shape->rung_count == 0 || self->made->plan->player.given;
+    if (is_one_request || shape->manifest_bytes)
         add_request(self, arrival, node, (catalogue_entry){.title = title});
-    if (shape->rung_count == 0)
+    if (is_one_request)
         return;
-    uint32_t usual = (uint32_t)random_pick(&self->random, self->rung_sums, shape->rung_count);
+    uint32_t usual = workload_draw_rung(shape, &self->random);
     catalogue_entry entry = {.title = title, .rung = usual, .segment = true};
     for (; entry.position < shape->segments; entry.position++) {
         double seconds = arrival + entry.position * shape->segment_seconds;
         if (is_over(self, seconds))
             return;
-        add_request(self, seconds, node, entry);
+        for (uint32_t layer = shape->layered ? 0 : entry.rung; layer <= entry.rung; layer++)
+            add_request(self, seconds, node, (catalogue_entry){title, entry.position, layer, true});
         if (random_share(&self->random) >= shape->continuation)
             return;
-        if (random_share(&self->random) < shape->switching)
-            entry.rung = entry.rung == usual && usual > 0 ? usual - 1 : usual;
+        entry.rung = workload_next_rung(shape, entry.rung, usual, &self->random);
     }
 }
 
@@ -155,12 +176,15 @@ static int by_time(const void *left, const void *right)
     return first->node - second->node;
 }
 
+void workload_sort_requests(world_request *requests, size_t count)
+{
+    qsort(requests, count, sizeof *requests, by_time);
+}
+
 static bool generate_requests(workload *self)
 {
     const scenario *plan = self->plan;
     generator state = {.made = self, .random = {.generator = plan->generator, .seed = self->world.seed}};
-    for (unsigned i = 0; i < plan->video.rung_count; i++)
-        state.rung_sums[i] = plan->video.ladder[i].share + (i ? state.rung_sums[i - 1] : 0);
     add_poisson_viewers(&state);
     for (int i = 0; i < plan->node_count; i++)
         if (plan->audiences[i].interarrival == INTERARRIVAL_PARETO)
@@ -168,11 +192,14 @@ static bool generate_requests(workload *self)
     if (state.failed)
         return false;
     if (state.unordered)
-        qsort(self->requests, self->world.request_count, sizeof *self->requests, by_time);
+        workload_sort_requests(self->requests, self->request_count);
     if (plan->replay_requests_per_second > 0)
-        for (size_t i = 0; i < self->world.request_count; i++)
+        for (size_t i = 0; i < self->request_count; i++)
             self->requests[i].seconds = (double)i / plan->replay_requests_per_second;
-    self->world.requests = self->requests;
+    if (!plan->player.given) {
+        self->world.requests = self->requests;
+        self->world.request_count = self->request_count;
+    }
     return true;
 }
 
@@ -191,6 +218,18 @@ static bool weigh_titles(workload *self)
     return true;
 }
 
+world workload_empty_world(const scenario *plan, uint64_t seed)
+{
+    return (world){.nodes = plan->nodes,
+                   .node_count = plan->node_count,
+                   .links = &plan->links,
+                   .is_tree = plan->is_tree,
+                   .streaming = plan->forwarding == FORWARDING_STREAM,
+                   .overhead = (uint32_t)plan->object_overhead_bytes,
+                   .settings = plan->settings,
+                   .seed = seed};
+}
+
 workload *workload_create(const scenario *plan, uint64_t seed)
 {
     workload *self = calloc(1, sizeof *self);
@@ -199,15 +238,18 @@ workload *workload_create(const scenario *plan, uint64_t seed)
     uint32_t object_count = plan->title_count * catalogue_title_objects(plan);
     self->plan = plan;
     self->sizes = calloc(object_count, sizeof *self->sizes);
-    self->world = (world){.nodes = plan->nodes,
-                          .node_count = plan->node_count,
-                          .sizes = self->sizes,
-                          .object_count = object_count,
-                          .overhead = (uint32_t)plan->object_overhead_bytes,
-                          .expected_rate = expected_rate,
-                          .context = self,
-                          .settings = plan->settings,
-                          .seed = seed};
+    world *setting = &self->world;
+    *setting = workload_empty_world(plan, seed);
+    setting->sizes = self->sizes;
+    setting->object_count = object_count;
+    setting->title_count = plan->title_count;
+    setting->layered = plan->video.layered;
+    setting->segment_seconds = plan->video.segment_seconds;
+    for (; setting->rung_count < plan->video.rung_count; setting->rung_count++)
+        setting->bitrates[setting->rung_count] = (uint32_t)plan->video.ladder[setting->rung_count].bandwidth;
+    setting->expected_rate = expected_rate;
+    setting->describe = describe;
+    setting->context = self;
     if (!self->sizes || !weigh_titles(self) || !generate_requests(self)) {
         workload_free(self);
         return NULL;

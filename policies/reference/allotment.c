@@ -13,7 +13,7 @@ static size_t claims_on(const world *setting, int node, curve *wanted, allotted 
     size_t count = 0;
     for (int edge = 0; edge < setting->node_count; edge++) {
         int path[MOST_TIERS];
-        int length = setting->nodes[edge].has_viewers ? world_path(setting, edge, path) : 0;
+        int length = setting->nodes[edge].has_viewers ? world_path(setting, edge, 0, path) : 0;
         for (int tier = 0; tier < length; tier++)
             if (path[tier] == node)
                 claims[count++] = (claim){&result->pieces[edge][tier], &wanted[edge]};

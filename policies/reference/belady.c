@@ -91,15 +91,14 @@ static void settle(big_cache *self, int node, uint32_t object, int from, int pie
     big_record_move(self, own, object, from, NO_QUEUE);
 }
 
-static int belady_serve(void *state, size_t index)
+static int belady_serve(void *state, const world_request *request)
 {
     big_cache *self = state;
     belady *future = self->extra;
-    const world_request *request = &self->setting->requests[index];
     foresight *known = &future->lanes[request->node];
     int source = big_find(self, request);
     int from = take_out(&self->lanes[request->node], known, request->object);
-    known->outlooks[request->object].next_request = future->following[index];
+    known->outlooks[request->object].next_request = future->following[request - self->setting->requests];
     settle(self, request->node, request->object, from, 0);
     return source;
 }
@@ -150,4 +149,12 @@ static void *belady_create(const world *setting, movement *moved)
     return self;
 }
 
-const reference_scheme belady_scheme = {"belady", belady_create, belady_serve, belady_destroy};
+const reference_scheme belady_scheme = {
+    .name = "belady",
+    .create = belady_create,
+    .serve = belady_serve,
+    .holds = big_holds,
+    .destroy = belady_destroy,
+    .needs_tree = true,
+    .needs_future = true,
+};

@@ -12,7 +12,7 @@ static bool create_lanes(big_cache *self, curve_kind kind)
         if (!self->setting->nodes[node].has_viewers)
             continue;
         lane *own = &self->lanes[node];
-        own->tiers = world_path(self->setting, node, own->path);
+        own->tiers = world_path(self->setting, node, 0, own->path);
         memcpy(own->capacities, shares.pieces[node], sizeof shares.pieces[node]);
         if (!queues_init(&own->pieces, self->setting))
             return false;
@@ -50,10 +50,15 @@ static uint16_t *holders_at(const big_cache *self, int node, uint32_t object)
     return &self->holders[(size_t)node * self->setting->object_count + object];
 }
 
+bool big_holds(const void *state, int node, uint32_t object)
+{
+    return *holders_at(state, node, object) > 0;
+}
+
 int big_find(const big_cache *self, const world_request *request)
 {
     int node = request->node;
-    while (node != ORIGIN && *holders_at(self, node, request->object) == 0)
+    while (node != ORIGIN && !big_holds(self, node, request->object))
         node = self->setting->nodes[node].parent;
     return node;
 }

@@ -26,6 +26,7 @@ typedef struct {
 big_cache *big_create(const world *setting, movement *moved, curve_kind kind, size_t extra_bytes);
 void big_destroy(void *state);
 
+bool big_holds(const void *state, int node, uint32_t object);
 /* The lowest node on the request's path that has its object, or ORIGIN. */
 int big_find(const big_cache *self, const world_request *request);
 bool big_has_room(const lane *own, int piece, uint32_t object);

@@ -32,10 +32,9 @@ static bool completes_window(big_cache *self, const world_request *request)
     return true;
 }
 
-static int big_khit_serve(void *state, size_t index)
+static int big_khit_serve(void *state, const world_request *request)
 {
     big_cache *self = state;
-    const world_request *request = &self->setting->requests[index];
     lane *own = &self->lanes[request->node];
     int source = big_find(self, request);
     int piece = completes_window(self, request) ? 0 : queues_holding(&own->pieces, request->object);
@@ -44,4 +43,11 @@ static int big_khit_serve(void *state, size_t index)
     return source;
 }
 
-const reference_scheme big_khit_scheme = {"big-khit", big_khit_create, big_khit_serve, big_destroy};
+const reference_scheme big_khit_scheme = {
+    .name = "big-khit",
+    .create = big_khit_create,
+    .serve = big_khit_serve,
+    .holds = big_holds,
+    .destroy = big_destroy,
+    .needs_tree = true,
+};

@@ -43,10 +43,9 @@ static void climb(big_cache *self, lane *own, int piece, uint32_t object)
     }
 }
 
-static int dclimb_serve(void *state, size_t index)
+static int dclimb_serve(void *state, const world_request *request)
 {
     big_cache *self = state;
-    const world_request *request = &self->setting->requests[index];
     lane *own = &self->lanes[request->node];
     int source = big_find(self, request);
     int piece = queues_holding(&own->pieces, request->object);
@@ -57,4 +56,11 @@ static int dclimb_serve(void *state, size_t index)
     return source;
 }
 
-const reference_scheme dclimb_classic_scheme = {"dclimb-classic", dclimb_create, dclimb_serve, big_destroy};
+const reference_scheme dclimb_classic_scheme = {
+    .name = "dclimb-classic",
+    .create = dclimb_create,
+    .serve = dclimb_serve,
+    .holds = big_holds,
+    .destroy = big_destroy,
+    .needs_tree = true,
+};

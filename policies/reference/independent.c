@@ -29,12 +29,18 @@ void independent_destroy(void *state)
     free(self);
 }
 
+bool independent_holds(const void *state, int node, uint32_t object)
+{
+    return queues_holding(&((const independent *)state)->nodes[node], object) == RECENCY;
+}
+
 int independent_lru_find(independent *self, const world_request *request, int missed[MOST_TIERS],
                          int *miss_count)
 {
     *miss_count = 0;
-    for (int node = request->node; node != ORIGIN; node = self->setting->nodes[node].parent) {
-        if (queues_holding(&self->nodes[node], request->object) == RECENCY) {
+    int origin = world_describe(self->setting, request->object).origin;
+    for (int node = request->node; node != ORIGIN; node = world_above(self->setting, node, origin)) {
+        if (independent_holds(self, node, request->object)) {
             queues_put_first(&self->nodes[node], RECENCY, request->object);
             return node;
         }

@@ -12,6 +12,7 @@ typedef struct {
 
 void *independent_create(const world *setting, movement *moved);
 void independent_destroy(void *state);
+bool independent_holds(const void *state, int node, uint32_t object);
 
 /* LRU at each node. Climbs from the viewer's node to the first that has the object, and returns it, or
  * ORIGIN. The nodes that missed are listed, lowest first. */

@@ -2,10 +2,9 @@
 #include "policies/reference/independent.h"
 #include "policies/reference/reference.h"
 
-static int lcd_serve(void *state, size_t index)
+static int lcd_serve(void *state, const world_request *request)
 {
     independent *self = state;
-    const world_request *request = &self->setting->requests[index];
     int missed[MOST_TIERS];
     int miss_count = 0;
     int source = independent_lru_find(self, request, missed, &miss_count);
@@ -18,4 +17,10 @@ static int lcd_serve(void *state, size_t index)
     return source;
 }
 
-const reference_scheme lcd_scheme = {"lcd", independent_create, lcd_serve, independent_destroy};
+const reference_scheme lcd_scheme = {
+    .name = "lcd",
+    .create = independent_create,
+    .serve = lcd_serve,
+    .holds = independent_holds,
+    .destroy = independent_destroy,
+};

@@ -5,10 +5,9 @@
 
 enum { CHANCES = 1 << 30 };
 
-static int lcp_serve(void *state, size_t index)
+static int lcp_serve(void *state, const world_request *request)
 {
     independent *self = state;
-    const world_request *request = &self->setting->requests[index];
     int missed[MOST_TIERS];
     int miss_count = 0;
     int source = independent_lru_find(self, request, missed, &miss_count);
@@ -18,4 +17,10 @@ static int lcp_serve(void *state, size_t index)
     return source;
 }
 
-const reference_scheme lcp_scheme = {"lcp", independent_create, lcp_serve, independent_destroy};
+const reference_scheme lcp_scheme = {
+    .name = "lcp",
+    .create = independent_create,
+    .serve = lcp_serve,
+    .holds = independent_holds,
+    .destroy = independent_destroy,
+};

@@ -51,17 +51,24 @@ static bool examine_oldest(queues *held, uint8_t *hits, uint64_t capacity)
     return false;
 }
 
-static int s3fifo_serve(void *state, size_t index)
+static bool s3fifo_holds(const void *state, int node, uint32_t object)
+{
+    int queue = queues_holding(&((const s3fifo *)state)->base->nodes[node], object);
+    return queue == SMALL || queue == MAIN;
+}
+
+static int s3fifo_serve(void *state, const world_request *request)
 {
     s3fifo *self = state;
     const world *setting = self->base->setting;
-    uint32_t object = setting->requests[index].object;
+    uint32_t object = request->object;
     uint64_t room = world_room_for(setting, object);
-    for (int node = setting->requests[index].node; node != ORIGIN; node = setting->nodes[node].parent) {
+    int origin = world_describe(setting, object).origin;
+    for (int node = request->node; node != ORIGIN; node = world_above(setting, node, origin)) {
         queues *held = &self->base->nodes[node];
         uint8_t *hits = &self->hits[(size_t)node * setting->object_count];
         int queue = queues_holding(held, object);
-        if (queue == SMALL || queue == MAIN) {
+        if (s3fifo_holds(self, node, object)) {
             hits[object] += hits[object] < MOST_HITS;
             return node;
         }
@@ -76,4 +83,10 @@ static int s3fifo_serve(void *state, size_t index)
     return ORIGIN;
 }
 
-const reference_scheme s3fifo_scheme = {"s3fifo", s3fifo_create, s3fifo_serve, s3fifo_destroy};
+const reference_scheme s3fifo_scheme = {
+    .name = "s3fifo",
+    .create = s3fifo_create,
+    .serve = s3fifo_serve,
+    .holds = s3fifo_holds,
+    .destroy = s3fifo_destroy,
+};

@@ -33,10 +33,18 @@ static void *static_create(const world *setting, movement *moved)
     return self;
 }
 
-static int static_serve(void *state, size_t index)
+static int static_serve(void *state, const world_request *request)
 {
     const big_cache *self = state;
-    return big_find(self, &self->setting->requests[index]);
+    return big_find(self, request);
 }
 
-const reference_scheme static_scheme = {"static", static_create, static_serve, big_destroy};
+const reference_scheme static_scheme = {
+    .name = "static",
+    .create = static_create,
+    .serve = static_serve,
+    .holds = big_holds,
+    .destroy = big_destroy,
+    .needs_tree = true,
+    .needs_future = true,
+};

@@ -1,25 +1,14 @@
 import assert from 'node:assert/strict';
-import { spawnSync } from 'node:child_process';
 import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
+import { basename, join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { reference, referenceRequests } from '../../contrib/bench/parts/workload.js';
+import { SIMULATOR, assertRefused, runSimulator, simulate } from './harness/simulator.mjs';
 import { makeFolder } from './harness/support.mjs';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
-const binary = resolve(process.env.RIPPLECACHE_BUILD ?? join(root, 'build'), 'ripplecache-sim');
 const scenarios = join(root, 'contrib/sim/scenarios');
-
-const run = (words, { program = binary, cwd } = {}) => spawnSync(program, words, { encoding: 'utf8', cwd });
-
-/** The results by scheme. */
-function simulate(scenario, schemes, ...more) {
-  const { status, stdout, stderr } = run(['--scenario', scenario, '--scheme', schemes, '--json', ...more]);
-  assert.deepEqual({ status, stderr }, { status: 0, stderr: '' });
-  const lines = stdout.trimEnd().split('\n');
-  return Object.fromEntries(lines.map((line) => JSON.parse(line)).map((result) => [result.scheme, result]));
-}
 
 const small = { nodes: [{ name: 'édge', capacity: 5 }], audience: { titles: 40 }, requests: 2000 };
 
@@ -98,10 +87,10 @@ test('a scenario reads the same however it was saved', (t) => {
 test('a copy of the program, anywhere, has every shipped scenario and prints a table', (t) => {
   const cwd = makeFolder(t);
   const program = join(cwd, 'simulator');
-  copyFileSync(binary, program);
-  const help = run(['--help'], { program, cwd }).stdout;
+  copyFileSync(SIMULATOR, program);
+  const help = runSimulator(['--help'], { program, cwd }).stdout;
   for (const file of readdirSync(scenarios)) assert.ok(help.includes(`  ${basename(file, '.json')}\n`), file);
-  const { stdout } = run(['--scenario', 'scaled-one', '--scheme', 'lru'], { program, cwd });
+  const { stdout } = runSimulator(['--scenario', 'scaled-one', '--scheme', 'lru'], { program, cwd });
   assert.match(stdout, /^lru +0\.\d{3} +1\.000 /m);
 });
 
@@ -111,7 +100,7 @@ test('bad input is refused with its place and cause', (t) => {
     'escape.json': JSON.stringify({ '\x1b[2J': 1 }),
   });
   const usual = ['--scenario', 'scaled-one', '--scheme', 'lru'];
-  for (const [words, message] of [
+  const cases = [
     [[...usual, '--scenario', 'bad.json'], /bad\.json: nodes\[0\]\.capacity: must be a whole number from 0/],
     [[...usual, '--scenario', 'escape.json'], /escape\.json: \?\[2J: unknown key/],
     [[...usual, '--scenario', 'absent'], /absent: cannot be read: No such file.*reference-one/],
@@ -122,9 +111,6 @@ test('bad input is refused with its place and cause', (t) => {
     [[...usual, '--fast'], /--fast: unknown option/],
     [[...usual, 'ripple'], /ripple: unexpected argument/],
     [[], /--scenario: is required/],
-  ]) {
-    const { status, stdout, stderr } = run(words, { cwd });
-    assert.deepEqual({ status, stdout }, { status: 2, stdout: '' });
-    assert.match(stderr, message);
-  }
+  ];
+  assertRefused(cases, { cwd });
 });

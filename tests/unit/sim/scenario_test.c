@@ -50,7 +50,9 @@ START_TEST(every_named_scenario_is_valid)
     for (const named_scenario *named = named_scenarios; named->name; named++) {
         scenario plan;
         text error = {0};
-        ck_assert_msg(scenario_load(&plan, named->name, &error), "%s: %s", named->name, text_string(&error));
+        ck_assert_msg(scenario_load(&plan, named->name, NULL, &error), "%s: %s", named->name,
+                      text_string(&error));
+        scenario_clear(&plan);
     }
 }
 END_TEST

@@ -32,14 +32,6 @@ static workload *scripted(const char *nodes, const char *objects)
     return load;
 }
 
-static const reference_scheme *reference_named(const char *name)
-{
-    size_t index = 0;
-    while (strcmp(reference_scheme_at(index)->name, name) != 0)
-        index++;
-    return reference_scheme_at(index);
-}
-
 #define ONE(room) "{'name':'p','capacity':" #room "}"
 #define TWO(room) ONE(room) ",{'name':'e','parent':'p','capacity':" #room "}"
 
@@ -58,14 +50,14 @@ static const struct {
 START_TEST(a_scheme_follows_its_rule_on_a_short_script)
 {
     const workload *load = scripted(scripts[_i].nodes, scripts[_i].objects);
-    const reference_scheme *scheme = reference_named(scripts[_i].scheme);
+    const reference_scheme *rule = scheme_named(span_of(scripts[_i].scheme)).reference;
     movement moved = {0};
-    void *state = scheme->create(&load->world, &moved);
+    void *state = rule->create(&load->world, &moved);
     char sources[16] = {0};
     for (size_t i = 0; i < load->world.request_count; i++)
-        sources[i] = "-01"[scheme->serve(state, i) + 1];
+        sources[i] = "-01"[rule->serve(state, &load->requests[i]) + 1];
     ck_assert_str_eq(sources, scripts[_i].sources);
-    scheme->destroy(state);
+    rule->destroy(state);
 }
 END_TEST
 
@@ -78,6 +70,16 @@ START_TEST(always_leaving_a_copy_is_the_servers_lru)
     ck_assert_uint_eq(found.origin_bytes, expected.origin_bytes);
     ck_assert_uint_eq(found.moved.insertions, expected.moved.insertions);
     ck_assert_uint_eq(found.moved.evictions, expected.moved.evictions);
+}
+END_TEST
+
+/* Two nodes alike: the edge keeps a tenth of what comes from the origin, and so does its parent. */
+START_TEST(probcache_copies_by_nearness_and_by_the_room_below)
+{
+    const workload *load =
+        load_quoted(1, "{'nodes':[" TWO(9) "],'audience':{'titles':1e5,'zipf':0},'requests':40000}");
+    ck_assert_double_eq_tol((double)run_scheme(load, "probcache").moved.insertions / 20000, 0.1 + 0.2 / 2,
+                            0.01);
 }
 END_TEST
 
@@ -121,16 +123,16 @@ START_TEST(no_big_scheme_overfills_a_node_or_loses_track_of_a_copy)
     const char *methods[] = {"'allotment':'equal'", "'allotment':'heuristic'", "'allotment':'optimal'"};
     const workload *load = uneven_tree(_i, methods[_i % 3]);
     for (size_t name = 0; name < sizeof names / sizeof *names; name++) {
-        const reference_scheme *scheme = reference_named(names[name]);
+        const reference_scheme *rule = scheme_named(span_of(names[name])).reference;
         movement moved = {0};
-        big_cache *cache = scheme->create(&load->world, &moved);
+        big_cache *cache = rule->create(&load->world, &moved);
         bool consistent = true;
         for (size_t i = 0; i < load->world.request_count; i++) {
-            scheme->serve(cache, i);
+            rule->serve(cache, &load->requests[i]);
             consistent &= i % 10 || is_consistent(cache);
         }
         ck_assert_msg(consistent, "%s", names[name]);
-        scheme->destroy(cache);
+        rule->destroy(cache);
     }
 }
 END_TEST
@@ -138,9 +140,13 @@ END_TEST
 START_TEST(every_scheme_repeats_itself)
 {
     const workload *load = uneven_tree(_i, "'report_every_requests':20");
-    for (size_t i = 0; scheme_name(i); i++) {
-        metrics first = run_scheme(load, scheme_name(i));
-        metrics second = run_scheme(load, scheme_name(i));
+    for (size_t i = 0; scheme_at(i).name; i++) {
+        /* A solver stops by the clock. */
+        if (scheme_at(i).planner && (span_is(span_of(scheme_at(i).name), "dacplace") ||
+                                     span_is(span_of(scheme_at(i).name), "rippleclassic")))
+            continue;
+        metrics first = run_scheme(load, scheme_at(i).name);
+        metrics second = run_scheme(load, scheme_at(i).name);
         ck_assert_mem_eq(first.hits, second.hits, sizeof first.hits);
         ck_assert_mem_eq(&first.moved, &second.moved, sizeof first.moved);
     }
@@ -153,6 +159,7 @@ TCase *schemes_tests(void)
     tcase_add_loop_test(tests, a_scheme_follows_its_rule_on_a_short_script, 0,
                         sizeof scripts / sizeof *scripts);
     tcase_add_loop_test(tests, always_leaving_a_copy_is_the_servers_lru, 0, 10);
+    tcase_add_test(tests, probcache_copies_by_nearness_and_by_the_room_below);
     tcase_add_loop_test(tests, big_lru_on_a_line_is_one_lru_of_the_summed_size, 0, 3);
     tcase_add_loop_test(tests, no_big_scheme_overfills_a_node_or_loses_track_of_a_copy, 0, 18);
     tcase_add_loop_test(tests, every_scheme_repeats_itself, 0, 5);

@@ -11,7 +11,7 @@ bool parse_quoted(scenario *plan, const char *json, text *error)
     ck_assert_ptr_nonnull(copy);
     for (char *quote = copy; (quote = strchr(quote, '\''));)
         *quote = '"';
-    bool valid = scenario_parse(plan, copy, error);
+    bool valid = scenario_parse(plan, copy, NULL, error);
     free(copy);
     return valid;
 }
@@ -27,6 +27,7 @@ workload *load_quoted(uint64_t seed, const char *format, ...)
     text_vprintf(&json, format, arguments);
     va_end(arguments);
     workload_free(load);
+    scenario_clear(&plan);
     ck_assert_msg(parse_quoted(&plan, text_string(&json), &error), "%s", text_string(&error));
     text_free(&json);
     load = workload_create(&plan, seed);
@@ -36,10 +37,13 @@ workload *load_quoted(uint64_t seed, const char *format, ...)
 
 metrics run_scheme(const workload *load, const char *name)
 {
-    size_t index = 0;
     metrics result = {0};
-    ck_assert(scheme_find(span_of(name), &index));
-    ck_assert(scheme_run(index, load, NULL, &result));
+    scheme chosen = scheme_named(span_of(name));
+    ck_assert_ptr_nonnull(chosen.name);
+    caches *held = caches_create(chosen, (scheme_options){0}, load, &result.moved);
+    ck_assert_ptr_nonnull(held);
+    ck_assert_ptr_null(trial_run(held, load, NULL, &result));
+    caches_free(held);
     return result;
 }
 
@@ -49,5 +53,7 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, scenario_tests());
     suite_add_tcase(suite, schemes_tests());
     suite_add_tcase(suite, optimum_tests());
+    suite_add_tcase(suite, placement_tests());
+    suite_add_tcase(suite, timed_tests());
     srunner_add_suite(runner, suite);
 }

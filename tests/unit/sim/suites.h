@@ -1,12 +1,14 @@
 #pragma once
 
-#include "contrib/sim/schemes.h"
+#include "contrib/sim/trial.h"
 
 #include <check.h>
 
 TCase *scenario_tests(void);
 TCase *schemes_tests(void);
 TCase *optimum_tests(void);
+TCase *placement_tests(void);
+TCase *timed_tests(void);
 
 /* The JSON is written with single quotes. */
 bool parse_quoted(scenario *plan, const char *json, text *error);

@@ -1,0 +1,96 @@
+#include "contrib/sim/replay/log_line.h"
+
+#include "contrib/sim/fields.h"
+#include "server/http/range.h"
+#include "server/http/signature.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+static const char *take_request(log_line *self, span method, span target, double status, double bytes)
+{
+    if (!(status >= 0 && status <= 999))
+        return "the status is not a number";
+    if (!(bytes >= 0))
+        return "the byte count is not a number";
+    size_t token_size = signature_token_size(target);
+    span rest = {target.data + token_size, target.size - token_size}, path = span_cut(&rest, '?');
+    if (!span_is(method, "GET") || (status != 200 && status != 206) || bytes == 0 ||
+        !span_starts_with(path, "/") || span_starts_with(path, "/_ripple/"))
+        return NULL;
+    if (bytes > UINT32_MAX)
+        return "the response is larger than 4 GiB";
+    for (size_t i = 0; i < path.size; i++)
+        if ((unsigned char)path.data[i] <= ' ' || (unsigned char)path.data[i] >= 0x7f || path.data[i] == '\\')
+            return "the path has a character that a URL must encode";
+    self->bytes = (uint64_t)bytes;
+    self->partial = status == 206;
+    text_append(&self->path, path.data, path.size);
+    return self->path.failed ? "out of memory" : NULL;
+}
+
+/* Returns what follows the time, or NULL. */
+static const char *read_time(log_line *self, const char *written, const char *format)
+{
+    struct tm parts = {0};
+    const char *end = written ? strptime(written, format, &parts) : NULL;
+    long zone_seconds = parts.tm_gmtoff;
+    self->seconds = (double)(timegm(&parts) - zone_seconds);
+    return end;
+}
+
+static const char *parse_json(log_line *self, span line)
+{
+    cJSON *fields = cJSON_ParseWithLength(line.data, line.size);
+    const char *fraction = read_time(self, fields_string(fields, "time"), "%Y-%m-%dT%H:%M:%S");
+    const char *method = fields_string(fields, "method"), *path = fields_string(fields, "path");
+    const char *cause = !fields            ? "it is not valid JSON"
+                        : !fraction        ? "\"time\" is not such as 2030-01-31T18:00:00.000Z"
+                        : !method || !path ? "\"method\" or \"path\" is missing"
+                                           : NULL;
+    if (!cause) {
+        self->seconds += *fraction == '.' ? (double)strtoul(fraction + 1, NULL, 10) / 1000 : 0;
+        cause = take_request(self, span_of(method), span_of(path),
+                             cJSON_GetNumberValue(cJSON_GetObjectItem(fields, "status")),
+                             cJSON_GetNumberValue(cJSON_GetObjectItem(fields, "bytes")));
+    }
+    byte_range asked;
+    const char *range = fields_string(fields, "range");
+    self->has_range = self->partial && range && range_parse(range, &asked) && !asked.suffix;
+    if (self->has_range)
+        self->range = (mpd_range){asked.first, asked.first + self->bytes - 1};
+    cJSON_Delete(fields);
+    return cause;
+}
+
+static double number_in(span digits)
+{
+    uint64_t number = 0;
+    return span_is(digits, "-") ? 0 : span_to_number(digits, &number) ? (double)number : -1;
+}
+
+static const char *parse_combined(log_line *self, span rest)
+{
+    span_cut(&rest, '[');
+    if (rest.size == 0)
+        return "it is neither in the combined format nor JSON";
+    const char *end = read_time(self, rest.data, "%d/%b/%Y:%H:%M:%S %z");
+    if (!end || *end != ']')
+        return "the time is not such as [31/Jan/2030:18:00:00 +0000]";
+    span_cut(&rest, '"');
+    span request = span_cut(&rest, '"');
+    rest = span_trim(rest);
+    if (rest.size == 0)
+        return "no quoted request and status follow the time";
+    span method = span_cut(&request, ' '), target = span_cut(&request, ' ');
+    double status = number_in(span_cut(&rest, ' '));
+    return take_request(self, method, target, status, number_in(span_cut(&rest, ' ')));
+}
+
+const char *log_line_parse(log_line *self, span line)
+{
+    text_clear(&self->path);
+    self->partial = self->has_range = false;
+    return span_starts_with(line, "{") ? parse_json(self, line) : parse_combined(self, line);
+}

@@ -1,0 +1,17 @@
+/* One line of an access log: ripplecache's JSON, or the combined format of ripplecache and nginx. */
+#pragma once
+
+#include "mpd/catalog.h"
+#include "server/base/text.h"
+
+typedef struct {
+    double seconds; /* since 1970 */
+    text path;      /* without its query; empty unless the line is a GET that was given a body */
+    uint64_t bytes;
+    bool partial, has_range; /* the combined format does not say which range a 206 was for */
+    mpd_range range;
+} log_line;
+
+/* Reuses the memory in `self`. `line` must be followed by white space or a NUL. Returns NULL, or what is
+ * wrong. */
+const char *log_line_parse(log_line *self, span line);

@@ -1,0 +1,54 @@
+#include "contrib/sim/replay/plan_file.h"
+
+#include "contrib/sim/output.h"
+#include "contrib/sim/replay/manifests.h"
+#include "server/store/entry.h"
+
+#include <inttypes.h>
+#include <time.h>
+
+/* Returns how many it had to leave out. */
+static size_t add_node(text *plan, const replay *source, const caches *held, int node)
+{
+    size_t left_out = 0;
+    uint64_t title = 0;
+    text_printf(plan, "\nnode %s\n", source->load.plan->names[node]);
+    for (uint32_t number = 0; number < source->load.world.object_count; number++) {
+        const logged_object *object = source->objects[number];
+        if (!caches_hold(held, node, number))
+            continue;
+        if (object->segment.live || (object->partial && !object->has_range)) {
+            left_out++;
+            continue;
+        }
+        /* Without its title's manifest, a node does not keep a segment that has no caching header. */
+        if (object->segment.title && object->segment.title != title)
+            text_printf(plan, "manifest %s\n",
+                        manifests_path_of(source->past.catalog, title = object->segment.title));
+        if (!object->partial)
+            text_printf(plan, "%s\n", object->path);
+        for (uint64_t slice = object->range.first / SLICE_SIZE;
+             object->partial && slice <= object->range.last / SLICE_SIZE; slice++)
+            text_printf(plan, "%s slice %" PRIu64 "\n", object->path, slice);
+    }
+    return left_out;
+}
+
+bool plan_file_write(const char *file, const replay *source, const caches *held, int64_t expires_s,
+                     text *error)
+{
+    char expiry[32];
+    strftime(expiry, sizeof expiry, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&(time_t){expires_s}, &(struct tm){0}));
+    text plan = {0};
+    text_printf(&plan, "ripplecache-plan 1\nexpires %s\n", expiry);
+    size_t left_out = 0;
+    for (int node = 0; node < source->load.world.node_count; node++)
+        left_out += add_node(&plan, source, held, node);
+    if (left_out > 0)
+        output_warning("%s: %zu copies were left out: they are live, or parts of files whose range the log "
+                       "does not give",
+                       file, left_out);
+    bool written = output_file(file, &plan, error);
+    text_free(&plan);
+    return written;
+}

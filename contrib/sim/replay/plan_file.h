@@ -1,0 +1,9 @@
+/* Writes what each node holds as a plan for `ripplecache warm`, as docs/warming.md lays it out. */
+#pragma once
+
+#include "contrib/sim/caches.h"
+#include "contrib/sim/replay/replay.h"
+
+/* On failure `error` has the cause. */
+bool plan_file_write(const char *file, const replay *source, const caches *held, int64_t expires_s,
+                     text *error);

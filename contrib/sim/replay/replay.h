@@ -1,0 +1,19 @@
+/* A workload made of real requests. */
+#pragma once
+
+#include "contrib/sim/replay/history.h"
+#include "contrib/sim/workload.h"
+
+typedef struct {
+    workload load;
+    history past;
+    logged_object **objects; /* by the world's numbers, as are the next two */
+    world_object *descriptions;
+    float *rates[MOST_NODES]; /* in the warm-up, or in the whole if there is none */
+    double distinct_bytes;
+} replay;
+
+/* `past` must have been read, and the rest be zero. `plan` outlives it. Its nodes get viewers where there are
+ * requests, and its shares become those of the distinct bytes. On failure `error` has the cause. */
+bool replay_prepare(replay *self, scenario *plan, uint64_t seed, text *error);
+void replay_clear(replay *self);

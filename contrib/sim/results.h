@@ -1,0 +1,21 @@
+/* All that one command has measured. */
+#pragma once
+
+#include "contrib/sim/bound.h"
+#include "contrib/sim/metrics.h"
+
+typedef struct {
+    const char *title; /* the scenario's name, or the log's */
+    const scenario *plan;
+    uint64_t seed;
+    /* By cache size, then scheme. */
+    const metrics *results;
+    size_t scheme_count, size_count;
+    const uint64_t *cache_bytes;   /* of each node, by size; NULL when the scenario sets them */
+    const stall_free_bound *bound; /* NULL unless the last mile varies */
+} run_results;
+
+static inline const metrics *results_at(const run_results *run, size_t size, size_t index)
+{
+    return &run->results[size * run->scheme_count + index];
+}

@@ -1,0 +1,303 @@
+/* A node's dealings with its own viewers. Prefetch and CMSD follow server/playback, by the same rules. */
+#include "contrib/sim/timed/state.h"
+
+#include "contrib/sim/catalogue.h"
+#include "policies/steering.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <utlist.h>
+
+enum { SHELF_SECONDS = 30, SHELF_BYTES = 8 << 20, SHELF_DIVISOR = 16 };
+enum { GAUGE_HALF_LIFE_SECONDS = 10, GAUGE_MEMORY_SECONDS = 600 };
+
+struct errand {
+    errand *prev, *next;
+    timed_run *run;
+    int node;
+    uint32_t object;
+    transfer *body; /* NULL once it is on the shelf */
+    double shelved_at;
+    unsigned sharing; /* the viewer's fetches that were in flight together */
+    bool unclaimed;   /* a prefetch that no viewer has asked for yet */
+};
+
+typedef struct {
+    timed_run *run;
+    int node;
+    catalogue_entry asked;
+} outlook;
+
+static double rate_of(const rate_gauge *gauge, double now)
+{
+    return gauge->seconds > 0 && now - gauge->measured_at < GAUGE_MEMORY_SECONDS
+               ? gauge->bits / gauge->seconds
+               : 0;
+}
+
+static void measure(rate_gauge *gauge, double bits, double seconds, double now)
+{
+    double kept = exp2((gauge->measured_at - now) / GAUGE_HALF_LIFE_SECONDS);
+    *gauge = (rate_gauge){gauge->bits * kept + bits, gauge->seconds * kept + seconds, now, gauge->title};
+}
+
+static void end_errand(errand *self)
+{
+    DL_DELETE(self->run->edges[self->node].errands, self);
+    free(self);
+}
+
+static void on_fetched(transfer *body)
+{
+    errand *self = body->owner;
+    const world *setting = &self->run->load->world;
+    edge_node *home = &self->run->edges[self->node];
+    double now = self->run->time.now;
+    world_object fetched = world_describe(setting, self->object);
+    double bits = fetched.bandwidth * setting->segment_seconds;
+    if (bits > 0) {
+        rate_gauge *own = &home->titles[fetched.title % TITLE_GAUGES];
+        if (own->title != fetched.title)
+            *own = (rate_gauge){.title = fetched.title};
+        measure(own, bits, (now - body->begun) / self->sharing, now);
+        measure(&home->upstream, bits, (now - body->begun) / self->sharing, now);
+        measure(&home->one_fetch, bits, now - body->begun, now);
+    }
+    self->body = NULL;
+    self->shelved_at = now;
+    if (!self->unclaimed)
+        end_errand(self);
+}
+
+static void watch(timed_run *run, int node, transfer *body, unsigned sharing, bool unclaimed)
+{
+    errand *added = malloc(sizeof *added);
+    if (!added) {
+        run->failure = "out of memory";
+        return;
+    }
+    *added = (errand){.run = run,
+                      .node = node,
+                      .object = body->object,
+                      .body = body,
+                      .sharing = sharing,
+                      .unclaimed = unclaimed};
+    DL_APPEND(run->edges[node].errands, added);
+    body->arrived = on_fetched;
+    body->owner = added;
+}
+
+static errand *errand_for(const timed_run *run, int node, uint32_t object)
+{
+    errand *found = run->edges[node].errands;
+    while (found && found->object != object)
+        found = found->next;
+    return found;
+}
+
+/* Returns the bytes that are left on the shelf or on their way to it. */
+static uint64_t sweep_shelf(timed_run *run, int node)
+{
+    uint64_t bytes = 0;
+    for (errand *each = run->edges[node].errands, *next = NULL; each; each = next) {
+        next = each->next;
+        if (!each->body && run->time.now - each->shelved_at > SHELF_SECONDS)
+            end_errand(each);
+        else if (each->unclaimed)
+            bytes += run->load->sizes[each->object];
+    }
+    return bytes;
+}
+
+static bool is_here(const timed_run *run, int node, uint32_t object)
+{
+    const errand *fetching = errand_for(run, node, object);
+    return fetching ? !fetching->body : caches_hold(run->held, node, object);
+}
+
+static int origin_of(const timed_run *run, uint32_t object)
+{
+    return origin_vertex(world_describe(&run->load->world, object).origin);
+}
+
+/* The node at which a request meets the object on its way down, or ORIGIN. */
+static int meeting_node(const timed_run *run, int node, uint32_t object)
+{
+    int vertex = traffic_meeting_point(&run->traffic, node, origin_of(run, object), object);
+    return vertex < MOST_NODES ? vertex : ORIGIN;
+}
+
+/* Turns the caches' answer into the vertex at which the request ends. */
+static int answering_vertex(const timed_run *run, const world_request *asked, int source)
+{
+    return traffic_meeting_point(&run->traffic, asked->node,
+                                 source == ORIGIN ? origin_of(run, asked->object) : source, asked->object);
+}
+
+static void prefetch(timed_run *run, const edge_request *cause, uint32_t object, unsigned sharing)
+{
+    world_request asked = {run->time.now, object, cause->node};
+    int source = caches_fetch_ahead(run->held, &asked, meeting_node(run, asked.node, object));
+    source = answering_vertex(run, &asked, source);
+    transfer *body = traffic_fetch(&run->traffic, asked.node, source, object, NULL);
+    if (body)
+        watch(run, asked.node, body, sharing, true);
+    if (cause->counts)
+        metrics_count_prefetch(run->result, cause->counts, run->load, &asked, source);
+}
+
+static void look_ahead(timed_run *run, const edge_request *request)
+{
+    const scenario *plan = run->load->plan;
+    const edge_node *home = &run->edges[request->node];
+    catalogue_entry ahead = catalogue_entry_of(plan, request->object);
+    viewer_pace pace = {.most = caches_options(run->held)->prefetch,
+                        .bitrate = run->load->world.bitrates[ahead.rung],
+                        .duration_ms = (uint32_t)(plan->video.segment_seconds * 1000),
+                        .upstream_rate = rate_of(&home->upstream, run->time.now),
+                        .fetch_rate = rate_of(&home->one_fetch, run->time.now),
+                        .interval_ms = (int64_t)(request->interval * 1000),
+                        .waited = request->waited};
+    prefetch_plan reach = steering_plan_prefetch(&pace);
+    uint64_t shelf_room = SHELF_BYTES + plan->nodes[request->node].capacity / SHELF_DIVISOR;
+    for (unsigned step = 0, in_flight = 0;
+         step < reach.depth && in_flight < reach.at_once && ++ahead.position < plan->video.segments; step++) {
+        uint32_t object = catalogue_number(plan, ahead);
+        bool on_its_way = traffic_into(&run->traffic, request->node, object) != NULL;
+        if (!on_its_way && is_here(run, request->node, object))
+            continue;
+        if (!on_its_way && sweep_shelf(run, request->node) >= shelf_room)
+            return;
+        if (!on_its_way)
+            prefetch(run, request, object, reach.at_once);
+        in_flight++;
+    }
+}
+
+/* On a tight link, a miss ends the prefetches in flight for the title's other bitrates. */
+static void give_way(timed_run *run, const edge_request *request)
+{
+    const world *setting = &run->load->world;
+    world_object asked = world_describe(setting, request->object);
+    double rate = rate_of(&run->edges[request->node].upstream, run->time.now);
+    for (errand *each = run->edges[request->node].errands, *next = NULL; each; each = next) {
+        next = each->next;
+        world_object rival = world_describe(setting, each->object);
+        if (each->unclaimed && each->body && !each->body->readers && rival.title == asked.title &&
+            rival.rung != asked.rung && steering_is_tight(rate, rival.bandwidth)) {
+            traffic_abandon(each->body);
+            end_errand(each);
+        }
+    }
+}
+
+static unsigned survey_ahead(void *context, int surveyed, unsigned count, uint32_t *held)
+{
+    const outlook *self = context;
+    const scenario *plan = self->run->load->plan;
+    catalogue_entry ahead = self->asked;
+    ahead.rung = (uint32_t)surveyed;
+    unsigned seen = 0;
+    for (; seen < count && ++ahead.position < plan->video.segments; seen++)
+        *held |= (uint32_t)is_here(self->run, self->node, catalogue_number(plan, ahead)) << seen;
+    return seen;
+}
+
+static double title_rate(const timed_run *run, const edge_request *request, uint32_t title)
+{
+    const edge_node *home = &run->edges[request->node];
+    const rate_gauge *own = &home->titles[title % TITLE_GAUGES];
+    if (network_distance(run->load->world.links, request->node, origin_of(run, request->object)) == 1)
+        return rate_of(&home->upstream, run->time.now);
+    return own->title == title ? rate_of(own, run->time.now) : 0;
+}
+
+static void steer(timed_run *run, edge_request *request)
+{
+    const world *setting = &run->load->world;
+    const scheme_options *options = caches_options(run->held);
+    outlook context = {run, request->node, catalogue_entry_of(run->load->plan, request->object)};
+    request->highest = setting->rung_count - 1;
+    request->looks_ahead = false;
+    if (!context.asked.segment || !(options->cmsd || options->prefetch))
+        return;
+    viewer_outlook seen = {
+        .rungs = {setting->bitrates, setting->rung_count},
+        .rung = (int)context.asked.rung,
+        .duration_ms = (uint32_t)(setting->segment_seconds * 1000),
+        .upstream_rate = title_rate(run, request, context.asked.title),
+        .relay_rate =
+            setting->streaming ? 0 : traffic_delivery_rate(&run->traffic, request->node, request->node),
+        .survey_ahead = survey_ahead,
+        .context = &context};
+    int highest = steering_highest_rung(&seen);
+    if (options->cmsd)
+        request->highest = (unsigned)highest;
+    if (!options->prefetch ||
+        steering_expects_switch(&seen, options->cmsd ? highest : (int)setting->rung_count - 1))
+        return;
+    /* While this segment is still arriving, the next would compete with it. */
+    request->looks_ahead = request->waited;
+    if (!request->waited)
+        look_ahead(run, request);
+}
+
+static double reward_of(timed_run *run, const world_request *asked, int source)
+{
+    const world *setting = &run->load->world;
+    world_object described = world_describe(setting, asked->object);
+    if (source >= MOST_NODES || !described.segment)
+        return 0;
+    ladder rungs = {setting->bitrates, setting->rung_count};
+    int msb = msb_of_rate(rungs, traffic_delivery_rate(&run->traffic, asked->node, source));
+    double reward = reward_of_hit(rungs, described.rung, msb, setting->settings.eta);
+    run->rewards[source] += reward;
+    return reward;
+}
+
+transfer *edge_serve(timed_run *run, edge_request *request, wire *last_mile)
+{
+    world_request asked = {run->time.now, request->object, request->node};
+    sweep_shelf(run, asked.node);
+    errand *fetching = errand_for(run, asked.node, asked.object);
+    int source =
+        caches_serve(run->held, &asked, fetching ? asked.node : meeting_node(run, asked.node, asked.object));
+    source = answering_vertex(run, &asked, source);
+    bool aggregated = source < MOST_NODES && traffic_into(&run->traffic, source, asked.object);
+    bool prefetched = fetching && fetching->unclaimed;
+    request->waited = source != asked.node || aggregated;
+    if (fetching && !fetching->body)
+        end_errand(fetching);
+    else if (fetching)
+        fetching->unclaimed = false;
+    if (source != asked.node)
+        give_way(run, request);
+
+    transfer *body = traffic_fetch(&run->traffic, asked.node, source, asked.object, last_mile);
+    if (!body)
+        return NULL;
+    if (source != asked.node)
+        watch(run, asked.node, body->feeder, 1, false);
+    request->reward = reward_of(run, &asked, body->source);
+    if (request->counts) {
+        metrics_count(run->result, request->counts, run->load, &asked, source);
+        request->counts->reward += request->reward;
+        request->counts->aggregated += aggregated;
+        request->counts->prefetch_used_bytes += prefetched ? run->load->sizes[asked.object] : 0;
+    }
+    steer(run, request);
+    return body;
+}
+
+void edge_delivered(timed_run *run, const edge_request *request)
+{
+    if (request->looks_ahead)
+        look_ahead(run, request);
+}
+
+void edges_clear(timed_run *run)
+{
+    for (int node = 0; node < MOST_NODES; node++)
+        while (run->edges[node].errands)
+            end_errand(run->edges[node].errands);
+}

@@ -1,0 +1,59 @@
+/* What the parts of a timed run share. */
+#pragma once
+
+#include "contrib/sim/timed/run.h"
+#include "contrib/sim/timed/traffic.h"
+
+typedef struct viewer viewer;
+typedef struct errand errand;
+
+enum { TITLE_GAUGES = 1024 };
+
+/* An aged mean of bit/s. */
+typedef struct {
+    double bits, seconds, measured_at;
+    uint32_t title;
+} rate_gauge;
+
+/* What a node with viewers knows of its own fetches. */
+typedef struct {
+    errand *errands; /* fetches in flight, and prefetched segments on the shelf */
+    rate_gauge upstream, one_fetch, titles[TITLE_GAUGES];
+} edge_node;
+
+struct timed_run {
+    const workload *load;
+    caches *held;
+    metrics *result;
+    timeline time;
+    traffic traffic;
+    edge_node edges[MOST_NODES];
+    double rewards[MOST_NODES];
+    viewer *viewers;
+    size_t viewer_count, next_arrival;
+    appointment arrival;
+    const char *failure;
+};
+
+/* viewer.c. `number` is the arrival's, among the world's. */
+void viewer_start(timed_run *run, size_t number);
+void viewers_clear(timed_run *run);
+
+/* edge.c */
+
+/* One request, and what the edge made of it. */
+typedef struct {
+    int node;
+    uint32_t object;
+    tally *counts;   /* of the batch that it belongs to; NULL before the measurement */
+    double interval; /* since the viewer's previous segment; negative for the first */
+    double reward;
+    unsigned highest; /* the rung that CMSD allows */
+    bool waited;      /* the edge did not have it */
+    bool looks_ahead; /* a prefetch is due once the viewer has it */
+} edge_request;
+
+/* NULL when memory ran out. */
+transfer *edge_serve(timed_run *run, edge_request *request, wire *last_mile);
+void edge_delivered(timed_run *run, const edge_request *request);
+void edges_clear(timed_run *run);
