@@ -1,5 +1,6 @@
 #include "policies/demand.h"
 
+#include "policies/learned/forecasts.h"
 #include "policies/mix.h"
 
 #include <math.h>
@@ -9,6 +10,8 @@ static const double even_requests = 16;
 static const double even_passes = 4;
 /* Viewers at which a title's own mix of bitrates and the node's weigh the same. */
 static const double even_viewers = 16;
+/* What the past still counts for beside a forecast. */
+static const double tie_break = 1e-4;
 
 enum {
     RECENT_SPEEDUP = 8,
@@ -90,6 +93,8 @@ void demand_note_many(demand *self, const policy_object *object, uint32_t times,
     self->requests += weight;
     self->recent_requests += recent_weight;
     self->partition_requests[object->partition] += weight;
+    if (self->forecasts)
+        forecasts_note(self->forecasts, demand_pool_key(object), times, now_ms);
     if (!is_pooled(object))
         return;
 
@@ -164,11 +169,31 @@ static double unpooled(double own)
     return (own > 1 ? own - 1 : 0) + own / 64;
 }
 
+/* The aged requests that the object's pool would have at its forecast share; negative without one. A live
+ * stream's audience is known better from the last minutes. */
+static double forecast_requests(const demand *self, const policy_object *object)
+{
+    return self->forecasts && !object->live
+               ? forecasts_share(self->forecasts, demand_pool_key(object)) * demand_total(self)
+               : -1;
+}
+
+static double requests_for(const demand *self, const title_summary *title)
+{
+    double sum = 0;
+    for (int i = 0; i < TITLE_RUNGS; i++)
+        sum += title->rungs[i].requests;
+    return sum / self->own.weight;
+}
+
 double demand_of(const demand *self, const policy_object *object, int64_t now_ms)
 {
     if (object->live && object->leaves_ms && now_ms >= object->leaves_ms)
         return 0;
     double own = counts_of(&self->own, object->id);
+    double forecast = forecast_requests(self, object);
+    if (forecast >= 0 && !is_pooled(object))
+        return forecast + own * tie_break;
     const title_summary *title = is_pooled(object) ? titles_find(&self->titles, title_key(object)) : NULL;
     int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
     if (rung_index < 0 || title->rungs[rung_index].requests <= 0)
@@ -180,7 +205,8 @@ double demand_of(const demand *self, const policy_object *object, int64_t now_ms
     if (viewers <= 0)
         return unpooled(own);
     double share = rung_share(self, title, rung, viewers);
-    double fade = fading(self, title, viewers);
+    double fade =
+        forecast >= 0 ? forecast / requests_for(self, title) + tie_break : fading(self, title, viewers);
     /* A live segment has every later band still to pass. Its own count says only who has had it already. */
     if (object->live)
         return fade * share * most_passes(title, live_band(rung, object->position)) / weight;

@@ -16,6 +16,9 @@ typedef struct {
     double audience, passes[POSITION_BANDS]; /* on demand only */
     /* Nodes that share this tier's keys. This one sees only its part of each title's requests. */
     double sharers;
+    /* Unless NULL, these say how popular each title is, and the counts only how it divides. Its setter owns
+     * it. */
+    struct forecasts *forecasts;
 } demand;
 
 /* False when memory ran out; demand_clear is safe either way. */

@@ -105,10 +105,12 @@ void layering_remove(layering *self, const policy_object *object, bool evicted)
     layer_stack *stack = object->layer ? stack_of(self, object) : NULL;
     if (!stack)
         return;
-    held_layer *own = NULL;
-    LL_SEARCH_SCALAR(stack->layers, own, id, object->id);
+    held_layer **place = &stack->layers;
+    while (*place && (*place)->id != object->id)
+        place = &(*place)->next;
+    held_layer *own = *place;
     if (own)
-        LL_DELETE(stack->layers, own);
+        *place = own->next;
     free(own);
     bool strands = evicted && !has_layer(stack, object->layer);
     for (held_layer **link = &stack->layers; *link;) {

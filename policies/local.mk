@@ -1,15 +1,19 @@
 noinst_LIBRARIES += libpolicies.a
-libpolicies_a_SOURCES = policies/policy.h policies/policy.c policies/scheme.h policies/partition.c \
-	policies/tiers.h policies/tiers.c \
-	policies/mix.h policies/held.h policies/held.c policies/counts.h policies/counts.c \
-	policies/titles.h policies/titles.c policies/demand.h policies/demand.c \
-	policies/saving.h policies/saving.c policies/quotas.h policies/quotas.c \
-	policies/holders.h policies/holders.c policies/children.h policies/children.c \
-	policies/journal.h policies/journal.c policies/messages.h policies/messages.c \
-	policies/finder.h policies/finder.c policies/uploads.h policies/uploads.c \
-	policies/reward.h policies/reward.c policies/steering.h policies/steering.c \
-	policies/ripple.h policies/ripple_contest.c policies/ripple_child.c policies/ripple_parent.c \
-	policies/ripple.c policies/lru.c policies/lfu.c \
-	policies/holds.h policies/holds.c policies/layering.h policies/layering.c \
-	policies/stream_tables.h policies/stream_tables.c policies/streamcache.c
+libpolicies_a_SOURCES = \
+	policies/children.c policies/children.h policies/counts.c policies/counts.h policies/demand.c \
+	policies/demand.h policies/finder.c policies/finder.h policies/held.c policies/held.h policies/holders.c \
+	policies/holders.h policies/holds.c policies/holds.h policies/journal.c policies/journal.h \
+	policies/layering.c policies/layering.h policies/learned/agent.c policies/learned/agent.h \
+	policies/learned/deepcache.c policies/learned/forecaster.c policies/learned/forecaster.h \
+	policies/learned/forecasts.c policies/learned/forecasts.h policies/learned/learned.h \
+	policies/learned/lstm.c policies/learned/lstm.h policies/learned/max_sum.c policies/learned/max_sum.h \
+	policies/learned/model.c policies/learned/model.h policies/learned/partitioner.c \
+	policies/learned/partitioner.h policies/learned/predictive.c policies/lfu.c policies/lru.c \
+	policies/messages.c policies/messages.h policies/mix.h policies/partition.c policies/policy.c \
+	policies/policy.h policies/quotas.c policies/quotas.h policies/reward.c policies/reward.h \
+	policies/ripple.c policies/ripple.h policies/ripple_child.c policies/ripple_contest.c \
+	policies/ripple_parent.c policies/saving.c policies/saving.h policies/scheme.h policies/steering.c \
+	policies/steering.h policies/stream_tables.c policies/stream_tables.h policies/streamcache.c \
+	policies/tiers.c policies/tiers.h policies/titles.c policies/titles.h policies/uploads.c \
+	policies/uploads.h
 POLICY_LIBS = libpolicies.a -lm

@@ -2,6 +2,8 @@
 
 #include "policies/tiers.h"
 
+#include <string.h>
+
 enum { FORMAT_VERSION = 1, HEADER_BYTES = 2, SECTION_HEADER_BYTES = 3 };
 enum { SUMMARY_BYTES = 5, SIGHTING_BYTES = 29, VOLUME_BYTES = 8 };
 enum { FLAG_MEDIA = 1, FLAG_LIVE = 2 };
@@ -23,6 +25,21 @@ uint64_t message_take(const uint8_t **cursor, int width)
     uint64_t value = 0;
     for (int i = 0; i < width; i++)
         value |= (uint64_t) * (*cursor)++ << (8 * i);
+    return value;
+}
+
+void message_put_float(uint8_t **cursor, float value)
+{
+    uint32_t bits = 0;
+    memcpy(&bits, &value, sizeof bits);
+    message_put(cursor, bits, sizeof bits);
+}
+
+float message_take_float(const uint8_t **cursor)
+{
+    uint32_t bits = (uint32_t)message_take(cursor, sizeof bits);
+    float value = 0;
+    memcpy(&value, &bits, sizeof value);
     return value;
 }
 

@@ -47,7 +47,14 @@ bool reply_parse(const uint8_t *bytes, size_t size, uint64_t *volume);
 /* For the sections of other policies, which follow these. */
 
 enum { KIND_REPORT = 1, KIND_REPLY = 2 };
-enum { SECTION_SUMMARY = 1, SECTION_SIGHTINGS = 2, SECTION_VOLUME = 3, SECTION_STREAM_TABLES = 4 };
+enum {
+    SECTION_SUMMARY = 1,
+    SECTION_SIGHTINGS = 2,
+    SECTION_VOLUME = 3,
+    SECTION_STREAM_TABLES = 4,
+    SECTION_ACTION_VALUES = 5,
+    SECTION_DECISION = 6
+};
 
 typedef struct {
     const uint8_t *bytes; /* NULL when absent */
@@ -56,6 +63,8 @@ typedef struct {
 
 void message_put(uint8_t **cursor, uint64_t value, int width);
 uint64_t message_take(const uint8_t **cursor, int width);
+void message_put_float(uint8_t **cursor, float value);
+float message_take_float(const uint8_t **cursor);
 void message_begin_section(uint8_t **cursor, uint8_t type, size_t size);
 /* False if the message is of another version or kind, is badly framed, or has the section twice. */
 bool message_find_section(const uint8_t *bytes, size_t size, uint8_t kind, uint8_t type, section *found);

@@ -48,6 +48,10 @@ typedef struct {
     double upload_budget; /* bytes offered upward, as a share of the bytes requested here */
     /* The share of the capacity that the operator gave each partition; 0 leaves it to the policy. */
     double pinned_quotas[PARTITION_COUNT];
+
+    /* For a policy of learned/. The model is of the kind that it needs, and outlives it. */
+    const struct learned_model *model;
+    const char *name; /* of this node; read only during creation */
 } policy_setup;
 
 typedef struct {

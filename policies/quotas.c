@@ -23,15 +23,22 @@ static uint64_t at_most(double bytes, uint64_t limit)
 void quotas_init(quotas *self, const policy_setup *setup)
 {
     *self = (quotas){0};
+    quotas_pin(self, setup->pinned_quotas, setup->capacity);
+}
+
+void quotas_pin(quotas *self, const double shares[PARTITION_COUNT], uint64_t capacity)
+{
     double total = 0;
+    self->open_room = self->unassigned;
     for (int i = 0; i < PARTITION_COUNT; i++) {
-        self->pinned[i] = setup->pinned_quotas[i] > 0 ? fmin(setup->pinned_quotas[i], 1) : 0;
+        self->pinned[i] = shares[i] > 0 ? fmin(shares[i], 1) : 0;
         total += self->pinned[i];
+        self->open_room += shares[i] > 0 ? 0 : self->bytes[i];
     }
     for (int i = 0; i < PARTITION_COUNT; i++)
         self->pinned[i] /= fmax(total, 1);
     self->any_pinned = total > 0;
-    quotas_resize(self, setup->capacity);
+    quotas_resize(self, capacity);
 }
 
 void quotas_resize(quotas *self, uint64_t capacity)

@@ -15,6 +15,8 @@ typedef struct {
 
 /* Pinned shares that add up to more than 1 are scaled down. */
 void quotas_init(quotas *self, const policy_setup *setup);
+/* Replaces the pins. A quota that is no longer pinned starts from what it was. */
+void quotas_pin(quotas *self, const double shares[PARTITION_COUNT], uint64_t capacity);
 /* Scales every quota to a new capacity. */
 void quotas_resize(quotas *self, uint64_t capacity);
 /* Moves the quotas that are not pinned one step toward `targets`. */

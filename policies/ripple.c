@@ -14,7 +14,7 @@ enum {
     MOST_OTHERS_PER_OBJECT = 7,
 };
 
-static void ripple_destroy(void *opaque)
+void ripple_destroy(void *opaque)
 {
     ripple *state = opaque;
     demand_clear(&state->demand);
@@ -22,9 +22,9 @@ static void ripple_destroy(void *opaque)
     free(state);
 }
 
-static void *ripple_create(const policy_setup *setup)
+void *ripple_create_sized(const policy_setup *setup, size_t size)
 {
-    ripple *state = calloc(1, sizeof *state);
+    ripple *state = calloc(1, size);
     if (!state)
         return NULL;
     quotas_init(&state->quotas, setup);
@@ -32,6 +32,11 @@ static void *ripple_create(const policy_setup *setup)
         return state;
     ripple_destroy(state);
     return NULL;
+}
+
+static void *ripple_create(const policy_setup *setup)
+{
+    return ripple_create_sized(setup, sizeof(ripple));
 }
 
 /* Grows by one a request, so that no message from a peer makes the tables grow. */
@@ -64,7 +69,7 @@ void ripple_serve(policy *self, unsigned source, const policy_object *object, in
         ripple_track_request(self, object, now_ms);
 }
 
-static void ripple_request(policy *self, const policy_object *object, int64_t now_ms)
+void ripple_request(policy *self, const policy_object *object, int64_t now_ms)
 {
     ripple_serve(self, OWN_VIEWERS, object, now_ms);
 }
@@ -141,10 +146,12 @@ static bool settle(policy *self, held_entry *entry, uint64_t transit)
     return true;
 }
 
-/* An object that would empty most of the cache gets no free stay. */
+/* An object that would empty most of the cache gets no free stay. With a forecast to judge it by, nor does
+ * one that outgrows the transit area. */
 static bool is_too_costly(policy *self, const policy_object *object, int64_t now_ms)
 {
-    if (object->size <= self->setup.capacity / 2 || object->size <= policy_room(self))
+    uint64_t divisor = ((ripple *)self->state)->demand.forecasts ? LARGEST_TRANSIT_DIVISOR : 2;
+    if (object->size <= self->setup.capacity / divisor || object->size <= policy_room(self))
         return false;
     victim weakest = ripple_weakest(self, object->partition, now_ms);
     return weakest.entry && ripple_value(self, object, now_ms) <= weakest.value;
@@ -156,7 +163,7 @@ static held_entry *first_to_go(policy *self, uint8_t home, int64_t now_ms)
     return weakest ? weakest : held_oldest(&self->held);
 }
 
-static bool ripple_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
+bool ripple_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
     fill_mark mark = ripple_track_fill(self, object);
     if (is_too_costly(self, object, now_ms))
@@ -178,7 +185,7 @@ static bool ripple_admit(policy *self, const policy_object *object, void *handle
 }
 
 /* Nothing is demoted: an upload would keep alive the memory that is being asked for. */
-static void ripple_resize(policy *self, int64_t now_ms)
+void ripple_resize(policy *self, int64_t now_ms)
 {
     ripple *state = self->state;
     quotas_resize(&state->quotas, self->setup.capacity);
@@ -190,19 +197,19 @@ static void ripple_resize(policy *self, int64_t now_ms)
     }
 }
 
-static uint64_t ripple_quota(const policy *self, uint8_t partition)
+uint64_t ripple_quota(const policy *self, uint8_t partition)
 {
     const ripple *state = self->state;
     return state->quotas.bytes[partition];
 }
 
-static learning ripple_learning(void *opaque)
+learning ripple_learning(void *opaque)
 {
     ripple *state = opaque;
     return (learning){&state->demand.own, &state->demand};
 }
 
-static const tier_scheme ripple_tiers = {
+const tier_scheme ripple_tiers = {
     .note_for_parent = ripple_note_for_parent,
     .write_report = ripple_write_report,
     .read_reply = ripple_read_reply,
@@ -220,9 +227,6 @@ const policy_scheme ripple_scheme = {
     .create = ripple_create,
     .destroy = ripple_destroy,
     .request = ripple_request,
-    .admit = ripple_admit,
-    .quota = ripple_quota,
-    .resize = ripple_resize,
-    .learning = ripple_learning,
     .tiers = &ripple_tiers,
+    RIPPLE_STORAGE,
 };

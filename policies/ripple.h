@@ -62,7 +62,19 @@ typedef struct {
     bool moves_quota;
 } verdict;
 
-/* ripple.c */
+/* ripple.c. A scheme may be built on these, with a state that starts with a `ripple`. */
+
+void *ripple_create_sized(const policy_setup *setup, size_t size);
+void ripple_destroy(void *opaque);
+void ripple_request(policy *self, const policy_object *object, int64_t now_ms);
+bool ripple_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms);
+uint64_t ripple_quota(const policy *self, uint8_t partition);
+void ripple_resize(policy *self, int64_t now_ms);
+learning ripple_learning(void *opaque);
+extern const tier_scheme ripple_tiers;
+
+#define RIPPLE_STORAGE                                                                                       \
+    .admit = ripple_admit, .quota = ripple_quota, .resize = ripple_resize, .learning = ripple_learning
 
 uint64_t ripple_transit_size(const policy *self);
 /* Whether an object could settle without displacing any. */

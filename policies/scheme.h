@@ -61,7 +61,8 @@ struct policy {
     layering layers;
 };
 
-#define SCHEMES(SCHEME) SCHEME(ripple) SCHEME(lru) SCHEME(lfu) SCHEME(streamcache)
+#define SCHEMES(SCHEME)                                                                                      \
+    SCHEME(ripple) SCHEME(lru) SCHEME(lfu) SCHEME(streamcache) SCHEME(predictive) SCHEME(deepcache)
 
 #define DECLARE_SCHEME(name) extern const policy_scheme name##_scheme;
 SCHEMES(DECLARE_SCHEME)

@@ -1,17 +1,18 @@
 // Writes docs/claims.md.
 import { writeFileSync } from 'node:fs';
 import { defaultPolicy } from './default.js';
+import { deepCache, predictive } from './learned.js';
 import { delayPerBit, layers, partitioning, reward } from './placement.js';
 import { table } from './runs.js';
 
-const sections = await Promise.all([delayPerBit(), partitioning(), reward(), layers(), defaultPolicy()]);
+const sections = await Promise.all([delayPerBit(), partitioning(), reward(), layers(), predictive(), deepCache(), defaultPolicy()]);
 const verdicts = sections.flatMap((section) => section.verdicts);
 
 writeFileSync(
   'docs/claims.md',
   `# The papers' claims
 
-\`contrib/claims/run\` writes this page from the [simulator](simulator.md), with seed 1, in about five minutes on two cores. ± is a 95%
+\`contrib/claims/run\` writes this page from the [simulator](simulator.md), with seed 1, in about six minutes on two cores. ± is a 95%
 confidence interval. The integer programs stop by the clock, so their figures vary a little with the machine.
 
 ${table(

@@ -15,7 +15,7 @@ void arguments_print_help(void)
          "       ripplecache-sim --log FILE --manifest DIR --scheme NAME[,NAME...] [options]\n\n"
          "Gives each scheme the same viewers, on a simulated hierarchy of caches.\n\n"
          "  --scenario NAME|FILE    one of those below, or a JSON file\n"
-         "  --scheme NAME,...       some of those below, or all that can run\n"
+         "  --scheme NAME,...       some of those below, or all that can run with no model\n"
          "  --set KEY=VALUE         changes the scenario, such as player.rule=buffer; may be repeated\n"
          "  --cache-size SIZE,...   runs with each in turn at every node: 256M, or 5% of the catalogue\n"
          "  --seed N                default 1\n"
@@ -24,6 +24,8 @@ void arguments_print_help(void)
          "  --allotment NAME        equal, heuristic or optimal: how the BIG schemes divide a shared node\n"
          "  --json                  one object a line, a scheme each\n"
          "  --report FILE           writes a page of charts\n\n"
+         "  --train FILE            trains predictive or deepcache, saves the model, and runs nothing\n"
+         "  --model FILE            runs one of them with that model, where it would first train its own\n\n"
          "  --log [NODE=]FILE       replays an access log, ours or nginx's; may be repeated\n"
          "  --manifest [PATH=]FILE  a manifest of the log's titles, or a folder of them; may be repeated\n"
          "  --plan FILE             writes one scheme's placement for the logs, for ripplecache warm\n"
@@ -54,7 +56,8 @@ static bool read_schemes(arguments *given, span list, text *error)
         span name = span_trim(span_cut(&list, ','));
         if (span_is(name, "all")) {
             for (size_t i = 0; scheme_at(i).name; i++)
-                add_scheme(given, scheme_at(i), false);
+                if (!scheme_at(i).model)
+                    add_scheme(given, scheme_at(i), false);
         } else if (scheme_named(name).name) {
             add_scheme(given, scheme_named(name), true);
         } else {
@@ -121,6 +124,8 @@ enum {
     MANIFEST,
     PLAN,
     PLAN_LIFETIME,
+    MODEL,
+    TRAIN,
     HELP,
     VERSION_WANTED
 };
@@ -170,6 +175,12 @@ static bool read_option(arguments *given, int found, const char *word, text *err
     case PLAN_LIFETIME:
         return read_value((option_row){"plan-lifetime", &duration_type, .least = "1s", .most = "8760h"},
                           optarg, &given->plan_lifetime_ms, error);
+    case MODEL:
+        given->model = optarg;
+        break;
+    case TRAIN:
+        given->train = optarg;
+        break;
     case HELP:
         given->help = true;
         break;
@@ -182,6 +193,23 @@ static bool read_option(arguments *given, int found, const char *word, text *err
     return valid;
 }
 
+static bool check_learning(const arguments *given, text *error)
+{
+    size_t learned = 0;
+    for (size_t i = 0; i < given->scheme_count; i++)
+        learned += given->schemes[i].model && given->schemes[i].predictor == PREDICTOR_TRAINED;
+    if (given->model && learned != 1)
+        return fields_refuse(error, "", "--model", "needs either predictive or deepcache among the schemes");
+    if (!given->train)
+        return true;
+    if (learned != 1 || given->scheme_count != 1)
+        return fields_refuse(error, "", "--train", "needs one scheme, predictive or deepcache");
+    if (given->model || given->plan || given->report || given->json)
+        return fields_refuse(error, "", "--train", "does not go with --model, --plan, --report or --json");
+    return given->schemes[0].model == MODEL_FORECASTER || given->size_count <= 1 ||
+           fields_refuse(error, "", "--train", "predictive needs one --cache-size or a --scenario");
+}
+
 static bool check_together(arguments *given, text *error)
 {
     if (!given->scenario && !given->logs.count)
@@ -191,6 +219,8 @@ static bool check_together(arguments *given, text *error)
     if (!given->logs.count && (given->manifests.count || given->plan))
         return fields_refuse(error, "", given->plan ? "--plan" : "--manifest", "needs --log");
     if (!given->scenario && !given->size_count && !read_sizes(given, span_of(usual_log_sizes), error))
+        return false;
+    if (!check_learning(given, error))
         return false;
     return !given->plan || (given->scheme_count == 1 && given->size_count <= 1) ||
            fields_refuse(error, "", "--plan", "needs one scheme, and one --cache-size or a --scenario");
@@ -213,6 +243,8 @@ bool arguments_read(arguments *given, int count, char **words, text *error)
         {"manifest", required_argument, NULL, MANIFEST},
         {"plan", required_argument, NULL, PLAN},
         {"plan-lifetime", required_argument, NULL, PLAN_LIFETIME},
+        {"model", required_argument, NULL, MODEL},
+        {"train", required_argument, NULL, TRAIN},
         {"help", no_argument, NULL, HELP},
         {"version", no_argument, NULL, VERSION_WANTED},
         {0},

@@ -19,7 +19,7 @@ typedef struct {
 } cache_size;
 
 typedef struct {
-    const char *scenario, *allotment, *report, *plan;
+    const char *scenario, *allotment, *report, *plan, *model, *train;
     word_list changes, logs, manifests;
     scheme schemes[MOST_SCHEMES];
     size_t scheme_count;

@@ -1,8 +1,9 @@
 #include "contrib/sim/caches.h"
 
-#include "contrib/sim/hierarchy.h"
+#include "contrib/sim/learned/foresight.h"
 #include "policies/placement/transcode.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,6 +13,7 @@ struct caches {
     world setting; /* with the room where the scheme wants it */
     world_node nodes[MOST_NODES];
     hierarchy *policies;
+    foresight *forecasts;
     void *reference_state;
     placement placed;
     float *demand[MOST_NODES]; /* under a planner, for the nodes with viewers */
@@ -54,9 +56,13 @@ caches *caches_create(scheme chosen, scheme_options options, const workload *loa
     if (chosen.reference)
         self->reference_state = chosen.reference->create(&self->setting, moved);
     else if (!chosen.planner || prepare_planner(self))
-        self->policies =
-            hierarchy_create(chosen.planner ? "lfu" : chosen.policy, &self->setting, load->plan, moved);
-    if (self->reference_state || self->policies)
+        self->policies = hierarchy_create(chosen.planner ? "lfu" : chosen.policy, self->options.model,
+                                          &self->setting, load->plan, moved);
+    bool foresees = chosen.model == MODEL_FORECASTER && options.model;
+    if (self->policies && foresees)
+        self->forecasts =
+            foresight_create(self->policies, &self->setting, chosen.predictor == PREDICTOR_PERFECT);
+    if (foresees ? self->forecasts != NULL : self->reference_state || self->policies)
         return self;
     caches_free(self);
     return NULL;
@@ -68,6 +74,7 @@ void caches_free(caches *self)
         return;
     if (self->reference_state)
         self->chosen.reference->destroy(self->reference_state);
+    foresight_free(self->forecasts);
     hierarchy_free(self->policies);
     placement_clear(&self->placed);
     for (int node = 0; node < MOST_NODES; node++)
@@ -78,6 +85,22 @@ void caches_free(caches *self)
 const scheme_options *caches_options(const caches *self)
 {
     return &self->options;
+}
+
+const hierarchy *caches_hierarchy(const caches *self)
+{
+    return self->policies;
+}
+
+double caches_applied_share(const caches *self)
+{
+    double steps = 0, applied = 0;
+    for (int node = 0; self->chosen.model == MODEL_PARTITIONER && node < self->setting.node_count; node++) {
+        const policy *own = hierarchy_policy(self->policies, 0, node);
+        steps += own ? (double)predictive_status_of(own).steps : 0;
+        applied += own ? (double)predictive_status_of(own).applied_steps : 0;
+    }
+    return steps > 0 ? applied / steps : NAN;
 }
 
 const placement *caches_placement(const caches *self)
@@ -122,6 +145,23 @@ int caches_fetch_ahead(caches *self, const world_request *request, int arriving_
 {
     return self->frozen ? first_holder(self, request)
                         : hierarchy_fetch_ahead(self->policies, request, arriving_at);
+}
+
+size_t caches_wishes(caches *self, const world_request *served, uint32_t objects[MOST_WISHES])
+{
+    size_t count = self->forecasts && !self->frozen ? foresight_wishes(self->forecasts, served, objects) : 0;
+    return self->options.wishes ? count : 0;
+}
+
+int caches_fetch_wish(caches *self, const world_request *request, int arriving_at)
+{
+    return hierarchy_fetch_wish(self->policies, request, arriving_at);
+}
+
+bool caches_claim_wish(caches *self, const world_request *request)
+{
+    return self->forecasts && self->options.wishes &&
+           foresight_claim(self->forecasts, request->node, request->object);
 }
 
 void caches_freeze(caches *self)

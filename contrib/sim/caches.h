@@ -2,12 +2,16 @@
  */
 #pragma once
 
+#include "contrib/sim/hierarchy.h"
 #include "contrib/sim/schemes.h"
+#include "policies/learned/learned.h"
 
 /* What a node does for its own viewers. Only the server's policies do any of it. */
 typedef struct {
     unsigned prefetch; /* segments ahead */
     bool cmsd;
+    bool wishes;                /* whether a forecast leads to fetches */
+    const learned_model *model; /* for a learned scheme; it outlives the caches */
 } scheme_options;
 
 typedef struct caches caches;
@@ -16,6 +20,10 @@ typedef struct caches caches;
 caches *caches_create(scheme chosen, scheme_options options, const workload *load, movement *moved);
 void caches_free(caches *self);
 const scheme_options *caches_options(const caches *self);
+/* NULL under a reference scheme. */
+const hierarchy *caches_hierarchy(const caches *self);
+/* The share of its steps in which `predictive` followed the model; NAN under any other scheme. */
+double caches_applied_share(const caches *self);
 
 bool caches_hold(const caches *self, int node, uint32_t object);
 /* Returns the node that had the object, or ORIGIN. `arriving_at` is the lowest node on the request's path to
@@ -23,6 +31,12 @@ bool caches_hold(const caches *self, int node, uint32_t object);
 int caches_serve(caches *self, const world_request *request, int arriving_at);
 /* The same for a prefetch, which is no demand, and which its edge does not keep. */
 int caches_fetch_ahead(caches *self, const world_request *request, int arriving_at);
+/* To be called after each request is served. Lists what a forecast would now have its edge fetch and keep,
+ * and returns how many. */
+size_t caches_wishes(caches *self, const world_request *served, uint32_t objects[MOST_WISHES]);
+int caches_fetch_wish(caches *self, const world_request *request, int arriving_at);
+/* Whether this is the first request for an object since its node fetched it as a wish. */
+bool caches_claim_wish(caches *self, const world_request *request);
 /* From now on nothing enters or leaves any node. */
 void caches_freeze(caches *self);
 

@@ -28,14 +28,14 @@ typedef struct node {
 struct hierarchy {
     const world *setting;
     const scenario *plan;
+    const learned_model *model;
     node nodes[MOST_ORIGINS][MOST_NODES]; /* without a policy where no request for that origin passes */
     uint64_t requests;
     int64_t now_ms;
     uint8_t report[POLICY_REPORT_BYTES], reply[POLICY_REPORT_BYTES];
 };
 
-/* The object as the server would describe it to a policy. */
-static policy_object describe(const world *setting, uint32_t object)
+policy_object hierarchy_describe(const world *setting, uint32_t object)
 {
     world_object known = world_describe(setting, object);
     return (policy_object){.id = mix_pair(OBJECT_IDS, object),
@@ -118,7 +118,7 @@ typedef struct {
     policy_object object;
     void *handle;
     int arriving_at;
-    bool is_demand;
+    bool is_demand, edge_keeps;
 } inquiry;
 
 /* `child` is NULL for the edge. Returns the node that had the object. */
@@ -138,30 +138,46 @@ static int fetch(hierarchy *self, node *at, const node *child, policy_note note,
         note = wanted->is_demand ? policy_note_for_parent(at->policy, &asked, self->now_ms) : note;
         source = fetch(self, at->parent, at, note, wanted);
     }
-    if (wanted->is_demand || child)
+    if (wanted->edge_keeps || child)
         admit(self, at, &wanted->object, wanted->handle);
     return source;
 }
 
-static int inquire(hierarchy *self, const world_request *request, int arriving_at, bool is_demand)
+static int inquire(hierarchy *self, const world_request *request, inquiry wanted)
 {
     self->now_ms = (int64_t)(request->seconds * 1000);
-    if (is_demand && self->requests++ % self->plan->report_every_requests == 0)
+    if (wanted.is_demand && self->requests++ % self->plan->report_every_requests == 0)
         exchange_reports(self);
-    inquiry wanted = {describe(self->setting, request->object),
-                      (void *)&self->setting->sizes[request->object], arriving_at, is_demand};
+    wanted.object = hierarchy_describe(self->setting, request->object);
+    wanted.handle = (void *)&self->setting->sizes[request->object];
     int origin = world_describe(self->setting, request->object).origin;
     return fetch(self, &self->nodes[origin][request->node], NULL, (policy_note){0}, &wanted);
 }
 
 int hierarchy_serve(hierarchy *self, const world_request *request, int arriving_at)
 {
-    return inquire(self, request, arriving_at, true);
+    return inquire(self, request,
+                   (inquiry){.arriving_at = arriving_at, .is_demand = true, .edge_keeps = true});
 }
 
 int hierarchy_fetch_ahead(hierarchy *self, const world_request *request, int arriving_at)
 {
-    return inquire(self, request, arriving_at, false);
+    return inquire(self, request, (inquiry){.arriving_at = arriving_at});
+}
+
+int hierarchy_fetch_wish(hierarchy *self, const world_request *request, int arriving_at)
+{
+    return inquire(self, request, (inquiry){.arriving_at = arriving_at, .edge_keeps = true});
+}
+
+policy *hierarchy_policy(const hierarchy *self, int origin, int at)
+{
+    return self->nodes[origin][at].policy;
+}
+
+uint64_t hierarchy_requests(const hierarchy *self)
+{
+    return self->requests;
 }
 
 bool hierarchy_holds(const hierarchy *self, int at, uint32_t object)
@@ -183,6 +199,8 @@ static bool start_node(hierarchy *self, const char *name, int origin, int index,
         .seed = mix_pair(setting->seed, (uint64_t)origin * MOST_NODES + (uint64_t)index),
         .evict = on_evict,
         .context = added,
+        .model = self->model,
+        .name = self->plan->names[index],
     };
     if (added->depth > 1) {
         added->parent = &self->nodes[origin][path[1]];
@@ -198,13 +216,15 @@ static bool start_node(hierarchy *self, const char *name, int origin, int index,
     return added->policy != NULL;
 }
 
-hierarchy *hierarchy_create(const char *name, const world *setting, const scenario *plan, movement *moved)
+hierarchy *hierarchy_create(const char *name, const learned_model *model, const world *setting,
+                            const scenario *plan, movement *moved)
 {
     hierarchy *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
     self->setting = setting;
     self->plan = plan;
+    self->model = model;
     int origins = setting->links->origin_count;
     double paths[MOST_ORIGINS][MOST_NODES] = {0}, all_paths[MOST_NODES] = {0};
     for (int i = 0; i < origins * setting->node_count; i++) {

@@ -11,9 +11,13 @@
 
 /* Logs take the place of a scenario's viewers, and leave its nodes and links. The overhead is the most that
  * the server charges an object with usual headers, so that a plan fits. */
-static const char *const changes_for_logs[] = {
-    "duration_seconds=null",     "requests=1", "audience={\"titles\":1}", "video=null", "player=null",
-    "object_overhead_bytes=5120"};
+static const char *const changes_for_logs[] = {"duration_seconds=null",
+                                               "requests=1",
+                                               "audience={\"titles\":1}",
+                                               "drift=null",
+                                               "video=null",
+                                               "player=null",
+                                               "object_overhead_bytes=5120"};
 static const char one_node[] = "{\"nodes\": [{\"name\": \"edge\", \"capacity\": 0}]}";
 
 /* The node's name in NODE=FILE; empty if there is only a file. */

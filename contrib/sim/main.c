@@ -1,5 +1,6 @@
 /* ripplecache-sim: runs caching schemes on a scenario or an access log, with no sockets. */
 #include "contrib/sim/inputs.h"
+#include "contrib/sim/learned/models.h"
 #include "contrib/sim/output.h"
 #include "contrib/sim/replay/plan_file.h"
 #include "contrib/sim/trial.h"
@@ -18,6 +19,7 @@ typedef struct {
     inputs loaded;
     metrics results[MOST_SIZES * MOST_SCHEMES];
     uint64_t cache_bytes[MOST_SIZES];
+    learned_model *models[MOST_SCHEMES];
     text error;
 } command;
 
@@ -48,14 +50,18 @@ static scheme_options options_for(const arguments *given, scheme chosen)
                     : is_default                 ? SERVERS_PREFETCH
                                                  : 0,
         .cmsd = given->cmsd != NOT_GIVEN ? given->cmsd : is_default,
+        .wishes = given->prefetch != 0,
     };
 }
 
-static bool run_scheme(command *self, scheme chosen, metrics *result)
+static bool run_scheme(command *self, size_t index, metrics *result)
 {
     const arguments *given = &self->given;
+    scheme chosen = given->schemes[index];
+    scheme_options options = options_for(given, chosen);
+    options.model = self->models[index];
     *result = (metrics){.scheme = chosen.name};
-    caches *held = caches_create(chosen, options_for(given, chosen), self->loaded.load, &result->moved);
+    caches *held = caches_create(chosen, options, self->loaded.load, &result->moved);
     const char *cause = held ? trial_run(held, self->loaded.load, output_progress, result) : "out of memory";
     if (cause)
         text_printf(&self->error, "%s: %s", chosen.name, cause);
@@ -72,19 +78,68 @@ static int by_bytes(const void *left, const void *right)
     return (first > second) - (first < second);
 }
 
-static bool run_all(command *self)
+static void work_out_sizes(command *self)
 {
     const arguments *given = &self->given;
-    scenario *plan = &self->loaded.plan;
     for (size_t size = 0; size < given->size_count; size++)
         self->cache_bytes[size] = given->sizes[size].bytes +
                                   (uint64_t)round(given->sizes[size].share * self->loaded.catalogue_bytes);
     qsort(self->cache_bytes, given->size_count, sizeof *self->cache_bytes, by_bytes);
+}
+
+static void use_size(command *self, size_t size)
+{
+    scenario *plan = &self->loaded.plan;
+    for (int node = 0; self->given.size_count && node < plan->node_count; node++)
+        plan->nodes[node].capacity = self->cache_bytes[size];
+}
+
+/* A log's warm-up is all that training sees, unless nothing is to be measured. */
+static learned_model *train(command *self, model_kind kind, text *message)
+{
+    const workload *load = self->loaded.load;
+    lessons source = {.measured = load,
+                      .from_log = self->given.logs.count > 0,
+                      .logged_requests = (size_t)((double)load->request_count *
+                                                  (self->given.train ? 1 : load->plan->warm_up_share))};
+    use_size(self, self->given.size_count / 2);
+    return models_train(kind, &source, output_progress, message);
+}
+
+static bool get_model(command *self, size_t index)
+{
+    scheme chosen = self->given.schemes[index];
+    const char *path = chosen.predictor == PREDICTOR_TRAINED ? self->given.model : NULL;
+    text message = {0};
+    learned_model *model = self->models[index] =
+        chosen.predictor != PREDICTOR_TRAINED ? models_blank(chosen.model, self->loaded.load, &message)
+        : path                                ? models_read(path, chosen.model, self->loaded.load, &message)
+                                              : train(self, chosen.model, &message);
+    if (!model)
+        text_printf(&self->error, "cannot %s %s: %s", path ? "use the model" : "train",
+                    path ? path : chosen.name, text_string(&message));
+    else if (message.size)
+        output_warning("trained %s: %s", chosen.name, text_string(&message));
+    text_free(&message);
+    return model != NULL;
+}
+
+static bool get_models(command *self)
+{
+    work_out_sizes(self);
+    for (size_t i = 0; i < self->given.scheme_count; i++)
+        if (self->given.schemes[i].model && !get_model(self, i))
+            return false;
+    return true;
+}
+
+static bool run_all(command *self)
+{
+    const arguments *given = &self->given;
     for (size_t size = 0; size == 0 || size < given->size_count; size++) {
-        for (int node = 0; given->size_count && node < plan->node_count; node++)
-            plan->nodes[node].capacity = self->cache_bytes[size];
+        use_size(self, size);
         for (size_t i = 0; i < given->scheme_count; i++)
-            if (!run_scheme(self, given->schemes[i], &self->results[size * given->scheme_count + i]))
+            if (!run_scheme(self, i, &self->results[size * given->scheme_count + i]))
                 return false;
     }
     return true;
@@ -130,9 +185,11 @@ static int obey(command *self, int count, char **words)
         arguments_print_help();
     else if (self->given.version)
         puts("ripplecache-sim " PACKAGE_VERSION);
-    else if (!inputs_load(&self->loaded, &self->given, &self->error) || !drop_unfit_schemes(self))
+    else if (!inputs_load(&self->loaded, &self->given, &self->error) || !drop_unfit_schemes(self) ||
+             !get_models(self))
         return EXIT_USAGE;
-    else if (!run_all(self) || !publish(self))
+    else if (self->given.train ? !models_write(self->given.train, self->models[0], &self->error)
+                               : !run_all(self) || !publish(self))
         return EXIT_FAILURE;
     return EXIT_SUCCESS;
 }
@@ -143,6 +200,8 @@ int main(int count, char **words)
     int status = obey(&self, count, words);
     if (status != EXIT_SUCCESS)
         output_warning("%s", self.error.failed ? "out of memory" : text_string(&self.error));
+    for (size_t i = 0; i < MOST_SCHEMES; i++)
+        model_free(self.models[i]);
     inputs_clear(&self.loaded);
     text_free(&self.error);
     return status;

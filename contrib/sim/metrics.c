@@ -131,6 +131,7 @@ size_t metrics_figures(const metrics *self, figure figures[MOST_FIGURES])
         {"prefetched_bytes", prefetched ? TOTAL(prefetched_bytes) : NAN, NAN},
         {"prefetch_used_bytes", prefetched ? TOTAL(prefetch_used_bytes) : NAN, NAN},
         {"optimality_gap", self->optimality_gap, NAN},
+        {"model_applied_share", self->applied_share, NAN},
         {"requests", (double)self->requests, NAN},
         {"served_bytes", (double)self->bytes, NAN},
         {"origin_bytes", (double)self->origin_bytes, NAN},

@@ -34,6 +34,7 @@ typedef struct {
     /* By session: its reward with its bytes, and the changes in its reward with its switches. */
     correlation reward_and_bytes, reward_and_switches;
     double optimality_gap; /* of the last placement; NAN unless a solver made it */
+    double applied_share;  /* as caches_applied_share gives it */
 } metrics;
 
 /* The batch for that share of the way through the run; NULL during the warm-up. */

@@ -44,6 +44,11 @@ static void print_traffic(const run_results *run, size_t size)
             printf(" %.3f", share_of(result->hits[tier], result->requests));
         if (!isnan(result->optimality_gap))
             printf("  (within %.2f%% of optimal)", 100 * result->optimality_gap);
+        if (!isnan(result->applied_share))
+            printf("  (by the model in %.0f%% of steps)", 100 * result->applied_share);
+        double prefetched = metrics_figure(result, "prefetched_bytes").value;
+        if (!isnan(prefetched))
+            printf("  (%.3f prefetched)", prefetched / (double)result->bytes);
         putchar('\n');
     }
 }
@@ -93,7 +98,7 @@ void output_table(const run_results *run)
         if (timed)
             print_experience(run, size);
     }
-    puts("\norigin, down and uploaded (between tiers) are shares of the bytes served.\n"
+    puts("\norigin, down and uploaded (between tiers) and prefetched are shares of the bytes served.\n"
          "top rung is its hit ratio at the edge. Hits are shares of the requests, edge first.");
     if (timed)
         puts("Switches are for a session, and the reward for a segment. +- gives the 95% confidence "

@@ -2,6 +2,7 @@
 
 #include "contrib/sim/catalogue.h"
 #include "contrib/sim/changes.h"
+#include "contrib/sim/drift.h"
 #include "contrib/sim/fields.h"
 #include "contrib/sim/player.h"
 #include "contrib/sim/topology.h"
@@ -29,6 +30,7 @@ static const field scenario_fields[] = {
     {"origins", FIELD_LIST, .least = 1, .most = MOST_ORIGINS},
     {SETTING(forwarding, FIELD_CHOICE), .choices = forwarding_names},
     {"audience", .type = FIELD_OBJECT},
+    {"drift", .type = FIELD_OBJECT},
     {"video", .type = FIELD_OBJECT},
     {"player", .type = FIELD_OBJECT},
     {SETTING(duration_seconds, FIELD_NUMBER), .least = 1, .most = 1e9},
@@ -49,6 +51,8 @@ static const field scenario_fields[] = {
     {SCHEME_SETTING(knapsack_epsilon, FIELD_NUMBER), .most = 1},
     {SCHEME_SETTING(eta, FIELD_NUMBER), .most = 1000},
     {SCHEME_SETTING(solver_seconds, FIELD_NUMBER), .least = 0.1, .most = 86400},
+    {"forecast", .type = FIELD_OBJECT},
+    {"q_learning", .type = FIELD_OBJECT},
     {0},
 };
 
@@ -124,7 +128,10 @@ static bool read_scenario(scenario *self, const cJSON *root, const char *beside,
         return fields_refuse(error, "", "requests", "give either this or duration_seconds");
     const cJSON *given = cJSON_GetObjectItem(root, "video");
     if ((given && !read_video(&self->video, given, error)) || !topology_read(self, root, error) ||
-        !player_read(self, cJSON_GetObjectItem(root, "player"), beside, error) || !check_limits(self, error))
+        !player_read(self, cJSON_GetObjectItem(root, "player"), beside, error) ||
+        !check_limits(self, error) || !drift_read(self, cJSON_GetObjectItem(root, "drift"), error) ||
+        !forecast_settings_read(&self->forecast, cJSON_GetObjectItem(root, "forecast"), error) ||
+        !q_settings_read(&self->q_learning, cJSON_GetObjectItem(root, "q_learning"), error))
         return false;
     topology_size_nodes(self, catalogue_bytes(self));
     return true;

@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "contrib/sim/learned/settings.h"
 #include "contrib/sim/trace.h"
 #include "policies/reference/world.h"
 #include "server/base/text.h"
@@ -13,6 +14,8 @@ enum { RULE_FESTIVE, RULE_BUFFER, RULE_FIXED };
 enum { FORWARDING_STREAM, FORWARDING_STORE };
 enum { INTERARRIVAL_POISSON, INTERARRIVAL_PARETO };
 enum { GENERATOR_SPLITMIX, GENERATOR_SHA256 };
+enum { DRIFT_NONE, DRIFT_PHASES, DRIFT_LIFE_CYCLE };
+enum { MOST_PHASES = 64 };
 
 /* The viewers of one node. */
 typedef struct {
@@ -23,6 +26,11 @@ typedef struct {
     bool own_titles;      /* no other audience asks for them */
     uint32_t first_title; /* its most popular, in the catalogue */
 } audience;
+
+typedef struct {
+    unsigned kind, phase_count;
+    double zipf[MOST_PHASES], zipf_scale;
+} drift;
 
 typedef struct {
     uint64_t bandwidth, segment_bytes;
@@ -59,6 +67,7 @@ typedef struct {
     network links;
     bool is_tree;
     unsigned forwarding;
+    drift drift;
     video video;
     player player;
 
@@ -74,6 +83,8 @@ typedef struct {
     uint64_t object_overhead_bytes, report_every_requests;
     double upload_budget;
     scheme_settings settings;
+    forecast_settings forecast;
+    q_settings q_learning;
 } scenario;
 
 typedef struct {

@@ -2,6 +2,11 @@
 
 #include "policies/policy.h"
 
+static const scheme yardsticks[] = {
+    {"deepcache-average", "deepcache", .model = MODEL_FORECASTER, .predictor = PREDICTOR_AVERAGE},
+    {"deepcache-perfect", "deepcache", .model = MODEL_FORECASTER, .predictor = PREDICTOR_PERFECT},
+};
+
 /* "streamcache" is the scheme as it was published, a planner. */
 static const char *name_of_policy(const char *own)
 {
@@ -12,7 +17,12 @@ scheme scheme_at(size_t index)
 {
     for (size_t i = 0; policy_name(i); i++)
         if (index-- == 0)
-            return (scheme){.name = name_of_policy(policy_name(i)), .policy = policy_name(i)};
+            return (scheme){.name = name_of_policy(policy_name(i)),
+                            .policy = policy_name(i),
+                            .model = model_kind_of_policy(policy_name(i))};
+    for (size_t i = 0; i < sizeof yardsticks / sizeof *yardsticks; i++)
+        if (index-- == 0)
+            return yardsticks[i];
     for (size_t i = 0; reference_scheme_at(i); i++)
         if (index-- == 0)
             return (scheme){.name = reference_scheme_at(i)->name, .reference = reference_scheme_at(i)};
@@ -34,9 +44,11 @@ const char *scheme_objection(scheme candidate, const workload *load)
     const reference_scheme *reference = candidate.reference;
     if (reference && reference->needs_tree && !setting->is_tree)
         return "it needs a tree with one origin";
-    if (reference && !setting->requests &&
-        (reference->needs_future ||
-         (reference->needs_tree && setting->settings.allotment != ALLOTMENT_EQUAL)))
+    bool needs_future =
+        candidate.predictor == PREDICTOR_PERFECT ||
+        (reference && (reference->needs_future ||
+                       (reference->needs_tree && setting->settings.allotment != ALLOTMENT_EQUAL)));
+    if (needs_future && !setting->requests)
         return "it needs to know the requests beforehand, and players decide them as they go";
     return candidate.planner && candidate.planner->objection ? candidate.planner->objection(setting) : NULL;
 }

@@ -44,6 +44,24 @@ static void add_layer(layered_fetch *self, const placement_problem *problem, con
     self->bitrate = known.bandwidth;
 }
 
+static int vertex_of(const workload *load, const world_request *request, int source)
+{
+    return source == ORIGIN ? origin_vertex(world_describe(&load->world, request->object).origin) : source;
+}
+
+/* `batch` is NULL during the warm-up. */
+static void grant_wishes(caches *held, const workload *load, const world_request *served, metrics *result,
+                         tally *batch)
+{
+    uint32_t objects[MOST_WISHES];
+    for (size_t i = 0, count = caches_wishes(held, served, objects); i < count; i++) {
+        world_request wish = {served->seconds, objects[i], served->node};
+        int source = vertex_of(load, &wish, caches_fetch_wish(held, &wish, ORIGIN));
+        if (batch)
+            metrics_count_prefetch(result, batch, load, &wish, source);
+    }
+}
+
 /* Each request is answered at once, before the next. */
 static const char *run_requests(caches *held, const workload *load, progress_callback *progress,
                                 metrics *result)
@@ -60,12 +78,15 @@ static const char *run_requests(caches *held, const workload *load, progress_cal
             progress(result->scheme, (double)i / (double)count);
         if (i == first_measured)
             end_warm_up(held, load->plan, result);
-        int source = caches_serve(held, request, ORIGIN);
-        if (i < first_measured)
+        int source = vertex_of(load, request, caches_serve(held, request, ORIGIN));
+        bool wished = caches_claim_wish(held, request) && source == request->node;
+        tally *batch = i < first_measured
+                           ? NULL
+                           : &result->batches[(i - first_measured) * BATCHES / (count - first_measured)];
+        grant_wishes(held, load, request, result, batch);
+        if (!batch)
             continue;
-        if (source == ORIGIN)
-            source = origin_vertex(world_describe(&load->world, request->object).origin);
-        tally *batch = &result->batches[(i - first_measured) * BATCHES / (count - first_measured)];
+        batch->prefetch_used_bytes += wished ? load->sizes[request->object] : 0;
         metrics_count(result, batch, load, request, source);
         if (load->plan->video.layered)
             add_layer(&fetch, &problem, request, source, batch);
@@ -113,6 +134,7 @@ const char *trial_run(caches *held, const workload *load, progress_callback *pro
     else if (!load->plan->player.given)
         cause = run_requests(held, load, progress, result);
     timed_free(run);
+    result->applied_share = caches_applied_share(held);
     result->optimality_gap = caches_placement(held) ? caches_placement(held)->gap : NAN;
     return cause;
 }

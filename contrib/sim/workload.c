@@ -1,6 +1,7 @@
 #include "contrib/sim/workload.h"
 
 #include "contrib/sim/catalogue.h"
+#include "contrib/sim/drift.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -32,6 +33,8 @@ static double title_rate(const workload *self, int node, uint32_t title)
     const audience *viewers = &self->plan->audiences[node];
     if (title < viewers->first_title || title - viewers->first_title >= viewers->titles)
         return 0;
+    if (self->mean_weights)
+        return viewers->arrivals_per_second * self->mean_weights[title];
     return viewers->arrivals_per_second * pow(title - viewers->first_title + 1, -viewers->zipf) /
            self->popularity[node][viewers->titles - 1];
 }
@@ -125,7 +128,8 @@ static void add_viewer(generator *self, double arrival, int node, uint32_t title
     }
 }
 
-static void add_poisson_viewers(generator *self)
+/* With `drifted`, the running sums of the titles' weights, all audiences follow those. */
+static void add_poisson_viewers(generator *self, double start, double end, const double *drifted)
 {
     const scenario *plan = self->made->plan;
     double rate_sums[MOST_NODES];
@@ -135,16 +139,38 @@ static void add_poisson_viewers(generator *self)
             rate += plan->audiences[i].arrivals_per_second;
         rate_sums[i] = rate;
     }
-    double arrival = 0;
+    rate *= drifted ? drifted[plan->title_count - 1] : 1;
+    double arrival = start;
     while (rate > 0) {
         arrival -= log(1 - random_share(&self->random)) / rate;
-        if (is_over(self, arrival))
+        if (arrival >= end || is_over(self, arrival))
             return;
         int node = (int)random_pick(&self->random, rate_sums, (size_t)plan->node_count);
         const audience *viewers = &plan->audiences[node];
-        size_t rank = random_pick(&self->random, self->made->popularity[node], viewers->titles);
+        size_t rank =
+            random_pick(&self->random, drifted ? drifted : self->made->popularity[node], viewers->titles);
         add_viewer(self, arrival, node, viewers->first_title + (uint32_t)rank);
     }
+}
+
+static void add_drifting_viewers(generator *self)
+{
+    workload *made = self->made;
+    uint32_t titles = made->plan->title_count;
+    drifting *popularity = drifting_create(made->plan, made->world.seed);
+    double *sums = calloc(titles, sizeof *sums);
+    made->mean_weights = calloc(titles, sizeof *sums);
+    self->failed = !popularity || !sums || !made->mean_weights;
+    size_t periods = self->failed ? 0 : drifting_periods(popularity);
+    for (size_t period = 0; period < periods; period++) {
+        double seconds = drifting_period_seconds(popularity);
+        drifting_weigh(popularity, period, sums);
+        for (uint32_t i = 0; i < titles; i++)
+            made->mean_weights[i] += (sums[i] - (i ? sums[i - 1] : 0)) / (double)periods;
+        add_poisson_viewers(self, (double)period * seconds, (double)(period + 1) * seconds, sums);
+    }
+    free(sums);
+    free(popularity);
 }
 
 /* Each title is a renewal process of its own, whose hazard rate falls with the time since the last arrival.
@@ -185,7 +211,10 @@ static bool generate_requests(workload *self)
 {
     const scenario *plan = self->plan;
     generator state = {.made = self, .random = {.generator = plan->generator, .seed = self->world.seed}};
-    add_poisson_viewers(&state);
+    if (plan->drift.kind == DRIFT_NONE)
+        add_poisson_viewers(&state, 0, INFINITY, NULL);
+    else
+        add_drifting_viewers(&state);
     for (int i = 0; i < plan->node_count; i++)
         if (plan->audiences[i].interarrival == INTERARRIVAL_PARETO)
             add_pareto_viewers(&state, i);
@@ -265,6 +294,7 @@ void workload_free(workload *self)
         return;
     for (int i = 0; i < MOST_NODES; i++)
         free(self->popularity[i]);
+    free(self->mean_weights);
     free(self->sizes);
     free(self->requests);
     free(self);

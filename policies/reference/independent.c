@@ -34,6 +34,11 @@ bool independent_holds(const void *state, int node, uint32_t object)
     return queues_holding(&((const independent *)state)->nodes[node], object) == RECENCY;
 }
 
+void independent_lru_refresh(independent *self, int node, uint32_t object)
+{
+    queues_put_first(&self->nodes[node], RECENCY, object);
+}
+
 int independent_lru_find(independent *self, const world_request *request, int missed[MOST_TIERS],
                          int *miss_count)
 {
@@ -41,7 +46,7 @@ int independent_lru_find(independent *self, const world_request *request, int mi
     int origin = world_describe(self->setting, request->object).origin;
     for (int node = request->node; node != ORIGIN; node = world_above(self->setting, node, origin)) {
         if (independent_holds(self, node, request->object)) {
-            queues_put_first(&self->nodes[node], RECENCY, request->object);
+            independent_lru_refresh(self, node, request->object);
             return node;
         }
         missed[(*miss_count)++] = node;

@@ -18,4 +18,5 @@ bool independent_holds(const void *state, int node, uint32_t object);
  * ORIGIN. The nodes that missed are listed, lowest first. */
 int independent_lru_find(independent *self, const world_request *request, int missed[MOST_TIERS],
                          int *miss_count);
+void independent_lru_refresh(independent *self, int node, uint32_t object);
 void independent_lru_store(independent *self, int node, uint32_t object);

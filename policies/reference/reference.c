@@ -2,8 +2,8 @@
 
 /* A scheme is a file that defines NAME_scheme, and a word here. */
 #define SCHEMES(each)                                                                                        \
-    each(s3fifo) each(lcd) each(lcp) each(probcache) each(big_lru) each(big_khit) each(dclimb_classic)       \
-        each(static) each(belady)
+    each(s3fifo) each(lcd) each(k_lru) each(lcp) each(probcache) each(big_lru) each(big_khit)                \
+        each(dclimb_classic) each(static) each(belady)
 
 #define DECLARE_SCHEME(name) extern const reference_scheme name##_scheme;
 SCHEMES(DECLARE_SCHEME)

@@ -7,6 +7,7 @@
 #include "server/playback/playback.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/titles.h"
+#include "server/runtime/learner.h"
 #include "server/runtime/worker.h"
 
 #include <stdlib.h>
@@ -138,6 +139,8 @@ cJSON *stats_collect(node *self)
     add_node(root, self);
     add_counters(root);
     add_store(root, self);
+    if (self->learner)
+        learner_describe(self->learner, group(root, "model"));
     add_disk(root, self);
     add_catalog(root, self);
     add_count(group(root, "upstream"), "in_flight", fill_table_count(self->fills));

@@ -1,7 +1,9 @@
 #include "server/commands/commands.h"
 
+#include "policies/learned/model.h"
 #include "server/base/log.h"
 #include "server/runtime/edition.h"
+#include "server/runtime/learner.h"
 #include "server/runtime/listener.h"
 #include "server/runtime/node.h"
 
@@ -29,7 +31,7 @@ static edition *reload(node *running, edition *current, int argc, char **argv)
     return next;
 }
 
-static int serve(edition **current, int argc, char **argv)
+static int serve(edition **current, const learned_model *model, int argc, char **argv)
 {
     /* Blocked before any thread starts, so that only sigwait below sees them. */
     sigset_t awaited;
@@ -42,7 +44,7 @@ static int serve(edition **current, int argc, char **argv)
     signal(SIGXFSZ, SIG_IGN);
 
     edition_adopt(*current);
-    node *running = node_start(&(*current)->settings);
+    node *running = node_start(&(*current)->settings, model);
     if (!running)
         return EXIT_FAILURE;
     char address[ADDRESS_TEXT_SIZE];
@@ -72,10 +74,16 @@ int command_serve(int argc, char **argv)
         return EXIT_USAGE;
     }
     int status = EXIT_SUCCESS;
-    if (current->settings.check_only)
+    learned_model *model = NULL;
+    if (current->settings.model_file && !(model = learner_load_model(&current->settings, error))) {
+        log_fatal("%s", error);
+        status = EXIT_USAGE;
+    } else if (current->settings.check_only) {
         puts("the configuration is valid");
-    else
-        status = serve(&current, argc, argv);
+    } else {
+        status = serve(&current, model, argc, argv);
+    }
+    model_free(model);
     edition_free(current);
     return status;
 }

@@ -1,6 +1,7 @@
 /* Gives each option its value: from the command line, else the file, else its default. */
 #include "server/config/config.h"
 
+#include "policies/learned/model.h"
 #include "server/config/sources.h"
 
 #include <ctype.h>
@@ -119,6 +120,8 @@ static bool check_together(const config *settings, const option_source *file, te
 {
     if (settings->origin)
         return check_peers(settings, problem) &&
+               check_pair(model_kind_of_policy(settings->policy), settings->model_file,
+                          "--model and --policy predictive or deepcache", problem) &&
                check_pair(settings->cache_dir, settings->disk_size, "--cache-dir and --disk-size", problem) &&
                check_pair(settings->tls_certificate_file, settings->tls_key_file,
                           "--tls-cert-file and --tls-key-file", problem);

@@ -34,6 +34,7 @@ typedef struct {
     uint64_t max_object_size;
     uint64_t catalog_size;
     char *policy;
+    char *model_file;  /* given just when the policy needs one */
     uint64_t prefetch; /* segments ahead */
     bool cmsd;
     int64_t segment_ttl_ms;

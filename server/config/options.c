@@ -41,6 +41,8 @@ const option_row option_table[] = {
      .help = "Memory for what the manifests say."},
     {"policy", &choice_type, FIXED(policy), .fallback = "ripple", .choice = policy_name,
      .help = "Decides what is kept."},
+    {"model", &file_type, FIXED(model_file),
+     .help = "What ripplecache-sim --train made for the policy predictive or deepcache."},
     {"prefetch", &count_type, FIELD(prefetch), .fallback = "4", .least = "0", .most = "16",
      .help = "The most segments fetched ahead of a viewer; 0 is off."},
     {"cmsd", &on_off_type, FIELD(cmsd), .fallback = "on",

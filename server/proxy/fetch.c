@@ -7,6 +7,7 @@
 #include "server/playback/playback.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/indexes.h"
+#include "server/runtime/learner.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -44,6 +45,8 @@ void fetch_conclude(fetch *self)
         playback_record_fetch(self->node, response, clock_steady_us() - self->began_us, self->sharing);
     if (whole)
         indexes_notice(self->node, self->target.data, response);
+    if (storable && self->node->learner)
+        learner_note_stored(self->node->learner, self->entry);
     if (self->speculative &&
         fill_table_shelve(self->node->fills, self->fill, storable && self->facts.status == 200)) {
         destroy(self);
@@ -153,7 +156,8 @@ static fetch *create(worker *home, const fetch_order *order)
     self->mode = order->mode;
     self->began_us = clock_steady_us();
     self->speculative = order->speculative;
-    self->without_demand = order->speculative || (order->mark && order->mark->errand == ERRAND_PREFETCH);
+    self->without_demand =
+        order->speculative || order->forecast || (order->mark && order->mark->errand == ERRAND_PREFETCH);
     self->sharing = order->sharing;
     self->facts = self->ordered = (entry_facts){.subject = order->subject, .slice = order->slice};
     plan_search(self, order);
@@ -204,7 +208,7 @@ fetch_result fetch_start(worker *home, const fetch_order *order, fill_reader *re
     }
     if (order->speculative)
         counter_add(PREFETCH_STARTED, 1);
-    else if (!order->mark)
+    else if (!order->mark && !order->forecast)
         prefetch_give_way(home->node, &order->subject);
     if (reader)
         fill_attach(self->fill, reader);

@@ -20,6 +20,7 @@ typedef struct {
     const request_mark *mark;                              /* if a peer sent the request */
     bool alone;                                            /* neither joins a fill nor lets others join */
     bool speculative;                                      /* a prefetch */
+    bool forecast;    /* a prefetch that is offered to the store at once */
     unsigned sharing; /* how many fetches run for the same viewer; 0 is 1 */
 } fetch_order;
 

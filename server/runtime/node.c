@@ -7,6 +7,7 @@
 #include "server/playback/playback.h"
 #include "server/proxy/fill_table.h"
 #include "server/proxy/titles.h"
+#include "server/runtime/learner.h"
 #include "server/runtime/listener.h"
 #include "server/runtime/worker.h"
 
@@ -36,7 +37,7 @@ static unsigned prepare_process(void)
     return files.rlim_cur / 2 < INT_MAX ? (unsigned)(files.rlim_cur * 11 / 20) : INT_MAX;
 }
 
-static bool start_parts(node *self)
+static bool start_parts(node *self, const struct learned_model *model)
 {
     const config *settings = self->settings;
     self->origin_url = settings->origin_is_folder ? "http://folder.invalid" : settings->origin;
@@ -44,7 +45,9 @@ static bool start_parts(node *self)
         return false;
     self->pages_folder = pages_locate();
     policy_setup setup = {.capacity = self->disk ? settings->disk_size : settings->cache_size,
-                          .upload_budget = settings->upload_budget};
+                          .upload_budget = settings->upload_budget,
+                          .model = model,
+                          .name = settings->name};
     memcpy(setup.pinned_quotas, settings->pinned_quotas, sizeof setup.pinned_quotas);
     self->store = store_create(settings->policy, setup);
     self->mesh = self->store ? mesh_create(self) : NULL;
@@ -57,6 +60,8 @@ static bool start_parts(node *self)
     self->workers = calloc(settings->workers, sizeof(worker *));
     if (!self->mesh || !self->titles || !self->fills || !self->playback || !self->parser || !self->scribe ||
         !self->upkeep || !self->workers)
+        return false;
+    if (model && !(self->learner = learner_start(self, model)))
         return false;
     if (self->disk && !disk_start(self->disk, self->store, self->titles))
         return false;
@@ -75,7 +80,7 @@ static void on_each_worker(node *self, void (*step)(worker *each))
         worker_call(self->workers[i], step);
 }
 
-node *node_start(const config *settings)
+node *node_start(const config *settings, const struct learned_model *model)
 {
     node *self = calloc(1, sizeof *self);
     if (!self) {
@@ -97,7 +102,7 @@ node *node_start(const config *settings)
         node_stop(self);
         return NULL;
     }
-    if (!start_parts(self)) {
+    if (!start_parts(self, model)) {
         log_fatal("cannot start: not enough memory, threads or file descriptors");
         node_stop(self);
         return NULL;
@@ -155,6 +160,7 @@ void node_stop(node *self)
         task_thread_flush(self->parser);
     if (self->upkeep)
         task_thread_flush(self->upkeep);
+    learner_flush(self->learner);
     on_each_worker(self, do_nothing);
     on_each_worker(self, do_nothing);
     on_each_worker(self, worker_close_connections);
@@ -166,6 +172,7 @@ void node_stop(node *self)
         worker_stop(self->workers[i]);
     if (self->folder)
         folder_server_stop(self->folder);
+    learner_free(self->learner);
     disk_free(self->disk);
     mesh_free(self->mesh);
     playback_free(self->playback);

@@ -9,6 +9,7 @@
 
 typedef struct worker worker;
 typedef struct titles titles;
+typedef struct learner learner;
 typedef struct mesh mesh;
 typedef struct playback playback;
 typedef struct playback_lane playback_lane;
@@ -29,6 +30,7 @@ typedef struct node {
     fill_table *fills;
     mesh *mesh;
     playback *playback;
+    learner *learner;    /* NULL without --model */
     task_thread *parser; /* reads manifests */
     task_thread *scribe; /* writes the access log */
     task_thread *upkeep; /* moves bodies to files, trims the heap */
@@ -38,8 +40,9 @@ typedef struct node {
     size_t worker_count;
 } node;
 
-/* Starts serving. NULL on failure, after printing the cause. `settings` must outlive the node. */
-node *node_start(const config *settings);
+/* Starts serving. NULL on failure, after printing the cause. `settings` and `model`, which may be NULL, must
+ * outlive the node. */
+node *node_start(const config *settings, const struct learned_model *model);
 
 /* New requests use these settings, which must outlive the node too. */
 void node_apply(node *self, const config *settings);

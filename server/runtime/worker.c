@@ -5,6 +5,7 @@
 #include "server/proxy/access_log.h"
 #include "server/proxy/connection.h"
 #include "server/proxy/ready.h"
+#include "server/runtime/learner.h"
 #include "server/store/upkeep.h"
 
 #include <microhttpd.h>
@@ -128,7 +129,11 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     if (++self->ticks % TICKS_PER_SWEEP == 0)
         connection_drop_overdue(self);
     store_watch_memory(self->node->store);
-    chores *due = self->draining || !self->keeps_house ? NULL : malloc(sizeof *due);
+    if (self->draining || !self->keeps_house)
+        return;
+    if (self->node->learner)
+        learner_tick(self->node->learner, self);
+    chores *due = malloc(sizeof *due);
     if (due) {
         *due = (chores){.work.run = do_chores, .held = self->node->store};
         task_thread_post(self->node->upkeep, &due->work);

@@ -134,16 +134,27 @@ static int answering_vertex(const timed_run *run, const world_request *asked, in
                                  source == ORIGIN ? origin_of(run, asked->object) : source, asked->object);
 }
 
-static void prefetch(timed_run *run, const edge_request *cause, uint32_t object, unsigned sharing)
+static void prefetch(timed_run *run, const edge_request *cause, uint32_t object, unsigned sharing,
+                     bool is_wish)
 {
     world_request asked = {run->time.now, object, cause->node};
-    int source = caches_fetch_ahead(run->held, &asked, meeting_node(run, asked.node, object));
+    int source = (is_wish ? caches_fetch_wish : caches_fetch_ahead)(run->held, &asked,
+                                                                    meeting_node(run, asked.node, object));
     source = answering_vertex(run, &asked, source);
     transfer *body = traffic_fetch(&run->traffic, asked.node, source, object, NULL);
     if (body)
-        watch(run, asked.node, body, sharing, true);
+        watch(run, asked.node, body, sharing, !is_wish);
     if (cause->counts)
         metrics_count_prefetch(run->result, cause->counts, run->load, &asked, source);
+}
+
+static void grant_wishes(timed_run *run, const edge_request *cause, const world_request *served)
+{
+    uint32_t objects[MOST_WISHES];
+    for (size_t i = 0, count = caches_wishes(run->held, served, objects); i < count; i++)
+        if (!errand_for(run, cause->node, objects[i]) &&
+            !traffic_into(&run->traffic, cause->node, objects[i]))
+            prefetch(run, cause, objects[i], 1, true);
 }
 
 static void look_ahead(timed_run *run, const edge_request *request)
@@ -169,7 +180,7 @@ static void look_ahead(timed_run *run, const edge_request *request)
         if (!on_its_way && sweep_shelf(run, request->node) >= shelf_room)
             return;
         if (!on_its_way)
-            prefetch(run, request, object, reach.at_once);
+            prefetch(run, request, object, reach.at_once, false);
         in_flight++;
     }
 }
@@ -264,7 +275,8 @@ transfer *edge_serve(timed_run *run, edge_request *request, wire *last_mile)
         caches_serve(run->held, &asked, fetching ? asked.node : meeting_node(run, asked.node, asked.object));
     source = answering_vertex(run, &asked, source);
     bool aggregated = source < MOST_NODES && traffic_into(&run->traffic, source, asked.object);
-    bool prefetched = fetching && fetching->unclaimed;
+    bool prefetched =
+        (caches_claim_wish(run->held, &asked) && source == asked.node) || (fetching && fetching->unclaimed);
     request->waited = source != asked.node || aggregated;
     if (fetching && !fetching->body)
         end_errand(fetching);
@@ -286,6 +298,7 @@ transfer *edge_serve(timed_run *run, edge_request *request, wire *last_mile)
         request->counts->prefetch_used_bytes += prefetched ? run->load->sizes[asked.object] : 0;
     }
     steer(run, request);
+    grant_wishes(run, request, &asked);
     return body;
 }
 
@@ -298,6 +311,8 @@ void edge_delivered(timed_run *run, const edge_request *request)
 void edges_clear(timed_run *run)
 {
     for (int node = 0; node < MOST_NODES; node++)
-        while (run->edges[node].errands)
-            end_errand(run->edges[node].errands);
+        for (errand *each = run->edges[node].errands, *next = NULL; each; each = next) {
+            next = each->next;
+            end_errand(each);
+        }
 }

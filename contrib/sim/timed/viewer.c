@@ -155,6 +155,8 @@ void viewer_start(timed_run *run, size_t number)
 
 void viewers_clear(timed_run *run)
 {
-    while (run->viewers)
-        leave(run->viewers);
+    for (viewer *each = run->viewers, *next = NULL; each; each = next) {
+        next = each->next;
+        leave(each);
+    }
 }

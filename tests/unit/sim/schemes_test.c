@@ -43,6 +43,7 @@ static const struct {
     {"big-lru", TWO(1), "abaacab", "--01-0-"},
     {"big-khit", TWO(1), "aaabcdbbba", "--1-----10"},
     {"dclimb-classic", TWO(1), "abcccbca", "----0-1-"},
+    {"k-lru", ONE(1), "aaaababbbb", "---0-0---0"},
     {"s3fifo", ONE(3), "aabcdefaee", "-0-----000"},
     {"belady", ONE(1), "ababa", "--0-0"},
 };

@@ -55,5 +55,6 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, optimum_tests());
     suite_add_tcase(suite, placement_tests());
     suite_add_tcase(suite, timed_tests());
+    suite_add_tcase(suite, learned_tests());
     srunner_add_suite(runner, suite);
 }

@@ -9,6 +9,7 @@ TCase *schemes_tests(void);
 TCase *optimum_tests(void);
 TCase *placement_tests(void);
 TCase *timed_tests(void);
+TCase *learned_tests(void);
 
 /* The JSON is written with single quotes. */
 bool parse_quoted(scenario *plan, const char *json, text *error);

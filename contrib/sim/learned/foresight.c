@@ -1,0 +1,136 @@
+#include "contrib/sim/learned/foresight.h"
+
+#include "policies/demand.h"
+
+#include <stdlib.h>
+
+typedef struct {
+    uint64_t key;
+    uint32_t number;
+} keyed;
+
+struct foresight {
+    hierarchy *nodes;
+    const world *setting;
+    bool perfect;
+    keyed *leads; /* the objects that can be wished for, by their ids */
+    size_t lead_count;
+    bool *wished; /* by node, then object */
+};
+
+static int by_key(const void *left, const void *right)
+{
+    uint64_t first = ((const keyed *)left)->key, second = ((const keyed *)right)->key;
+    return (first > second) - (first < second);
+}
+
+static const keyed *find(const keyed *sorted, size_t count, uint64_t key)
+{
+    return bsearch(&(keyed){.key = key}, sorted, count, sizeof *sorted, by_key);
+}
+
+foresight *foresight_create(hierarchy *nodes, const world *setting, bool perfect)
+{
+    foresight *self = malloc(sizeof *self);
+    if (!self)
+        return NULL;
+    *self = (foresight){.nodes = nodes,
+                        .setting = setting,
+                        .perfect = perfect,
+                        .leads = calloc(setting->object_count, sizeof(keyed)),
+                        .wished = calloc(setting->object_count, (size_t)setting->node_count)};
+    if (!self->leads || !self->wished) {
+        foresight_free(self);
+        return NULL;
+    }
+    for (uint32_t i = 0; i < setting->object_count; i++) {
+        policy_object object = hierarchy_describe(setting, i);
+        if (object.position < LEAD_SEGMENTS)
+            self->leads[self->lead_count++] = (keyed){object.id, i};
+    }
+    qsort(self->leads, self->lead_count, sizeof(keyed), by_key);
+    return self;
+}
+
+void foresight_free(foresight *self)
+{
+    if (!self)
+        return;
+    free(self->leads);
+    free(self->wished);
+    free(self);
+}
+
+static bool passes(const world *setting, const world_request *request, int origin, int node)
+{
+    int at = world_describe(setting, request->object).origin == origin ? request->node : ORIGIN;
+    while (at != ORIGIN && at != node)
+        at = world_above(setting, at, origin);
+    return at == node;
+}
+
+static void tell_the_future(const foresight *self, forecast_job *job, int origin, int node, double now)
+{
+    const world *setting = self->setting;
+    const forecaster *model = job->model;
+    keyed known[MOST_FORECASTS];
+    for (uint32_t i = 0; i < job->count; i++) {
+        known[i] = (keyed){job->keys[i], i};
+        job->shares[i] = 0;
+    }
+    qsort(known, job->count, sizeof *known, by_key);
+    double end = now + model->steps_per_window * (model->step_ms / 1000.0);
+    uint64_t total = 0, most = (uint64_t)model->steps_per_window * model->step_requests;
+    for (size_t i = hierarchy_requests(self->nodes);
+         i < setting->request_count && (most ? total < most : setting->requests[i].seconds < end); i++) {
+        if (!passes(setting, &setting->requests[i], origin, node))
+            continue;
+        policy_object object = hierarchy_describe(setting, setting->requests[i].object);
+        const keyed *title = find(known, job->count, demand_pool_key(&object));
+        total++;
+        if (title)
+            job->shares[title->number]++;
+    }
+    for (size_t i = 0; total > 0 && i < job->count; i++)
+        job->shares[i] /= (float)total;
+}
+
+/* False if none was due. */
+static bool forecast(foresight *self, int origin, int node, double now)
+{
+    policy *judge = hierarchy_policy(self->nodes, origin, node);
+    forecast_job *job = deepcache_take_job(judge, (int64_t)(now * 1000));
+    if (!job)
+        return false;
+    if (self->perfect)
+        tell_the_future(self, job, origin, node, now);
+    else
+        forecast_job_run(job);
+    deepcache_finish_job(judge, job);
+    free(job);
+    return true;
+}
+
+size_t foresight_wishes(foresight *self, const world_request *served, uint32_t objects[MOST_WISHES])
+{
+    int origin = world_describe(self->setting, served->object).origin, edge = served->node;
+    for (int node = edge; (node = world_above(self->setting, node, origin)) != ORIGIN;)
+        forecast(self, origin, node, served->seconds);
+    if (!forecast(self, origin, edge, served->seconds))
+        return 0;
+    policy_object wishes[MOST_WISHES];
+    size_t count = deepcache_wishes(hierarchy_policy(self->nodes, origin, edge), wishes,
+                                    (int64_t)(served->seconds * 1000));
+    for (size_t i = 0; i < count; i++) {
+        objects[i] = find(self->leads, self->lead_count, wishes[i].id)->number;
+        self->wished[(size_t)edge * self->setting->object_count + objects[i]] = true;
+    }
+    return count;
+}
+
+bool foresight_claim(foresight *self, int node, uint32_t object)
+{
+    bool *wished = &self->wished[(size_t)node * self->setting->object_count + object], was = *wished;
+    *wished = false;
+    return was;
+}

@@ -1,0 +1,19 @@
+/* The workloads that a model is trained on. None has a request that will be measured. */
+#pragma once
+
+#include "contrib/sim/workload.h"
+
+typedef struct {
+    const workload *measured;
+    size_t logged_requests; /* how many of a log's first may be used; a scenario takes other seeds instead */
+    bool from_log;
+
+    uint64_t taken;
+    scenario plan;
+    workload *generated, part;
+} lessons;
+
+/* Valid until the next call. With `open_loop`, viewers do not adapt, so every request is listed. NULL when
+ * memory ran out. */
+const workload *lessons_next(lessons *self, bool open_loop);
+void lessons_clear(lessons *self);
