@@ -41,15 +41,16 @@ static bool drop_unfit_schemes(command *self)
     return true;
 }
 
-/* The default runs as the server does, and the others as they were published. */
+/* The default, and a model that is trained to be saved, run as the server does; the others as they were
+ * published. */
 static scheme_options options_for(const arguments *given, scheme chosen)
 {
-    bool is_default = strcmp(chosen.name, "ripple") == 0;
+    bool as_server = given->train || strcmp(chosen.name, "ripple") == 0;
     return (scheme_options){
         .prefetch = given->prefetch != NOT_GIVEN ? (unsigned)given->prefetch
-                    : is_default                 ? SERVERS_PREFETCH
+                    : as_server                  ? SERVERS_PREFETCH
                                                  : 0,
-        .cmsd = given->cmsd != NOT_GIVEN ? given->cmsd : is_default,
+        .cmsd = given->cmsd != NOT_GIVEN ? given->cmsd : as_server,
         .wishes = given->prefetch != 0,
     };
 }
@@ -95,15 +96,16 @@ static void use_size(command *self, size_t size)
 }
 
 /* A log's warm-up is all that training sees, unless nothing is to be measured. */
-static learned_model *train(command *self, model_kind kind, text *message)
+static learned_model *train(command *self, scheme chosen, text *message)
 {
     const workload *load = self->loaded.load;
     lessons source = {.measured = load,
+                      .options = options_for(&self->given, chosen),
                       .from_log = self->given.logs.count > 0,
                       .logged_requests = (size_t)((double)load->request_count *
                                                   (self->given.train ? 1 : load->plan->warm_up_share))};
     use_size(self, self->given.size_count / 2);
-    return models_train(kind, &source, output_progress, message);
+    return models_train(chosen.model, &source, output_progress, message);
 }
 
 static bool get_model(command *self, size_t index)
@@ -114,7 +116,7 @@ static bool get_model(command *self, size_t index)
     learned_model *model = self->models[index] =
         chosen.predictor != PREDICTOR_TRAINED ? models_blank(chosen.model, self->loaded.load, &message)
         : path                                ? models_read(path, chosen.model, self->loaded.load, &message)
-                                              : train(self, chosen.model, &message);
+                                              : train(self, chosen, &message);
     if (!model)
         text_printf(&self->error, "cannot %s %s: %s", path ? "use the model" : "train",
                     path ? path : chosen.name, text_string(&message));

@@ -22,6 +22,7 @@ typedef struct {
 typedef struct {
     partitioner *model;
     const q_settings *settings;
+    scheme_options options;
     q_row *table;
     random_source random;
     uint64_t steps;
@@ -155,7 +156,7 @@ static void run_workload(training *self, progress_callback *progress)
     for (int i = 0; i < self->model->agent_count; i++)
         self->agents[i].reward_so_far = self->rewards[i] = 0;
     self->held =
-        caches_create(scheme_named(span_of("ripple")), (scheme_options){0}, self->load, &self->unused.moved);
+        caches_create(scheme_named(span_of("ripple")), self->options, self->load, &self->unused.moved);
     bool timed = self->load->plan->player.given;
     self->run = self->held && timed ? timed_create(self->load, self->held, &self->unused) : NULL;
     if (!self->held || (timed && !self->run))
@@ -193,6 +194,7 @@ static void train(training *self, lessons *source, progress_callback *progress, 
 bool train_partitioner(partitioner *model, lessons *source, progress_callback *progress, text *summary)
 {
     training self = {.model = model,
+                     .options = source->options,
                      .settings = &source->measured->plan->q_learning,
                      .random.seed = source->measured->world.seed};
     train(&self, source, progress, summary);

@@ -50,7 +50,7 @@ bool q_settings_read(q_settings *self, const cJSON *object, text *error)
                          .episode_steps = 20,
                          .move_percent = 5,
                          .state_percent = 50,
-                         .least_visits = 3,
+                         .least_visits = 20,
                          .discount = 0.99,
                          .exploration = 0.3,
                          .kappa = 20};

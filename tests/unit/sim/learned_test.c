@@ -102,13 +102,13 @@ END_TEST
 
 static learned_model *small_model(model_kind kind)
 {
-    lessons source = {.measured = load_quoted(
-                          1,
-                          "{'nodes':[{'name':'a','capacity':20},{'name':'b','parent':'a','capacity':20}],"
-                          "'audience':{'titles':20},'requests':3000,'video':{'segments':2,'ladder':["
-                          "{'bandwidth':1e6,'segment_bytes':1},{'bandwidth':5e6,'segment_bytes':2}]},"
-                          "'forecast':{'history':3,'horizon':2,'first_units':2,'second_units':2,'batches':2},"
-                          "'q_learning':{'requests':3000,'step_requests':50,'state_percent':100}}")};
+    lessons source = {
+        .measured = load_quoted(
+            1, "{'nodes':[{'name':'a','capacity':20},{'name':'b','parent':'a','capacity':20}],"
+               "'audience':{'titles':20},'requests':3000,'video':{'segments':2,'ladder':["
+               "{'bandwidth':1e6,'segment_bytes':1},{'bandwidth':5e6,'segment_bytes':2}]},"
+               "'forecast':{'history':3,'horizon':2,'first_units':2,'second_units':2,'batches':2},"
+               "'q_learning':{'least_visits':1,'requests':3000,'step_requests':50,'state_percent':100}}")};
     text message = {0};
     learned_model *model = models_train(kind, &source, NULL, &message);
     ck_assert_msg(model, "%s", text_string(&message));
