@@ -16,7 +16,7 @@ const twoTiers = (lowBytes, highBytes, requests = 400_000) => ({
   video: { segments: 1, ladder: [{ bandwidth: 1e6, segment_bytes: lowBytes }, { bandwidth: 8e6, segment_bytes: highBytes }] },
   requests: 100_000,
   report_every_requests: 50,
-  q_learning: { requests, step_requests: 200, episode_steps: 6, move_percent: 40, state_percent: 100, discount: 0.5, exploration: 0.7, kappa: 1 },
+  q_learning: { requests, step_requests: 200, episode_steps: 6, move_percent: 40, state_percent: 100, discount: 0.5, exploration: 0.7, kappa: 1, least_visits: 3 },
 });
 
 const shifting = {
@@ -78,9 +78,9 @@ test('a node fetches what its forecast favours before it is asked for again, and
   await eventually(async () => assert.ok((await edge.stats()).model.forecasts > 0));
   await purge(edge, { path: '/a' });
   await fetchAll(edge, pathsUnder('/once', 12));
-  await edge.statsReach({ model: { prefetches: 1 } });
+  await eventually(() => assert.equal(origin.requests.filter((request) => request.url === '/a').length, 2));
   await eventually(async () => assert.deepEqual(await heldAmong(edge, popular), popular));
-  assert.equal(origin.requests.filter((request) => request.url === '/a').length, 2);
+  assert.ok((await edge.stats()).model.prefetches > 0);
 });
 
 test('deepcache has more hits than LRU and k-LRU on a seed that it was not trained on', (t) => {
