@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { MANIFEST_TYPE, eventually, seededBody, serve, startEdge, startTiers, together } from './harness/index.mjs';
+import { MANIFEST_TYPE, eventually, gate, inSteps, seededBody, serve, startEdge, startTiers, together } from './harness/index.mjs';
 import { delayed, numbersFrom, play } from './harness/viewing.mjs';
 
 const LADDER_KBPS = [500, 2000, 8000];
@@ -111,10 +111,13 @@ test('on a tight link, a prefetch gives way when its viewer switches', async (t)
 
 test('under a parent, a slow title does not cap the viewers of another', async (t) => {
   const other = (path) => path.replace('/film/', '/other/');
-  const both = { ...routes, ...Object.fromEntries(Object.entries(routes).map(([path, handler]) => [other(path), handler])) };
-  const { add } = await startTiers(t, delayed(both, (path) => (path.endsWith('.m4s') ? 600 : 0)));
+  // Its segment does not end, so the other title has no rate of its own yet.
+  const unmeasured = { [other(MANIFEST)]: routes[MANIFEST], [other(segment(TOP_KBPS, 1))]: inSteps(['first bytes', gate()]) };
+  const { add } = await startTiers(t, { ...delayed(routes, (path) => (path.endsWith('.m4s') ? 600 : 0)), ...unmeasured });
   const edge = await add('edge', { parent: await add('core') });
   for (const path of [MANIFEST, other(MANIFEST), segment(TOP_KBPS, 1)]) await edge.get(path);
   await eventually(async () => capOf(await edge.get(segment(TOP_KBPS, 1), viewer('slow'))) < TOP_KBPS);
-  assert.ok(capOf(await edge.get(other(segment(TOP_KBPS, 1)), viewer('other'))) > TOP_KBPS);
+  const response = await edge.stream(other(segment(TOP_KBPS, 1)), { headers: viewer('other') });
+  response.abort();
+  assert.ok(staticKeys(response).includes(`br=${TOP_KBPS}`) && capOf(response) > TOP_KBPS);
 });
