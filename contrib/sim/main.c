@@ -6,11 +6,14 @@
 #include "contrib/sim/trial.h"
 
 #include <errno.h>
+#include <libgen.h>
+#include <limits.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 enum { EXIT_USAGE = 2, SERVERS_PREFETCH = 4 };
 
@@ -126,8 +129,20 @@ static bool get_model(command *self, size_t index)
     return model != NULL;
 }
 
+/* Asked first, since training takes minutes. */
+static bool can_write(const char *path)
+{
+    char copy[PATH_MAX];
+    snprintf(copy, sizeof copy, "%s", path);
+    return access(path, W_OK) == 0 || (errno == ENOENT && access(dirname(copy), W_OK) == 0);
+}
+
 static bool get_models(command *self)
 {
+    if (self->given.train && !can_write(self->given.train)) {
+        text_printf(&self->error, "cannot write %s: %s", self->given.train, strerror(errno));
+        return false;
+    }
     work_out_sizes(self);
     for (size_t i = 0; i < self->given.scheme_count; i++)
         if (self->given.schemes[i].model && !get_model(self, i))

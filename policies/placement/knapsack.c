@@ -26,7 +26,7 @@ typedef struct {
     state *states;
     uint32_t state_count, best;
     scored_object *front, *next; /* of states, scored by minus their weight */
-    size_t front_count;
+    size_t front_count, room;
 } search;
 
 static double profit(const knapsack_class *own, unsigned item, double price)
@@ -79,11 +79,26 @@ static bool could_win(const search *self, state sum)
            self->states[self->best].value + self->slack;
 }
 
+static bool make_room(search *self, size_t wanted)
+{
+    if (wanted <= self->room || wanted > MOST_STATES)
+        return wanted <= self->room;
+    size_t room = 2 * wanted < MOST_STATES ? 2 * wanted : MOST_STATES;
+    state *states = reallocarray(self->states, room, sizeof *states);
+    scored_object *front = reallocarray(self->front, room, sizeof *front),
+                  *next = reallocarray(self->next, room, sizeof *next);
+    self->states = states ? states : self->states;
+    self->front = front ? front : self->front;
+    self->next = next ? next : self->next;
+    self->room = states && front && next ? room : self->room;
+    return self->room == room;
+}
+
 /* False if there is no room for its states. */
 static bool try_class(search *self, uint32_t number)
 {
     const knapsack_class *own = &self->classes[number];
-    if (self->state_count + self->front_count * own->count > MOST_STATES)
+    if (!make_room(self, self->state_count + self->front_count * own->count))
         return false;
     size_t count = 0;
     for (const scored_object *each = self->front; each < self->front + self->front_count; each++) {
@@ -127,13 +142,9 @@ static double explore(search *self, const scored_object *order, size_t count)
 
 bool knapsack_solve(knapsack_class *classes, size_t count, uint64_t capacity, double epsilon, double *gap)
 {
-    search self = {.classes = classes,
-                   .capacity = (double)capacity,
-                   .states = malloc(MOST_STATES * sizeof(state)),
-                   .front = malloc(MOST_STATES * sizeof(scored_object)),
-                   .next = malloc(MOST_STATES * sizeof(scored_object))};
+    search self = {.classes = classes, .capacity = (double)capacity};
     scored_object *order = calloc(count + 1, sizeof *order);
-    bool ready = self.states && self.front && self.next && order;
+    bool ready = order && make_room(&self, 1);
     if (ready) {
         self.price = find_price(classes, count, self.capacity);
         state favourites = self.states[0] = choose_favourites(classes, count, self.price);

@@ -77,8 +77,9 @@ test('a node fetches what its forecast favours before it is asked for again, and
   for (let round = 0; round < 66; round++) await fetchAll(edge, popular);
   await eventually(async () => assert.ok((await edge.stats()).model.forecasts > 0));
   await purge(edge, { path: '/a' });
-  await fetchAll(edge, pathsUnder('/once', 12));
+  await fetchAll(edge, ['/b', '/c', '/b', '/c']); // past the end of the fifth window
   await eventually(() => assert.equal(origin.requests.filter((request) => request.url === '/a').length, 2));
+  await fetchAll(edge, pathsUnder('/once', 12));
   await eventually(async () => assert.deepEqual(await heldAmong(edge, popular), popular));
   assert.ok((await edge.stats()).model.prefetches > 0);
 });
@@ -132,6 +133,7 @@ test('a damaged model, or one for another policy, ladder or topology, is refused
       [run('model', '--set', 'nodes=[{"name":"edge","capacity":9}]'), /another topology, in which edge is under core/],
       [['--scenario', 'scenario', '--scheme', 'deepcache', '--model', 'model'], /made for the policy predictive/],
       [['--scenario', 'scenario', '--scheme', 'lru', '--model', 'model'], /--model: needs either predictive or deepcache/],
+      [['--scenario', 'predictive-16', '--scheme', 'predictive', '--train', 'nowhere/model'], /cannot write nowhere\/model: No such/],
       [['--scenario', 'deepcache-1', '--scheme', 'predictive'], /it needs video in at least 2 partitions/],
     ],
     { cwd },

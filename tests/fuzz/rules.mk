@@ -1,3 +1,5 @@
 # Read after the generated Makefile, by tests/fuzz/run.
-%.fuzzer: $(top_srcdir)/tests/fuzz/%.c $(top_srcdir)/tests/fuzz/fuzz.h libsim.a $(filter %.a,$(SERVER_LIBS))
-	$(COMPILE) -fsanitize=fuzzer -o $@ $< libsim.a $(SERVER_LIBS) $(LIBS)
+%.fuzzer: $(top_srcdir)/tests/fuzz/%.c $(top_srcdir)/tests/fuzz/fuzz.h $(filter %.a,$(SERVER_LIBS))
+	$(COMPILE) -fsanitize=fuzzer -o $@ $< $(filter %.o,$^) $(SERVER_LIBS) $(LIBS)
+
+log_line.fuzzer: contrib/sim/replay/log_line.o contrib/sim/trace.o

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { buildFolder } from './node.mjs';
 
-export const SIMULATOR = join(buildFolder, 'ripplecache-sim');
+export const SIMULATOR = process.env.RIPPLECACHE_SIMULATOR ?? join(buildFolder, 'ripplecache-sim');
 
 /** Gives `{ status, stdout, stderr }`. */
 export const runSimulator = (words, { program = SIMULATOR, cwd } = {}) => spawnSync(program, words.map(String), { encoding: 'utf8', cwd });

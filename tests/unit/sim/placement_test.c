@@ -344,8 +344,10 @@ START_TEST(a_heuristic_places_a_small_case_as_its_paper_does)
 }
 END_TEST
 
-static void add_program_tests(TCase *tests, int first_seed, int end_seed)
+static void add_optimiser_tests(TCase *tests, int first_seed, int end_seed)
 {
+    tcase_add_loop_test(tests, a_knapsack_is_packed_exactly_or_within_epsilon, 2 * first_seed, 2 * end_seed);
+    tcase_add_loop_test(tests, ic_leaves_each_edge_its_least_delay, first_seed, end_seed);
     if (program_objection())
         return;
     tcase_add_loop_test(tests, rippleclassic_earns_the_most_reward_that_keeps_the_order_of_popularity,
@@ -354,23 +356,21 @@ static void add_program_tests(TCase *tests, int first_seed, int end_seed)
 }
 
 /* Cbc allocates so often that it is ten times slower under a sanitizer. */
-TCase *more_program_tests(void)
+TCase *more_optimiser_tests(void)
 {
-    TCase *tests = tcase_create("more-programs");
+    TCase *tests = tcase_create("more-optimisers");
     tcase_set_tags(tests, "long");
-    add_program_tests(tests, 2, 25);
+    add_optimiser_tests(tests, 2, 25);
     return tests;
 }
 
 TCase *placement_tests(void)
 {
     TCase *tests = tcase_create("placement");
-    add_program_tests(tests, 0, 2);
+    add_optimiser_tests(tests, 0, 2);
     if (!program_objection())
         tcase_add_test(tests, dacplace_sends_a_request_to_the_sibling_that_holds_it);
     tcase_add_test(tests, a_queue_is_fed_by_the_requests_that_aggregation_lets_through);
-    tcase_add_loop_test(tests, a_knapsack_is_packed_exactly_or_within_epsilon, 0, 40);
-    tcase_add_loop_test(tests, ic_leaves_each_edge_its_least_delay, 0, 15);
     tcase_add_test(tests, the_layered_papers_example_gives_56_alone_and_41_in_cooperation);
     tcase_add_loop_test(tests, a_heuristic_places_a_small_case_as_its_paper_does, 0,
                         sizeof worked / sizeof *worked);

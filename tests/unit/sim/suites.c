@@ -54,7 +54,7 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, schemes_tests());
     suite_add_tcase(suite, optimum_tests());
     suite_add_tcase(suite, placement_tests());
-    suite_add_tcase(suite, more_program_tests());
+    suite_add_tcase(suite, more_optimiser_tests());
     suite_add_tcase(suite, timed_tests());
     suite_add_tcase(suite, learned_tests());
     srunner_add_suite(runner, suite);

@@ -8,7 +8,7 @@ TCase *scenario_tests(void);
 TCase *schemes_tests(void);
 TCase *optimum_tests(void);
 TCase *placement_tests(void);
-TCase *more_program_tests(void);
+TCase *more_optimiser_tests(void);
 TCase *timed_tests(void);
 TCase *learned_tests(void);
 
