@@ -169,7 +169,8 @@ function play(player, manifest) {
 
 function start() {
   const path = parameters.get('mpd')?.trim() ?? '';
-  /** @type {HTMLInputElement} */ (element('path')).value = path;
+  // What was typed while dash.js loaded stays.
+  /** @type {HTMLInputElement} */ (element('path')).value ||= path;
   const manifest = urlOnThisNode(path);
 
   if (!dashjs) {

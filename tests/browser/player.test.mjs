@@ -30,8 +30,13 @@ describe('the player', () => {
     const node = await startNode(t, { origin: title.folder });
     const { page, faults } = await openPage(t, browser, { viewport: { width: 340, height: 700 } });
     await page.goto(`${node.url}/_ripple/`);
+    const typed = gate(); // before the page's script has come
+    await page.route('**/player.js', (route) => typed.then(() => route.continue()));
     await page.getByRole('link', { name: 'Player' }).click();
     await page.getByLabel('Manifest').fill('manifest.mpd');
+    typed.open();
+    await page.waitForLoadState();
+    await page.unroute('**/player.js');
     await page.getByRole('button', { name: 'Play' }).click();
 
     await videoReaches(page, ({ time, frames, audioBytes }) => time > 1 && frames > 12 && audioBytes > 0);

@@ -2,4 +2,4 @@
 %.fuzzer: $(top_srcdir)/tests/fuzz/%.c $(top_srcdir)/tests/fuzz/fuzz.h $(filter %.a,$(SERVER_LIBS))
 	$(COMPILE) -fsanitize=fuzzer -o $@ $< $(filter %.o,$^) $(SERVER_LIBS) $(LIBS)
 
-log_line.fuzzer: contrib/sim/replay/log_line.o contrib/sim/trace.o
+log_line.fuzzer: contrib/sim/fields.o contrib/sim/replay/log_line.o contrib/sim/trace.o
