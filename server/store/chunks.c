@@ -20,7 +20,7 @@
 #define ASAN_UNPOISON_MEMORY_REGION(start, size) ((void)0)
 #endif
 
-enum { SLAB_CHUNKS = HUGE_PAGE_SIZE / BODY_CHUNK_SIZE, IDLE_CHUNKS_KEPT = 256 };
+enum { SLAB_CHUNKS = HUGE_PAGE_SIZE / BODY_CHUNK_SIZE, IDLE_CHUNKS_KEPT = 64 };
 
 /* A free chunk is either idle, and still has its memory, or hollow. */
 typedef enum { IDLE, HOLLOW, KINDS } vacancy;
