@@ -39,12 +39,12 @@ typedef struct {
     mpd_range range;
 } mpd_location;
 
-enum { MPD_MOST_RUNGS = 16 };
+enum { MPD_MAX_RUNGS = 16 };
 
 typedef struct {
     size_t count;
-    uint32_t bandwidths[MPD_MOST_RUNGS]; /* rising */
-    uint32_t audio_bandwidth;            /* the period's highest; 0 without audio */
+    uint32_t bandwidths[MPD_MAX_RUNGS]; /* rising */
+    uint32_t audio_bandwidth;           /* the period's highest; 0 without audio */
 } mpd_ladder;
 
 typedef struct {

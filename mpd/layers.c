@@ -4,12 +4,12 @@
 #include <string.h>
 
 /* These bound the work. Past them, representations count as standing alone. */
-enum { MOST_TRACKS = 128, MOST_DEPENDENCIES = 8 };
+enum { MAX_TRACKS = 128, MAX_DEPENDENCIES = 8 };
 
 static const char separators[] = " \t\r\n";
 
 typedef struct {
-    mpd_track *under[MOST_DEPENDENCIES];
+    mpd_track *under[MAX_DEPENDENCIES];
     size_t count;
 } dependencies;
 
@@ -17,7 +17,7 @@ static dependencies dependencies_of(const mpd_track *track, mpd_track *tracks, s
 {
     dependencies found = {0};
     const char *id = track->about.depends_on;
-    for (int i = 0; i < MOST_DEPENDENCIES && *(id += strspn(id, separators)); i++) {
+    for (int i = 0; i < MAX_DEPENDENCIES && *(id += strspn(id, separators)); i++) {
         size_t size = strcspn(id, separators), other = 0;
         while (other < count &&
                (strncmp(tracks[other].about.id, id, size) != 0 || tracks[other].about.id[size]))
@@ -44,8 +44,8 @@ static void stack_up(mpd_track *track, const dependencies *own)
 
 void mpd_build_layers(mpd_track *tracks, size_t count)
 {
-    dependencies lists[MOST_TRACKS];
-    if (count > MOST_TRACKS)
+    dependencies lists[MAX_TRACKS];
+    if (count > MAX_TRACKS)
         return;
     for (size_t i = 0; i < count; i++)
         lists[i] = dependencies_of(&tracks[i], tracks, count);
@@ -58,7 +58,7 @@ void mpd_build_layers(mpd_track *tracks, size_t count)
             }
         }
     }
-    for (int pass = 0; pass < MOST_DEPENDENCIES; pass++)
+    for (int pass = 0; pass < MAX_DEPENDENCIES; pass++)
         for (size_t i = 0; i < count; i++)
             if (lists[i].count > 0)
                 stack_up(&tracks[i], &lists[i]);

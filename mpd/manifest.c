@@ -187,7 +187,7 @@ static bool add_ladder(mpd_builder *builder, size_t first_track)
     if (most == 0)
         return true;
     mpd_track *first = &manifest->tracks[first_track], *end = first + most;
-    most = most < MPD_MOST_RUNGS ? most : MPD_MOST_RUNGS;
+    most = most < MPD_MAX_RUNGS ? most : MPD_MAX_RUNGS;
     const mpd_track **rungs = mpd_allocate(&builder->document, &manifest->arena, most, sizeof(mpd_track *));
     if (!rungs)
         return false;

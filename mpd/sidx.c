@@ -8,7 +8,7 @@
 enum { REFERENCE_BYTES = 12 };
 
 /* Low enough that an offset, a gap and all that one box can index add up without overflow. */
-#define MOST_OFFSET (UINT64_C(1) << 60)
+#define MAX_OFFSET (UINT64_C(1) << 60)
 
 /* A big-endian number. Past the end it gives 0 and leaves nothing, so that a later check of the size fails.
  */
@@ -40,7 +40,7 @@ static mpd_sidx *read_index(mpd_slice content, uint64_t box_start, uint64_t box_
     uint64_t gap = take(&content, version ? 8 : 4);
     take(&content, 2); /* reserved */
     size_t count = take(&content, 2);
-    if (version > 1 || timescale == 0 || gap > MOST_OFFSET || count == 0 ||
+    if (version > 1 || timescale == 0 || gap > MAX_OFFSET || count == 0 ||
         content.size < count * REFERENCE_BYTES)
         return NULL;
     mpd_sidx *index = calloc(1, size_for(count));
@@ -67,7 +67,7 @@ static mpd_sidx *read_index(mpd_slice content, uint64_t box_start, uint64_t box_
 
 mpd_sidx *mpd_sidx_parse(const void *bytes, size_t size, uint64_t offset)
 {
-    for (size_t start = 0; size - start >= 8 && offset <= MOST_OFFSET;) {
+    for (size_t start = 0; size - start >= 8 && offset <= MAX_OFFSET;) {
         const char *box = (const char *)bytes + start, *type = box + 4;
         mpd_slice rest = {box, size - start};
         uint64_t box_size = take(&rest, 4);

@@ -49,7 +49,7 @@ void children_note_summary(children *self, unsigned child, report_summary summar
 double children_sharers(const children *self)
 {
     double extra = 0;
-    for (int i = 0; i < POLICY_MOST_CHILDREN; i++)
+    for (int i = 0; i < POLICY_MAX_CHILDREN; i++)
         if (self->each[i].summary.sharers > 1)
             extra += (self->each[i].summary.sharers - 1) * self->requests[i];
     return extra > 0 ? 1 + extra / self->all_requests : 1;
@@ -142,7 +142,7 @@ void children_note_allotment(children *self, unsigned child, allotment surveyed)
 double children_share(const children *self, unsigned child)
 {
     double total = 0;
-    for (int i = 0; i < POLICY_MOST_CHILDREN; i++)
+    for (int i = 0; i < POLICY_MAX_CHILDREN; i++)
         total += self->each[i].allotted.owned;
     return fmax(0, self->each[child].allotted.owned) / fmax(1, total);
 }

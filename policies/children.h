@@ -5,7 +5,7 @@
 #include "policies/holders.h"
 
 /* The source of a request that no child sent. */
-enum { OWN_VIEWERS = POLICY_MOST_CHILDREN };
+enum { OWN_VIEWERS = POLICY_MAX_CHILDREN };
 
 /* Two shares of some bytes, as one child sees them. */
 typedef struct {
@@ -21,12 +21,12 @@ typedef struct {
 } child_account;
 
 typedef struct {
-    child_account each[POLICY_MOST_CHILDREN];
+    child_account each[POLICY_MAX_CHILDREN];
     unsigned count;
     double objects; /* held below, copies included */
     holders holders;
     counts by_title; /* requests for each title, and for each title from each child */
-    double requests[POLICY_MOST_CHILDREN + 1], all_requests; /* by source, in the unit of `by_title` */
+    double requests[POLICY_MAX_CHILDREN + 1], all_requests; /* by source, in the unit of `by_title` */
 } children;
 
 /* False when memory ran out; children_clear is safe either way. */

@@ -4,7 +4,7 @@
 
 #include <stdlib.h>
 
-enum { FIRST_ROOM = 64, MOST_ROOM = 1 << 30 };
+enum { FIRST_ROOM = 64, MAX_ROOM = 1 << 30 };
 
 void held_clear(held_set *set)
 {
@@ -35,7 +35,7 @@ static void chain(held_set *set, held_entry *entry)
 /* Called only when no entry is free, so every one up to `last_used` is held. */
 static bool grow_entries(held_set *set)
 {
-    if (set->room >= MOST_ROOM)
+    if (set->room >= MAX_ROOM)
         return false;
     uint32_t room = set->room ? set->room * 2 : FIRST_ROOM;
     uint32_t *buckets = calloc(room, sizeof *buckets);

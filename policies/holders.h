@@ -18,7 +18,7 @@ typedef struct {
     uint64_t salt, random;
     /* A child's bits count only in records written since it was last forgotten, so forgetting takes no pass.
      */
-    uint32_t epoch, forgotten_at[POLICY_MOST_CHILDREN];
+    uint32_t epoch, forgotten_at[POLICY_MAX_CHILDREN];
 } holders;
 
 /* False when memory ran out. */

@@ -34,7 +34,7 @@ bool holds_set(holds *self, uint64_t id, int64_t until_ms)
     if (!self->by_id || until_ms < self->earliest_ms)
         self->earliest_ms = until_ms;
     if (!own) {
-        own = HASH_COUNT(self->by_id) < MOST_HOLDS ? calloc(1, sizeof *own) : NULL;
+        own = HASH_COUNT(self->by_id) < MAX_HOLDS ? calloc(1, sizeof *own) : NULL;
         if (!own)
             return false;
         own->id = id;

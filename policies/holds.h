@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum { MOST_HOLDS = 1000 * 1000 };
+enum { MAX_HOLDS = 1000 * 1000 };
 
 typedef struct hold hold;
 
@@ -15,7 +15,7 @@ typedef struct {
 } holds;
 
 void holds_clear(holds *self);
-/* Adds a hold or changes its end. False past MOST_HOLDS, or when memory ran out. */
+/* Adds a hold or changes its end. False past MAX_HOLDS, or when memory ran out. */
 bool holds_set(holds *self, uint64_t id, int64_t until_ms);
 bool holds_cover(const holds *self, uint64_t id);
 /* Ends those whose time has come, and calls `ended` after each. It may only call holds_cover. */

@@ -32,12 +32,12 @@ void journal_begin_reading(journal *self, unsigned parent)
     if (backlog > JOURNAL_SLOTS)
         self->cursors[parent] = self->end - JOURNAL_SLOTS;
     /* Once a round, however many parents there are. */
-    if (self->cursors[parent] < self->paced_at && backlog <= MOST_SIGHTINGS)
+    if (self->cursors[parent] < self->paced_at && backlog <= MAX_SIGHTINGS)
         return;
     self->paced_at = self->end;
-    if (backlog > MOST_SIGHTINGS && 1U << self->thinning < MOST_HITS)
+    if (backlog > MAX_SIGHTINGS && 1U << self->thinning < MAX_HITS)
         self->thinning++;
-    else if (backlog < MOST_SIGHTINGS / 2 && self->thinning)
+    else if (backlog < MAX_SIGHTINGS / 2 && self->thinning)
         self->thinning--;
 }
 

@@ -6,7 +6,7 @@
 #include "policies/messages.h"
 #include "policies/tiers.h"
 
-enum { JOURNAL_SLOTS = 4 * MOST_SIGHTINGS };
+enum { JOURNAL_SLOTS = 4 * MAX_SIGHTINGS };
 
 typedef struct {
     policy_object object;
@@ -16,7 +16,7 @@ typedef struct {
 /* All zeros is an empty journal. */
 typedef struct {
     journal_entry entries[JOURNAL_SLOTS];
-    uint64_t end, cursors[POLICY_MOST_PARENTS];
+    uint64_t end, cursors[POLICY_MAX_PARENTS];
     uint64_t paced_at; /* `end` when the sampling was last adjusted */
     unsigned thinning; /* one hit in 2 to this power is written, and stands for the rest */
 } journal;

@@ -12,8 +12,10 @@ libpolicies_a_SOURCES = \
 	policies/messages.c policies/messages.h policies/mix.h policies/partition.c policies/policy.c \
 	policies/policy.h policies/quotas.c policies/quotas.h policies/reward.c policies/reward.h \
 	policies/ripple.c policies/ripple.h policies/ripple_child.c policies/ripple_contest.c \
-	policies/ripple_parent.c policies/saving.c policies/saving.h policies/scheme.h policies/steering.c \
-	policies/steering.h policies/stream_tables.c policies/stream_tables.h policies/streamcache.c \
+	policies/ripple_parent.c policies/saving.c policies/saving.h policies/scheme.h policies/advice.c \
+	policies/advice.h policies/little_endian.h \
+	policies/prefetch.c policies/prefetch.h policies/rate_gauge.c policies/rate_gauge.h \
+	 policies/stream_tables.c policies/stream_tables.h policies/streamcache.c \
 	policies/tiers.c policies/tiers.h policies/titles.c policies/titles.h policies/uploads.c \
 	policies/uploads.h
 POLICY_LIBS = libpolicies.a -lm

@@ -10,8 +10,7 @@ enum { FLAG_MEDIA = 1, FLAG_LIVE = 2 };
 /* Where the sightings' section starts in a report written here. It comes last, so it can grow. */
 enum { SIGHTINGS_AT = HEADER_BYTES + SECTION_HEADER_BYTES + SUMMARY_BYTES };
 
-_Static_assert(SIGHTINGS_AT + SECTION_HEADER_BYTES + 1 + MOST_SIGHTINGS * SIGHTING_BYTES <
-                   POLICY_REPORT_BYTES,
+_Static_assert(SIGHTINGS_AT + SECTION_HEADER_BYTES + 1 + MAX_SIGHTINGS * SIGHTING_BYTES < POLICY_REPORT_BYTES,
                "a full report fits its buffer");
 
 void message_put(uint8_t **cursor, uint64_t value, int width)
@@ -129,11 +128,11 @@ static bool parse_sightings(section list, report *parsed)
     parsed->sighting_size = list.bytes[0];
     parsed->sighting_count = (list.size - 1) / parsed->sighting_size;
     parsed->sightings = list.bytes + 1;
-    if (parsed->sighting_count > MOST_SIGHTINGS)
+    if (parsed->sighting_count > MAX_SIGHTINGS)
         return false;
     for (size_t i = 0; i < parsed->sighting_count; i++) {
         sighting seen = report_sighting(parsed, i);
-        if (seen.object.partition >= PARTITION_COUNT || seen.hits > MOST_HITS || seen.covered > COVER_WHOLE)
+        if (seen.object.partition >= PARTITION_COUNT || seen.hits > MAX_HITS || seen.covered > COVER_WHOLE)
             return false;
     }
     return true;
@@ -150,7 +149,7 @@ bool report_parse(const uint8_t *bytes, size_t size, report *parsed)
         return false;
     parsed->summary.objects = (uint32_t)message_take(&summary.bytes, 4);
     parsed->summary.sharers = (uint8_t)message_take(&summary.bytes, 1);
-    return parsed->summary.sharers >= 1 && parsed->summary.sharers <= POLICY_MOST_PARENTS &&
+    return parsed->summary.sharers >= 1 && parsed->summary.sharers <= POLICY_MAX_PARENTS &&
            (!list.bytes || parse_sightings(list, parsed));
 }
 

@@ -4,7 +4,7 @@
 #include "policies/policy.h"
 
 /* These bound the work that one report causes. */
-enum { MOST_SIGHTINGS = 512, MOST_HITS = 256 };
+enum { MAX_SIGHTINGS = 512, MAX_HITS = 256 };
 
 /* How much of a child's demand for an object is met there or below. The numbers are on the wire. */
 typedef enum { COVER_NONE = 0, COVER_PART = 1, COVER_WHOLE = 2 } cover;
@@ -34,7 +34,7 @@ typedef struct {
     size_t sighting_count, sighting_size;
 } report;
 
-/* Each returns the report's size so far. At most MOST_SIGHTINGS may be added. */
+/* Each returns the report's size so far. At most MAX_SIGHTINGS may be added. */
 size_t report_begin(uint8_t *bytes, report_summary summary);
 size_t report_add(uint8_t *bytes, size_t size, const sighting *seen);
 /* Checks the whole report, so that a bad one changes nothing. */

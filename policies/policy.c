@@ -149,7 +149,7 @@ bool policy_admit(policy *self, const policy_object *object, void *handle, int64
            policy_restore(self, object, handle, now_ms);
 }
 
-bool policy_hold(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms)
+bool policy_pin(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms)
 {
     if (!holds_set(&self->holds, id, until_ms))
         return false;
@@ -177,12 +177,12 @@ static void unpin(void *context, uint64_t id, int64_t now_ms)
     evict_stranded(self, NULL);
 }
 
-void policy_end_holds(policy *self, int64_t now_ms)
+void policy_end_pins(policy *self, int64_t now_ms)
 {
     holds_expire(&self->holds, now_ms, unpin, self);
 }
 
-policy_partition policy_held_by_operator(const policy *self)
+policy_partition policy_pinned(const policy *self)
 {
     return (policy_partition){.bytes = self->pinned.bytes, .objects = self->pinned.objects};
 }

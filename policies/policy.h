@@ -80,11 +80,11 @@ bool policy_restore(policy *self, const policy_object *object, void *handle, int
 
 /* Until then the object stays, from now or from its next admission, and the scheme has that much less room.
  * False past a million holds, or when memory ran out. */
-bool policy_hold(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms);
+bool policy_pin(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms);
 /* Offers the scheme each object whose hold has ended, and evicts those that it refuses. */
-void policy_end_holds(policy *self, int64_t now_ms);
+void policy_end_pins(policy *self, int64_t now_ms);
 /* What is here because of a hold. */
-policy_partition policy_held_by_operator(const policy *self);
+policy_partition policy_pinned(const policy *self);
 
 /* Forgets an object that the caller dropped, without calling `evict`. Its demand is remembered. */
 void policy_remove(policy *self, uint64_t id);

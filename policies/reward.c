@@ -1,6 +1,6 @@
 #include "policies/reward.h"
 
-enum { MOST_RUNGS = 64 };
+enum { MAX_RUNGS = 64 };
 
 int msb_of_delays(size_t rungs, const double *delays_s, double duration_s)
 {
@@ -12,8 +12,8 @@ int msb_of_delays(size_t rungs, const double *delays_s, double duration_s)
 
 int msb_of_rate(ladder rungs, double rate)
 {
-    double delays_s[MOST_RUNGS];
-    size_t count = rungs.count < MOST_RUNGS ? rungs.count : MOST_RUNGS;
+    double delays_s[MAX_RUNGS];
+    size_t count = rungs.count < MAX_RUNGS ? rungs.count : MAX_RUNGS;
     for (size_t i = 0; i < count; i++)
         delays_s[i] = rungs.bitrates[i] / rate;
     return msb_of_delays(count, delays_s, 1);

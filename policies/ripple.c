@@ -11,7 +11,7 @@ enum {
     SMALLEST_TRANSIT_DIVISOR = 100,
     LARGEST_TRANSIT_DIVISOR = 8,
     /* Demand is remembered for the objects of other tiers too, up to this many for each one held here. */
-    MOST_OTHERS_PER_OBJECT = 7,
+    MAX_OTHERS_PER_OBJECT = 7,
 };
 
 void ripple_destroy(void *opaque)
@@ -46,7 +46,7 @@ static void follow_horizon(policy *self)
     double held = self->held.objects;
     double above =
         state->parents.live ? held * state->parents.volume / fmax(1, (double)self->setup.capacity) : 0;
-    double others = fmin(above + state->children.objects, held * MOST_OTHERS_PER_OBJECT);
+    double others = fmin(above + state->children.objects, held * MAX_OTHERS_PER_OBJECT);
     state->objects_elsewhere = (uint32_t)fmin(others, state->objects_elsewhere + 1);
     state->horizon = self->held.objects + state->objects_elsewhere;
 }

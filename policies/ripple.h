@@ -28,9 +28,9 @@ typedef struct {
 } margin;
 
 typedef struct {
-    uint32_t live;                       /* a bit for each parent */
-    double volumes[POLICY_MOST_PARENTS]; /* the bytes that this node can count on, there and above */
-    double volume;                       /* their sum */
+    uint32_t live;                      /* a bit for each parent */
+    double volumes[POLICY_MAX_PARENTS]; /* the bytes that this node can count on, there and above */
+    double volume;                      /* their sum */
 } parents;
 
 typedef struct {

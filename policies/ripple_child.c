@@ -113,7 +113,7 @@ size_t ripple_write_report(policy *self, const policy_parent *parent, uint8_t *b
                    .sharers = (uint8_t)(parent->serves ? __builtin_popcount(sharers) : 1),
                });
     journal_begin_reading(&state->journal, parent->number);
-    for (int count = 0; count < MOST_SIGHTINGS;) {
+    for (int count = 0; count < MAX_SIGHTINGS;) {
         const journal_entry *entry = journal_next(&state->journal, parent->number);
         if (!entry)
             break;
@@ -132,7 +132,7 @@ static void set_volume(parents *above, unsigned parent, double volume)
 {
     above->volumes[parent] = volume;
     above->volume = 0;
-    for (int i = 0; i < POLICY_MOST_PARENTS; i++)
+    for (int i = 0; i < POLICY_MAX_PARENTS; i++)
         above->volume += above->volumes[i];
 }
 

@@ -8,7 +8,7 @@
 #include <string.h>
 
 enum { PAGE_TOTALS, PAGE_COUNTS, PAGE_TITLES, PAGE_KINDS };
-enum { COUNT_SLOTS_PER_PAGE = 8000, TITLE_SLOTS_PER_PAGE = 128, MOST_SLOTS = 1 << 30 };
+enum { COUNT_SLOTS_PER_PAGE = 8000, TITLE_SLOTS_PER_PAGE = 128, MAX_SLOTS = 1 << 30 };
 
 static const float largest_sum = 1e18F;
 
@@ -145,7 +145,7 @@ static void restore_totals(demand *pooled, page_reader *in)
 static uint32_t take_slots(page_reader *in, uint64_t most)
 {
     uint64_t slots = take(in, 4);
-    most = most < MOST_SLOTS ? most : MOST_SLOTS;
+    most = most < MAX_SLOTS ? most : MAX_SLOTS;
     return (uint32_t)(slots < most ? slots : most);
 }
 

@@ -13,7 +13,7 @@ enum {
     ROW_BYTES = 8 + COUNT_BYTES + 2 * PARTITION_COUNT
 };
 
-_Static_assert(BITRATES_BYTES + MOST_REPORTED_TITLES * ROW_BYTES < POLICY_REPORT_BYTES - 64,
+_Static_assert(BITRATES_BYTES + MAX_REPORTED_TITLES * ROW_BYTES < POLICY_REPORT_BYTES - 64,
                "a full report fits its buffer");
 
 static void put_count(uint8_t **cursor, double count)
@@ -53,7 +53,7 @@ bool stream_tables_read(stream_tables *self, const uint8_t *bytes, size_t size)
         return true;
     size_t count = (found.size - BITRATES_BYTES) / ROW_BYTES;
     if (found.size < BITRATES_BYTES || (found.size - BITRATES_BYTES) % ROW_BYTES ||
-        count > MOST_REPORTED_TITLES || !(self->titles = calloc(count + 1, sizeof *self->titles)))
+        count > MAX_REPORTED_TITLES || !(self->titles = calloc(count + 1, sizeof *self->titles)))
         return false;
     const uint8_t *cursor = found.bytes;
     for (int i = 0; i < PARTITION_COUNT; i++)

@@ -3,7 +3,7 @@
 
 #include "policies/policy.h"
 
-enum { MOST_REPORTED_TITLES = 1024, EVERY_POSITION = UINT16_MAX };
+enum { MAX_REPORTED_TITLES = 1024, EVERY_POSITION = UINT16_MAX };
 
 /* A row of the Video File Table, and of the Cache Decision Table. What is not a media segment is a title of
  * its own. */
@@ -26,7 +26,7 @@ typedef struct {
 } stream_tables;
 
 /* Adds a section to a report of `size` bytes, and returns the new size. The tables have at most
- * MOST_REPORTED_TITLES. */
+ * MAX_REPORTED_TITLES. */
 size_t stream_tables_write(const stream_tables *self, uint8_t *bytes, size_t size);
 /* `titles` stays NULL if the report has no such section. False if it is malformed, or memory ran out. */
 bool stream_tables_read(stream_tables *self, const uint8_t *bytes, size_t size);

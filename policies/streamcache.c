@@ -22,8 +22,8 @@ typedef struct {
 typedef struct {
     own_title titles[OWN_TITLES];
     bitrate_table bitrates;
-    int64_t aged_ms, merged_ms, reported_ms[POLICY_MOST_PARENTS];
-    stream_tables children[POLICY_MOST_CHILDREN], below; /* the latter is the former, merged */
+    int64_t aged_ms, merged_ms, reported_ms[POLICY_MAX_PARENTS];
+    stream_tables children[POLICY_MAX_CHILDREN], below; /* the latter is the former, merged */
     bool children_changed;
     double cutoff; /* the utility that it lately took to stay */
 } streamcache;
@@ -43,7 +43,7 @@ static void *streamcache_create(const policy_setup *setup)
 static void streamcache_destroy(void *opaque)
 {
     streamcache *state = opaque;
-    for (int i = 0; i < POLICY_MOST_CHILDREN; i++)
+    for (int i = 0; i < POLICY_MAX_CHILDREN; i++)
         free(state->children[i].titles);
     free(state->below.titles);
     free(state);
@@ -79,12 +79,12 @@ static bool is_due(int64_t *last_ms, int64_t now_ms, int64_t period_ms)
 static void merge_children(streamcache *state)
 {
     size_t count = 1;
-    for (int i = 0; i < POLICY_MOST_CHILDREN; i++)
+    for (int i = 0; i < POLICY_MAX_CHILDREN; i++)
         count += state->children[i].count;
     stream_tables merged = {.titles = calloc(count, sizeof(title_row))};
     if (!merged.titles)
         return;
-    for (const stream_tables *child = state->children; child < state->children + POLICY_MOST_CHILDREN;
+    for (const stream_tables *child = state->children; child < state->children + POLICY_MAX_CHILDREN;
          child++) {
         bitrate_table_add(&merged.bitrates, &child->bitrates, 1);
         for (size_t i = 0; i < child->count; i++)
@@ -242,7 +242,7 @@ static size_t streamcache_write_report(policy *self, const policy_parent *parent
             all.titles[all.count++] = (title_row){.key = own->key, .requests = own->requests};
     stream_tables_merge(&all);
     qsort(all.titles, all.count, sizeof *all.titles, by_requests);
-    all.count = all.count < MOST_REPORTED_TITLES ? all.count : MOST_REPORTED_TITLES;
+    all.count = all.count < MAX_REPORTED_TITLES ? all.count : MAX_REPORTED_TITLES;
     habits usual = habits_of(state);
     for (size_t i = 0; i < all.count; i++)
         decide(state, &usual, &all.titles[i]);
@@ -280,7 +280,7 @@ static void streamcache_request_from(policy *self, unsigned child, const policy_
     const stream_tables *sent = &state->children[child];
     (void)note;
     if (!sent->titles ||
-        (sent->count == MOST_REPORTED_TITLES && !stream_tables_find(&state->below, key_of(object))))
+        (sent->count == MAX_REPORTED_TITLES && !stream_tables_find(&state->below, key_of(object))))
         streamcache_request(self, object, now_ms);
 }
 

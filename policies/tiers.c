@@ -13,12 +13,12 @@ static policy_note believable(policy_note note)
 
 static bool hears_child(const policy *self, unsigned child)
 {
-    return self->scheme->tiers && child < POLICY_MOST_CHILDREN;
+    return self->scheme->tiers && child < POLICY_MAX_CHILDREN;
 }
 
 static bool hears_parent(const policy *self, unsigned parent)
 {
-    return self->scheme->tiers && parent < POLICY_MOST_PARENTS;
+    return self->scheme->tiers && parent < POLICY_MAX_PARENTS;
 }
 
 policy_note policy_note_for_parent(policy *self, const policy_object *object, int64_t now_ms)

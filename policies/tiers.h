@@ -5,7 +5,7 @@
 #include "policies/policy.h"
 
 /* Children and parents are numbered by the caller, each from 0. */
-enum { POLICY_MOST_CHILDREN = 64, POLICY_MOST_PARENTS = 32, POLICY_REPORT_BYTES = 64 * 1024 };
+enum { POLICY_MAX_CHILDREN = 64, POLICY_MAX_PARENTS = 32, POLICY_REPORT_BYTES = 64 * 1024 };
 
 /* Says which of several parents an object is fetched through. */
 typedef struct {

@@ -43,7 +43,7 @@ static void add_scheme(arguments *given, scheme added, bool named)
     size_t at = 0;
     while (at < given->scheme_count && !span_is(span_of(given->schemes[at].name), added.name))
         at++;
-    if (at == MOST_SCHEMES)
+    if (at == MAX_SCHEMES)
         return;
     given->scheme_count += at == given->scheme_count;
     given->schemes[at] = added;
@@ -85,8 +85,8 @@ static bool read_sizes(arguments *given, span list, text *error)
 {
     for (given->size_count = 0; list.size > 0; given->size_count++) {
         span word = span_trim(span_cut(&list, ','));
-        if (given->size_count == MOST_SIZES)
-            return fields_refuse(error, "", "--cache-size", "takes at most %d sizes", MOST_SIZES);
+        if (given->size_count == MAX_SIZES)
+            return fields_refuse(error, "", "--cache-size", "takes at most %d sizes", MAX_SIZES);
         char value[64];
         snprintf(value, sizeof value, "%.*s", (int)word.size, word.data);
         cache_size *size = &given->sizes[given->size_count];
@@ -103,8 +103,8 @@ static bool read_sizes(arguments *given, span list, text *error)
 
 static bool add_word(word_list *list, const char *option, text *error)
 {
-    if (list->count == MOST_WORDS)
-        return fields_refuse(error, "", option, "may be given at most %d times", MOST_WORDS);
+    if (list->count == MAX_WORDS)
+        return fields_refuse(error, "", option, "may be given at most %d times", MAX_WORDS);
     list->items[list->count++] = optarg;
     return true;
 }

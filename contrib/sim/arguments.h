@@ -4,11 +4,11 @@
 #include "contrib/sim/report/report.h"
 #include "contrib/sim/schemes.h"
 
-enum { MOST_WORDS = 4096, NOT_GIVEN = -1 };
+enum { MAX_WORDS = 4096, NOT_GIVEN = -1 };
 
 /* Ends with NULL. */
 typedef struct {
-    const char *items[MOST_WORDS + 1];
+    const char *items[MAX_WORDS + 1];
     size_t count;
 } word_list;
 
@@ -21,10 +21,10 @@ typedef struct {
 typedef struct {
     const char *scenario, *allotment, *report, *plan, *model, *train;
     word_list changes, logs, manifests;
-    scheme schemes[MOST_SCHEMES];
+    scheme schemes[MAX_SCHEMES];
     size_t scheme_count;
-    bool named[MOST_SCHEMES]; /* and not only part of "all" */
-    cache_size sizes[MOST_SIZES];
+    bool named[MAX_SCHEMES]; /* and not only part of "all" */
+    cache_size sizes[MAX_SIZES];
     size_t size_count;
     uint64_t seed;
     int64_t plan_lifetime_ms;

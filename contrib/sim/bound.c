@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { FRAMES_PER_SECOND = 30, MOST_FRAMES = 250000, HALVINGS = 40 };
+enum { FRAMES_PER_SECOND = 30, MAX_FRAMES = 250000, HALVINGS = 40 };
 
 /* Frames count from 0. */
 static double playing_time(double delay_seconds, int frame)
@@ -24,7 +24,7 @@ static bool keeps_pace(const trace *bandwidth, double delay_seconds, int frames,
 
 stall_free_bound bound_of(const trace *bandwidth, double delay_seconds, double video_seconds)
 {
-    int frames = (int)fmin(fmax(video_seconds * FRAMES_PER_SECOND, 1), MOST_FRAMES);
+    int frames = (int)fmin(fmax(video_seconds * FRAMES_PER_SECOND, 1), MAX_FRAMES);
     stall_free_bound found = {.bursting = INFINITY};
     for (int frame = 0; frame < frames; frame++) {
         found.upper =

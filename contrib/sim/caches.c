@@ -11,12 +11,12 @@ struct caches {
     scheme chosen;
     scheme_options options;
     world setting; /* with the room where the scheme wants it */
-    world_node nodes[MOST_NODES];
+    world_node nodes[MAX_NODES];
     hierarchy *policies;
     foresight *forecasts;
     void *reference_state;
     placement placed;
-    float *demand[MOST_NODES]; /* under a planner, for the nodes with viewers */
+    float *demand[MAX_NODES]; /* under a planner, for the nodes with viewers */
     bool frozen;
 };
 
@@ -77,7 +77,7 @@ void caches_free(caches *self)
     foresight_free(self->forecasts);
     hierarchy_free(self->policies);
     placement_clear(&self->placed);
-    for (int node = 0; node < MOST_NODES; node++)
+    for (int node = 0; node < MAX_NODES; node++)
         free(self->demand[node]);
     free(self);
 }
@@ -147,7 +147,7 @@ int caches_fetch_ahead(caches *self, const world_request *request, int arriving_
                         : hierarchy_fetch_ahead(self->policies, request, arriving_at);
 }
 
-size_t caches_wishes(caches *self, const world_request *served, uint32_t objects[MOST_WISHES])
+size_t caches_wishes(caches *self, const world_request *served, uint32_t objects[MAX_PREFETCH_REQUESTS])
 {
     size_t count = self->forecasts && !self->frozen ? foresight_wishes(self->forecasts, served, objects) : 0;
     return self->options.wishes ? count : 0;

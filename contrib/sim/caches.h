@@ -33,7 +33,7 @@ int caches_serve(caches *self, const world_request *request, int arriving_at);
 int caches_fetch_ahead(caches *self, const world_request *request, int arriving_at);
 /* To be called after each request is served. Lists what a forecast would now have its edge fetch and keep,
  * and returns how many. */
-size_t caches_wishes(caches *self, const world_request *served, uint32_t objects[MOST_WISHES]);
+size_t caches_wishes(caches *self, const world_request *served, uint32_t objects[MAX_PREFETCH_REQUESTS]);
 int caches_fetch_wish(caches *self, const world_request *request, int arriving_at);
 /* Whether this is the first request for an object since its node fetched it as a wish. */
 bool caches_claim_wish(caches *self, const world_request *request);

@@ -7,7 +7,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { HOUR_SECONDS = 3600, DAY_HOURS = 24, MOST_WEIGHINGS = 200000000, DRIFT_DRAWS = 3 };
+enum { HOUR_SECONDS = 3600, DAY_HOURS = 24, MAX_WEIGHINGS = 200000000, DRIFT_DRAWS = 3 };
 
 /* MediSyn's, for a title's life in days: each has its own log-normal, whose two parameters are normal. */
 static const double life_mu = 3.0935, life_mu_deviation = 0.9612, life_sigma = 1.1417,
@@ -18,7 +18,7 @@ static const double daily_swing = 0.6;
 static const char *const kind_names[] = {"none", "phases", "life-cycle", NULL};
 static const field drift_fields[] = {
     {"kind", FIELD_CHOICE, offsetof(drift, kind), .choices = kind_names, .required = true},
-    {"zipf", FIELD_LIST, .least = 1, .most = MOST_PHASES},
+    {"zipf", FIELD_LIST, .least = 1, .most = MAX_PHASES},
     {"zipf_scale", FIELD_NUMBER, offsetof(drift, zipf_scale), .least = 1, .most = 1e6},
     {0},
 };
@@ -66,9 +66,8 @@ bool drift_read(scenario *plan, const cJSON *object, text *error)
             (viewers->titles != plan->title_count || viewers->interarrival != INTERARRIVAL_POISSON))
             return fields_refuse(error, "", "drift", "needs poisson audiences that share all their titles");
     }
-    return (double)periods_of(plan) * plan->title_count <= MOST_WEIGHINGS ||
-           fields_refuse(error, "", "drift", "titles times hours or phases may be at most %d",
-                         MOST_WEIGHINGS);
+    return (double)periods_of(plan) * plan->title_count <= MAX_WEIGHINGS ||
+           fields_refuse(error, "", "drift", "titles times hours or phases may be at most %d", MAX_WEIGHINGS);
 }
 
 size_t drifting_periods(const drifting *self)

@@ -29,7 +29,7 @@ struct hierarchy {
     const world *setting;
     const scenario *plan;
     const learned_model *model;
-    node nodes[MOST_ORIGINS][MOST_NODES]; /* without a policy where no request for that origin passes */
+    node nodes[MAX_ORIGINS][MAX_NODES]; /* without a policy where no request for that origin passes */
     uint64_t requests;
     int64_t now_ms;
     uint8_t report[POLICY_REPORT_BYTES], reply[POLICY_REPORT_BYTES];
@@ -108,7 +108,7 @@ static void exchange_report(hierarchy *self, node *child)
 static void exchange_reports(hierarchy *self)
 {
     for (int origin = 0; origin < self->setting->links->origin_count; origin++)
-        for (int depth = MOST_TIERS; depth > 1; depth--)
+        for (int depth = MAX_TIERS; depth > 1; depth--)
             for (int i = self->setting->node_count - 1; i >= 0; i--)
                 if (self->nodes[origin][i].depth == depth)
                     exchange_report(self, &self->nodes[origin][i]);
@@ -190,13 +190,13 @@ static bool start_node(hierarchy *self, const char *name, int origin, int index,
 {
     const world *setting = self->setting;
     node *added = &self->nodes[origin][index];
-    int path[MOST_TIERS];
+    int path[MAX_TIERS];
     added->in_world = index;
     added->depth = world_path(setting, index, origin, path);
     policy_setup setup = {
         .capacity =
             (uint64_t)((double)setting->nodes[index].capacity * (policy_knows_tiers(name) ? share : 1)),
-        .seed = mix_pair(setting->seed, (uint64_t)origin * MOST_NODES + (uint64_t)index),
+        .seed = mix_pair(setting->seed, (uint64_t)origin * MAX_NODES + (uint64_t)index),
         .evict = on_evict,
         .context = added,
         .model = self->model,
@@ -226,7 +226,7 @@ hierarchy *hierarchy_create(const char *name, const learned_model *model, const 
     self->plan = plan;
     self->model = model;
     int origins = setting->links->origin_count;
-    double paths[MOST_ORIGINS][MOST_NODES] = {0}, all_paths[MOST_NODES] = {0};
+    double paths[MAX_ORIGINS][MAX_NODES] = {0}, all_paths[MAX_NODES] = {0};
     for (int i = 0; i < origins * setting->node_count; i++) {
         int origin = i % origins, edge = i / origins;
         for (int at = edge; setting->nodes[edge].has_viewers && at != ORIGIN;
@@ -248,8 +248,8 @@ hierarchy *hierarchy_create(const char *name, const learned_model *model, const 
 
 void hierarchy_free(hierarchy *self)
 {
-    for (int i = 0; self && i < MOST_ORIGINS * MOST_NODES; i++) {
-        node *each = &self->nodes[i / MOST_NODES][i % MOST_NODES];
+    for (int i = 0; self && i < MAX_ORIGINS * MAX_NODES; i++) {
+        node *each = &self->nodes[i / MAX_NODES][i % MAX_NODES];
         if (!each->borrowed)
             policy_free(each->policy);
         free(each->offers);

@@ -30,7 +30,7 @@ static span node_of_log(const char *word)
 static bool load_scenario(inputs *self, const arguments *given, text *error)
 {
     enum { FOR_LOGS = sizeof changes_for_logs / sizeof *changes_for_logs };
-    const char *changes[FOR_LOGS + MOST_WORDS + 2] = {0};
+    const char *changes[FOR_LOGS + MAX_WORDS + 2] = {0};
     size_t count = given->logs.count ? FOR_LOGS : 0;
     memcpy(changes, changes_for_logs, count * sizeof *changes);
     if (given->plan)

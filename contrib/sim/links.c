@@ -79,17 +79,17 @@ static bool read_list(scenario *self, const cJSON *root, bool of_origins, speed 
 
 static bool check_routes(const scenario *self, int origin, text *error)
 {
-    int children[MOST_VERTICES] = {0};
+    int children[MAX_VERTICES] = {0};
     for (int node = 0; node < self->node_count; node++) {
         int links = network_distance(&self->links, node, origin_vertex(origin));
-        if (links == NO_LINK || links > MOST_TIERS)
+        if (links == NO_LINK || links > MAX_TIERS)
             return fields_refuse(error, "", "origins",
                                  "node \"%s\" has no route of at most %d links to origins[%d]",
-                                 self->names[node], MOST_TIERS, origin);
+                                 self->names[node], MAX_TIERS, origin);
         int above = network_next(&self->links, node, origin_vertex(origin));
-        if (++children[above] > POLICY_MOST_CHILDREN && above < MOST_NODES)
+        if (++children[above] > POLICY_MAX_CHILDREN && above < MAX_NODES)
             return fields_refuse(error, "", "links", "more than %d nodes reach origins[%d] by way of \"%s\"",
-                                 POLICY_MOST_CHILDREN, origin, self->names[above]);
+                                 POLICY_MAX_CHILDREN, origin, self->names[above]);
     }
     return true;
 }

@@ -20,9 +20,9 @@ enum { EXIT_USAGE = 2, SERVERS_PREFETCH = 4 };
 typedef struct {
     arguments given;
     inputs loaded;
-    metrics results[MOST_SIZES * MOST_SCHEMES];
-    uint64_t cache_bytes[MOST_SIZES];
-    learned_model *models[MOST_SCHEMES];
+    metrics results[MAX_SIZES * MAX_SCHEMES];
+    uint64_t cache_bytes[MAX_SIZES];
+    learned_model *models[MAX_SCHEMES];
     text error;
 } command;
 
@@ -217,7 +217,7 @@ int main(int count, char **words)
     int status = obey(&self, count, words);
     if (status != EXIT_SUCCESS)
         output_warning("%s", self.error.failed ? "out of memory" : text_string(&self.error));
-    for (size_t i = 0; i < MOST_SCHEMES; i++)
+    for (size_t i = 0; i < MAX_SCHEMES; i++)
         model_free(self.models[i]);
     inputs_clear(&self.loaded);
     text_free(&self.error);

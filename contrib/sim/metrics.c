@@ -18,7 +18,7 @@ tally *metrics_batch(metrics *self, const scenario *plan, double share_done)
 static int count_transport(metrics *self, tally *batch, const workload *load, const world_request *request,
                            int source)
 {
-    bool from_origin = source >= MOST_NODES;
+    bool from_origin = source >= MAX_NODES;
     int links = network_distance(load->world.links, request->node, source) - from_origin;
     uint64_t size = load->sizes[request->object];
     self->down_bytes += size * (uint64_t)links;
@@ -35,10 +35,10 @@ void metrics_count(metrics *self, tally *batch, const workload *load, const worl
 {
     world_object asked = world_describe(&load->world, request->object);
     int links = count_transport(self, batch, load, request, source);
-    int tier = links < MOST_TIERS ? links : MOST_TIERS - 1;
+    int tier = links < MAX_TIERS ? links : MAX_TIERS - 1;
     int tiers = network_distance(load->world.links, request->node, origin_vertex(asked.origin));
     self->tiers = (int)fmax(self->tiers, fmax(tiers, tier + 1));
-    self->hits[tier] += source < MOST_NODES;
+    self->hits[tier] += source < MAX_NODES;
     self->requests++;
     self->bytes += load->sizes[request->object];
     batch->requests++;
@@ -104,7 +104,7 @@ static figure estimate(const metrics *self, const char *key, size_t part, size_t
     return (figure){key, ratio, student_t * sqrt(squares * BATCHES / (BATCHES - 1)) / wholes};
 }
 
-size_t metrics_figures(const metrics *self, figure figures[MOST_FIGURES])
+size_t metrics_figures(const metrics *self, figure figures[MAX_FIGURES])
 {
 #define RATIO(key, part, whole) estimate(self, key, offsetof(tally, part), offsetof(tally, whole))
 #define TOTAL(sum) total_at(self, offsetof(tally, sum))
@@ -142,14 +142,14 @@ size_t metrics_figures(const metrics *self, figure figures[MOST_FIGURES])
         {"insertions", (double)self->moved.insertions, NAN},
         {"evictions", (double)self->moved.evictions, NAN},
     };
-    _Static_assert(sizeof all <= MOST_FIGURES * sizeof(figure), "MOST_FIGURES is too low");
+    _Static_assert(sizeof all <= MAX_FIGURES * sizeof(figure), "MAX_FIGURES is too low");
     memcpy(figures, all, sizeof all);
     return sizeof all / sizeof *all;
 }
 
 figure metrics_figure(const metrics *self, const char *key)
 {
-    figure figures[MOST_FIGURES];
+    figure figures[MAX_FIGURES];
     for (size_t i = metrics_figures(self, figures); i-- > 0;)
         if (strcmp(figures[i].key, key) == 0)
             return figures[i];

@@ -4,7 +4,7 @@
 #include "contrib/sim/workload.h"
 
 /* The measured part of a run is cut into this many batches, whose spread gives the confidence intervals. */
-enum { BATCHES = 10, MOST_FIGURES = 48 };
+enum { BATCHES = 10, MAX_FIGURES = 48 };
 
 /* Sums over one batch. A session belongs whole to the batch in which it began. */
 typedef struct {
@@ -25,7 +25,7 @@ typedef struct {
     const char *scheme;
     uint64_t requests, bytes;
     uint64_t origin_requests, origin_bytes;
-    uint64_t hits[MOST_TIERS]; /* by the number of links between the viewer's node and the hit */
+    uint64_t hits[MAX_TIERS]; /* by the number of links between the viewer's node and the hit */
     uint64_t top_rung_requests, top_rung_edge_hits;
     uint64_t down_bytes; /* once for each link between two nodes that they crossed */
     int tiers;
@@ -52,7 +52,7 @@ typedef struct {
 } figure;
 
 /* Lists every figure under its name in the JSON, and returns how many. */
-size_t metrics_figures(const metrics *self, figure figures[MOST_FIGURES]);
+size_t metrics_figures(const metrics *self, figure figures[MAX_FIGURES]);
 figure metrics_figure(const metrics *self, const char *key);
 
 /* 0 when the whole is. */

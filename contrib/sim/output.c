@@ -128,7 +128,7 @@ static bool add_figures(cJSON *line, const run_results *run, size_t size, const 
         {"stall_free_bursting_kbps", run->bound ? run->bound->bursting / 1000 : NAN, NAN},
         {"stall_free_upper_kbps", run->bound ? run->bound->upper / 1000 : NAN, NAN},
     };
-    figure figures[MOST_FIGURES];
+    figure figures[MAX_FIGURES];
     bool complete = true;
     for (size_t i = 0; i < sizeof of_run / sizeof *of_run; i++)
         complete &= add_figure(line, of_run[i]);

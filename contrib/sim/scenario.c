@@ -23,18 +23,18 @@ static const char *const generator_names[] = {"splitmix", "sha256", NULL};
 #define SCHEME_SETTING(name, type) #name, type, offsetof(scenario, settings.name)
 static const field scenario_fields[] = {
     {"description", .type = FIELD_STRING},
-    {"nodes", FIELD_LIST, .least = 1, .most = MOST_NODES, .required = true},
-    {SETTING(total_capacity_share, FIELD_NUMBER), .most = MOST_NODES},
+    {"nodes", FIELD_LIST, .least = 1, .most = MAX_NODES, .required = true},
+    {SETTING(total_capacity_share, FIELD_NUMBER), .most = MAX_NODES},
     {"link", .type = FIELD_OBJECT},
-    {"links", FIELD_LIST, .most = MOST_LINKS - MOST_NODES - MOST_ORIGINS},
-    {"origins", FIELD_LIST, .least = 1, .most = MOST_ORIGINS},
+    {"links", FIELD_LIST, .most = MAX_LINKS - MAX_NODES - MAX_ORIGINS},
+    {"origins", FIELD_LIST, .least = 1, .most = MAX_ORIGINS},
     {SETTING(forwarding, FIELD_CHOICE), .choices = forwarding_names},
     {"audience", .type = FIELD_OBJECT},
     {"drift", .type = FIELD_OBJECT},
     {"video", .type = FIELD_OBJECT},
     {"player", .type = FIELD_OBJECT},
     {SETTING(duration_seconds, FIELD_NUMBER), .least = 1, .most = 1e9},
-    {SETTING(requests, FIELD_COUNT), .least = 1, .most = MOST_REQUESTS},
+    {SETTING(requests, FIELD_COUNT), .least = 1, .most = MAX_REQUESTS},
     {SETTING(replay_requests_per_second, FIELD_NUMBER), .least = 1, .most = 1e9},
     {SETTING(generator, FIELD_CHOICE), .choices = generator_names},
     {SETTING(warm_up_share, FIELD_NUMBER), .most = 0.99},
@@ -64,7 +64,7 @@ static const field video_fields[] = {
     {"size_spread", FIELD_NUMBER, offsetof(video, size_spread), .least = 1, .most = 1000},
     {"layered", FIELD_FLAG, .offset = offsetof(video, layered)},
     {"manifest_bytes", FIELD_COUNT, offsetof(video, manifest_bytes), .most = 1e9},
-    {"ladder", FIELD_LIST, .least = 1, .most = MOST_RUNGS, .required = true},
+    {"ladder", FIELD_LIST, .least = 1, .most = MAX_RUNGS, .required = true},
     {0},
 };
 
@@ -109,14 +109,14 @@ static bool read_video(video *self, const cJSON *object, text *error)
 static bool check_limits(const scenario *self, text *error)
 {
     double objects = (double)self->title_count * catalogue_title_objects(self);
-    if (objects * self->node_count > MOST_OBJECT_ROWS)
+    if (objects * self->node_count > MAX_OBJECT_ROWS)
         return fields_refuse(error, "audience", "titles",
                              "%.0f objects at %d nodes; the product may be at most %d", objects,
-                             self->node_count, MOST_OBJECT_ROWS);
+                             self->node_count, MAX_OBJECT_ROWS);
     double requests = workload_expected_requests(self);
-    return requests <= MOST_REQUESTS ||
+    return requests <= MAX_REQUESTS ||
            fields_refuse(error, "", "duration_seconds", "gives about %.0f requests; the most is %d", requests,
-                         MOST_REQUESTS);
+                         MAX_REQUESTS);
 }
 
 /* `beside` is the path that a trace's name is relative to. */

@@ -8,14 +8,14 @@
 #include "server/base/text.h"
 
 /* Schemes keep tables with a row for each object at each node. */
-enum { MOST_OBJECT_ROWS = 50000000 };
-enum { MOST_REQUESTS = 50000000, NODE_NAME_BYTES = 65 };
+enum { MAX_OBJECT_ROWS = 50000000 };
+enum { MAX_REQUESTS = 50000000, NODE_NAME_BYTES = 65 };
 enum { RULE_FESTIVE, RULE_BUFFER, RULE_FIXED };
 enum { FORWARDING_STREAM, FORWARDING_STORE };
 enum { INTERARRIVAL_POISSON, INTERARRIVAL_PARETO };
 enum { GENERATOR_SPLITMIX, GENERATOR_SHA256 };
 enum { DRIFT_NONE, DRIFT_PHASES, DRIFT_LIFE_CYCLE };
-enum { MOST_PHASES = 64 };
+enum { MAX_PHASES = 64 };
 
 /* The viewers of one node. */
 typedef struct {
@@ -29,7 +29,7 @@ typedef struct {
 
 typedef struct {
     unsigned kind, phase_count;
-    double zipf[MOST_PHASES], zipf_scale;
+    double zipf[MAX_PHASES], zipf_scale;
 } drift;
 
 typedef struct {
@@ -43,7 +43,7 @@ typedef struct {
     double segment_seconds, continuation, switching;
     double size_spread; /* the largest title over the smallest */
     bool layered;       /* a rung is a layer, and needs those under it */
-    rung ladder[MOST_RUNGS];
+    rung ladder[MAX_RUNGS];
     unsigned rung_count;
 } video;
 
@@ -57,10 +57,10 @@ typedef struct {
 } player;
 
 typedef struct {
-    char names[MOST_NODES][NODE_NAME_BYTES];
-    world_node nodes[MOST_NODES];
-    audience audiences[MOST_NODES];     /* of the nodes that have viewers */
-    double capacity_shares[MOST_NODES]; /* of the catalogue; 0 for a node whose capacity is in bytes */
+    char names[MAX_NODES][NODE_NAME_BYTES];
+    world_node nodes[MAX_NODES];
+    audience audiences[MAX_NODES];     /* of the nodes that have viewers */
+    double capacity_shares[MAX_NODES]; /* of the catalogue; 0 for a node whose capacity is in bytes */
     int node_count;
     double total_capacity_share; /* divided among the nodes; negative if each names its own */
     uint32_t title_count;

@@ -60,13 +60,13 @@ static bool join_parent(scenario *self, const char *name, const char *place, tex
     if (parent == ORIGIN)
         return fields_refuse(error, place, "parent", "no earlier node is named \"%.64s\"; list parents first",
                              name);
-    if (children_of(self, parent) == POLICY_MOST_CHILDREN)
-        return fields_refuse(error, place, "parent", "a node has at most %d children", POLICY_MOST_CHILDREN);
+    if (children_of(self, parent) == POLICY_MAX_CHILDREN)
+        return fields_refuse(error, place, "parent", "a node has at most %d children", POLICY_MAX_CHILDREN);
     int tiers = 1;
     for (int above = parent; above != ORIGIN; above = self->nodes[above].parent)
         tiers++;
-    if (tiers > MOST_TIERS)
-        return fields_refuse(error, place, "parent", "a path has at most %d tiers", MOST_TIERS);
+    if (tiers > MAX_TIERS)
+        return fields_refuse(error, place, "parent", "a path has at most %d tiers", MAX_TIERS);
     self->nodes[self->node_count].parent = parent;
     return true;
 }
@@ -137,7 +137,7 @@ bool topology_read(scenario *self, const cJSON *root, text *error)
         return false;
 
     const cJSON *nodes = cJSON_GetObjectItem(root, "nodes");
-    capacity rooms[MOST_NODES] = {0};
+    capacity rooms[MAX_NODES] = {0};
     while (self->node_count < cJSON_GetArraySize(nodes))
         if (!add_node(self, nodes, &rooms[self->node_count], error))
             return false;

@@ -53,7 +53,7 @@ static int vertex_of(const workload *load, const world_request *request, int sou
 static void grant_wishes(caches *held, const workload *load, const world_request *served, metrics *result,
                          tally *batch)
 {
-    uint32_t objects[MOST_WISHES];
+    uint32_t objects[MAX_PREFETCH_REQUESTS];
     for (size_t i = 0, count = caches_wishes(held, served, objects); i < count; i++) {
         world_request wish = {served->seconds, objects[i], served->node};
         int source = vertex_of(load, &wish, caches_fetch_wish(held, &wish, ORIGIN));

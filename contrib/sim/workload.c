@@ -91,7 +91,7 @@ static void add_request(generator *self, double seconds, int node, catalogue_ent
 
 unsigned workload_draw_rung(const video *shape, random_source *random)
 {
-    double sums[MOST_RUNGS] = {0};
+    double sums[MAX_RUNGS] = {0};
     for (unsigned i = 0; i < shape->rung_count; i++)
         sums[i] = shape->ladder[i].share + (i ? sums[i - 1] : 0);
     return (unsigned)random_pick(random, sums, shape->rung_count);
@@ -132,7 +132,7 @@ static void add_viewer(generator *self, double arrival, int node, uint32_t title
 static void add_poisson_viewers(generator *self, double start, double end, const double *drifted)
 {
     const scenario *plan = self->made->plan;
-    double rate_sums[MOST_NODES];
+    double rate_sums[MAX_NODES];
     double rate = 0;
     for (int i = 0; i < plan->node_count; i++) {
         if (plan->audiences[i].interarrival == INTERARRIVAL_POISSON)
@@ -292,7 +292,7 @@ void workload_free(workload *self)
 {
     if (!self)
         return;
-    for (int i = 0; i < MOST_NODES; i++)
+    for (int i = 0; i < MAX_NODES; i++)
         free(self->popularity[i]);
     free(self->mean_weights);
     free(self->sizes);

@@ -7,8 +7,8 @@
 typedef struct {
     const scenario *plan;
     world world;
-    double *popularity[MOST_NODES]; /* for a node with viewers, the running sums of its titles' weights */
-    double *mean_weights;           /* under a drift, by title, over the whole run */
+    double *popularity[MAX_NODES]; /* for a node with viewers, the running sums of its titles' weights */
+    double *mean_weights;          /* under a drift, by title, over the whole run */
     uint32_t *sizes;
     /* Where there are players, only each one's arrival, with the title's manifest as its object. */
     world_request *requests;

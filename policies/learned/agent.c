@@ -31,7 +31,7 @@ static void quota_shares(const partitioner *model, const policy *node, double *s
 
 uint64_t agent_state(const partitioner *model, int number, const policy *node, uint64_t above)
 {
-    double shares[2][MOST_LEARNED_RUNGS];
+    double shares[2][MAX_LEARNED_RUNGS];
     quota_shares(model, node, shares[0]);
     share_out(model, ((const ripple *)node->state)->demand.partition_requests, shares[1]);
     uint64_t state = mix_pair(above, (uint64_t)number);
@@ -56,7 +56,7 @@ static void move(const partitioner *model, uint32_t pair, unsigned direction, do
 void agent_act(const partitioner *model, int number, policy *node, uint32_t action)
 {
     ripple *state = node->state;
-    double shares[MOST_LEARNED_RUNGS] = {0}, pins[PARTITION_COUNT] = {0};
+    double shares[MAX_LEARNED_RUNGS] = {0}, pins[PARTITION_COUNT] = {0};
     quota_shares(model, node, shares);
     move(model, (uint32_t)(action / max_sum_count(1, model->agents[number].depth)), action % MOVES, shares);
     double others = (double)(node->held.bytes - node->held.queued_bytes),

@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-enum { MOST_TITLES_CONSIDERED = 256 };
+enum { MAX_TITLES_CONSIDERED = 256 };
 
 static forecasts *forecasts_of(const policy *self)
 {
@@ -50,13 +50,13 @@ void deepcache_finish_job(policy *self, const forecast_job *job)
 
 /* The thesis's fake requests. Only what would stay is wished for; a title's later segments follow its
  * viewers. */
-size_t deepcache_wishes(policy *self, policy_object wishes[MOST_WISHES], int64_t now_ms)
+size_t deepcache_prefetches(policy *self, policy_object wishes[MAX_PREFETCH_REQUESTS], int64_t now_ms)
 {
     const ripple *state = self->state;
     tracked_title *ranking[TRACKED_TITLES];
     size_t ranked = forecasts_rank(forecasts_of(self), ranking), count = 0;
-    for (size_t i = 0; i < ranked * LEAD_SEGMENTS && i < (size_t)MOST_TITLES_CONSIDERED * LEAD_SEGMENTS &&
-                       count < MOST_WISHES;
+    for (size_t i = 0; i < ranked * LEAD_SEGMENTS && i < (size_t)MAX_TITLES_CONSIDERED * LEAD_SEGMENTS &&
+                       count < MAX_PREFETCH_REQUESTS;
          i++) {
         policy_object lead = ranking[i / LEAD_SEGMENTS]->leads[i % LEAD_SEGMENTS];
         if (!lead.id || policy_handle(self, lead.id))

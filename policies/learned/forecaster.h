@@ -4,7 +4,7 @@
 
 #include "policies/learned/lstm.h"
 
-enum { MOST_STEPS_PER_WINDOW = 16, MOST_COUNTED_STEPS = LSTM_MOST_STEPS + MOST_STEPS_PER_WINDOW - 1 };
+enum { MAX_STEPS_PER_WINDOW = 16, MAX_COUNTED_STEPS = LSTM_MAX_STEPS + MAX_STEPS_PER_WINDOW - 1 };
 
 typedef struct {
     /* A window slides on by a step, which is so many requests or else so many milliseconds. */

@@ -114,7 +114,7 @@ forecast_job *forecasts_take_job(forecasts *self, int64_t now_ms)
 {
     catch_up(self, now_ms);
     size_t width = (size_t)self->model->network.shape.history * LSTM_FEATURES;
-    forecast_job *job = self->is_due ? calloc(1, sizeof *job + MOST_FORECASTS * width * sizeof(float)) : NULL;
+    forecast_job *job = self->is_due ? calloc(1, sizeof *job + MAX_FORECASTS * width * sizeof(float)) : NULL;
     if (!job)
         return NULL;
     self->is_due = false;
@@ -127,8 +127,7 @@ forecast_job *forecasts_take_job(forecasts *self, int64_t now_ms)
     }
     tracked_title *ranking[TRACKED_TITLES];
     size_t count = forecasts_rank(self, ranking);
-    for (; job->count < count && job->count < MOST_FORECASTS && ranking[job->count]->share > 0;
-         job->count++) {
+    for (; job->count < count && job->count < MAX_FORECASTS && ranking[job->count]->share > 0; job->count++) {
         const tracked_title *own = ranking[job->count];
         job->keys[job->count] = own->key;
         job->shares[job->count] = own->share;
@@ -143,7 +142,7 @@ void forecast_job_run(forecast_job *job)
     const lstm *network = &job->model->network;
     lstm_pass *pass = network->weights ? lstm_pass_create(network->shape, SAMPLES_A_PASS) : NULL;
     for (size_t first = 0; pass && first < job->count; first += SAMPLES_A_PASS) {
-        float outputs[SAMPLES_A_PASS * LSTM_MOST_STEPS];
+        float outputs[SAMPLES_A_PASS * LSTM_MAX_STEPS];
         size_t count = job->count - first < SAMPLES_A_PASS ? job->count - first : SAMPLES_A_PASS;
         lstm_forward(network, pass, job->inputs + first * network->shape.history * LSTM_FEATURES, count,
                      outputs);

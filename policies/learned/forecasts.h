@@ -6,19 +6,19 @@
 #include "policies/policy.h"
 
 /* The busiest titles go through the network, and the others get their mean. */
-enum { TRACKED_TITLES = 4096, MOST_FORECASTS = 512, LEAD_SEGMENTS = 4 };
+enum { TRACKED_TITLES = 4096, MAX_FORECASTS = 512, LEAD_SEGMENTS = 4 };
 
 typedef struct {
     uint64_t key;
-    float counts[MOST_COUNTED_STEPS + 1]; /* oldest first; after the span comes the step in progress */
-    float recent;                         /* their sum; 0 in an empty slot */
-    float share;                          /* of the requests to come; negative before the first forecast */
-    policy_object leads[LEAD_SEGMENTS];   /* by position, what the node's own viewers last started with */
+    float counts[MAX_COUNTED_STEPS + 1]; /* oldest first; after the span comes the step in progress */
+    float recent;                        /* their sum; 0 in an empty slot */
+    float share;                         /* of the requests to come; negative before the first forecast */
+    policy_object leads[LEAD_SEGMENTS];  /* by position, what the node's own viewers last started with */
 } tracked_title;
 
 typedef struct forecasts {
     const forecaster *model;
-    float totals[MOST_COUNTED_STEPS + 1];
+    float totals[MAX_COUNTED_STEPS + 1];
     int64_t step_began_ms;
     bool is_due, has_forecast;
     tracked_title titles[TRACKED_TITLES];
@@ -28,8 +28,8 @@ typedef struct forecasts {
 typedef struct forecast_job {
     const forecaster *model;
     size_t count;
-    uint64_t keys[MOST_FORECASTS];
-    float scales[MOST_FORECASTS], shares[MOST_FORECASTS];
+    uint64_t keys[MAX_FORECASTS];
+    float scales[MAX_FORECASTS], shares[MAX_FORECASTS];
     float inputs[];
 } forecast_job;
 

@@ -4,7 +4,7 @@
 #include "policies/learned/forecasts.h"
 #include "policies/learned/model.h"
 
-enum { MOST_WISHES = 16 };
+enum { MAX_PREFETCH_REQUESTS = 16 };
 
 /* deepcache.c. These three are only for that policy, with its model. Run the job in between, with no lock
  * held. */
@@ -14,7 +14,7 @@ forecast_job *deepcache_take_job(policy *self, int64_t now_ms);
 void deepcache_finish_job(policy *self, const forecast_job *job);
 /* Lists the objects that the latest forecast would have fetched before they are asked for, and returns how
  * many. */
-size_t deepcache_wishes(policy *self, policy_object wishes[MOST_WISHES], int64_t now_ms);
+size_t deepcache_prefetches(policy *self, policy_object wishes[MAX_PREFETCH_REQUESTS], int64_t now_ms);
 
 typedef struct {
     uint64_t steps, applied_steps; /* in the rest, the state was unseen or there was a problem */

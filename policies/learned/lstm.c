@@ -18,7 +18,7 @@ typedef struct {
 
 struct lstm_pass {
     size_t samples;
-    cell_state states[2 * LSTM_MOST_STEPS][LSTM_LAYERS];
+    cell_state states[2 * LSTM_MAX_STEPS][LSTM_LAYERS];
     cell_state slopes[LSTM_LAYERS];
     float room[];
 };

@@ -6,7 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { LSTM_FEATURES = 2, LSTM_LAYERS = 2, LSTM_MOST_UNITS = 256, LSTM_MOST_STEPS = 32 };
+enum { LSTM_FEATURES = 2, LSTM_LAYERS = 2, LSTM_MAX_UNITS = 256, LSTM_MAX_STEPS = 32 };
 
 typedef struct {
     unsigned history, horizon; /* the steps read, and written */

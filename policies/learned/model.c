@@ -12,7 +12,7 @@ enum {
     HEADER_BYTES = 6,
     CHECKSUM_BYTES = 8,
     ENTRY_BYTES = 16,
-    MOST_FIXED_BYTES = 32 * 1024
+    MAX_FIXED_BYTES = 32 * 1024
 };
 
 static const char magic[4] = {'R', 'P', 'L', 'M'};
@@ -81,7 +81,7 @@ static void put_forecaster(uint8_t **cursor, const forecaster *self)
 uint8_t *model_seal(learned_model *self, size_t *size)
 {
     bool partitions = self->kind == MODEL_PARTITIONER;
-    uint8_t *bytes = malloc(MOST_FIXED_BYTES +
+    uint8_t *bytes = malloc(MAX_FIXED_BYTES +
                             (partitions ? self->quotas.entry_count * ENTRY_BYTES
                                         : lstm_weight_count(self->demand.network.shape) * sizeof(float)));
     if (!bytes)
@@ -125,12 +125,12 @@ static float take_float(reader *in)
 
 static void take_agents(reader *in, partitioner *self)
 {
-    self->agent_count = (int)take(in, 2, 1, MOST_AGENTS);
+    self->agent_count = (int)take(in, 2, 1, MAX_AGENTS);
     for (int i = 0; i < self->agent_count; i++) {
         agent *own = &self->agents[i];
         own->parent = (int)take(in, 2, 0, (uint64_t)i) - 1;
         own->depth = own->parent == NO_AGENT ? 1 : self->agents[own->parent].depth + 1;
-        in->failed |= own->depth > MOST_AGENT_DEPTH;
+        in->failed |= own->depth > MAX_AGENT_DEPTH;
         for (uint64_t at = 0, length = take(in, 1, 0, AGENT_NAME_BYTES - 1); at < length; at++)
             own->name[at] = (char)take(in, 1, ' ', UINT8_MAX);
     }
@@ -142,7 +142,7 @@ static bool take_partitioner(reader *in, partitioner *self)
     self->step_requests = (uint32_t)take(in, 4, 1, UINT32_MAX);
     self->move_percent = (uint8_t)take(in, 1, 1, 100);
     self->state_percent = (uint8_t)take(in, 1, 1, 100);
-    self->rung_count = (unsigned)take(in, 1, 2, MOST_LEARNED_RUNGS);
+    self->rung_count = (unsigned)take(in, 1, 2, MAX_LEARNED_RUNGS);
     for (unsigned i = 0; i < self->rung_count; i++)
         self->partitions[i] =
             (uint8_t)take(in, 1, i ? self->partitions[i - 1] + 1U : PARTITION_VIDEO, PARTITION_COUNT - 1);
@@ -151,7 +151,7 @@ static bool take_partitioner(reader *in, partitioner *self)
     self->entries = calloc(self->entry_count + 1, sizeof *self->entries);
     for (size_t i = 0; self->entries && i < self->entry_count; i++) {
         self->entries[i].state = take(in, 8, i ? self->entries[i - 1].state : 0, UINT64_MAX);
-        self->entries[i].action = (uint32_t)take(in, 4, 0, MOST_JOINT_ACTIONS - 1);
+        self->entries[i].action = (uint32_t)take(in, 4, 0, MAX_JOINT_ACTIONS - 1);
         self->entries[i].value = take_float(in);
     }
     return self->entries != NULL;
@@ -162,11 +162,11 @@ static bool take_forecaster(reader *in, forecaster *self)
     lstm_shape *shape = &self->network.shape;
     self->step_requests = (uint32_t)take(in, 4, 0, 1 << 24);
     self->step_ms = (uint32_t)take(in, 4, self->step_requests == 0, UINT32_MAX);
-    self->steps_per_window = (uint32_t)take(in, 1, 1, MOST_STEPS_PER_WINDOW);
-    shape->history = (unsigned)take(in, 1, 1, LSTM_MOST_STEPS);
-    shape->horizon = (unsigned)take(in, 1, 1, LSTM_MOST_STEPS);
+    self->steps_per_window = (uint32_t)take(in, 1, 1, MAX_STEPS_PER_WINDOW);
+    shape->history = (unsigned)take(in, 1, 1, LSTM_MAX_STEPS);
+    shape->horizon = (unsigned)take(in, 1, 1, LSTM_MAX_STEPS);
     for (int layer = 0; layer < LSTM_LAYERS; layer++)
-        shape->units[layer] = (unsigned)take(in, 2, 1, LSTM_MOST_UNITS);
+        shape->units[layer] = (unsigned)take(in, 2, 1, LSTM_MAX_UNITS);
     size_t count = lstm_weight_count(*shape);
     self->network.weights = calloc(count, sizeof(float));
     for (size_t i = 0; self->network.weights && i < count; i++)

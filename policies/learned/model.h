@@ -4,7 +4,7 @@
 #include "policies/learned/forecaster.h"
 #include "policies/learned/partitioner.h"
 
-enum { MODEL_MOST_BYTES = 256 << 20 };
+enum { MODEL_MAX_BYTES = 256 << 20 };
 
 typedef enum { MODEL_PARTITIONER = 1, MODEL_FORECASTER = 2 } model_kind;
 

@@ -16,7 +16,7 @@ void partitioner_coordinate(const partitioner *self, float *const *values, uint3
     unsigned pairs = partitioner_pairs(self);
     for (int i = self->agent_count - 1; i >= 0; i--) {
         const agent *own = &self->agents[i];
-        float message[MOST_JOINT_ACTIONS / MOVES];
+        float message[MAX_JOINT_ACTIONS / MOVES];
         size_t count = max_sum_count(pairs, own->depth);
         max_sum_message(values[i], count, message);
         if (own->parent == NO_AGENT)

@@ -7,14 +7,8 @@
 #include <stdbool.h>
 
 /* The joint actions grow as MOVES to the power of the depth. */
-enum {
-    MOST_AGENTS = 256,
-    MOST_AGENT_DEPTH = 6,
-    MOST_LEARNED_RUNGS = 6,
-    AGENT_NAME_BYTES = 65,
-    NO_AGENT = -1
-};
-enum { MOST_JOINT_ACTIONS = 15 * 3 * 3 * 3 * 3 * 3 * 3 };
+enum { MAX_AGENTS = 256, MAX_AGENT_DEPTH = 6, MAX_LEARNED_RUNGS = 6, AGENT_NAME_BYTES = 65, NO_AGENT = -1 };
+enum { MAX_JOINT_ACTIONS = 15 * 3 * 3 * 3 * 3 * 3 * 3 };
 
 typedef struct {
     char name[AGENT_NAME_BYTES];
@@ -30,11 +24,11 @@ typedef struct {
 } q_entry;
 
 typedef struct {
-    uint8_t partitions[MOST_LEARNED_RUNGS]; /* the ladder, rising */
+    uint8_t partitions[MAX_LEARNED_RUNGS]; /* the ladder, rising */
     unsigned rung_count;
     uint32_t step_requests; /* at the top of the tree, between two actions */
     uint8_t move_percent, state_percent;
-    agent agents[MOST_AGENTS];
+    agent agents[MAX_AGENTS];
     int agent_count;
     q_entry *entries; /* sorted by state */
     size_t entry_count;

@@ -9,9 +9,9 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { SENDER_BYTES = 10, DECISION_BYTES = SENDER_BYTES + 16, MOST_MESSAGE = MOST_JOINT_ACTIONS / MOVES };
+enum { SENDER_BYTES = 10, DECISION_BYTES = SENDER_BYTES + 16, MAX_MESSAGE = MAX_JOINT_ACTIONS / MOVES };
 
-_Static_assert(MOST_SIGHTINGS * 32 + MOST_MESSAGE * 4 + 64 < POLICY_REPORT_BYTES,
+_Static_assert(MAX_SIGHTINGS * 32 + MAX_MESSAGE * 4 + 64 < POLICY_REPORT_BYTES,
                "a full report fits its buffer");
 
 static const float largest_value = 1e20F;
@@ -21,8 +21,8 @@ typedef struct {
     const learned_model *model;
     int number; /* of its agent, or NO_AGENT */
     predictive_status status;
-    float *messages[POLICY_MOST_CHILDREN]; /* each child's latest */
-    float values[MOST_JOINT_ACTIONS];      /* as they were last worked out: its own, and its children's */
+    float *messages[POLICY_MAX_CHILDREN]; /* each child's latest */
+    float values[MAX_JOINT_ACTIONS];      /* as they were last worked out: its own, and its children's */
     bool knows_state, hears_parent;
     uint64_t state_above;
     uint32_t step, action; /* the latest decision, down to this node */
@@ -44,7 +44,7 @@ static void *predictive_create(const policy_setup *setup)
 static void predictive_destroy(void *opaque)
 {
     predictive *state = opaque;
-    for (int i = 0; i < POLICY_MOST_CHILDREN; i++)
+    for (int i = 0; i < POLICY_MAX_CHILDREN; i++)
         free(state->messages[i]);
     ripple_destroy(state);
 }
@@ -77,7 +77,7 @@ static void weigh_actions(policy *self, float *message)
     size_t count = action_count(state);
     state->knows_state = q_values(model->entries, model->entry_count, own_state(self),
                                   partitioner_pairs(model), agent_of(state)->depth, state->values);
-    for (int child = 0; child < POLICY_MOST_CHILDREN; child++)
+    for (int child = 0; child < POLICY_MAX_CHILDREN; child++)
         for (size_t i = 0; state->messages[child] && i < count; i++)
             state->values[i] += state->messages[child][i];
     max_sum_message(state->values, count, message);
@@ -110,7 +110,7 @@ static void count_requests(policy *self, double requests)
     if (state->counted < state->model->quotas.step_requests)
         return;
     state->counted = 0;
-    float by_pair[MOST_MESSAGE];
+    float by_pair[MAX_MESSAGE];
     weigh_actions(self, by_pair);
     decide(self, state->step + 1, max_sum_best_pair(by_pair, partitioner_pairs(&state->model->quotas)));
 }
@@ -149,7 +149,7 @@ static size_t predictive_write_report(policy *self, const policy_parent *parent,
     predictive *state = self->state;
     uint8_t *cursor = bytes + ripple_write_report(self, parent, bytes, now_ms);
     if (state->hears_parent) {
-        float message[MOST_MESSAGE];
+        float message[MAX_MESSAGE];
         size_t count = action_count(state) / MOVES;
         weigh_actions(self, message);
         message_begin_section(&cursor, SECTION_ACTION_VALUES, SENDER_BYTES + count * sizeof(float));

@@ -9,7 +9,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { MOST_TURNS = 4 };
+enum { MAX_TURNS = 4 };
 
 /* The thesis's kappa, as a share of the objective. */
 static const double settled_share = 0.005;
@@ -87,7 +87,7 @@ static void add_choices(const outlook *self, copies *variables, int edge, uint32
     const world *setting = delays->problem->setting;
     int origin = origin_vertex(world_describe(setting, object).origin);
     int started = placement_cheapest_source(variables->result, edge, object, queueing_delay, delays);
-    program_term choices[MOST_NODES];
+    program_term choices[MAX_NODES];
     size_t count = 0;
     for (int node = 0; node < setting->node_count; node++) {
         double saving = saving_of(delays, edge, object, node, origin);
@@ -130,9 +130,9 @@ static bool take_turns(queueing *delays, placement *best, placement *next)
 {
     double least = INFINITY, previous = INFINITY;
     queueing_update(delays, best);
-    for (int turn = 0; turn < MOST_TURNS; turn++) {
+    for (int turn = 0; turn < MAX_TURNS; turn++) {
         placement_empty(next);
-        if (!dacplace_solve(delays, delays->problem->seconds / MOST_TURNS, next))
+        if (!dacplace_solve(delays, delays->problem->seconds / MAX_TURNS, next))
             return false;
         queueing_update(delays, next);
         double objective = queueing_objective(delays, next);

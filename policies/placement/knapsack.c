@@ -9,7 +9,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { PRICE_HALVINGS = 80, MOST_STATES = 1 << 21 };
+enum { PRICE_HALVINGS = 80, MAX_STATES = 1 << 21 };
 
 /* A choice for every class: that of its parent, with one change. State 0 is all the favourites. */
 typedef struct {
@@ -81,9 +81,9 @@ static bool could_win(const search *self, state sum)
 
 static bool make_room(search *self, size_t wanted)
 {
-    if (wanted <= self->room || wanted > MOST_STATES)
+    if (wanted <= self->room || wanted > MAX_STATES)
         return wanted <= self->room;
-    size_t room = 2 * wanted < MOST_STATES ? 2 * wanted : MOST_STATES;
+    size_t room = 2 * wanted < MAX_STATES ? 2 * wanted : MAX_STATES;
     state *states = reallocarray(self->states, room, sizeof *states);
     scored_object *front = reallocarray(self->front, room, sizeof *front),
                   *next = reallocarray(self->next, room, sizeof *next);

@@ -5,12 +5,12 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { KNAPSACK_MOST_ITEMS = 16 };
+enum { KNAPSACK_MAX_ITEMS = 16 };
 
 /* Item 0 is always there, and stands for taking nothing: it has no weight and no value. */
 typedef struct {
-    double values[KNAPSACK_MOST_ITEMS + 1];
-    uint64_t weights[KNAPSACK_MOST_ITEMS + 1];
+    double values[KNAPSACK_MAX_ITEMS + 1];
+    uint64_t weights[KNAPSACK_MAX_ITEMS + 1];
     unsigned count;  /* with item 0 */
     unsigned chosen; /* the answer */
 } knapsack_class;

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-_Static_assert((int)MOST_RUNGS <= (int)KNAPSACK_MOST_ITEMS, "a stack must fit in a class");
+_Static_assert((int)MAX_RUNGS <= (int)KNAPSACK_MAX_ITEMS, "a stack must fit in a class");
 
 uint32_t layers_above(const world *setting, uint32_t object)
 {

@@ -142,8 +142,8 @@ bool placement_route_by(placement *self, const placement_problem *problem, fetch
         for (uint32_t object = 0; problem->demand[edge] && object < setting->object_count; object++) {
             int cheapest = placement_cheapest_source(self, edge, object, cost, context);
             int on_path = placement_source(self, edge, object);
-            if (cheapest < MOST_NODES && (on_path == ORIGIN || cost(context, edge, cheapest, object) <
-                                                                   cost(context, edge, on_path, object)))
+            if (cheapest < MAX_NODES && (on_path == ORIGIN || cost(context, edge, cheapest, object) <
+                                                                  cost(context, edge, on_path, object)))
                 self->detours[row_of(self, edge, object)] = (int16_t)(cheapest + 1);
         }
     }

@@ -7,7 +7,7 @@
 typedef struct {
     const world *setting;
     /* Requests a second from a node's own viewers, by object. NULL for a node without viewers. */
-    const float *demand[MOST_NODES];
+    const float *demand[MAX_NODES];
     /* The bit/s at which the viewers of `edge` get a body from a vertex, under the present load. */
     double (*delivery_rate)(const void *context, int edge, int source);
     const void *context;
@@ -20,7 +20,7 @@ double placement_unloaded_rate(const void *context, int edge, int source);
 typedef struct {
     const world *setting;
     uint8_t *held; /* a bit for each node and object */
-    uint64_t used[MOST_NODES];
+    uint64_t used[MAX_NODES];
     int16_t *detours; /* NULL until there is one */
     /* From an optimiser: how far the best conceivable objective may lie from this one, as a share of it. NAN
      * from a heuristic. */

@@ -11,7 +11,7 @@ typedef struct {
     double load, second_moment;
 } queue;
 
-typedef queue link_queues[MOST_LINKS][2];
+typedef queue link_queues[MAX_LINKS][2];
 
 static double bits_of(const world *setting, uint32_t object)
 {
@@ -28,7 +28,7 @@ static double waiting_seconds(queue own)
 static bool is_in_reach(const network *links, int from, int source)
 {
     int distance = network_distance(links, from, source);
-    bool near = source >= MOST_NODES;
+    bool near = source >= MAX_NODES;
     for (int origin = 0; origin < links->origin_count; origin++)
         near |= distance < network_distance(links, from, origin_vertex(origin));
     return near && distance != NO_LINK;
@@ -51,7 +51,7 @@ static void add_up_route(queueing *self, link_queues queues, int from, int sourc
 static void add_up_routes(queueing *self, link_queues queues)
 {
     for (int node = 0; node < self->problem->setting->node_count; node++)
-        for (int source = 0; source < MOST_VERTICES; source++)
+        for (int source = 0; source < MAX_VERTICES; source++)
             add_up_route(self, queues, node, source);
 }
 
@@ -77,9 +77,9 @@ double queueing_delay(const void *context, int node, int source, uint32_t object
 static void add_traffic(const queueing *self, const placement *held, uint32_t object, link_queues queues)
 {
     const world *setting = self->problem->setting;
-    scored_object order[MOST_NODES]; /* of nodes */
-    int sources[MOST_NODES];
-    double rates[MOST_VERTICES] = {0};
+    scored_object order[MAX_NODES]; /* of nodes */
+    int sources[MAX_NODES];
+    double rates[MAX_VERTICES] = {0};
     for (int node = 0; node < setting->node_count; node++) {
         sources[node] = placement_cheapest_source(held, node, object, queueing_delay, self);
         order[node] = (scored_object){queueing_delay(self, node, sources[node], object), (uint32_t)node};

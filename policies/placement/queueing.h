@@ -8,7 +8,7 @@ typedef struct {
     const placement_problem *problem;
     /* A route's delay is a fixed part and a part for each bit. By the node that asks, then the vertex that
      * answers; INFINITY where there is no route. */
-    double fixed_seconds[MOST_NODES][MOST_VERTICES], bit_seconds[MOST_NODES][MOST_VERTICES];
+    double fixed_seconds[MAX_NODES][MAX_VERTICES], bit_seconds[MAX_NODES][MAX_VERTICES];
 } queueing;
 
 /* With empty queues. NULL when memory ran out; release it with free(). */

@@ -11,18 +11,18 @@ static bool rank_path(ranked_path *self, const placement_problem *problem, int e
     for (uint32_t object = 0; object < setting->object_count; object++)
         if (demand[object] > 0 && world_describe(setting, object).origin == origin)
             self->starts[world_describe(setting, object).rung + 1]++;
-    for (int rung = 0; rung < MOST_RUNGS; rung++)
+    for (int rung = 0; rung < MAX_RUNGS; rung++)
         self->starts[rung + 1] += self->starts[rung];
-    self->entries = calloc(self->starts[MOST_RUNGS] + 1, sizeof *self->entries);
+    self->entries = calloc(self->starts[MAX_RUNGS] + 1, sizeof *self->entries);
     if (!self->entries)
         return false;
-    size_t ends[MOST_RUNGS];
+    size_t ends[MAX_RUNGS];
     memcpy(ends, self->starts, sizeof ends);
     for (uint32_t object = 0; object < setting->object_count; object++)
         if (demand[object] > 0 && world_describe(setting, object).origin == origin)
             self->entries[ends[world_describe(setting, object).rung]++] =
                 (scored_object){demand[object], object};
-    for (int rung = 0; rung < MOST_RUNGS; rung++)
+    for (int rung = 0; rung < MAX_RUNGS; rung++)
         sort_by_score(self->entries + self->starts[rung], ends[rung] - self->starts[rung]);
     return true;
 }

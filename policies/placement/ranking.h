@@ -4,10 +4,10 @@
 #include "policies/placement/placement.h"
 
 typedef struct {
-    int nodes[MOST_TIERS]; /* from the edge up */
+    int nodes[MAX_TIERS]; /* from the edge up */
     int length;
     scored_object *entries; /* with their requests a second. What is not video counts as the lowest rung */
-    size_t starts[MOST_RUNGS + 1]; /* of each rung's entries, and then of none */
+    size_t starts[MAX_RUNGS + 1]; /* of each rung's entries, and then of none */
 } ranked_path;
 
 typedef struct {

@@ -12,8 +12,8 @@ enum { UNRANKED = 0 };
 
 typedef struct {
     const ranked_path *ranked;
-    double rewards[MOST_RUNGS][MOST_TIERS + 1]; /* of a hit at each hop; past the last, the origin's 0 */
-    uint32_t *places;                           /* by object: its entry plus one */
+    double rewards[MAX_RUNGS][MAX_TIERS + 1]; /* of a hit at each hop; past the last, the origin's 0 */
+    uint32_t *places;                         /* by object: its entry plus one */
 } path_view;
 
 typedef struct {
@@ -81,7 +81,7 @@ static bool find_start(classic *self)
 
 /* `reached[i]` is the thesis's delta: the segment is held at that hop or before. Equations 4.4 to 4.7. */
 static void add_indicators(const classic *self, copies *variables, const ranked_path *path, size_t entry,
-                           int reached[MOST_TIERS])
+                           int reached[MAX_TIERS])
 {
     program *model = variables->model;
     uint32_t object = path->entries[entry].object;
@@ -98,7 +98,7 @@ static void add_indicators(const classic *self, copies *variables, const ranked_
 static void add_ranking(const classic *self, copies *variables, const path_view *view, int rung)
 {
     const ranked_path *path = view->ranked;
-    int indicators[2][MOST_TIERS] = {0}, last = path->length - 1;
+    int indicators[2][MAX_TIERS] = {0}, last = path->length - 1;
     for (size_t entry = path->starts[rung]; entry < path->starts[rung + 1]; entry++) {
         int *own = indicators[entry % 2], *previous = indicators[1 - entry % 2];
         add_indicators(self, variables, path, entry, own);
@@ -137,7 +137,7 @@ static bool view_path(path_view *view, const placement_problem *problem, const r
         for (int rung = 0; rung < (int)rungs.count; rung++)
             view->rewards[rung][hop] = reward_of_hit(rungs, rung, msb, setting->settings.eta);
     }
-    for (size_t entry = 0; view->places && entry < path->starts[MOST_RUNGS]; entry++)
+    for (size_t entry = 0; view->places && entry < path->starts[MAX_RUNGS]; entry++)
         view->places[path->entries[entry].object] = (uint32_t)entry + 1;
     return view->places != NULL;
 }

@@ -9,9 +9,9 @@ enum { NOWHERE = -1 };
 
 typedef struct {
     const ranked_path *ranked;
-    uint64_t volumes[MOST_TIERS];
-    size_t tops[MOST_RUNGS]; /* a rung's stack is its entries before this one */
-    int8_t *hops;            /* by entry: where on the path it is nominated */
+    uint64_t volumes[MAX_TIERS];
+    size_t tops[MAX_RUNGS]; /* a rung's stack is its entries before this one */
+    int8_t *hops;           /* by entry: where on the path it is nominated */
 } claim;
 
 typedef struct {
@@ -67,7 +67,7 @@ static void push_and_pop(const world *setting, claim *own)
 static void nominate(const world *setting, claim *own)
 {
     const ranked_path *path = own->ranked;
-    uint64_t taken[MOST_TIERS] = {0};
+    uint64_t taken[MAX_TIERS] = {0};
     for (int rung = (int)setting->rung_count - 1; rung >= 0; rung--) {
         for (size_t entry = path->starts[rung]; entry < own->tops[rung]; entry++) {
             uint64_t room = room_of(setting, path, entry);
@@ -176,7 +176,7 @@ static const char *ripplefinder_plan(const placement_problem *problem, placement
     while (ready && state.claim_count < tables.count) {
         const ranked_path *path = &tables.paths[state.claim_count];
         claim *own = &state.claims[state.claim_count++];
-        *own = (claim){.ranked = path, .hops = calloc(path->starts[MOST_RUNGS] + 1, 1)};
+        *own = (claim){.ranked = path, .hops = calloc(path->starts[MAX_RUNGS] + 1, 1)};
         for (int hop = 0; hop < path->length; hop++)
             own->volumes[hop] = setting->nodes[path->nodes[hop]].capacity;
         ready = own->hops != NULL;

@@ -9,7 +9,7 @@
 /* The Video File Table and the Bitrate Table, and what the chance of going on is estimated from. */
 typedef struct {
     double *titles;
-    double rungs[MOST_RUNGS];
+    double rungs[MAX_RUNGS];
     double continued, could_continue;
 } statistics;
 

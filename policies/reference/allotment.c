@@ -12,7 +12,7 @@ static size_t claims_on(const world *setting, int node, curve *wanted, allotted 
 {
     size_t count = 0;
     for (int edge = 0; edge < setting->node_count; edge++) {
-        int path[MOST_TIERS];
+        int path[MAX_TIERS];
         int length = setting->nodes[edge].has_viewers ? world_path(setting, edge, 0, path) : 0;
         for (int tier = 0; tier < length; tier++)
             if (path[tier] == node)
@@ -50,8 +50,8 @@ static uint64_t give_by_gain(const claim *claims, size_t count, uint64_t room)
 bool allot(const world *setting, curve_kind kind, allotted *result)
 {
     allotment method = setting->settings.allotment;
-    curve owned[MOST_NODES] = {0};
-    curve wanted[MOST_NODES] = {0};
+    curve owned[MAX_NODES] = {0};
+    curve wanted[MAX_NODES] = {0};
     bool complete = true;
     for (int i = 0; complete && method != ALLOTMENT_EQUAL && i < setting->node_count; i++) {
         if (setting->nodes[i].has_viewers) {
@@ -62,7 +62,7 @@ bool allot(const world *setting, curve_kind kind, allotted *result)
     }
     *result = (allotted){0};
     for (int node = setting->node_count - 1; complete && node >= 0; node--) {
-        claim claims[MOST_NODES];
+        claim claims[MAX_NODES];
         size_t count = claims_on(setting, node, wanted, result, claims);
         uint64_t rest = give_by_gain(claims, count, setting->nodes[node].capacity);
         for (size_t i = 0; i < count; i++)

@@ -5,7 +5,7 @@
 
 /* By the node whose viewers it serves, then by tier from that node up. */
 typedef struct {
-    uint64_t pieces[MOST_NODES][MOST_TIERS];
+    uint64_t pieces[MAX_NODES][MAX_TIERS];
 } allotted;
 
 /* Follows the world's settings. The optimal allotment is the best for a scheme whose hits follow `kind`.

@@ -20,11 +20,11 @@ typedef struct {
 
 typedef struct {
     outlook *outlooks; /* by object */
-    heap heaps[MOST_TIERS];
+    heap heaps[MAX_TIERS];
 } foresight;
 
 typedef struct {
-    foresight lanes[MOST_NODES];
+    foresight lanes[MAX_NODES];
     uint32_t following[]; /* for each request, the next for the same object at the same node */
 } belady;
 
@@ -109,7 +109,7 @@ static void belady_destroy(void *state)
     for (int node = 0; node < self->setting->node_count; node++) {
         foresight *known = &((belady *)self->extra)->lanes[node];
         free(known->outlooks);
-        for (int tier = 0; tier < MOST_TIERS; tier++)
+        for (int tier = 0; tier < MAX_TIERS; tier++)
             free(known->heaps[tier].objects);
     }
     big_destroy(self);

@@ -7,10 +7,10 @@
 #include "policies/reference/queues.h"
 
 typedef struct {
-    int path[MOST_TIERS];
+    int path[MAX_TIERS];
     int tiers; /* 0 for a node without viewers */
     /* The piece after the last tier only remembers names. It has no room unless a scheme gives it some. */
-    uint64_t capacities[MOST_TIERS + 1];
+    uint64_t capacities[MAX_TIERS + 1];
     queues pieces;
 } lane;
 
@@ -19,7 +19,7 @@ typedef struct {
     movement *moved;
     uint16_t *holders; /* by node, then object: the lanes that have it there */
     void *extra;       /* the scheme's own, zeroed */
-    lane lanes[MOST_NODES];
+    lane lanes[MAX_NODES];
 } big_cache;
 
 /* NULL when memory ran out. */

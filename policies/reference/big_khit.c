@@ -9,7 +9,7 @@ typedef struct {
 } window;
 
 typedef struct {
-    uint32_t requests[MOST_NODES];
+    uint32_t requests[MAX_NODES];
     window windows[]; /* by node, then object */
 } khit;
 

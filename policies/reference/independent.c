@@ -39,7 +39,7 @@ void independent_lru_refresh(independent *self, int node, uint32_t object)
     queues_put_first(&self->nodes[node], RECENCY, object);
 }
 
-int independent_lru_find(independent *self, const world_request *request, int missed[MOST_TIERS],
+int independent_lru_find(independent *self, const world_request *request, int missed[MAX_TIERS],
                          int *miss_count)
 {
     *miss_count = 0;

@@ -5,7 +5,7 @@
 static int lcd_serve(void *state, const world_request *request)
 {
     independent *self = state;
-    int missed[MOST_TIERS];
+    int missed[MAX_TIERS];
     int miss_count = 0;
     int source = independent_lru_find(self, request, missed, &miss_count);
     /* A node too small for the object would otherwise keep it from every node below. */

@@ -8,7 +8,7 @@ enum { CHANCES = 1 << 30 };
 static int lcp_serve(void *state, const world_request *request)
 {
     independent *self = state;
-    int missed[MOST_TIERS];
+    int missed[MAX_TIERS];
     int miss_count = 0;
     int source = independent_lru_find(self, request, missed, &miss_count);
     for (int i = 0; i < miss_count; i++)

@@ -4,8 +4,8 @@
 
 static void find_routes_to(network *self, int target)
 {
-    int distances[MOST_VERTICES];
-    for (int vertex = 0; vertex < MOST_VERTICES; vertex++) {
+    int distances[MAX_VERTICES];
+    for (int vertex = 0; vertex < MAX_VERTICES; vertex++) {
         distances[vertex] = vertex == target ? 0 : NO_LINK;
         self->first_links[vertex][target] = NO_LINK;
     }
@@ -14,7 +14,7 @@ static void find_routes_to(network *self, int target)
         grown = false;
         for (int i = 0; i < 2 * self->link_count; i++) {
             int near = self->links[i / 2].ends[i % 2], far = self->links[i / 2].ends[1 - i % 2];
-            if (distances[near] == reach && distances[far] == NO_LINK && far < MOST_NODES) {
+            if (distances[near] == reach && distances[far] == NO_LINK && far < MAX_NODES) {
                 distances[far] = reach + 1;
                 self->first_links[far][target] = (int16_t)(i / 2);
                 grown = true;
@@ -25,7 +25,7 @@ static void find_routes_to(network *self, int target)
 
 void network_find_routes(network *self)
 {
-    for (int target = 0; target < MOST_VERTICES; target++)
+    for (int target = 0; target < MAX_VERTICES; target++)
         find_routes_to(self, target);
 }
 

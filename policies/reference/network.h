@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 /* A vertex is a node's number, or origin_vertex() of an origin's. */
-enum { MOST_NODES = 256, MOST_ORIGINS = 8, MOST_VERTICES = MOST_NODES + MOST_ORIGINS, MOST_LINKS = 1024 };
+enum { MAX_NODES = 256, MAX_ORIGINS = 8, MAX_VERTICES = MAX_NODES + MAX_ORIGINS, MAX_LINKS = 1024 };
 enum { NO_LINK = -1 };
 
 /* Each direction has the whole bandwidth. */
@@ -15,14 +15,14 @@ typedef struct {
 } network_link;
 
 typedef struct {
-    network_link links[MOST_LINKS];
+    network_link links[MAX_LINKS];
     int link_count, origin_count;
-    int16_t first_links[MOST_VERTICES][MOST_VERTICES]; /* by where a route starts, then where it ends */
+    int16_t first_links[MAX_VERTICES][MAX_VERTICES]; /* by where a route starts, then where it ends */
 } network;
 
 static inline int origin_vertex(int origin)
 {
-    return MOST_NODES + origin;
+    return MAX_NODES + origin;
 }
 
 /* Finds the routes with the fewest links. None passes through an origin; among equals, earlier links win. */

@@ -13,7 +13,7 @@ static const double target_window = 10;
 static int probcache_serve(void *state, const world_request *request)
 {
     independent *self = state;
-    int missed[MOST_TIERS];
+    int missed[MAX_TIERS];
     int miss_count = 0;
     int source = independent_lru_find(self, request, missed, &miss_count);
     double room_from_here_down = 0;

@@ -3,7 +3,7 @@
 
 #include "policies/reference/world.h"
 
-enum { QUEUE_COUNT = MOST_TIERS + 1, NO_QUEUE = QUEUE_COUNT };
+enum { QUEUE_COUNT = MAX_TIERS + 1, NO_QUEUE = QUEUE_COUNT };
 #define NO_OBJECT UINT32_MAX
 
 typedef struct {

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 
 enum { SMALL, MAIN, GHOST };
-enum { SMALL_DIVISOR = 10, HITS_TO_REACH_MAIN = 1, MOST_HITS = 3 };
+enum { SMALL_DIVISOR = 10, HITS_TO_REACH_MAIN = 1, MAX_HITS = 3 };
 
 typedef struct {
     independent *base;
@@ -69,7 +69,7 @@ static int s3fifo_serve(void *state, const world_request *request)
         uint8_t *hits = &self->hits[(size_t)node * setting->object_count];
         int queue = queues_holding(held, object);
         if (s3fifo_holds(self, node, object)) {
-            hits[object] += hits[object] < MOST_HITS;
+            hits[object] += hits[object] < MAX_HITS;
             return node;
         }
         uint64_t capacity = setting->nodes[node].capacity;

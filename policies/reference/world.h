@@ -9,7 +9,7 @@
 
 /* In place of a node's number. */
 enum { ORIGIN = -1 };
-enum { MOST_TIERS = 16, MOST_RUNGS = 16 };
+enum { MAX_TIERS = 16, MAX_RUNGS = 16 };
 
 typedef enum { ALLOTMENT_EQUAL, ALLOTMENT_HEURISTIC, ALLOTMENT_OPTIMAL } allotment;
 
@@ -51,7 +51,7 @@ typedef struct {
     bool is_tree;   /* there is one origin, and the route to it follows the parents */
     bool streaming; /* a node passes a body on while it arrives, and not only once it has all of it */
     bool layered;   /* some of the video is */
-    uint32_t bitrates[MOST_RUNGS];
+    uint32_t bitrates[MAX_RUNGS];
     unsigned rung_count;
     double segment_seconds;
     const uint32_t *sizes; /* of each object's body */
@@ -89,11 +89,11 @@ static inline world_object world_describe(const world *self, uint32_t object)
 static inline int world_above(const world *self, int node, int origin)
 {
     int next = network_next(self->links, node, origin_vertex(origin));
-    return next < MOST_NODES ? next : ORIGIN;
+    return next < MAX_NODES ? next : ORIGIN;
 }
 
 /* Lists the nodes from `node` up to the last before the origin. Returns how many. */
-static inline int world_path(const world *self, int node, int origin, int path[MOST_TIERS])
+static inline int world_path(const world *self, int node, int origin, int path[MAX_TIERS])
 {
     int length = 0;
     for (; node != ORIGIN; node = world_above(self, node, origin))

@@ -13,7 +13,7 @@ enum MHD_Result serve_title(exchange *self);
 /* The nodes that a survey found, each once, with this one first. The spans point into the findings. */
 typedef struct {
     size_t count;
-    finding nodes[2 * MOST_VISITED];
+    finding nodes[2 * MAX_VISITED];
 } census;
 
 void json_add_id(cJSON *object, uint64_t id);

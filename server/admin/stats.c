@@ -125,7 +125,7 @@ static cJSON *describe_peer(node *self, const peer_summary *peer)
 static void add_peers(cJSON *root, node *self)
 {
     cJSON *peers = cJSON_AddArrayToObject(root, "peers");
-    peer_summary *summaries = malloc(MOST_PEERS * sizeof *summaries);
+    peer_summary *summaries = malloc(MAX_PEERS * sizeof *summaries);
     size_t count = peers && summaries ? mesh_summarise(self->mesh, summaries) : 0;
     for (size_t i = 0; i < count; i++)
         cJSON_AddItemToArray(peers, describe_peer(self, &summaries[i]));

@@ -94,7 +94,7 @@ static void on_surveyed(void *context, const text *findings)
     survey_job *job = context;
     census *found = findings ? calloc(1, sizeof *found) : NULL;
     if (found) {
-        wire_reader in = {.rest = text_span(findings)};
+        le_reader in = wire_reader(text_span(findings));
         for (finding each; finding_next(&in, &each);)
             count_in(found, &each);
         cJSON *document = job->title ? title_map_draw(job->owner, job->title, found) : draw_overview(found);

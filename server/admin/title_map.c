@@ -10,18 +10,18 @@
 #include <string.h>
 
 enum {
-    MOST_CELLS = 300,
-    MOST_ROWS = 64,
-    MOST_TIERS = 32,
-    MOST_SAMPLES_PER_CELL = 16,
-    MOST_SEARCHES = 200 * 1000, /* the catalog is locked meanwhile */
+    MAX_CELLS = 300,
+    MAX_ROWS = 64,
+    MAX_TIERS = 32,
+    MAX_SAMPLES_PER_CELL = 16,
+    MAX_SEARCHES = 200 * 1000, /* the catalog is locked meanwhile */
     NOWHERE = -1
 };
 
 typedef struct {
     mpd_media_type type;
     uint32_t bandwidth;
-    int cells[MOST_CELLS];
+    int cells[MAX_CELLS];
 } row;
 
 typedef struct {
@@ -32,10 +32,10 @@ typedef struct {
     struct {
         const finding *node;
         unsigned depth;
-    } tiers[MOST_TIERS]; /* nearest first */
+    } tiers[MAX_TIERS]; /* nearest first */
     int tier_count;
     uint64_t first, positions, per_cell, searches;
-    row rows[MOST_ROWS];
+    row rows[MAX_ROWS];
     size_t row_count;
 } title_map;
 
@@ -45,7 +45,7 @@ static void list_tiers(title_map *self, const census *found)
     node_set_add(&listed, found->nodes[0].id);
     self->tiers[self->tier_count++].node = &found->nodes[0];
     for (int below = 0; below < self->tier_count; below++) {
-        for (size_t i = 0; i < found->count && self->tier_count < MOST_TIERS; i++) {
+        for (size_t i = 0; i < found->count && self->tier_count < MAX_TIERS; i++) {
             const finding *each = &found->nodes[i];
             if (!node_set_has(&self->tiers[below].node->parents, each->id) || node_set_has(&listed, each->id))
                 continue;
@@ -90,7 +90,7 @@ static void frame_live(title_map *self)
     }
     if (oldest > newest)
         return;
-    self->positions = newest - oldest < MOST_CELLS ? newest - oldest + 1 : MOST_CELLS;
+    self->positions = newest - oldest < MAX_CELLS ? newest - oldest + 1 : MAX_CELLS;
     self->first = newest + 1 - self->positions;
 }
 
@@ -109,12 +109,12 @@ static row *find_row(title_map *self, const mpd_representation *about)
         if (each->type == about->type && each->bandwidth == about->bandwidth)
             return each;
     }
-    if (self->row_count == MOST_ROWS)
+    if (self->row_count == MAX_ROWS)
         return NULL;
     row *added = &self->rows[self->row_count++];
     added->type = about->type;
     added->bandwidth = about->bandwidth;
-    for (size_t i = 0; i < MOST_CELLS; i++)
+    for (size_t i = 0; i < MAX_CELLS; i++)
         added->cells[i] = NOWHERE;
     return added;
 }
@@ -125,10 +125,9 @@ static void paint(title_map *self, const mpd_manifest *manifest, size_t represen
     bool slides = self->live && !listing.single_file;
     uint64_t start = slides ? self->first : listing.first_position,
              count = slides ? self->positions : listing.count;
-    uint64_t step = (self->per_cell + MOST_SAMPLES_PER_CELL - 1) / MOST_SAMPLES_PER_CELL;
+    uint64_t step = (self->per_cell + MAX_SAMPLES_PER_CELL - 1) / MAX_SAMPLES_PER_CELL;
     for (uint64_t i = 0;
-         i < count && start + i - self->first < self->positions && self->searches < MOST_SEARCHES;
-         i += step) {
+         i < count && start + i - self->first < self->positions && self->searches < MAX_SEARCHES; i += step) {
         mpd_range units = {start + i, start + i};
         if (listing.single_file) {
             mpd_range bytes = mpd_list_range(manifest, representation, i);
@@ -150,7 +149,7 @@ static void paint_all(void *context, const mpd_manifest *manifest)
         frame_live(self);
     else
         frame_static(self, manifest);
-    self->per_cell = self->positions ? (self->positions - 1) / MOST_CELLS + 1 : 1;
+    self->per_cell = self->positions ? (self->positions - 1) / MAX_CELLS + 1 : 1;
     const mpd_representation *about;
     for (size_t i = 0; (about = mpd_manifest_representation(manifest, i)); i++) {
         row *painted = find_row(self, about);

@@ -7,7 +7,7 @@
 #include "server/proxy/reply.h"
 #include "server/proxy/titles.h"
 
-enum { MOST_VIEWERS = 1000, MOST_HOLD_DAYS = 366 };
+enum { MAX_VIEWERS = 1000, MAX_HOLD_DAYS = 366 };
 
 /* Turns the URL into the object's key on the way. */
 static policy_object object_at(exchange *self, text *key, uint64_t slice)
@@ -57,7 +57,7 @@ enum MHD_Result serve_expect(exchange *self)
 {
     demand_record record = {.child = NO_CHILD};
     uint64_t viewers = 0;
-    const char *problem = read_query(self, "viewers", MOST_VIEWERS,
+    const char *problem = read_query(self, "viewers", MAX_VIEWERS,
                                      "give path, viewers (at most 1000) and, for a slice of a file, offset",
                                      &record.object, &viewers);
     for (uint64_t i = 0; !problem && i < viewers; i++)
@@ -72,13 +72,13 @@ enum MHD_Result serve_hold(exchange *self)
     uint64_t until_s = 0;
     int64_t now_ms = clock_wall_ms();
     const char *problem = read_query(
-        self, "until", (uint64_t)now_ms / 1000 + MOST_HOLD_DAYS * UINT64_C(86400),
+        self, "until", (uint64_t)now_ms / 1000 + MAX_HOLD_DAYS * UINT64_C(86400),
         "give path, until (seconds since 1970, at most a year ahead) and, for a slice of a file, offset",
         &object, &until_s);
     if (problem)
         return conclude(self, problem);
     store *held = self->worker->node->store;
-    bool taken = policy_hold(store_lock_policy(held), object.id, (int64_t)until_s * 1000, now_ms);
+    bool taken = policy_pin(store_lock_policy(held), object.id, (int64_t)until_s * 1000, now_ms);
     store_unlock_policy(held);
     return taken ? conclude(self, NULL)
                  : reply_error(self, MHD_HTTP_INSUFFICIENT_STORAGE, span_of(""),

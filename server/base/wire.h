@@ -1,21 +1,12 @@
-/* The little-endian encoding of peer messages and stored records. */
+/* The little-endian codec, for growing buffers and spans. */
 #pragma once
 
+#include "policies/little_endian.h"
 #include "server/base/text.h"
 
-void wire_put(text *out, uint64_t value, size_t bytes);
-void wire_put_float(text *out, float value);
+void wire_put(text *out, uint64_t value, size_t width);
 /* A 32-bit length, then the bytes. */
 void wire_put_span(text *out, span bytes);
 
-/* Reading past the end gives zeros and sets `failed` for good, so one check at the end is enough. */
-typedef struct {
-    span rest;
-    bool failed;
-} wire_reader;
-
-uint64_t wire_take(wire_reader *self, size_t bytes);
-/* Also fails when the value is above `most`. */
-uint64_t wire_take_up_to(wire_reader *self, size_t bytes, uint64_t most);
-float wire_take_float(wire_reader *self);
-span wire_take_span(wire_reader *self);
+le_reader wire_reader(span bytes);
+span wire_take_span(le_reader *in);

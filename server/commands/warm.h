@@ -5,7 +5,7 @@
 
 #include <curl/curl.h>
 
-enum { WARM_MOST_OBJECTS = 500 * 1000, WARM_MOST_PARALLEL = 32 };
+enum { WARM_MAX_OBJECTS = 500 * 1000, WARM_MAX_PARALLEL = 32 };
 
 typedef struct {
     char *ca_file, *admin_token, *plan_file;

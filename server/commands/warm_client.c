@@ -8,7 +8,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { CONNECT_SECONDS = 10, SILENCE_SECONDS = 60, MOST_REDIRECTS = 5 };
+enum { CONNECT_SECONDS = 10, SILENCE_SECONDS = 60, MAX_REDIRECTS = 5 };
 
 static bool add_part(CURLU *url, CURLUPart part, const char *before, text *out)
 {
@@ -109,7 +109,7 @@ static bool perform(warm_client *self, const text *path, text *body)
 
 static bool follow(warm_client *self, text *body)
 {
-    for (int i = 0; i <= MOST_REDIRECTS; i++) {
+    for (int i = 0; i <= MAX_REDIRECTS; i++) {
         char *location = NULL;
         if (!perform(self, &self->path, body))
             return false;

@@ -12,7 +12,7 @@
 
 enum {
     EXIT_NOT_KEPT = 3,
-    MOST_FAILURES = 20,
+    MAX_FAILURES = 20,
     BAR_WIDTH = 30,
     PLAIN_LINES = 10,
     REDRAW_US = 100 * 1000,
@@ -106,7 +106,7 @@ static void *work(void *context)
 {
     loader *self = context;
     warm_client client = {.options = self->options};
-    for (size_t i; self->failures < MOST_FAILURES && (i = self->next++) < self->count;)
+    for (size_t i; self->failures < MAX_FAILURES && (i = self->next++) < self->count;)
         self->step(self, &client, &self->objects[i]);
     warm_client_close(&client);
     return NULL;
@@ -114,7 +114,7 @@ static void *work(void *context)
 
 static void run_pass(loader *self, void (*step)(loader *self, warm_client *client, warm_object *object))
 {
-    pthread_t threads[WARM_MOST_PARALLEL];
+    pthread_t threads[WARM_MAX_PARALLEL];
     size_t started = 0;
     self->step = step;
     self->next = 0;

@@ -27,10 +27,10 @@ static bool fail(const char *path, const char *cause)
 
 static bool has_room(const warm_plan *self)
 {
-    if (self->count + self->elsewhere < WARM_MOST_OBJECTS)
+    if (self->count + self->elsewhere < WARM_MAX_OBJECTS)
         return true;
     log_fatal("there are over %d objects; choose fewer, as with --minutes or --max-bitrate",
-              WARM_MOST_OBJECTS);
+              WARM_MAX_OBJECTS);
     return false;
 }
 
@@ -141,9 +141,9 @@ static bool add_representation(planner *self, size_t representation)
         return add_files(self, representation, &listing);
     /* The bounds are for numbers that the template does not use, which make no new objects. */
     for (uint64_t i = 0, steps = 0;
-         is_wanted(self, representation, &listing, i) && steps++ <= WARM_MOST_OBJECTS; i++) {
+         is_wanted(self, representation, &listing, i) && steps++ <= WARM_MAX_OBJECTS; i++) {
         for (uint64_t part = 1; mpd_list_media(self->manifest, representation, i, part, &media); part++) {
-            if (part > 1 && steps++ > WARM_MOST_OBJECTS)
+            if (part > 1 && steps++ > WARM_MAX_OBJECTS)
                 break;
             if (!add_whole(self, &media))
                 return false;

@@ -49,7 +49,7 @@ bool line_reader_next(line_reader *self, span *line)
     text_clear(&self->line);
     self->too_long = false;
     while ((character = next_character(self)) >= 0 && character != '\n') {
-        self->too_long |= self->line.size == LINE_MOST_BYTES;
+        self->too_long |= self->line.size == LINE_MAX_BYTES;
         if (!self->too_long && character != '\r')
             text_append(&self->line, &(char){(char)character}, 1);
     }

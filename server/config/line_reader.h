@@ -6,7 +6,7 @@
 
 #include <zlib.h>
 
-enum { LINE_MOST_BYTES = 64 * 1024 };
+enum { LINE_MAX_BYTES = 64 * 1024 };
 
 typedef struct {
     gzFile file;

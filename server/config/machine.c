@@ -11,7 +11,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { MOST_DEFAULT_WORKERS = 256 };
+enum { MAX_DEFAULT_WORKERS = 256 };
 
 void machine_name(text *value)
 {
@@ -92,5 +92,5 @@ void machine_cores(text *value)
     long cores = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed)
                                                                      : sysconf(_SC_NPROCESSORS_ONLN);
     uint64_t usable = smaller(cores > 0 ? (uint64_t)cores : 1, quota_cores());
-    text_printf(value, "%u", (unsigned)smaller(usable, MOST_DEFAULT_WORKERS));
+    text_printf(value, "%u", (unsigned)smaller(usable, MAX_DEFAULT_WORKERS));
 }

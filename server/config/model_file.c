@@ -12,12 +12,12 @@ static const char *read_bytes(const char *path, text *bytes)
     if (!file)
         return strerror(errno);
     char block[16384];
-    for (size_t got = 0; bytes->size <= MODEL_MOST_BYTES && !bytes->failed &&
-                         (got = fread(block, 1, sizeof block, file)) > 0;)
+    for (size_t got = 0;
+         bytes->size <= MODEL_MAX_BYTES && !bytes->failed && (got = fread(block, 1, sizeof block, file)) > 0;)
         text_append(bytes, block, got);
     const char *cause = ferror(file) ? strerror(errno) : bytes->failed ? "out of memory" : NULL;
     fclose(file);
-    return bytes->size > MODEL_MOST_BYTES ? "it is larger than 256 MiB" : cause;
+    return bytes->size > MODEL_MAX_BYTES ? "it is larger than 256 MiB" : cause;
 }
 
 learned_model *model_file_read(const char *path, model_kind kind, text *error)

@@ -11,7 +11,7 @@
 #include <sys/resource.h>
 #include <utlist.h>
 
-enum { LEAST_QUEUE_BYTES = 32 * 1024 * 1024, MOST_OPEN_FILES = 65536, RECOVERY_US = 2 * 1000 * 1000 };
+enum { MIN_QUEUE_BYTES = 32 * 1024 * 1024, MAX_OPEN_FILES = 65536, RECOVERY_US = 2 * 1000 * 1000 };
 
 static const double tick_s = 0.5;
 
@@ -153,8 +153,8 @@ disk *disk_open(const config *settings)
     *self =
         (disk){.path = strdup(settings->cache_dir),
                .memory_size = settings->cache_size,
-               .most_open_files = files.rlim_cur / 8 < MOST_OPEN_FILES ? files.rlim_cur / 8 : MOST_OPEN_FILES,
-               .most_queued_bytes = half > LEAST_QUEUE_BYTES ? half : LEAST_QUEUE_BYTES,
+               .most_open_files = files.rlim_cur / 8 < MAX_OPEN_FILES ? files.rlim_cur / 8 : MAX_OPEN_FILES,
+               .most_queued_bytes = half > MIN_QUEUE_BYTES ? half : MIN_QUEUE_BYTES,
                .purges_lock = PTHREAD_MUTEX_INITIALIZER,
                .manifests_lock = PTHREAD_MUTEX_INITIALIZER};
     if (!self->path)

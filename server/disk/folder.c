@@ -232,12 +232,12 @@ static bool inspect(cache_folder *self, const char *path)
     if (!has_only_own_files(self, path, has_marker))
         return false;
     self->first_serial = (uint64_t)clock_wall_ms() << SERIAL_BITS_PER_MS;
-    wire_reader in = {0};
-    if (frame_take(&marker, FRAME_FOLDER, 0, &in.rest)) {
-        if (wire_take(&in, 8) != self->seed)
+    le_reader in = {0};
+    if (frame_take(&marker, FRAME_FOLDER, 0, &in)) {
+        if (le_take(&in, 8) != self->seed)
             log_warn("%s was written for another origin or cache key; its contents are discarded", path);
         /* The clock may have been set back. */
-        uint64_t past_last_run = wire_take(&in, 8) + (UINT64_C(1) << SERIAL_BITS_PER_RUN);
+        uint64_t past_last_run = le_take(&in, 8) + (UINT64_C(1) << SERIAL_BITS_PER_RUN);
         if (self->first_serial < past_last_run)
             self->first_serial = past_last_run;
     }

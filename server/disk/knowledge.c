@@ -15,7 +15,7 @@
 
 enum {
     FRAME_SLACK_BYTES = 64 * 1024,
-    MOST_UNWRITTEN_BYTES = 8 * 1024 * 1024,
+    MAX_UNWRITTEN_BYTES = 8 * 1024 * 1024,
     PRUNING_PERIOD_US = 30 * 1000 * 1000,
     /* Demand is written at most once a second, and at 200 kB/s on average. */
     DEMAND_PERIOD_US = 1000 * 1000,
@@ -50,7 +50,7 @@ static void queue_manifest(disk *self, manifest *added, bool is_newer)
         waiting = NULL;
     }
     added->hh.tbl = NULL;
-    if (!waiting && (is_newer || self->manifest_bytes < MOST_UNWRITTEN_BYTES / 2))
+    if (!waiting && (is_newer || self->manifest_bytes < MAX_UNWRITTEN_BYTES / 2))
         HASH_ADD_STR(self->manifests, path, added);
     if (added->hh.tbl)
         self->manifest_bytes += added->payload.size;
@@ -86,7 +86,7 @@ static void note_manifest(void *context, const title_source *source)
 {
     disk *self = context;
     pthread_mutex_lock(&self->manifests_lock);
-    bool piled_up = self->manifest_bytes > MOST_UNWRITTEN_BYTES;
+    bool piled_up = self->manifest_bytes > MAX_UNWRITTEN_BYTES;
     pthread_mutex_unlock(&self->manifests_lock);
     if (piled_up && self->keeper.running)
         loop_thread_call(&self->keeper, save_manifests, self);
@@ -126,14 +126,14 @@ static void restore_file(disk *self, uint64_t title, const char *path, bool is_i
     if (file < 0)
         return;
     text frame = {0}, target = {0};
-    int error = file_read_frame(file, 0, MANIFEST_MOST_BYTES + FRAME_SLACK_BYTES, &frame);
+    int error = file_read_frame(file, 0, MANIFEST_MAX_BYTES + FRAME_SLACK_BYTES, &frame);
     close(file);
     span rest = text_span(&frame);
-    wire_reader in = {0};
-    if (!error && frame_take(&rest, FRAME_TITLE, self->folder.seed, &in.rest)) {
+    le_reader in = {0};
+    if (!error && frame_take(&rest, FRAME_TITLE, self->folder.seed, &in)) {
         span name = wire_take_span(&in), bytes = wire_take_span(&in);
         text_append(&target, name.data, name.size);
-        uint64_t offset = is_index ? wire_take_up_to(&in, 8, INT64_MAX) : 0;
+        uint64_t offset = is_index ? le_take_up_to(&in, 8, INT64_MAX) : 0;
         if (!in.failed && !target.failed)
             relearn(self, (title_source){title, text_string(&target), bytes, is_index, offset});
     }
@@ -231,10 +231,11 @@ static void restore_demand(disk *self)
     for (uint64_t offset = 0;
          sound && file_read_frame(file, offset, POLICY_PAGE_BYTES + FRAME_SLACK_BYTES, &frame) == 0;
          offset += frame.size) {
-        span rest = text_span(&frame), page;
+        span rest = text_span(&frame);
+        le_reader page;
         policy *restored = store_lock_policy(self->store);
         sound = frame_take(&rest, FRAME_DEMAND, self->folder.seed, &page) &&
-                policy_restore_page(restored, (const uint8_t *)page.data, page.size);
+                policy_restore_page(restored, page.next, page.left);
         store_unlock_policy(self->store);
     }
     text_free(&frame);

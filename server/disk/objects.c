@@ -11,7 +11,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-enum { MOST_RECORD_BYTES = 128 * 1024, NUMBER_DIGITS = 16, PAGES_AT_ONCE = 4096, CHUNKS_AT_ONCE = 32 };
+enum { MAX_RECORD_BYTES = 128 * 1024, NUMBER_DIGITS = 16, PAGES_AT_ONCE = 4096, CHUNKS_AT_ONCE = 32 };
 
 static const char *const suffixes[PART_COUNT] = {"", ".body", ".new"};
 
@@ -150,7 +150,7 @@ int object_read_record(const cache_folder *folder, object_name name, object_reco
         return -file;
     text frame = {0};
     struct stat status;
-    int error = fstat(file, &status) == 0 ? file_read_frame(file, 0, MOST_RECORD_BYTES, &frame) : EIO;
+    int error = fstat(file, &status) == 0 ? file_read_frame(file, 0, MAX_RECORD_BYTES, &frame) : EIO;
     close(file);
     span rest = text_span(&frame);
     if (!error && (!object_record_take(&rest, folder->seed, record) ||

@@ -7,7 +7,7 @@
 #include <unistd.h>
 #include <utlist.h>
 
-enum { MOST_PURGE_BYTES = 128 * 1024 };
+enum { MAX_PURGE_BYTES = 128 * 1024 };
 
 static const char file_name[] = "purges";
 
@@ -62,7 +62,7 @@ bool purges_restore(disk *self)
     bool enough_memory = !error_is_passing(-file), sound = size > 0;
     for (; sound && enough_memory && offset < size; offset += (off_t)frame.size) {
         purge_record record;
-        sound = file_read_frame(file, (uint64_t)offset, MOST_PURGE_BYTES, &frame) == 0;
+        sound = file_read_frame(file, (uint64_t)offset, MAX_PURGE_BYTES, &frame) == 0;
         span rest = text_span(&frame);
         sound = sound && purge_record_take(&rest, self->folder.seed, &record);
         enough_memory = !sound || add(self, &record);

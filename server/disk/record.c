@@ -28,20 +28,20 @@ uint64_t frame_size(span start)
 {
     if (start.size < FRAME_HEAD_BYTES || frame_version(start) != DISK_FORMAT_VERSION)
         return 0;
-    wire_reader length = {.rest = {start.data + LENGTH_OFFSET, 4}};
-    return FRAME_HEAD_BYTES + wire_take(&length, 4) + CHECKSUM_BYTES;
+    le_reader length = le_reader_of(start.data + LENGTH_OFFSET, 4);
+    return FRAME_HEAD_BYTES + le_take(&length, 4) + CHECKSUM_BYTES;
 }
 
-bool frame_take(span *rest, frame_kind kind, uint64_t seed, span *payload)
+bool frame_take(span *rest, frame_kind kind, uint64_t seed, le_reader *payload)
 {
     uint64_t size = frame_size(*rest);
     if (size == 0 || size > rest->size || rest->data[KIND_OFFSET] != (char)kind)
         return false;
     size_t covered = size - CHECKSUM_BYTES;
-    wire_reader checksum = {.rest = {rest->data + covered, CHECKSUM_BYTES}};
-    if (wire_take(&checksum, CHECKSUM_BYTES) != XXH3_64bits_withSeed(rest->data, covered, seed))
+    le_reader checksum = le_reader_of(rest->data + covered, CHECKSUM_BYTES);
+    if (le_take(&checksum, CHECKSUM_BYTES) != XXH3_64bits_withSeed(rest->data, covered, seed))
         return false;
-    *payload = (span){rest->data + FRAME_HEAD_BYTES, covered - FRAME_HEAD_BYTES};
+    *payload = le_reader_of(rest->data + FRAME_HEAD_BYTES, covered - FRAME_HEAD_BYTES);
     *rest = (span){rest->data + size, rest->size - size};
     return true;
 }
@@ -64,12 +64,12 @@ void object_record_put(text *out, const object_record *self, uint64_t seed)
 
 bool object_record_take(span *rest, uint64_t seed, object_record *taken)
 {
-    wire_reader in = {0};
+    le_reader in = {0};
     *taken = (object_record){0};
-    if (!frame_take(rest, FRAME_OBJECT, seed, &in.rest))
+    if (!frame_take(rest, FRAME_OBJECT, seed, &in))
         return false;
-    taken->body_size = wire_take_up_to(&in, 8, UINT64_C(1) << 48);
-    taken->body_checksum = wire_take(&in, 8);
+    taken->body_size = le_take_up_to(&in, 8, UINT64_C(1) << 48);
+    taken->body_checksum = le_take(&in, 8);
     entry *head = entry_decode(&in, 0);
     if (head && entry_fits_body(head, taken->body_size))
         taken->entry = head;
@@ -93,15 +93,15 @@ void purge_record_put(text *out, const purge_record *self, uint64_t seed)
 
 bool purge_record_take(span *rest, uint64_t seed, purge_record *taken)
 {
-    wire_reader in = {0};
-    if (!frame_take(rest, FRAME_PURGE, seed, &in.rest))
+    le_reader in = {0};
+    if (!frame_take(rest, FRAME_PURGE, seed, &in))
         return false;
-    *taken = (purge_record){.serial = wire_take(&in, 8)};
-    taken->which.kind = (selector_kind)wire_take_up_to(&in, 1, SELECT_TITLE);
+    *taken = (purge_record){.serial = le_take(&in, 8)};
+    taken->which.kind = (selector_kind)le_take_up_to(&in, 1, SELECT_TITLE);
     taken->which.path = wire_take_span(&in);
-    taken->which.spares_from_ms = (int64_t)wire_take(&in, 8);
-    taken->which.title_count = wire_take_up_to(&in, 1, SELECTOR_MOST_TITLES);
+    taken->which.spares_from_ms = (int64_t)le_take(&in, 8);
+    taken->which.title_count = le_take_up_to(&in, 1, SELECTOR_MAX_TITLES);
     for (size_t i = 0; i < taken->which.title_count; i++)
-        taken->which.titles[i] = wire_take(&in, 8);
+        taken->which.titles[i] = le_take(&in, 8);
     return !in.failed;
 }

@@ -21,7 +21,7 @@ unsigned frame_version(span start);
 /* Its whole size, or 0 unless it is of this version. */
 uint64_t frame_size(span start);
 /* Takes the first frame off `rest`. False if it is torn, damaged or of another kind. */
-bool frame_take(span *rest, frame_kind kind, uint64_t seed, span *payload);
+bool frame_take(span *rest, frame_kind kind, uint64_t seed, le_reader *payload);
 
 typedef struct {
     entry *entry;

@@ -11,7 +11,7 @@ enum {
     /* After this, a file's pages may have left the page cache, and a reader's thread must look again. */
     OPEN_SECONDS = 15,
     RESIDENCE_BYTES = 128,
-    MOST_SECOND_CHANCES = 256
+    MAX_SECOND_CHANCES = 256
 };
 
 static uint32_t now_s(void)
@@ -76,7 +76,7 @@ static disk_item *least_wanted(disk *self, place where)
 {
     for (int chances = 0;; chances++) {
         disk_item *oldest = self->places[where].oldest->holder;
-        if (chances == MOST_SECOND_CHANCES || !atomic_exchange(&oldest->item.held.entry->used, false))
+        if (chances == MAX_SECOND_CHANCES || !atomic_exchange(&oldest->item.held.entry->used, false))
             return oldest;
         residence_enter(self, oldest, where);
     }

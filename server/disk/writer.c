@@ -6,7 +6,7 @@
 
 #include <stdlib.h>
 
-enum { JOB_BYTES = 1024, MOST_RETRIES = 4096, WRITES_PER_HEAP_TRIM = 64 };
+enum { JOB_BYTES = 1024, MAX_RETRIES = 4096, WRITES_PER_HEAP_TRIM = 64 };
 
 typedef struct {
     task work;
@@ -85,7 +85,7 @@ bool writer_save(disk *self, disk_item *unsaved)
 void writer_retry(disk *self)
 {
     const residents *unsaved = &self->places[PLACE_UNSAVED];
-    for (int left = self->failing ? 1 : MOST_RETRIES; left && unsaved->oldest; left--) {
+    for (int left = self->failing ? 1 : MAX_RETRIES; left && unsaved->oldest; left--) {
         if (!writer_save(self, unsaved->oldest->holder))
             break;
     }

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { NAME_SIZE = 64, VARY_MOST_BYTES = 512, INCIDENTAL_MARK = '?' /* no field name has one */ };
+enum { NAME_SIZE = 64, VARY_MAX_BYTES = 512, INCIDENTAL_MARK = '?' /* no field name has one */ };
 
 /* Set by this node, or meaningless beyond it. */
 static const char *const own_fields[] = {
@@ -167,7 +167,7 @@ bool vary_mark_incidental(text *vary, size_t declared_size)
     marked.failed |= vary->failed;
     text_free(vary);
     *vary = marked;
-    return fits && !vary->failed && vary->size <= VARY_MOST_BYTES;
+    return fits && !vary->failed && vary->size <= VARY_MAX_BYTES;
 }
 
 bool vary_has_incidental(span vary)
@@ -222,7 +222,7 @@ bool vary_of_response(span response_headers, role kind, const config *settings, 
                 add_name(vary, copy);
         }
     }
-    return !vary->failed && vary->size <= VARY_MOST_BYTES;
+    return !vary->failed && vary->size <= VARY_MAX_BYTES;
 }
 
 /* RFC 9111 section 4.1: white space around commas, and how a list is split into lines, do not count.

@@ -10,7 +10,7 @@ enum {
     NOT_YET_PUBLISHED_MS = 250,
     LIVE_SEGMENT_MARGIN_MS = 60 * 1000,
     LIVE_SEGMENT_MS = 5 * 60 * 1000,
-    HEURISTIC_MOST_MS = 60 * 60 * 1000,
+    HEURISTIC_MAX_MS = 60 * 60 * 1000,
     STALE_IF_ERROR_S = 24 * 60 * 60,
     LIVE_STALE_IF_ERROR_S = 10,
     NO_LIFETIME = -1
@@ -65,7 +65,7 @@ static int64_t heuristic_lifetime_ms(const freshness_facts *facts, const cache_c
     if (facts->with_cookies || !(control->is_public || is_cacheable_by_default(facts->status)) ||
         !http_date_parse(headers_find(facts->headers, "Last-Modified"), &modified))
         return NO_LIFETIME;
-    return least(most(date_ms(facts) - modified * 1000, 0) / 10, HEURISTIC_MOST_MS);
+    return least(most(date_ms(facts) - modified * 1000, 0) / 10, HEURISTIC_MAX_MS);
 }
 
 static int64_t default_lifetime_ms(const freshness_facts *facts, const cache_control *control)

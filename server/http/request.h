@@ -4,7 +4,7 @@
 #include "server/http/range.h"
 #include "server/http/target.h"
 
-enum { REQUEST_MOST_HEADER_BYTES = 10240, REQUEST_MOST_FIELDS = 100 };
+enum { REQUEST_MAX_HEADER_BYTES = 10240, REQUEST_MAX_FIELDS = 100 };
 
 typedef enum { METHOD_GET, METHOD_HEAD, METHOD_OPTIONS, METHOD_OTHER } method_kind;
 

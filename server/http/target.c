@@ -125,11 +125,11 @@ const char *target_parse(const char *raw, const string_list *ignored_arguments, 
 const char *target_parse_typed(span typed, const string_list *ignored_arguments, request_target *target)
 {
     text raw = {0};
-    for (size_t i = 0; i < typed.size && raw.size <= TARGET_MOST_BYTES; i++) {
+    for (size_t i = 0; i < typed.size && raw.size <= TARGET_MAX_BYTES; i++) {
         unsigned char c = (unsigned char)typed.data[i];
         text_printf(&raw, c <= ' ' ? "%%%02X" : "%c", c);
     }
-    const char *problem = raw.size > TARGET_MOST_BYTES || raw.failed
+    const char *problem = raw.size > TARGET_MAX_BYTES || raw.failed
                               ? "the path is longer than 8 KiB"
                               : target_parse(text_string(&raw), ignored_arguments, target);
     text_free(&raw);

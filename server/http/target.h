@@ -4,7 +4,7 @@
 #include "server/base/text.h"
 #include "server/config/config.h"
 
-enum { TARGET_MOST_BYTES = 8192 };
+enum { TARGET_MAX_BYTES = 8192 };
 
 typedef struct {
     text forwarded; /* path and query, without CMCD */

@@ -6,11 +6,7 @@
 #include "server/peer/digest.h"
 #include "server/peer/seal.h"
 
-enum {
-    MOST_GREETING_BYTES = 64 * 1024,
-    MOST_ANSWER_BYTES = 2 * DIGEST_MOST_BYTES,
-    MESSAGE_PATIENCE_MS = 5000
-};
+enum { MAX_GREETING_BYTES = 64 * 1024, MAX_ANSWER_BYTES = 2 * DIGEST_MAX_BYTES, MESSAGE_PATIENCE_MS = 5000 };
 
 static bool on_head(void *context, const transfer_head *head)
 {
@@ -26,7 +22,7 @@ static flow on_data(void *context, span bytes)
     peer_call *self = context;
     text_append(&self->response, bytes.data, bytes.size);
     return self->response.failed ||
-                   self->response.size > (self->sealed ? MOST_ANSWER_BYTES : MOST_GREETING_BYTES)
+                   self->response.size > (self->sealed ? MAX_ANSWER_BYTES : MAX_GREETING_BYTES)
                ? FLOW_STOP
                : FLOW_ON;
 }

@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_SPREAD_MS = 3000 };
+enum { MAX_SPREAD_MS = 3000 };
 
 static bool is_recent(int64_t sent_ms)
 {
@@ -53,7 +53,7 @@ static bool is_first_delivery(mesh *self, const message_mark *mark, message_kind
 {
     int64_t now_ms = clock_wall_ms();
     size_t slot = 0;
-    for (size_t i = 0; i < MOST_SENDERS && self->senders[slot].id != mark->sender; i++) {
+    for (size_t i = 0; i < MAX_SENDERS && self->senders[slot].id != mark->sender; i++) {
         if (self->senders[i].id == mark->sender || self->senders[i].heard_ms < self->senders[slot].heard_ms)
             slot = i;
     }
@@ -143,7 +143,7 @@ static bool meet_caller(mesh *self, const letter *received, const sync_request *
 
 static void judge_offers(policy *judge, unsigned child, span offers, bool may_upload, text *wanted)
 {
-    wire_reader in = {.rest = offers};
+    le_reader in = wire_reader(offers);
     for (offer each; offer_next(&in, &each);) {
         policy_object object = subject_as_object(&each.subject, each.id, each.size);
         bool wants = policy_wants(judge, child, &object, each.note, clock_wall_ms());
@@ -196,8 +196,8 @@ static bool take_sync(mesh *self, letter *received, uint64_t sender)
 /* Purges run on this same thread, so none can come between the check of the ticket and the offer. */
 static bool take_upload(mesh *self, letter *received)
 {
-    wire_reader in = {.rest = received->body};
-    uint64_t ticket = wire_take(&in, 8);
+    le_reader in = wire_reader(received->body);
+    uint64_t ticket = le_take(&in, 8);
     cached upload = {entry_decode(&in, clock_wall_ms()), body_create()};
     span bytes = wire_take_span(&in);
     if (in.failed || (upload.entry && !entry_fits_body(upload.entry, bytes.size)))
@@ -229,8 +229,8 @@ static void answer(purge_wait *wait)
 /* True if the answer is put off until the purges have spread further. */
 static bool take_purges(mesh *self, letter *received, uint64_t sender)
 {
-    wire_reader in = {.rest = received->body};
-    uint64_t budget_ms = wire_take(&in, 4);
+    le_reader in = wire_reader(received->body);
+    uint64_t budget_ms = le_take(&in, 4);
     span orders = wire_take_span(&in);
     bool news = false;
     if (in.failed || !purge_apply_orders(self, orders, sender, &news))
@@ -238,7 +238,7 @@ static bool take_purges(mesh *self, letter *received, uint64_t sender)
     if (!news)
         return false;
     received->wait.deadline_us =
-        clock_steady_us() + 1000 * (int64_t)(budget_ms < MOST_SPREAD_MS ? budget_ms : MOST_SPREAD_MS);
+        clock_steady_us() + 1000 * (int64_t)(budget_ms < MAX_SPREAD_MS ? budget_ms : MAX_SPREAD_MS);
     purge_await_spread(self, &received->wait);
     return true;
 }

@@ -33,7 +33,7 @@ void digest_build(store *held, text *digest)
 {
     static const char zeros[BLOCK_BYTES];
     uint64_t wanted = store_measure(held).objects * BITS_PER_OBJECT / 8;
-    while (digest->size <= wanted && digest->size < DIGEST_MOST_BYTES && !digest->failed)
+    while (digest->size <= wanted && digest->size < DIGEST_MAX_BYTES && !digest->failed)
         text_append(digest, zeros, sizeof zeros);
     builder context = {digest, clock_wall_ms()};
     for (size_t shard = 0; !digest->failed && shard < INDEX_SHARD_COUNT; shard++)

@@ -4,7 +4,7 @@
 
 #include "server/store/store.h"
 
-enum { DIGEST_MOST_BYTES = 8 * 1024 * 1024 };
+enum { DIGEST_MAX_BYTES = 8 * 1024 * 1024 };
 
 /* Visits every object, so it is not for a worker. */
 void digest_build(store *held, text *digest);

@@ -4,7 +4,7 @@
 
 #include <stdlib.h>
 
-enum { RUN_BYTES = 24, MOST_RUNS = 32 * 1024, MOST_OBJECTS = 512 * 1024 };
+enum { RUN_BYTES = 24, MAX_RUNS = 32 * 1024, MAX_OBJECTS = 512 * 1024 };
 
 typedef struct {
     uint64_t title;
@@ -18,7 +18,7 @@ static void collect(const item *each, void *context)
     const entry_facts *facts = &head->facts;
     const mpd_segment *segment = &facts->subject.segment;
     if (segment->title != self->title || !role_is_listed(facts->subject.role) || facts->status != 200 ||
-        self->found.size >= MOST_OBJECTS * sizeof(holding))
+        self->found.size >= MAX_OBJECTS * sizeof(holding))
         return;
     holding unit = {segment->representation, segment->title_position, segment->title_position};
     if (segment->single_file) {
@@ -54,7 +54,7 @@ void holdings_write(store *held, uint64_t title, text *runs)
     size_t count = self.found.size / sizeof *units;
     if (count)
         qsort(units, count, sizeof *units, compare);
-    for (size_t i = 0, written = 0; i < count && written < MOST_RUNS; written++) {
+    for (size_t i = 0, written = 0; i < count && written < MAX_RUNS; written++) {
         holding run = units[i++];
         for (; i < count && continues(&run, &units[i]); i++)
             run.last = units[i].last > run.last ? units[i].last : run.last;
@@ -73,10 +73,10 @@ size_t holdings_count(span runs)
 
 holding holdings_at(span runs, size_t index)
 {
-    wire_reader in = {.rest = {runs.data + index * RUN_BYTES, RUN_BYTES}};
-    holding run = {.representation = wire_take(&in, 8)};
-    run.first = wire_take(&in, 8);
-    run.last = wire_take(&in, 8);
+    le_reader in = le_reader_of(runs.data + index * RUN_BYTES, RUN_BYTES);
+    holding run = {.representation = le_take(&in, 8)};
+    run.first = le_take(&in, 8);
+    run.last = le_take(&in, 8);
     return run;
 }
 

@@ -63,7 +63,7 @@ static void tend(mesh *self, peer *each, int64_t now_us)
 static void forget_silent_children(mesh *self, int64_t now_us)
 {
     int64_t patience_us = SECONDS(3) + 1000 * self->node->settings->peer_timeout_ms;
-    for (unsigned i = 0; i < POLICY_MOST_CHILDREN; i++) {
+    for (unsigned i = 0; i < POLICY_MAX_CHILDREN; i++) {
         mesh_lock(self);
         bool silent = self->children[i].id && now_us - self->children[i].heard_us > patience_us;
         mesh_unlock(self);
@@ -152,7 +152,7 @@ void links_end(void *context)
 {
     mesh *self = context;
     ev_timer_stop(self->links.loop, &self->tick);
-    for (size_t i = 0; i < MOST_PEERS; i++) {
+    for (size_t i = 0; i < MAX_PEERS; i++) {
         if (self->peers[i].link.mesh)
             close_link(self, &self->peers[i]);
     }

@@ -33,13 +33,13 @@ peer *mesh_add_peer(mesh *self, relation kind, const char *url, const char *addr
 {
     size_t slot = 0;
     unsigned number = 0;
-    while (slot < MOST_PEERS && self->peers[slot].in_use)
+    while (slot < MAX_PEERS && self->peers[slot].in_use)
         slot++;
     while (kind == RELATION_PARENT && is_parent_number_taken(self, number))
         number++;
-    if (slot == MOST_PEERS || number >= POLICY_MOST_PARENTS || strlen(url) >= PEER_URL_SIZE) {
-        log_warn("peer %s is left out: a node has at most %d parents and %d peers", url, POLICY_MOST_PARENTS,
-                 MOST_PEERS);
+    if (slot == MAX_PEERS || number >= POLICY_MAX_PARENTS || strlen(url) >= PEER_URL_SIZE) {
+        log_warn("peer %s is left out: a node has at most %d parents and %d peers", url, POLICY_MAX_PARENTS,
+                 MAX_PEERS);
         return NULL;
     }
     peer *added = &self->peers[slot];
@@ -184,7 +184,7 @@ static bool may_try_silent_origin(mesh *self, int64_t now_us)
 
 bool mesh_choose(mesh *self, route_search *search, span url, uint64_t title, hop *chosen)
 {
-    route_peer views[MOST_PEERS];
+    route_peer views[MAX_PEERS];
     *chosen = (hop){.peer = ROUTE_ORIGIN};
     if (!self->has_peers)
         return route_next(search, NULL, 0, false, &chosen->errand) == ROUTE_ORIGIN;
@@ -246,7 +246,7 @@ bool mesh_is_lost(mesh *self, const hop *taken)
 
 static int find_child(const mesh *self, uint64_t child_id)
 {
-    for (int i = 0; i < POLICY_MOST_CHILDREN; i++) {
+    for (int i = 0; i < POLICY_MAX_CHILDREN; i++) {
         if (self->children[i].id == child_id)
             return i;
     }

@@ -55,7 +55,7 @@ typedef struct {
     uint64_t requests, bytes_received;
 } peer_summary;
 
-/* Returns how many there are. `summaries` has room for MOST_PEERS. */
+/* Returns how many there are. `summaries` has room for MAX_PEERS. */
 size_t mesh_summarise(mesh *self, peer_summary *summaries);
 
 /* Every node that lies above this one. */

@@ -11,7 +11,7 @@
 #include "server/peer/survey.h"
 #include "server/upstream/transfer.h"
 
-enum { MOST_SENDERS = 512, REMEMBERED_SURVEYS = 1024, CLOCK_TOLERANCE_MS = 60 * 1000 };
+enum { MAX_SENDERS = 512, REMEMBERED_SURVEYS = 1024, CLOCK_TOLERANCE_MS = 60 * 1000 };
 
 typedef struct peer peer;
 
@@ -86,8 +86,8 @@ struct mesh {
 
     pthread_mutex_t lock;
     size_t peer_count; /* slots from here on have never been used */
-    peer peers[MOST_PEERS];
-    child_slot children[POLICY_MOST_CHILDREN];
+    peer peers[MAX_PEERS];
+    child_slot children[POLICY_MAX_CHILDREN];
     bool resolved;     /* at least once */
     int64_t upward_us; /* the usual wait for a head from a parent or the origin */
     int64_t origin_silent_us, origin_retry_us;
@@ -100,7 +100,7 @@ struct mesh {
     struct {
         uint64_t id, sequences[MESSAGE_KINDS];
         int64_t heard_ms;
-    } senders[MOST_SENDERS];
+    } senders[MAX_SENDERS];
 
     /* On the links' thread. */
     transfer_pool *transfers;
@@ -170,8 +170,8 @@ void uploads_drop(mesh *self, victim **list);
 /* The parents that keys are shared among, as they were at one moment. */
 typedef struct {
     size_t count;
-    peer *members[POLICY_MOST_PARENTS];
-    uint64_t rings[POLICY_MOST_PARENTS];
+    peer *members[POLICY_MAX_PARENTS];
+    uint64_t rings[POLICY_MAX_PARENTS];
 } parent_ring;
 
 void parent_ring_read(mesh *self, parent_ring *ring);

@@ -2,18 +2,18 @@
 
 #include "server/http/target.h"
 
-#define MOST_MS (UINT64_C(1) << 56)
+#define MAX_MS (UINT64_C(1) << 56)
 
 static void put_note(text *out, policy_note note)
 {
     wire_put(out, note.keep, 1);
-    wire_put_float(out, note.demand);
+    wire_put(out, le_float_bits(note.demand), 4);
 }
 
-static policy_note take_note(wire_reader *in)
+static policy_note take_note(le_reader *in)
 {
-    policy_note note = {.keep = wire_take(in, 1) != 0};
-    note.demand = wire_take_float(in);
+    policy_note note = {.keep = le_take(in, 1) != 0};
+    note.demand = le_take_float(in);
     return note;
 }
 
@@ -24,11 +24,11 @@ void node_set_encode(text *out, const node_set *self)
         wire_put(out, self->ids[i], 8);
 }
 
-void node_set_decode(wire_reader *in, node_set *self)
+void node_set_decode(le_reader *in, node_set *self)
 {
     self->count = 0;
-    for (uint64_t left = wire_take_up_to(in, 2, MOST_VISITED); left > 0; left--)
-        node_set_add(self, wire_take(in, 8));
+    for (uint64_t left = le_take_up_to(in, 2, MAX_VISITED); left > 0; left--)
+        node_set_add(self, le_take(in, 8));
 }
 
 void request_mark_encode(text *out, const request_mark *self)
@@ -44,11 +44,11 @@ void request_mark_encode(text *out, const request_mark *self)
 
 bool request_mark_decode(span bytes, request_mark *self)
 {
-    wire_reader in = {.rest = bytes};
-    self->sender = wire_take(&in, 8);
-    self->sent_ms = (int64_t)wire_take_up_to(&in, 8, MOST_MS);
-    self->errand = (errand)wire_take_up_to(&in, 1, ERRAND_PREFETCH);
-    self->budget_ms = (uint32_t)wire_take(&in, 4);
+    le_reader in = wire_reader(bytes);
+    self->sender = le_take(&in, 8);
+    self->sent_ms = (int64_t)le_take_up_to(&in, 8, MAX_MS);
+    self->errand = (errand)le_take_up_to(&in, 1, ERRAND_PREFETCH);
+    self->budget_ms = (uint32_t)le_take(&in, 4);
     self->note = take_note(&in);
     self->subject = subject_decode(&in);
     node_set_decode(&in, &self->visited);
@@ -73,11 +73,11 @@ void message_mark_encode(text *out, const message_mark *self)
 
 bool message_mark_decode(span bytes, message_mark *self)
 {
-    wire_reader in = {.rest = bytes};
-    self->sender = wire_take(&in, 8);
-    self->receiver = wire_take(&in, 8);
-    self->sequence = wire_take(&in, 8);
-    self->sent_ms = (int64_t)wire_take_up_to(&in, 8, MOST_MS);
+    le_reader in = wire_reader(bytes);
+    self->sender = le_take(&in, 8);
+    self->receiver = le_take(&in, 8);
+    self->sequence = le_take(&in, 8);
+    self->sent_ms = (int64_t)le_take_up_to(&in, 8, MAX_MS);
     self->body_hash = wire_take_span(&in);
     return !in.failed && self->sender;
 }
@@ -95,12 +95,12 @@ void sync_request_encode(text *out, const sync_request *self)
 
 bool sync_request_decode(span bytes, sync_request *self)
 {
-    wire_reader in = {.rest = bytes};
-    self->relation = (relation)wire_take_up_to(&in, 1, RELATION_CHILD);
+    le_reader in = wire_reader(bytes);
+    self->relation = (relation)le_take_up_to(&in, 1, RELATION_CHILD);
     self->name = wire_take_span(&in);
     self->url = wire_take_span(&in);
-    self->purges_seen = wire_take(&in, 8);
-    self->digest_known = wire_take(&in, 8);
+    self->purges_seen = le_take(&in, 8);
+    self->digest_known = le_take(&in, 8);
     self->report = wire_take_span(&in);
     self->offers = wire_take_span(&in);
     return !in.failed;
@@ -119,13 +119,13 @@ void sync_reply_encode(text *out, const sync_reply *self)
 
 bool sync_reply_decode(span bytes, sync_reply *self)
 {
-    wire_reader in = {.rest = bytes};
+    le_reader in = wire_reader(bytes);
     self->reply = wire_take_span(&in);
     self->wanted = wire_take_span(&in);
-    self->ticket = wire_take(&in, 8);
-    self->purges_until = wire_take(&in, 8);
+    self->ticket = le_take(&in, 8);
+    self->purges_until = le_take(&in, 8);
     self->purges = wire_take_span(&in);
-    self->digest_version = wire_take(&in, 8);
+    self->digest_version = le_take(&in, 8);
     self->digest = wire_take_span(&in);
     return !in.failed;
 }
@@ -138,12 +138,12 @@ void offer_encode(text *out, const offer *self)
     subject_encode(out, &self->subject);
 }
 
-bool offer_next(wire_reader *in, offer *self)
+bool offer_next(le_reader *in, offer *self)
 {
-    if (in->rest.size == 0)
+    if (in->left == 0)
         return false;
-    self->id = wire_take(in, 8);
-    self->size = wire_take_up_to(in, 8, UINT64_C(1) << 40);
+    self->id = le_take(in, 8);
+    self->size = le_take_up_to(in, 8, UINT64_C(1) << 40);
     self->note = take_note(in);
     self->subject = subject_decode(in);
     return !in->failed;
@@ -160,17 +160,17 @@ void purge_order_encode(text *out, const purge_order *self, int64_t now_ms)
         wire_put(out, self->selector.titles[i], 8);
 }
 
-bool purge_order_next(wire_reader *in, purge_order *self, int64_t now_ms)
+bool purge_order_next(le_reader *in, purge_order *self, int64_t now_ms)
 {
-    if (in->rest.size == 0)
+    if (in->left == 0)
         return false;
-    *self = (purge_order){.id = wire_take(in, 8)};
-    self->ordered_ms = now_ms - (int64_t)wire_take_up_to(in, 8, MOST_MS);
-    self->selector.kind = (selector_kind)wire_take_up_to(in, 1, SELECT_TITLE);
+    *self = (purge_order){.id = le_take(in, 8)};
+    self->ordered_ms = now_ms - (int64_t)le_take_up_to(in, 8, MAX_MS);
+    self->selector.kind = (selector_kind)le_take_up_to(in, 1, SELECT_TITLE);
     self->selector.path = wire_take_span(in);
-    for (uint64_t left = wire_take_up_to(in, 1, SELECTOR_MOST_TITLES); left > 0; left--)
-        selector_add_title(&self->selector, wire_take(in, 8));
+    for (uint64_t left = le_take_up_to(in, 1, SELECTOR_MAX_TITLES); left > 0; left--)
+        selector_add_title(&self->selector, le_take(in, 8));
     in->failed |=
-        !span_starts_with(self->selector.path, "/") || self->selector.path.size > 3 * TARGET_MOST_BYTES;
+        !span_starts_with(self->selector.path, "/") || self->selector.path.size > 3 * TARGET_MAX_BYTES;
     return !in->failed;
 }

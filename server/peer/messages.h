@@ -21,7 +21,7 @@ void request_mark_encode(text *out, const request_mark *self);
 bool request_mark_decode(span bytes, request_mark *self);
 
 void node_set_encode(text *out, const node_set *self);
-void node_set_decode(wire_reader *in, node_set *self);
+void node_set_decode(le_reader *in, node_set *self);
 
 /* Each kind has a route of its own, and all but surveys are sent one at a time to each peer. */
 typedef enum { MESSAGE_SYNC, MESSAGE_PURGE, MESSAGE_UPLOAD, MESSAGE_SURVEY, MESSAGE_KINDS } message_kind;
@@ -74,7 +74,7 @@ typedef struct {
 
 /* Lists are items one after another. `next` is false at the end, and sets `in->failed` for a bad item. */
 void offer_encode(text *out, const offer *self);
-bool offer_next(wire_reader *in, offer *self);
+bool offer_next(le_reader *in, offer *self);
 
 typedef struct {
     uint64_t id; /* the same on every node */
@@ -83,4 +83,4 @@ typedef struct {
 } purge_order;
 
 void purge_order_encode(text *out, const purge_order *self, int64_t now_ms);
-bool purge_order_next(wire_reader *in, purge_order *self, int64_t now_ms);
+bool purge_order_next(le_reader *in, purge_order *self, int64_t now_ms);

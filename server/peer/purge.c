@@ -47,7 +47,7 @@ static uint64_t apply(mesh *self, purge_order order, uint64_t told_by)
 
 bool purge_apply_orders(mesh *self, span orders, uint64_t told_by, bool *news)
 {
-    wire_reader in = {.rest = orders};
+    le_reader in = wire_reader(orders);
     for (purge_order order; purge_order_next(&in, &order, clock_wall_ms());) {
         /* Only this thread changes the log. */
         if (purge_log_has(&self->purges, order.id))

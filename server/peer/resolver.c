@@ -11,7 +11,7 @@
 /* An empty address leaves the URL's host to libcurl. */
 typedef struct {
     size_t count;
-    char targets[POLICY_MOST_PARENTS][PEER_ADDRESS_SIZE];
+    char targets[POLICY_MAX_PARENTS][PEER_ADDRESS_SIZE];
 } address_list;
 
 static void look_up(const char *host, address_list *found)
@@ -21,7 +21,7 @@ static void look_up(const char *host, address_list *found)
     if (host[0] == '[' || inet_pton(AF_INET, host, &literal) == 1 ||
         getaddrinfo(host, NULL, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &answers) != 0)
         return;
-    for (const struct addrinfo *each = answers; each && found->count < POLICY_MOST_PARENTS;
+    for (const struct addrinfo *each = answers; each && found->count < POLICY_MAX_PARENTS;
          each = each->ai_next)
         address_format(each->ai_addr, found->targets[found->count++]);
     freeaddrinfo(answers);

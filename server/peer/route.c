@@ -24,7 +24,7 @@ bool node_set_has(const node_set *self, uint64_t id)
 
 void node_set_add(node_set *self, uint64_t id)
 {
-    if (id && self->count < MOST_VISITED && !node_set_has(self, id))
+    if (id && self->count < MAX_VISITED && !node_set_has(self, id))
         self->ids[self->count++] = id;
 }
 
@@ -48,7 +48,7 @@ static rank rank_of(const route_search *search, const route_peer *peer)
 {
     /* A set that is full could not keep the search from looping. */
     if (!peer->usable || peer->health == HEALTH_SILENT || node_set_has(&search->visited, peer->id) ||
-        search->visited.count == MOST_VISITED || (!leads_up(peer) && !peer->cooperating))
+        search->visited.count == MAX_VISITED || (!leads_up(peer) && !peer->cooperating))
         return RANK_NEVER;
     if (peer->health == HEALTH_REFUSING)
         return RANK_LAST_HOPE;

@@ -7,11 +7,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { MOST_PEERS = 128, MOST_VISITED = 128 };
+enum { MAX_PEERS = 128, MAX_VISITED = 128 };
 
 typedef struct {
     size_t count;
-    uint64_t ids[MOST_VISITED];
+    uint64_t ids[MAX_VISITED];
 } node_set;
 
 bool node_set_has(const node_set *self, uint64_t id);
@@ -50,7 +50,7 @@ typedef struct {
     node_set visited; /* this node included */
     bool detouring;   /* the request came here as a detour */
     bool peeked, origin_tried;
-    bool tried[MOST_PEERS]; /* a failed link says nothing about the node behind it */
+    bool tried[MAX_PEERS]; /* a failed link says nothing about the node behind it */
 } route_search;
 
 enum { ROUTE_ORIGIN = -1, ROUTE_NONE = -2 };

@@ -26,8 +26,8 @@ static void sign(const seal_context *context, span payload, unsigned char tag[cr
 
 static void append_part(text *value, const void *bytes, size_t size)
 {
-    char encoded[sodium_base64_ENCODED_LEN(SEAL_MOST_PAYLOAD_BYTES, BASE64)];
-    value->failed |= size > SEAL_MOST_PAYLOAD_BYTES;
+    char encoded[sodium_base64_ENCODED_LEN(SEAL_MAX_PAYLOAD_BYTES, BASE64)];
+    value->failed |= size > SEAL_MAX_PAYLOAD_BYTES;
     if (value->failed)
         return;
     text_add(value, ".");
@@ -50,7 +50,7 @@ static bool decode(span encoded, void *bytes, size_t room, size_t *size)
 
 bool seal_open(const seal_context *context, const char *value, text *payload)
 {
-    char bytes[SEAL_MOST_PAYLOAD_BYTES];
+    char bytes[SEAL_MAX_PAYLOAD_BYTES];
     unsigned char offered[crypto_auth_hmacsha256_BYTES], expected[sizeof offered];
     size_t size, tag_size;
     uint64_t version;

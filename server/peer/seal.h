@@ -6,7 +6,7 @@
 
 #define PEER_HEADER "Ripple-Peer"
 
-enum { PEER_PROTOCOL = 1, BODY_HASH_BYTES = 64, SEAL_MOST_PAYLOAD_BYTES = 2048 };
+enum { PEER_PROTOCOL = 1, BODY_HASH_BYTES = 64, SEAL_MAX_PAYLOAD_BYTES = 2048 };
 
 typedef struct {
     const char *secret;

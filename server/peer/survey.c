@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-enum { MOST_RUNNING = 16, LEAST_BUDGET_MS = 50, MOST_FINDINGS_BYTES = 4 * 1024 * 1024 };
+enum { MAX_RUNNING = 16, MIN_BUDGET_MS = 50, MAX_FINDINGS_BYTES = 4 * 1024 * 1024 };
 
 /* One of this node's peers. */
 typedef struct inquiry {
@@ -33,7 +33,7 @@ struct survey {
     text own, heard; /* `own` is the surveyor's until `has_own` */
     bool has_own;
     size_t count;
-    inquiry inquiries[MOST_PEERS];
+    inquiry inquiries[MAX_PEERS];
 };
 
 static void deliver(task *work)
@@ -109,7 +109,7 @@ void survey_forget_peer(mesh *self, const peer *gone)
 
 static bool are_findings(span bytes)
 {
-    wire_reader in = {.rest = bytes};
+    le_reader in = wire_reader(bytes);
     finding each;
     while (finding_next(&in, &each))
         continue;
@@ -122,7 +122,7 @@ static void on_answer(peer_call *call)
     survey *self = asked->survey;
     span findings = text_span(&call->response);
     asked->up = call->status != 0;
-    if (call->status == 200 && self->heard.size + findings.size <= MOST_FINDINGS_BYTES &&
+    if (call->status == 200 && self->heard.size + findings.size <= MAX_FINDINGS_BYTES &&
         are_findings(findings))
         text_append(&self->heard, findings.data, findings.size);
     settle(self, clock_steady_us());
@@ -203,7 +203,7 @@ static void ask_peers(survey *self)
         if (self->inquiries[i].wanted)
             node_set_add(&onward.asked, self->inquiries[i].id);
     }
-    for (size_t i = 0; onward.budget_ms >= LEAST_BUDGET_MS && i < self->count; i++) {
+    for (size_t i = 0; onward.budget_ms >= MIN_BUDGET_MS && i < self->count; i++) {
         inquiry *each = &self->inquiries[i];
         if (!each->wanted)
             continue;
@@ -241,7 +241,7 @@ static void begin(task *work)
 
 void survey_start(mesh *self, const survey_request *request, survey_done *done, void *context)
 {
-    survey *started = self->surveys_running++ < MOST_RUNNING ? calloc(1, sizeof *started) : NULL;
+    survey *started = self->surveys_running++ < MAX_RUNNING ? calloc(1, sizeof *started) : NULL;
     if (!started) {
         self->surveys_running--;
         done(context, NULL);

@@ -34,7 +34,7 @@ bool survey_request_decode(span bytes, survey_request *self);
 void survey_request_encode(text *out, const survey_request *self);
 void finding_encode(text *out, const finding *self);
 /* False at the end, and sets `in->failed` for a bad item. */
-bool finding_next(wire_reader *in, finding *self);
+bool finding_next(le_reader *in, finding *self);
 
 /* `findings` is NULL if the node is too busy, stopping or out of memory. This node's own finding comes first.
  */

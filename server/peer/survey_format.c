@@ -12,11 +12,11 @@ void survey_request_encode(text *out, const survey_request *self)
 
 bool survey_request_decode(span bytes, survey_request *self)
 {
-    wire_reader in = {.rest = bytes};
-    self->id = wire_take(&in, 8);
-    self->budget_ms = (uint32_t)wire_take(&in, 4);
-    self->question = (question)wire_take_up_to(&in, 1, QUESTION_HOLDINGS);
-    self->title = wire_take(&in, 8);
+    le_reader in = wire_reader(bytes);
+    self->id = le_take(&in, 8);
+    self->budget_ms = (uint32_t)le_take(&in, 4);
+    self->question = (question)le_take_up_to(&in, 1, QUESTION_HOLDINGS);
+    self->title = le_take(&in, 8);
     node_set_decode(&in, &self->asked);
     return !in.failed && self->id;
 }
@@ -35,13 +35,13 @@ void finding_encode(text *out, const finding *self)
     text_free(&fields);
 }
 
-bool finding_next(wire_reader *in, finding *self)
+bool finding_next(le_reader *in, finding *self)
 {
-    if (in->failed || in->rest.size == 0)
+    if (in->failed || in->left == 0)
         return false;
-    wire_reader fields = {.rest = wire_take_span(in)};
-    self->id = wire_take(&fields, 8);
-    self->testimony = (testimony)wire_take_up_to(&fields, 1, SEEN_ITSELF);
+    le_reader fields = wire_reader(wire_take_span(in));
+    self->id = le_take(&fields, 8);
+    self->testimony = (testimony)le_take_up_to(&fields, 1, SEEN_ITSELF);
     self->name = wire_take_span(&fields);
     node_set_decode(&fields, &self->parents);
     node_set_decode(&fields, &self->siblings);

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-enum { MOST_WAITING_BYTES = 16 * 1024 * 1024, MOST_OFFERS = 512 };
+enum { MAX_WAITING_BYTES = 16 * 1024 * 1024, MAX_OFFERS = 512 };
 
 typedef struct {
     mesh *owner;
@@ -60,7 +60,7 @@ bool uploads_take_victim(void *context, cached held, const policy_object *object
 {
     mesh *self = context;
     const freshness *life = &held.entry->facts.freshness;
-    if (self->stopping || self->victim_bytes > MOST_WAITING_BYTES || life->shortened ||
+    if (self->stopping || self->victim_bytes > MAX_WAITING_BYTES || life->shortened ||
         !freshness_holds(life, 0, clock_wall_ms()))
         return false;
     victim *added = malloc(sizeof *added);
@@ -128,7 +128,7 @@ void uploads_assign(mesh *self)
 void uploads_encode_offers(peer *self, text *offers)
 {
     victim *each;
-    for (int count = 0; count < MOST_OFFERS && (each = take_first(&self->link.to_offer)); count++) {
+    for (int count = 0; count < MAX_OFFERS && (each = take_first(&self->link.to_offer)); count++) {
         offer_encode(offers, &each->offer);
         DL_APPEND(self->link.offered, each);
         counter_add(MOVES_OFFERED, 1);

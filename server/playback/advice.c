@@ -38,7 +38,7 @@ static const mpd_ladder *ladder_of(exchange *answering)
     return &slot->ladder;
 }
 
-static unsigned survey_ahead(void *context, int rung, unsigned count, uint32_t *held)
+static unsigned scan_ahead(void *context, int rung, unsigned count, uint32_t *held)
 {
     const exchange *answering = context;
     place here = {0};
@@ -68,11 +68,11 @@ static void advise(exchange *answering, const mpd_ladder *rungs, int rung)
                               .audio_bitrate = rungs->audio_bandwidth,
                               .duration_ms = shown->subject.segment.duration_ms,
                               .upstream_rate = upstream_rate,
-                              .survey_ahead = survey_ahead,
+                              .scan_ahead = scan_ahead,
                               .context = answering};
-    int highest = steering_highest_rung(&outlook);
+    int highest = advice_highest_rung(&outlook);
     shown->unsettled =
-        steering_expects_switch(&outlook, answering->settings->cmsd ? highest : (int)rungs->count - 1);
+        advice_expects_switch(&outlook, answering->settings->cmsd ? highest : (int)rungs->count - 1);
     if (!answering->settings->cmsd)
         return;
     shown->capped = (size_t)highest + 1 < rungs->count;

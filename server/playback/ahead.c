@@ -7,7 +7,7 @@
 
 #include <stdlib.h>
 
-enum { MOST_SLICES = 32 };
+enum { MAX_SLICES = 32 };
 
 bool place_of_request(const exchange *asking, place *here)
 {
@@ -59,7 +59,7 @@ presence place_presence(const exchange *asking, const place *here, text *key, ui
         return found;
 
     uint64_t first = here->range.first / SLICE_SIZE, last = here->range.last / SLICE_SIZE;
-    if (last - first >= MOST_SLICES)
+    if (last - first >= MAX_SLICES)
         last = first; /* its end is not known */
     size_t whole_size = key->size;
     found = PLACE_HELD;

@@ -51,7 +51,7 @@ void delivery_init(playback_lane *self)
 void delivery_watch(exchange *ended)
 {
     playback_lane *self = ended->worker->playback;
-    if (!self->samples_left || self->delivery_count == MOST_DELIVERIES || !ended->sent.bytes)
+    if (!self->samples_left || self->delivery_count == MAX_DELIVERIES || !ended->sent.bytes)
         return;
     self->samples_left--;
     delivery *watched = &self->deliveries[self->delivery_count++];

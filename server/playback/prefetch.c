@@ -17,9 +17,9 @@
 
 enum {
     RECENT_MS = 60 * 1000,
-    MOST_POSTPONED = 256,
-    MOST_POSTPONED_MS = 15 * 1000,
-    MOST_SLICES_AT_ONCE = 8,
+    MAX_POSTPONED = 256,
+    MAX_POSTPONED_MS = 15 * 1000,
+    MAX_SLICES_AT_ONCE = 8,
     NOT_RECENT = -1,
 };
 
@@ -107,7 +107,7 @@ static bool wish_for(exchange *answering, const place *there, span key, uint64_t
     bool postponed = what.role == ROLE_LIVE_SEGMENT && wait_ms > 0;
     if (role_is_index(what.role) || what.role == ROLE_CLOCK ||
         (what.role == ROLE_LIVE_SEGMENT && !what.segment.available_ms) ||
-        (postponed && (wait_ms > MOST_POSTPONED_MS || lane->postponed_count == MOST_POSTPONED)))
+        (postponed && (wait_ms > MAX_POSTPONED_MS || lane->postponed_count == MAX_POSTPONED)))
         return false;
     wish *wanted = malloc(sizeof *wanted);
     if (!wanted)
@@ -131,7 +131,7 @@ static presence bring(exchange *answering, const place *there, unsigned sharing)
     text key = {0};
     uint64_t slice;
     presence found = place_presence(answering, there, &key, &slice);
-    for (int i = 0; i < MOST_SLICES_AT_ONCE && found == PLACE_ABSENT && !key.failed &&
+    for (int i = 0; i < MAX_SLICES_AT_ONCE && found == PLACE_ABSENT && !key.failed &&
                     wish_for(answering, there, text_span(&key), slice, sharing);
          i++)
         found = place_presence(answering, there, &key, &slice);
@@ -143,14 +143,14 @@ static void follow_catalog(exchange *answering)
 {
     const mpd_segment *segment = &answering->showing.subject.segment;
     const source_gauges *sources = &answering->worker->node->playback->sources;
-    viewer_pace pace = {.most = (unsigned)answering->settings->prefetch,
+    viewer_pace pace = {.max_depth = (unsigned)answering->settings->prefetch,
                         .bitrate = segment->bandwidth,
                         .duration_ms = segment->duration_ms,
                         .upstream_rate = sources_fetch_rate(sources, SOURCE_ANY_UPSTREAM, answering->now_ms),
                         .fetch_rate = sources_fetch_rate(sources, SOURCE_ONE_FETCH, answering->now_ms),
                         .interval_ms = answering->look_ahead.interval_ms,
                         .waited = answering->sent.outcome != OUTCOME_HIT};
-    prefetch_plan plan = steering_plan_prefetch(&pace);
+    prefetch_plan plan = prefetch_plan_for(&pace);
     place here = {0};
     bool going = place_of_request(answering, &here);
     for (unsigned step = 0, in_flight = 0;
@@ -203,7 +203,7 @@ static bool is_in_the_way(const void *context, const fill *prefetch)
     const rivalry *self = context;
     return prefetch->title == self->asked->title && prefetch->bandwidth &&
            prefetch->bandwidth != self->asked->bandwidth &&
-           steering_is_tight(self->upstream_rate, prefetch->bandwidth);
+           rate_is_tight(self->upstream_rate, prefetch->bandwidth);
 }
 
 void prefetch_give_way(node *owner, const subject *asked)

@@ -3,6 +3,7 @@
  */
 #pragma once
 
+#include "policies/rate_gauge.h"
 #include "server/base/text.h"
 #include "server/config/config.h"
 
@@ -14,8 +15,7 @@ enum {
     SOURCE_ORIGIN = 8,
     SOURCE_ANY_UPSTREAM, /* what one viewer's fetches get together */
     SOURCE_ONE_FETCH,    /* what each of them gets, which is less when they overlap */
-    SOURCE_SLOTS,
-    TITLE_GAUGES = 1024
+    SOURCE_SLOTS
 };
 
 typedef struct {

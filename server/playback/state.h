@@ -1,7 +1,9 @@
 /* Shared by the files in this folder. */
 #pragma once
 
-#include "policies/steering.h"
+#include "policies/advice.h"
+#include "policies/prefetch.h"
+#include "policies/rate_gauge.h"
 #include "server/playback/sources.h"
 #include "server/playback/viewers.h"
 #include "server/proxy/exchange.h"
@@ -9,7 +11,7 @@
 enum {
     RECENT_SLOTS = 32768,
     LADDER_SLOTS = 1024,
-    MOST_DELIVERIES = 16,
+    MAX_DELIVERIES = 16,
     SAMPLES_PER_TICK = 8,
     LATENCY_BUCKETS = 15
 };
@@ -43,7 +45,7 @@ struct playback_lane {
     ladder_slot ladders[LADDER_SLOTS];
     wish *postponed; /* live segments that are not available yet */
     unsigned postponed_count;
-    delivery deliveries[MOST_DELIVERIES];
+    delivery deliveries[MAX_DELIVERIES];
     unsigned delivery_count, samples_left;
     ev_timer delivery_poll;
     _Atomic uint64_t latencies[LATENCY_BUCKETS], latency_sum_us; /* only the worker writes them */

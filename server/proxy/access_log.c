@@ -14,7 +14,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { BATCH_BYTES = 64 * 1024, MOST_WAITING_BYTES = 16 * 1024 * 1024 };
+enum { BATCH_BYTES = 64 * 1024, MAX_WAITING_BYTES = 16 * 1024 * 1024 };
 
 static pthread_mutex_t file_lock = PTHREAD_MUTEX_INITIALIZER;
 static int destination = -1;
@@ -57,7 +57,7 @@ void access_log_flush(worker *self)
     text *lines = &self->access_lines;
     if (!lines->size)
         return;
-    batch *posted = lines->failed || waiting_bytes > MOST_WAITING_BYTES ? NULL : malloc(sizeof *posted);
+    batch *posted = lines->failed || waiting_bytes > MAX_WAITING_BYTES ? NULL : malloc(sizeof *posted);
     if (!posted) {
         log_warn("the access log cannot keep up; lines were dropped");
         text_free(lines);

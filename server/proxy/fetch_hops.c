@@ -18,7 +18,7 @@ static const double WATCH_PERIOD_S = 0.25;
 enum { HOP_MARGIN_MS = 100 };
 
 /* Video that trickles in is as good as silent. Other bodies, such as event streams, may be that slow. */
-enum { LEAST_VIDEO_PROGRESS = 1024 };
+enum { MIN_VIDEO_PROGRESS = 1024 };
 
 static bool is_at_origin(const fetch *self)
 {
@@ -42,7 +42,8 @@ static bool is_dead_end(fetch *self, const transfer_head *head)
         self->hop.cooperating && seal_open(&context, headers_find(head->headers, PEER_HEADER), &payload);
     if (sealed) {
         node_set searched;
-        node_set_decode(&(wire_reader){.rest = text_span(&payload)}, &searched);
+        le_reader in = wire_reader(text_span(&payload));
+        node_set_decode(&in, &searched);
         node_set_merge(&self->search.visited, &searched);
     }
     text_free(&payload);
@@ -217,7 +218,7 @@ static transfer *start_transfer(fetch *self, int64_t budget_ms)
         .folder = at_origin ? self->node->folder : NULL,
         .ca_file = at_origin ? self->settings->origin_ca_file : self->settings->peer_ca_file,
         .at_most_once = !may_repeat(self),
-        .least_progress = role_is_video(self->ordered.subject.role) ? LEAST_VIDEO_PROGRESS : 0,
+        .least_progress = role_is_video(self->ordered.subject.role) ? MIN_VIDEO_PROGRESS : 0,
         .connect_timeout_ms = self->settings->connect_timeout_ms,
         .head_timeout_ms = head_timeout_ms(self, budget_ms),
         .silence_timeout_ms = self->settings->upstream_timeout_ms};

@@ -25,7 +25,7 @@ flow fetch_gather_manifest(fetch *self, span bytes)
     text_append(&self->manifest, bytes.data, bytes.size);
     if (self->manifest.failed)
         return FLOW_STOP;
-    if (self->manifest.size <= MANIFEST_MOST_BYTES)
+    if (self->manifest.size <= MANIFEST_MAX_BYTES)
         return FLOW_ON;
     titles_report_unread(self->target.data, 0, "larger than 16 MiB");
     self->facts.subject.role = ROLE_PLAYLIST;
@@ -74,7 +74,7 @@ static manifest_facts learn_and_rewrite(fetch *self)
     text plain = {0}, rewritten = {0};
     span xml = text_span(&self->manifest);
     if (gzip_has_magic(xml)) {
-        problem = gzip_inflate(xml, MANIFEST_MOST_BYTES, &plain);
+        problem = gzip_inflate(xml, MANIFEST_MAX_BYTES, &plain);
         xml = text_span(&plain);
     }
     if (problem) {

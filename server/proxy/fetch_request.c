@@ -7,15 +7,14 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum { MOST_LOOP_MEMBERS = 32 };
+enum { MAX_LOOP_MEMBERS = 32 };
 
 /* RFC 8586. A shared fetch repeats only the members of other ripplecache nodes, which nothing else reads. */
 static void add_loop_marks(fetch *self, const char *received)
 {
     text marks = {0};
     size_t count = 0;
-    for (span rest = span_of(received), member;
-         count < MOST_LOOP_MEMBERS && list_next(&rest, ',', &member);) {
+    for (span rest = span_of(received), member; count < MAX_LOOP_MEMBERS && list_next(&rest, ',', &member);) {
         bool is_node = span_starts_with(member, "ripplecache-") && header_name_is_valid(member) &&
                        member.size == sizeof "ripplecache-" + sizeof self->node->instance - 2;
         if (is_node || self->mode == FORWARD_VERBATIM) {

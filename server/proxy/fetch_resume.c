@@ -10,7 +10,7 @@
 #include <inttypes.h>
 #include <string.h>
 
-enum { MOST_RESUMES = 4 };
+enum { MAX_RESUMES = 4 };
 
 static const char *strong_validator(const fetch *self)
 {
@@ -34,7 +34,7 @@ bool resume_prepare(fetch *self, bool origin_failed)
         return true; /* this source never got as far as a head */
     /* An origin that cuts a body would most likely do so again by any path. */
     bool verifiable = goes_by_range(self) || (!origin_failed && !self->fill->body->discarded);
-    if (!verifiable || self->resume.count++ == MOST_RESUMES)
+    if (!verifiable || self->resume.count++ == MAX_RESUMES)
         return false;
     self->resume.pending = true;
     fetch_renew_deadline(self);

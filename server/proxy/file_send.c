@@ -15,10 +15,10 @@
 /* Other systems name these calls differently, and keep the library's ways. */
 #if defined(__GLIBC__) && defined(__LP64__)
 
-enum { MOST_SOCKETS = 1 << 17, MOST_BYTES_A_CALL = 2 << 20 };
+enum { MAX_SOCKETS = 1 << 17, MAX_BYTES_A_CALL = 2 << 20 };
 
 /* By socket; 0 when it is not marked. */
-static _Atomic uint64_t ends[MOST_SOCKETS];
+static _Atomic uint64_t ends[MAX_SOCKETS];
 static bool is_known_library;
 
 static void check_library(void)
@@ -28,15 +28,15 @@ static void check_library(void)
 
 static uint64_t end_of(int socket)
 {
-    return socket >= 0 && socket < MOST_SOCKETS ? atomic_load_explicit(&ends[socket], memory_order_relaxed)
-                                                : 0;
+    return socket >= 0 && socket < MAX_SOCKETS ? atomic_load_explicit(&ends[socket], memory_order_relaxed)
+                                               : 0;
 }
 
 void file_send_begin(int socket, uint64_t end)
 {
     static pthread_once_t checked = PTHREAD_ONCE_INIT;
     pthread_once(&checked, check_library);
-    if (is_known_library && socket >= 0 && socket < MOST_SOCKETS)
+    if (is_known_library && socket >= 0 && socket < MAX_SOCKETS)
         atomic_store_explicit(&ends[socket], end, memory_order_relaxed);
 }
 
@@ -59,7 +59,7 @@ ssize_t sendfile64(int socket, int file, off64_t *offset, size_t count)
 {
     uint64_t end = offset ? end_of(socket) : 0;
     if (end > 0 && end > (uint64_t)*offset)
-        count = end - (uint64_t)*offset < MOST_BYTES_A_CALL ? end - (uint64_t)*offset : MOST_BYTES_A_CALL;
+        count = end - (uint64_t)*offset < MAX_BYTES_A_CALL ? end - (uint64_t)*offset : MAX_BYTES_A_CALL;
     ssize_t sent = syscall(SYS_sendfile, socket, file, offset, count);
     /* The library goes on with send, whose last bytes must not wait for more. */
     if (sent < 0 && errno != EAGAIN && errno != EINTR)

@@ -10,9 +10,9 @@ enum { MARK_SLOTS = 1024, MARK_LIFETIME_S = 10, SHAREABLE_SLOTS = 65536 };
 
 enum {
     SHELF_LIFE_MS = 30 * 1000,
-    LEAST_SHELF_BYTES = 8 * 1024 * 1024,
+    MIN_SHELF_BYTES = 8 * 1024 * 1024,
     SHELF_DIVISOR = 16,
-    MOST_SPECULATIVE = 256
+    MAX_SPECULATIVE = 256
 };
 
 struct fill_table {
@@ -201,8 +201,8 @@ void fill_table_abandon(fill_table *self, bool (*selects)(const void *context, c
 
 bool fill_table_has_shelf_room(fill_table *self, uint64_t cache_size)
 {
-    return self->speculative < MOST_SPECULATIVE &&
-           self->shelf_bytes < LEAST_SHELF_BYTES + cache_size / SHELF_DIVISOR;
+    return self->speculative < MAX_SPECULATIVE &&
+           self->shelf_bytes < MIN_SHELF_BYTES + cache_size / SHELF_DIVISOR;
 }
 
 void fill_table_clear_shelf(fill_table *self, int64_t now_ms)

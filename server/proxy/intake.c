@@ -6,7 +6,7 @@
 
 #include <string.h>
 
-enum { REQUEST_MOST_BODY_BYTES = 8 * 1024 * 1024, ALL_BODIES_MOST_BYTES = 256 * 1024 * 1024 };
+enum { REQUEST_MAX_BODY_BYTES = 8 * 1024 * 1024, ALL_BODIES_MAX_BYTES = 256 * 1024 * 1024 };
 
 static atomic_size_t all_body_bytes;
 
@@ -39,7 +39,7 @@ void intake_target(exchange *self, const char *target)
 {
     text_clear(&self->token);
     text_clear(&self->request.target.url);
-    if (target && strlen(target) > TARGET_MOST_BYTES)
+    if (target && strlen(target) > TARGET_MAX_BYTES)
         intake_refuse(self, MHD_HTTP_URI_TOO_LONG, "the URL is longer than 8 KiB");
     else
         intake_refuse(self, MHD_HTTP_BAD_REQUEST,
@@ -68,8 +68,8 @@ static enum MHD_Result take_field(void *context, enum MHD_ValueKind kind, const 
 
 static void limit_body(exchange *self, uint64_t size)
 {
-    if (size > REQUEST_MOST_BODY_BYTES &&
-        (size > REQUEST_MOST_BODY_BYTES + self->settings->max_object_size || !is_peer_upload(self)))
+    if (size > REQUEST_MAX_BODY_BYTES &&
+        (size > REQUEST_MAX_BODY_BYTES + self->settings->max_object_size || !is_peer_upload(self)))
         intake_refuse(self, MHD_HTTP_CONTENT_TOO_LARGE, "the body is larger than 8 MiB");
 }
 
@@ -80,7 +80,7 @@ void intake_head(exchange *self, const char *method, const char *version)
     self->is_http_1_0 = strcmp(version, MHD_HTTP_VERSION_1_0) == 0;
     text_clear(&asked->headers);
     int fields = MHD_get_connection_values_n(self->connection, MHD_HEADER_KIND, take_field, self);
-    if (fields > REQUEST_MOST_FIELDS || asked->headers.size > REQUEST_MOST_HEADER_BYTES)
+    if (fields > REQUEST_MAX_FIELDS || asked->headers.size > REQUEST_MAX_HEADER_BYTES)
         intake_refuse(self, MHD_HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE,
                       "more than 100 headers, or 10 KiB of them");
     if (asked->headers.failed)
@@ -98,7 +98,7 @@ void intake_body(exchange *self, span bytes)
     text *gathered = &self->request.body;
     size_t before = gathered->size;
     limit_body(self, before + bytes.size);
-    if (!self->refusal && all_body_bytes < ALL_BODIES_MOST_BYTES)
+    if (!self->refusal && all_body_bytes < ALL_BODIES_MAX_BYTES)
         text_append(gathered, bytes.data, bytes.size);
     all_body_bytes += gathered->size - before;
     if (gathered->size == before)

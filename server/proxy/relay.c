@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_CHUNK_BYTES = 128 * 1024, SIZE_LINE_BYTES = 7, CHUNKS_PER_TURN = 2 };
+enum { MAX_CHUNK_BYTES = 128 * 1024, SIZE_LINE_BYTES = 7, CHUNKS_PER_TURN = 2 };
 
 /* The part of a chunk that the socket had no room for. */
 struct leftover {
@@ -61,10 +61,10 @@ static bool keep_leftover(exchange *self, span bytes)
 
 bool relay_pass_on(exchange *self)
 {
-    char chunk[SIZE_LINE_BYTES + MOST_CHUNK_BYTES + 2], size_line[24];
+    char chunk[SIZE_LINE_BYTES + MAX_CHUNK_BYTES + 2], size_line[24];
     for (int turn = 0; turn < CHUNKS_PER_TURN; turn++) {
         ssize_t got = fill_read(&self->reader, self->stream.first + self->sent.bytes, chunk + SIZE_LINE_BYTES,
-                                MOST_CHUNK_BYTES);
+                                MAX_CHUNK_BYTES);
         if (got < 0)
             return got == FILL_WAIT;
         self->sent.bytes += (uint64_t)got;

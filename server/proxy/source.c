@@ -10,7 +10,7 @@
 #include "server/store/upkeep.h"
 
 /* Enough to learn what a response varies on, that it needs slices, and that it is not for sharing. */
-enum { MOST_ATTEMPTS = 4 };
+enum { MAX_ATTEMPTS = 4 };
 
 static span url_of(const exchange *self)
 {
@@ -386,9 +386,9 @@ static void take_fill(exchange *self, const fill_view *view)
 static bool awaits_invalidations(exchange *self)
 {
     disk *backing = self->worker->node->disk;
-    if (!backing || request_reads(&self->request) || self->lookup.attempts >= MOST_ATTEMPTS)
+    if (!backing || request_reads(&self->request) || self->lookup.attempts >= MAX_ATTEMPTS)
         return false;
-    self->lookup.attempts = MOST_ATTEMPTS; /* so that later invalidations do not hold it up again */
+    self->lookup.attempts = MAX_ATTEMPTS; /* so that later invalidations do not hold it up again */
     return disk_await_invalidations(backing, wake_of(self));
 }
 
@@ -418,7 +418,7 @@ source_state source_acquire(exchange *self, uint64_t bytes_needed)
             return SOURCE_READY;
         }
         fill_detach(&self->reader);
-        if (++self->lookup.attempts < MOST_ATTEMPTS)
+        if (++self->lookup.attempts < MAX_ATTEMPTS)
             continue;
         if (self->stream.sliced)
             return fail(self, MHD_HTTP_BAD_GATEWAY, OUTCOME_MISS);

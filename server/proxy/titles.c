@@ -14,7 +14,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_QUEUED_BYTES = 4 * MANIFEST_MOST_BYTES, MOST_RELEARNING = 16 };
+enum { MAX_QUEUED_BYTES = 4 * MANIFEST_MAX_BYTES, MAX_RELEARNING = 16 };
 
 struct titles {
     const char *origin_url;
@@ -128,7 +128,7 @@ static mpd_manifest *parse(const titles *self, const char *target, span bytes)
     text plain = {0}, url = absolute_url(self, target);
     const char *problem = NULL;
     if (gzip_has_magic(bytes)) {
-        problem = gzip_inflate(bytes, MANIFEST_MOST_BYTES, &plain);
+        problem = gzip_inflate(bytes, MANIFEST_MAX_BYTES, &plain);
         bytes = text_span(&plain);
     }
     mpd_error error = {0};
@@ -185,7 +185,7 @@ bool titles_rewrite(const titles *self, const char *target, span xml, bool signe
 
 bool titles_join_queue(titles *self, size_t bytes)
 {
-    if (atomic_fetch_add(&self->queued_bytes, bytes) + bytes <= MOST_QUEUED_BYTES)
+    if (atomic_fetch_add(&self->queued_bytes, bytes) + bytes <= MAX_QUEUED_BYTES)
         return true;
     titles_leave_queue(self, bytes);
     return false;
@@ -310,7 +310,7 @@ void titles_refresh(node *owner, cached manifest)
 {
     titles *self = owner->titles;
     uint64_t title = manifest.entry->facts.subject.segment.title;
-    if (!title || holds(self, title) || self->relearning >= MOST_RELEARNING)
+    if (!title || holds(self, title) || self->relearning >= MAX_RELEARNING)
         return;
     relearning *job = malloc(sizeof *job);
     if (!job || !titles_join_queue(self, manifest.body->size)) {

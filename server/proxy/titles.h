@@ -3,7 +3,7 @@
 
 #include "server/runtime/node.h"
 
-enum { MANIFEST_MOST_BYTES = 16 * 1024 * 1024 };
+enum { MANIFEST_MAX_BYTES = 16 * 1024 * 1024 };
 
 typedef struct {
     subject subject; /* ROLE_PLAYLIST if it could not be read */

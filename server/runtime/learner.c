@@ -15,7 +15,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { URL_SLOTS = 32768, MOST_URL_BYTES = 512 };
+enum { URL_SLOTS = 32768, MAX_URL_BYTES = 512 };
 
 struct learner {
     node *owner;
@@ -24,7 +24,7 @@ struct learner {
     task round, fetching; /* one follows the other, while `busy` */
     atomic_bool busy;
     worker *home;
-    policy_object wishes[MOST_WISHES];
+    policy_object wishes[MAX_PREFETCH_REQUESTS];
     size_t wish_count;
     const char *logged_problem;
     _Atomic uint64_t forecasts, prefetches;
@@ -79,7 +79,7 @@ void learner_note_stored(learner *self, const entry *head)
 {
     policy_object object = subject_as_object(&head->facts.subject, head->id, 0);
     if (self->model->kind != MODEL_FORECASTER || head->key_size != head->url_size ||
-        head->url_size > MOST_URL_BYTES || head->facts.status != 200 || object.live ||
+        head->url_size > MAX_URL_BYTES || head->facts.status != 200 || object.live ||
         (object.media && object.position >= LEAD_SEGMENTS))
         return;
     char *url = strndup(entry_url(head).data, head->url_size);
@@ -131,7 +131,7 @@ static void forecast(learner *self)
     forecast_job_run(job);
     policy *judge = store_lock_policy(held);
     deepcache_finish_job(judge, job);
-    self->wish_count = deepcache_wishes(judge, self->wishes, clock_wall_ms());
+    self->wish_count = deepcache_prefetches(judge, self->wishes, clock_wall_ms());
     store_unlock_policy(held);
     self->forecasts++;
     free(job);

@@ -18,7 +18,7 @@ enum {
     ACCEPTS_PER_TURN = 32,
     /* Past the limit, this share of connections more is told why it is refused. The rest are just closed. */
     SURPLUS_DIVISOR = 16,
-    LEAST_SURPLUS = 16,
+    MIN_SURPLUS = 16,
 };
 static const double ACCEPT_PAUSE_S = 0.1;
 
@@ -139,7 +139,7 @@ static bool has_room_for(const node *owner, arrival *client)
     client->is_surplus = open >= most;
     if (client->is_surplus)
         log_warn("refusing a connection: the limit of %" PRIu64 " is reached", most);
-    return open < most + most / SURPLUS_DIVISOR + LEAST_SURPLUS;
+    return open < most + most / SURPLUS_DIVISOR + MIN_SURPLUS;
 }
 
 static void assign(worker *self, arrival *client)

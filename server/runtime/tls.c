@@ -4,10 +4,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { MOST_CERTIFICATES = 16 };
+enum { MAX_CERTIFICATES = 16 };
 
 struct tls_identity {
-    gnutls_pcert_st chain[MOST_CERTIFICATES];
+    gnutls_pcert_st chain[MAX_CERTIFICATES];
     unsigned length;
     gnutls_privkey_t key;
     gnutls_datum_t ticket_key;
@@ -45,7 +45,7 @@ tls_identity *tls_identity_load(const config *settings, char error[CONFIG_ERROR_
 {
     tls_identity *self = calloc(1, sizeof *self);
     const char *path = settings->tls_certificate_file;
-    unsigned length = MOST_CERTIFICATES;
+    unsigned length = MAX_CERTIFICATES;
     int result = self ? gnutls_pcert_list_import_x509_file(self->chain, &length, path, GNUTLS_X509_FMT_PEM,
                                                            NULL, NULL, 0)
                       : GNUTLS_E_MEMORY_ERROR;

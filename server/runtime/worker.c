@@ -100,7 +100,7 @@ void worker_note_request(worker *self, const demand_record *record)
     self->demand[self->demand_count++] = *record;
     if (self->demand_count % DEMAND_BATCH == 0 &&
         store_note_requests(self->node->store, self->demand, self->demand_count,
-                            self->demand_count == DEMAND_MOST))
+                            self->demand_count == MAX_DEMAND_RECORDS))
         self->demand_count = 0;
 }
 
@@ -112,7 +112,7 @@ typedef struct {
 static void do_chores(task *work)
 {
     chores *self = CONTAINER_OF(work, chores, work);
-    policy_end_holds(store_lock_policy(self->held), clock_wall_ms());
+    policy_end_pins(store_lock_policy(self->held), clock_wall_ms());
     store_unlock_policy(self->held);
     upkeep_trim_heap();
     free(self);

@@ -5,7 +5,7 @@
 #include "server/runtime/node.h"
 #include "server/upstream/transfer.h"
 
-enum { DEMAND_BATCH = 128, DEMAND_MOST = 512 };
+enum { DEMAND_BATCH = 128, MAX_DEMAND_RECORDS = 512 };
 
 typedef struct ready_cache ready_cache;
 
@@ -29,7 +29,7 @@ struct worker {
     bool daemon_due, draining, adopting_surplus;
     bool keeps_house; /* does the chores that the node needs only once */
     size_t demand_count;
-    demand_record demand[DEMAND_MOST]; /* requests that the policy has not heard of yet */
+    demand_record demand[MAX_DEMAND_RECORDS]; /* requests that the policy has not heard of yet */
 };
 
 worker *worker_start(node *owner);

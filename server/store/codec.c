@@ -5,9 +5,9 @@
 #include <string.h>
 
 /* Far enough from the ends of int64_t that sums of a few of them cannot overflow. */
-#define MOST_MS (INT64_C(1) << 56)
+#define MAX_MS (INT64_C(1) << 56)
 
-enum { MOST_STRING_BYTES = 64 * 1024 };
+enum { MAX_STRING_BYTES = 64 * 1024 };
 
 static void put_block(text *out, text *block)
 {
@@ -16,10 +16,10 @@ static void put_block(text *out, text *block)
     text_free(block);
 }
 
-static int64_t take_ms(wire_reader *in)
+static int64_t take_ms(le_reader *in)
 {
-    int64_t value = (int64_t)wire_take(in, 8);
-    return value > MOST_MS ? MOST_MS : value < -MOST_MS ? -MOST_MS : value;
+    int64_t value = (int64_t)le_take(in, 8);
+    return value > MAX_MS ? MAX_MS : value < -MAX_MS ? -MAX_MS : value;
 }
 
 void subject_encode(text *out, const subject *self)
@@ -46,26 +46,26 @@ void subject_encode(text *out, const subject *self)
     put_block(out, &block);
 }
 
-subject subject_decode(wire_reader *in)
+subject subject_decode(le_reader *in)
 {
-    wire_reader block = {.rest = wire_take_span(in)};
-    subject self = {.role = (role)wire_take_up_to(&block, 1, ROLE_COUNT - 1)};
+    le_reader block = wire_reader(wire_take_span(in));
+    subject self = {.role = (role)le_take_up_to(&block, 1, ROLE_COUNT - 1)};
     mpd_segment *segment = &self.segment;
-    segment->type = (mpd_media_type)wire_take_up_to(&block, 1, MPD_IMAGE);
-    segment->kind = (mpd_segment_kind)wire_take_up_to(&block, 1, MPD_MEDIA);
-    segment->single_file = wire_take(&block, 1) != 0;
-    segment->title = wire_take(&block, 8);
-    segment->representation = wire_take(&block, 8);
-    segment->position = wire_take(&block, 8);
-    segment->title_position = wire_take(&block, 8);
-    segment->bandwidth = (uint32_t)wire_take(&block, 4);
-    segment->duration_ms = (uint32_t)wire_take(&block, 4);
+    segment->type = (mpd_media_type)le_take_up_to(&block, 1, MPD_IMAGE);
+    segment->kind = (mpd_segment_kind)le_take_up_to(&block, 1, MPD_MEDIA);
+    segment->single_file = le_take(&block, 1) != 0;
+    segment->title = le_take(&block, 8);
+    segment->representation = le_take(&block, 8);
+    segment->position = le_take(&block, 8);
+    segment->title_position = le_take(&block, 8);
+    segment->bandwidth = (uint32_t)le_take(&block, 4);
+    segment->duration_ms = (uint32_t)le_take(&block, 4);
     segment->stream_start_ms = take_ms(&block);
     segment->available_ms = take_ms(&block);
     segment->leaves_ms = take_ms(&block);
-    if (block.rest.size > 0) {
-        segment->layer = (uint8_t)wire_take(&block, 1);
-        segment->stack = (uint32_t)wire_take(&block, 4);
+    if (block.left > 0) {
+        segment->layer = (uint8_t)le_take(&block, 1);
+        segment->stack = (uint32_t)le_take(&block, 4);
     }
     segment->live = self.role == ROLE_LIVE_SEGMENT;
     in->failed |= block.failed;
@@ -105,26 +105,26 @@ static bool are_sound_headers(span headers)
     return true;
 }
 
-entry *entry_decode(wire_reader *in, int64_t now_ms)
+entry *entry_decode(le_reader *in, int64_t now_ms)
 {
-    wire_reader block = {.rest = wire_take_span(in)};
+    le_reader block = wire_reader(wire_take_span(in));
     span key = wire_take_span(&block);
     span vary = wire_take_span(&block);
     span headers = wire_take_span(&block);
     entry_facts facts = {.subject = subject_decode(&block)};
-    facts.status = (unsigned)wire_take_up_to(&block, 2, 999);
+    facts.status = (unsigned)le_take_up_to(&block, 2, 999);
     facts.freshness.born_ms = now_ms - take_ms(&block);
     facts.freshness.lifetime_ms = take_ms(&block);
-    facts.freshness.stale_while_revalidate_s = (uint32_t)wire_take(&block, 4);
-    facts.freshness.stale_if_error_s = (uint32_t)wire_take(&block, 4);
-    facts.freshness.shortened = wire_take(&block, 1) != 0;
+    facts.freshness.stale_while_revalidate_s = (uint32_t)le_take(&block, 4);
+    facts.freshness.stale_if_error_s = (uint32_t)le_take(&block, 4);
+    facts.freshness.shortened = le_take(&block, 1) != 0;
     facts.update_period_ms = entry_update_period(take_ms(&block));
-    facts.slice = wire_take(&block, 8);
-    facts.total = wire_take_up_to(&block, 8, INT64_MAX);
-    facts.version = wire_take(&block, 8);
+    facts.slice = le_take(&block, 8);
+    facts.total = le_take_up_to(&block, 8, INT64_MAX);
+    facts.version = le_take(&block, 8);
     in->failed |= block.failed || facts.status < 200 || !span_starts_with(key, "/") ||
                   memchr(key.data, '\0', key.size) ||
-                  key.size + vary.size + headers.size > MOST_STRING_BYTES || !are_sound_headers(headers);
+                  key.size + vary.size + headers.size > MAX_STRING_BYTES || !are_sound_headers(headers);
     return in->failed ? NULL : entry_create(&facts, key, vary, headers);
 }
 

@@ -6,12 +6,12 @@
 #include "server/store/entry.h"
 
 void subject_encode(text *out, const subject *self);
-subject subject_decode(wire_reader *in);
+subject subject_decode(le_reader *in);
 
 /* The time of birth is written as an age at `now_ms`, so that it holds on another machine's clock. */
 void entry_encode(text *out, const entry *self, int64_t now_ms);
 /* NULL if it is malformed, or memory ran out. */
-entry *entry_decode(wire_reader *in, int64_t now_ms);
+entry *entry_decode(le_reader *in, int64_t now_ms);
 
 /* Whether a decoded entry can have a body of this size. */
 bool entry_fits_body(const entry *self, uint64_t size);

@@ -22,6 +22,6 @@ bool selector_matches(const selector *self, span url, uint64_t title)
 
 void selector_add_title(selector *self, uint64_t title)
 {
-    if (title && !has_title(self, title) && self->title_count < SELECTOR_MOST_TITLES)
+    if (title && !has_title(self, title) && self->title_count < SELECTOR_MAX_TITLES)
         self->titles[self->title_count++] = title;
 }

@@ -6,13 +6,13 @@
 /* The values are sent to peers. */
 typedef enum { SELECT_PATH, SELECT_PREFIX, SELECT_TITLE } selector_kind;
 
-enum { SELECTOR_MOST_TITLES = 16 };
+enum { SELECTOR_MAX_TITLES = 16 };
 
 typedef struct {
     selector_kind kind;
     /* A path with no query also selects every query of it. For a title it is the manifest's, or empty. */
     span path;
-    uint64_t titles[SELECTOR_MOST_TITLES];
+    uint64_t titles[SELECTOR_MAX_TITLES];
     size_t title_count;
     int64_t spares_from_ms; /* responses born from then on are not selected; 0 spares none */
 } selector;

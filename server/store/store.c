@@ -392,7 +392,7 @@ store_usage store_measure(store *self)
     usage.bytes = self->bytes;
     usage.changes = self->changes;
     policy_partitions(self->policy, usage.partitions);
-    usage.held = policy_held_by_operator(self->policy);
+    usage.held = policy_pinned(self->policy);
     unlock(self);
     for (size_t i = 0; i < PARTITION_COUNT; i++)
         usage.charged_bytes += usage.partitions[i].bytes;

@@ -9,7 +9,7 @@
 /* The copy costs about as much as it saves on this many hits. */
 enum { HITS_TO_PROMOTE = 4 };
 
-enum { HEAP_SLACK_BYTES = 8 * 1024 * 1024, MOST_PENDING_BYTES = 16 * 1024 * 1024 };
+enum { HEAP_SLACK_BYTES = 8 * 1024 * 1024, MAX_PENDING_BYTES = 16 * 1024 * 1024 };
 
 typedef struct {
     task work;
@@ -37,7 +37,7 @@ static void promote(task *work)
 
 void upkeep_promote(store *owner, task_thread *thread, cached hit)
 {
-    if (hit.body->file >= 0 || hit.body->size < BODY_LARGE_SIZE || pending_bytes > MOST_PENDING_BYTES ||
+    if (hit.body->file >= 0 || hit.body->size < BODY_LARGE_SIZE || pending_bytes > MAX_PENDING_BYTES ||
         !body_files_available() || hit.body->hits >= HITS_TO_PROMOTE || ++hit.body->hits != HITS_TO_PROMOTE)
         return;
     promotion *self = malloc(sizeof *self);

@@ -73,7 +73,7 @@ const char *head_reader_take(head_reader *self, span line)
     }
     if (!header_value_is_valid(line))
         return "a control character in a response header";
-    if (self->received.size + line.size > RESPONSE_MOST_HEADER_BYTES)
+    if (self->received.size + line.size > RESPONSE_MAX_HEADER_BYTES)
         return "response headers larger than 8 KiB";
 
     if (is_continuation && self->received.size) {

@@ -6,7 +6,7 @@
 
 #include <ev.h>
 
-enum { RESPONSE_MOST_HEADER_BYTES = 8192 };
+enum { RESPONSE_MAX_HEADER_BYTES = 8192 };
 
 typedef struct transfer_pool transfer_pool;
 typedef struct transfer transfer;

@@ -28,12 +28,12 @@ static void read_purge(span bytes)
 
 static void read_demand(span bytes)
 {
-    span page;
+    le_reader page;
     if (!frame_take(&bytes, FRAME_DEMAND, 0, &page))
         return;
     policy *restored = policy_create("ripple", &(policy_setup){.capacity = 1 << 24});
     assert(restored);
-    policy_restore_page(restored, (const uint8_t *)page.data, page.size);
+    policy_restore_page(restored, page.next, page.left);
     for (uint32_t i = 0; i < 8; i++) {
         policy_object object = {.id = i, .size = 1 << 22, .title = 1, .position = i, .media = true};
         policy_request(restored, &object, 0);

@@ -5,7 +5,7 @@
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     const int64_t now_ms = 1700000000000;
-    wire_reader in = {.rest = fuzz_span(data, size)};
+    le_reader in = wire_reader(fuzz_span(data, size));
     entry *head = entry_decode(&in, now_ms);
     if (!head)
         return 0;
@@ -16,7 +16,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         assert(header_name_is_valid(span_of(field.name)) && header_value_is_valid(span_of(field.value)));
     text out = {0};
     entry_encode(&out, head, now_ms);
-    entry *again = entry_decode(&(wire_reader){.rest = text_span(&out)}, now_ms);
+    in = wire_reader(text_span(&out));
+    entry *again = entry_decode(&in, now_ms);
     assert(again && span_equals(entry_key(again), entry_key(head)));
     entry_release(again);
     entry_release(head);

@@ -8,11 +8,11 @@ static const int64_t now_ms = 1700000000000;
 static void read_lists(span bytes)
 {
     offer offered;
-    for (wire_reader in = {.rest = bytes}; offer_next(&in, &offered);)
+    for (le_reader in = wire_reader(bytes); offer_next(&in, &offered);)
         assert(subject_as_object(&offered.subject, offered.id, offered.size).partition < PARTITION_COUNT);
     purge_order order;
     text out = {0};
-    for (wire_reader in = {.rest = bytes}; purge_order_next(&in, &order, now_ms);)
+    for (le_reader in = wire_reader(bytes); purge_order_next(&in, &order, now_ms);)
         purge_order_encode(&out, &order, now_ms);
     text_free(&out);
 }
@@ -39,7 +39,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (survey_request_decode(bytes, &survey))
         survey_request_encode(&out, &survey);
     finding found;
-    for (wire_reader in = {.rest = bytes}; finding_next(&in, &found);)
+    for (le_reader in = wire_reader(bytes); finding_next(&in, &found);)
         finding_encode(&out, &found);
     read_lists(bytes);
     text_free(&out);

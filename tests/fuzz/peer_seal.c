@@ -10,7 +10,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     char *forged = fuzz_line(&rest);
     text sealed = {0}, payload = {0};
     assert(!seal_open(&context, forged, &payload));
-    if (size > 0 && size <= SEAL_MOST_PAYLOAD_BYTES) {
+    if (size > 0 && size <= SEAL_MAX_PAYLOAD_BYTES) {
         text_clear(&payload);
         seal_write(&context, bytes, &sealed);
         assert(seal_open(&context, text_string(&sealed), &payload) &&

@@ -11,7 +11,7 @@ import { shrunk, warm } from './turns.js';
 
 const CONNECTIONS = 10000;
 const AT_ONCE = 50;
-const MOST_KIB_EACH = 32;
+const MAX_KIB_EACH = 32;
 
 /** @param {string} name @param {import('../main.js').Options} options */
 async function hold(name, options) {
@@ -47,7 +47,7 @@ async function hold(name, options) {
     errors,
     memory_mib: mebibytes(after),
     kib_each: round(each, 1),
-    ...(name === OURS && { at_most: MOST_KIB_EACH, met: errors === 0 && each <= MOST_KIB_EACH }),
+    ...(name === OURS && { at_most: MAX_KIB_EACH, met: errors === 0 && each <= MAX_KIB_EACH }),
   };
 }
 

@@ -16,7 +16,7 @@ const CHUNK_MS = 100;
 const BITRATE = 3e6;
 const CHUNK_BYTES = (BITRATE / 8) * (CHUNK_MS / 1000);
 const JOINING_MS = 1000;
-const MOST_DELAY_MS = 50;
+const MAX_DELAY_MS = 50;
 
 /** The clock of live-viewers.c. */
 const monotonicMs = () => Number(process.hrtime.bigint()) / 1e6;
@@ -96,7 +96,7 @@ async function run(options) {
       delay_p99_ms: round(median(turns[i].map((turn) => turn.p99)), 1),
       delay_longest_ms: round(longest, 1),
       fetches: Math.max(...turns[i].map((turn) => turn.fetches)),
-      ...(name === OURS && { at_most: MOST_DELAY_MS, met: longest <= MOST_DELAY_MS }),
+      ...(name === OURS && { at_most: MAX_DELAY_MS, met: longest <= MAX_DELAY_MS }),
     };
   });
 }

@@ -16,7 +16,7 @@ import { compete, ratioOf, shrunk } from './turns.js';
 
 /** The most that a cost may grow and still be called flat. */
 const FLAT = 1.3;
-const MOST_METADATA_BYTES = 512;
+const MAX_METADATA_BYTES = 512;
 const TINY_BYTES = 128;
 const REFRESH_SECONDS = 2;
 
@@ -58,8 +58,8 @@ async function objects(options) {
   const headerBytes = headers.reduce((sum, text) => sum + text.length + 2, 0);
   const each = ((Number(many.memory_mib) - Number(few.memory_mib)) * MIB) / (9 * fewTitles * segments);
   const metadata = Math.round(each - TINY_BYTES - path.length - headerBytes);
-  const met = Boolean(many.met) && metadata <= MOST_METADATA_BYTES;
-  return [few, { ...many, bytes_each: Math.round(each), metadata_bytes: metadata, metadata_at_most: MOST_METADATA_BYTES, met }];
+  const met = Boolean(many.met) && metadata <= MAX_METADATA_BYTES;
+  return [few, { ...many, bytes_each: Math.round(each), metadata_bytes: metadata, metadata_at_most: MAX_METADATA_BYTES, met }];
 }
 
 /** @param {(titles: number, most: number, options: Options) => Entrant['load']} loadFor */

@@ -17,9 +17,9 @@ import { CONNECTIONS, fetchAll, runWrk } from './wrk.js';
  * @property {(seconds: number) => Promise<number>} [alongside]  runs during a turn; returns its requests to the origin
  */
 
-const MOST_FILLS = 8;
-const MOST_WARM_UPS = 60;
-const MOST_HEAD_BYTES = 1024;
+const MAX_FILLS = 8;
+const MAX_WARM_UPS = 60;
+const MAX_HEAD_BYTES = 1024;
 
 /** The bytes that each response must have. @param {Entrant} entrant */
 function expectedBody({ origin, load }) {
@@ -37,7 +37,7 @@ export async function warm(entrant) {
   }
   // A store may drop what arrives faster than it can write.
   for (let fills = 0, before = -1; load.pattern === 'uniform' && before !== (before = await origin.requests()); fills++) {
-    if (fills === MOST_FILLS) throw new Error(`${server.name} does not keep the working set`);
+    if (fills === MAX_FILLS) throw new Error(`${server.name} does not keep the working set`);
     await fetchAll(server.url, load, 'fill');
     if (server.name === OURS && (await statsOf(server)).store.objects >= load.titles * (load.segments + 1)) break;
   }
@@ -63,7 +63,7 @@ async function takeTurn(entrant, run) {
   const faults = {
     [`gave ${errors} errors`]: errors > 0,
     'answered nothing, or used no measurable CPU time': !requests || cpu <= 0,
-    'sent bodies of the wrong size': bytes < requests * size || bytes > (requests + CONNECTIONS) * (size + MOST_HEAD_BYTES),
+    'sent bodies of the wrong size': bytes < requests * size || bytes > (requests + CONNECTIONS) * (size + MAX_HEAD_BYTES),
     [`went to the origin ${fetches} times in a case of hits`]: load.pattern === 'uniform' && fetches > 0,
     [`fetched only ${fetches} of ${requests} misses`]: load.pattern === 'unique' && fetches < requests,
   };
@@ -109,7 +109,7 @@ export async function compete(entrants, { rounds, seconds, seed }) {
     await warm(entrant);
     const enough = (await entrant.origin.requests()) + (entrant.load.warmFetches ?? 0);
     for (let turn = 0; turn === 0 || (await entrant.origin.requests()) < enough; turn--) {
-      if (turn === -MOST_WARM_UPS) throw new Error(`${entrant.server.name} did not fill its cache in ${MOST_WARM_UPS} s`);
+      if (turn === -MAX_WARM_UPS) throw new Error(`${entrant.server.name} did not fill its cache in ${MAX_WARM_UPS} s`);
       await takeTurn(entrant, { seconds: 1, seed, turn });
     }
   }

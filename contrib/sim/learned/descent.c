@@ -6,8 +6,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { MOST_SERIES = 8, ENOUGH_REQUESTS = 1000000, HELD_OUT_ONE_IN = 5 };
-enum { BATCH = 64, TEST_BATCHES = 64, MOST_DRAWS = 100000 };
+enum { MAX_SERIES = 8, ENOUGH_REQUESTS = 1000000, HELD_OUT_ONE_IN = 5 };
+enum { BATCH = 64, TEST_BATCHES = 64, MAX_DRAWS = 100000 };
 
 static const double first_rate = 0.01, momentum_decay = 0.9, square_decay = 0.999, longest_gradient = 1;
 /* In units of the history's highest share. A leap beyond it cannot be foreseen, and would swamp the rest. */
@@ -15,13 +15,13 @@ static const float highest_target = 4;
 
 typedef struct {
     forecaster *model;
-    series sources[MOST_SERIES];
+    series sources[MAX_SERIES];
     size_t source_count, weight_count;
     random_source random;
     lstm_pass *pass;
     float *gradient, *momentum, *squares;
-    float units[BATCH], inputs[BATCH * LSTM_MOST_STEPS * LSTM_FEATURES];
-    float targets[BATCH * LSTM_MOST_STEPS], outputs[BATCH * LSTM_MOST_STEPS];
+    float units[BATCH], inputs[BATCH * LSTM_MAX_STEPS * LSTM_FEATURES];
+    float targets[BATCH * LSTM_MAX_STEPS], outputs[BATCH * LSTM_MAX_STEPS];
 } descent;
 
 static size_t draw(descent *self, size_t count)
@@ -33,7 +33,7 @@ static bool draw_example(descent *self, bool held_out, size_t place)
 {
     lstm_shape shape = self->model->network.shape;
     size_t length = series_example_steps(self->model), past = forecaster_span(self->model);
-    for (int tries = 0; tries < MOST_DRAWS; tries++) {
+    for (int tries = 0; tries < MAX_DRAWS; tries++) {
         const series *from = &self->sources[draw(self, self->source_count)];
         size_t title = draw(self, from->titles), step = draw(self, from->steps),
                border = from->steps - from->steps / HELD_OUT_ONE_IN;
@@ -114,7 +114,7 @@ static bool prepare(descent *self, lessons *source)
             return false;
         requests += load->request_count;
         self->random.seed = load->world.seed;
-    } while (!source->from_log && self->source_count < MOST_SERIES && requests < ENOUGH_REQUESTS);
+    } while (!source->from_log && self->source_count < MAX_SERIES && requests < ENOUGH_REQUESTS);
     lstm *fitted = &self->model->network;
     self->weight_count = lstm_weight_count(fitted->shape);
     self->pass = lstm_pass_create(fitted->shape, BATCH);

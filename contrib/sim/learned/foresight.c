@@ -73,7 +73,7 @@ static void tell_the_future(const foresight *self, forecast_job *job, int origin
 {
     const world *setting = self->setting;
     const forecaster *model = job->model;
-    keyed known[MOST_FORECASTS];
+    keyed known[MAX_FORECASTS];
     for (uint32_t i = 0; i < job->count; i++) {
         known[i] = (keyed){job->keys[i], i};
         job->shares[i] = 0;
@@ -111,16 +111,16 @@ static bool forecast(foresight *self, int origin, int node, double now)
     return true;
 }
 
-size_t foresight_wishes(foresight *self, const world_request *served, uint32_t objects[MOST_WISHES])
+size_t foresight_wishes(foresight *self, const world_request *served, uint32_t objects[MAX_PREFETCH_REQUESTS])
 {
     int origin = world_describe(self->setting, served->object).origin, edge = served->node;
     for (int node = edge; (node = world_above(self->setting, node, origin)) != ORIGIN;)
         forecast(self, origin, node, served->seconds);
     if (!forecast(self, origin, edge, served->seconds))
         return 0;
-    policy_object wishes[MOST_WISHES];
-    size_t count = deepcache_wishes(hierarchy_policy(self->nodes, origin, edge), wishes,
-                                    (int64_t)(served->seconds * 1000));
+    policy_object wishes[MAX_PREFETCH_REQUESTS];
+    size_t count = deepcache_prefetches(hierarchy_policy(self->nodes, origin, edge), wishes,
+                                        (int64_t)(served->seconds * 1000));
     for (size_t i = 0; i < count; i++) {
         objects[i] = find(self->leads, self->lead_count, wishes[i].id)->number;
         self->wished[(size_t)edge * self->setting->object_count + objects[i]] = true;

@@ -13,6 +13,7 @@ void foresight_free(foresight *self);
 
 /* Makes the forecasts that are due on the path of a request that was just served. Lists what its edge then
  * wishes for, and returns how many. */
-size_t foresight_wishes(foresight *self, const world_request *served, uint32_t objects[MOST_WISHES]);
+size_t foresight_wishes(foresight *self, const world_request *served,
+                        uint32_t objects[MAX_PREFETCH_REQUESTS]);
 /* Whether the node wished for the object since the last call for it. */
 bool foresight_claim(foresight *self, int node, uint32_t object);

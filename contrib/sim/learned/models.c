@@ -13,7 +13,7 @@
 /* Unless the scenario says, a window is an hour, or shorter so that there are this many. */
 enum { USUAL_WINDOWS = 200, LONGEST_USUAL_WINDOW_SECONDS = 3600 };
 
-_Static_assert((int)MOST_NODES <= MOST_AGENTS && (int)NODE_NAME_BYTES == AGENT_NAME_BYTES,
+_Static_assert((int)MAX_NODES <= MAX_AGENTS && (int)NODE_NAME_BYTES == AGENT_NAME_BYTES,
                "any node can be an agent");
 
 static void lay_out_windows(forecaster *self, const workload *load)
@@ -48,14 +48,14 @@ static const char *lay_out_agents(partitioner *self, const workload *load)
                 return "a node's name has a control character";
         own->parent = parent == ORIGIN ? NO_AGENT : parent;
         own->depth = parent == ORIGIN ? 1 : self->agents[parent].depth + 1;
-        if (own->depth > MOST_AGENT_DEPTH)
+        if (own->depth > MAX_AGENT_DEPTH)
             return "a path may have at most 6 tiers";
     }
     for (unsigned i = 0; i < load->world.rung_count; i++) {
         uint8_t partition = partition_of_video(load->world.bitrates[i]);
         if (self->rung_count > 0 && self->partitions[self->rung_count - 1] == partition)
             continue;
-        if (self->rung_count == MOST_LEARNED_RUNGS)
+        if (self->rung_count == MAX_LEARNED_RUNGS)
             return "the video may fall in at most 6 partitions";
         self->partitions[self->rung_count++] = partition;
     }

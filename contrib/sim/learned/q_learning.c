@@ -3,8 +3,8 @@
 #include "contrib/sim/learned/q_table.h"
 #include "contrib/sim/learned/training.h"
 #include "contrib/sim/timed/run.h"
+#include "policies/advice.h"
 #include "policies/learned/agent.h"
-#include "policies/steering.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -26,14 +26,14 @@ typedef struct {
     q_row *table;
     random_source random;
     uint64_t steps;
-    float *values[MOST_AGENTS];
-    progress_of_agent agents[MOST_AGENTS];
+    float *values[MAX_AGENTS];
+    progress_of_agent agents[MAX_AGENTS];
 
     /* The workload in progress. */
     const workload *load;
     caches *held;
     timed_run *run; /* NULL where requests take no time */
-    double seconds, rewards[MOST_NODES];
+    double seconds, rewards[MAX_NODES];
     metrics unused;
     const char *failure;
 } training;
@@ -90,8 +90,8 @@ static double take_reward(training *self, int number)
 static void observe(training *self, bool learns)
 {
     const partitioner *model = self->model;
-    uint64_t states[MOST_AGENTS] = {0};
-    uint32_t best[MOST_AGENTS];
+    uint64_t states[MAX_AGENTS] = {0};
+    uint32_t best[MAX_AGENTS];
     for (int i = 0; i < model->agent_count; i++) {
         const agent *own = &model->agents[i];
         if (node_of(self, i))

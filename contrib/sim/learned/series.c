@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 /* Of more steps than this, the latest count. */
-enum { MOST_TITLES = 2048, MOST_STEPS = 8192 };
+enum { MAX_TITLES = 2048, MAX_STEPS = 8192 };
 
 typedef struct {
     uint32_t title, requests;
@@ -19,7 +19,7 @@ static int by_requests(const void *left, const void *right)
 
 static int busiest_node(const workload *load)
 {
-    size_t requests[MOST_NODES] = {0};
+    size_t requests[MAX_NODES] = {0};
     int busiest = 0;
     for (size_t i = 0; i < load->request_count; i++)
         if (++requests[load->requests[i].node] > requests[busiest])
@@ -34,7 +34,7 @@ static size_t step_of(const forecaster *model, const world_request *request, siz
                                 : (size_t)(request->seconds * 1000 / model->step_ms);
 }
 
-/* Gives each title its row, or MOST_TITLES, and returns the number of whole steps. */
+/* Gives each title its row, or MAX_TITLES, and returns the number of whole steps. */
 static size_t choose_rows(series *self, const workload *load, const forecaster *model, int node,
                           title_count *ranking, uint32_t *rows)
 {
@@ -50,7 +50,7 @@ static size_t choose_rows(series *self, const workload *load, const forecaster *
     qsort(ranking, load->world.title_count, sizeof *ranking, by_requests);
     for (uint32_t rank = 0; rank < load->world.title_count; rank++)
         rows[ranking[rank].title] =
-            rank < MOST_TITLES && ranking[rank].requests ? (uint32_t)self->titles++ : MOST_TITLES;
+            rank < MAX_TITLES && ranking[rank].requests ? (uint32_t)self->titles++ : MAX_TITLES;
     return steps;
 }
 
@@ -61,7 +61,7 @@ bool series_count(series *self, const workload *load, const forecaster *model)
     title_count *ranking = calloc(load->world.title_count, sizeof *ranking);
     uint32_t *rows = calloc(load->world.title_count, sizeof *rows);
     size_t steps = ranking && rows ? choose_rows(self, load, model, node, ranking, rows) : 0;
-    self->steps = steps < MOST_STEPS ? steps : MOST_STEPS;
+    self->steps = steps < MAX_STEPS ? steps : MAX_STEPS;
     self->totals = calloc(self->steps + 1, sizeof(float));
     self->counts = calloc(self->titles * self->steps + 1, sizeof(float));
     bool made = ranking && rows && self->totals && self->counts;
@@ -71,7 +71,7 @@ bool series_count(series *self, const workload *load, const forecaster *model)
             continue;
         uint32_t row = rows[world_describe(&load->world, load->requests[i].object).title];
         self->totals[step - first]++;
-        if (row < MOST_TITLES)
+        if (row < MAX_TITLES)
             self->counts[row * self->steps + step - first]++;
     }
     free(ranking);

@@ -5,13 +5,13 @@
 
 #define FORECAST(name, type) #name, type, offsetof(forecast_settings, name)
 static const field forecast_fields[] = {
-    {FORECAST(window_requests, FIELD_COUNT), .least = MOST_STEPS_PER_WINDOW, .most = 1e7},
+    {FORECAST(window_requests, FIELD_COUNT), .least = MAX_STEPS_PER_WINDOW, .most = 1e7},
     {FORECAST(window_seconds, FIELD_NUMBER), .least = 0.1, .most = 1e6},
-    {FORECAST(steps_per_window, FIELD_COUNT), .least = 1, .most = MOST_STEPS_PER_WINDOW},
-    {FORECAST(history, FIELD_COUNT), .least = 1, .most = LSTM_MOST_STEPS},
-    {FORECAST(horizon, FIELD_COUNT), .least = 1, .most = LSTM_MOST_STEPS},
-    {FORECAST(first_units, FIELD_COUNT), .least = 1, .most = LSTM_MOST_UNITS},
-    {FORECAST(second_units, FIELD_COUNT), .least = 1, .most = LSTM_MOST_UNITS},
+    {FORECAST(steps_per_window, FIELD_COUNT), .least = 1, .most = MAX_STEPS_PER_WINDOW},
+    {FORECAST(history, FIELD_COUNT), .least = 1, .most = LSTM_MAX_STEPS},
+    {FORECAST(horizon, FIELD_COUNT), .least = 1, .most = LSTM_MAX_STEPS},
+    {FORECAST(first_units, FIELD_COUNT), .least = 1, .most = LSTM_MAX_UNITS},
+    {FORECAST(second_units, FIELD_COUNT), .least = 1, .most = LSTM_MAX_UNITS},
     {FORECAST(batches, FIELD_COUNT), .least = 1, .most = 1e7},
     {0},
 };

@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_LINES_NAMED = 5, MOST_OBJECTS = 10 * 1000 * 1000 };
+enum { MAX_LINES_NAMED = 5, MAX_OBJECTS = 10 * 1000 * 1000 };
 
 static logged_object *add_object(history *self, const log_line *line, span key)
 {
@@ -46,7 +46,7 @@ static logged_object *object_for(history *self, log_line *line)
 /* Returns NULL, or why no more can be read. */
 static const char *add_request(history *self, log_line *line, int node)
 {
-    if (self->request_count == MOST_REQUESTS || self->object_count == MOST_OBJECTS)
+    if (self->request_count == MAX_REQUESTS || self->object_count == MAX_OBJECTS)
         return "the logs may have at most 50 million requests, for 10 million objects";
     if (self->request_count == self->request_room) {
         world_request *grown = reallocarray(self->requests, 2 * self->request_room + 1024, sizeof *grown);
@@ -76,7 +76,7 @@ bool history_read(history *self, const char *file, int node, text *error)
         if (line.size == 0)
             continue;
         const char *cause = lines.too_long ? "the line is longer than 64 KiB" : log_line_parse(&parsed, line);
-        if (cause && bad_lines++ < MOST_LINES_NAMED)
+        if (cause && bad_lines++ < MAX_LINES_NAMED)
             output_warning("%s:%zu: %s", file, lines.number, cause);
         if (!cause && parsed.path.size > 0)
             failure = add_request(self, &parsed, node);

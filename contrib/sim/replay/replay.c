@@ -159,9 +159,9 @@ static world_object describe(const void *context, uint32_t object)
 bool replay_prepare(replay *self, scenario *plan, uint64_t seed, text *error)
 {
     history *past = &self->past;
-    if ((double)past->object_count * plan->node_count > MOST_OBJECT_ROWS) {
+    if ((double)past->object_count * plan->node_count > MAX_OBJECT_ROWS) {
         text_printf(error, "%u objects at %d nodes; the product may be at most %d", past->object_count,
-                    plan->node_count, MOST_OBJECT_ROWS);
+                    plan->node_count, MAX_OBJECT_ROWS);
         return false;
     }
     order_requests(past);
@@ -194,6 +194,6 @@ void replay_clear(replay *self)
     free(self->objects);
     free(self->descriptions);
     free(self->load.sizes);
-    for (int node = 0; node < MOST_NODES; node++)
+    for (int node = 0; node < MAX_NODES; node++)
         free(self->rates[node]);
 }

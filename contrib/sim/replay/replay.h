@@ -9,7 +9,7 @@ typedef struct {
     history past;
     logged_object **objects; /* by the world's numbers, as are the next two */
     world_object *descriptions;
-    float *rates[MOST_NODES]; /* in the warm-up, or in the whole if there is none */
+    float *rates[MAX_NODES]; /* in the warm-up, or in the whole if there is none */
     double distinct_bytes;
 } replay;
 

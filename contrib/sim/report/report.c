@@ -44,7 +44,7 @@ static const subject subjects[] = {
 
 static void add_comparison(text *page, const run_results *run, const subject *shown)
 {
-    bar bars[MOST_SCHEMES];
+    bar bars[MAX_SCHEMES];
     size_t count = 0;
     for (size_t i = 0; i < run->scheme_count; i++) {
         figure found = metrics_figure(&run->results[i], shown->key);
@@ -59,8 +59,8 @@ static void add_comparison(text *page, const run_results *run, const subject *sh
 static void add_curves(text *page, const run_results *run, const subject *shown)
 {
     bool in_gibibytes = run->cache_bytes[0] >= 1 << 30;
-    double sizes[MOST_SIZES], values[MOST_SCHEMES][MOST_SIZES];
-    series lines[MOST_SCHEMES];
+    double sizes[MAX_SIZES], values[MAX_SCHEMES][MAX_SIZES];
+    series lines[MAX_SCHEMES];
     size_t count = 0;
     for (size_t i = 0; i < run->scheme_count; i++) {
         bool complete = true;

@@ -3,7 +3,7 @@
 
 #include "contrib/sim/results.h"
 
-enum { MOST_SCHEMES = 64, MOST_SIZES = 32 };
+enum { MAX_SCHEMES = 64, MAX_SIZES = 32 };
 
 /* On failure `error` has the cause. */
 bool report_write(const char *file, const run_results *run, text *error);

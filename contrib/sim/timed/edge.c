@@ -2,7 +2,8 @@
 #include "contrib/sim/timed/state.h"
 
 #include "contrib/sim/catalogue.h"
-#include "policies/steering.h"
+#include "policies/advice.h"
+#include "policies/prefetch.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -28,17 +29,17 @@ typedef struct {
     catalogue_entry asked;
 } outlook;
 
-static double rate_of(const rate_gauge *gauge, double now)
+static double rate_of(const old_gauge *gauge, double now)
 {
     return gauge->seconds > 0 && now - gauge->measured_at < GAUGE_MEMORY_SECONDS
                ? gauge->bits / gauge->seconds
                : 0;
 }
 
-static void measure(rate_gauge *gauge, double bits, double seconds, double now)
+static void measure(old_gauge *gauge, double bits, double seconds, double now)
 {
     double kept = exp2((gauge->measured_at - now) / GAUGE_HALF_LIFE_SECONDS);
-    *gauge = (rate_gauge){gauge->bits * kept + bits, gauge->seconds * kept + seconds, now, gauge->title};
+    *gauge = (old_gauge){gauge->bits * kept + bits, gauge->seconds * kept + seconds, now, gauge->title};
 }
 
 static void end_errand(errand *self)
@@ -56,9 +57,9 @@ static void on_fetched(transfer *body)
     world_object fetched = world_describe(setting, self->object);
     double bits = fetched.bandwidth * setting->segment_seconds;
     if (bits > 0) {
-        rate_gauge *own = &home->titles[fetched.title % TITLE_GAUGES];
+        old_gauge *own = &home->titles[fetched.title % TITLE_GAUGES];
         if (own->title != fetched.title)
-            *own = (rate_gauge){.title = fetched.title};
+            *own = (old_gauge){.title = fetched.title};
         measure(own, bits, (now - body->begun) / self->sharing, now);
         measure(&home->upstream, bits, (now - body->begun) / self->sharing, now);
         measure(&home->one_fetch, bits, now - body->begun, now);
@@ -124,7 +125,7 @@ static int origin_of(const timed_run *run, uint32_t object)
 static int meeting_node(const timed_run *run, int node, uint32_t object)
 {
     int vertex = traffic_meeting_point(&run->traffic, node, origin_of(run, object), object);
-    return vertex < MOST_NODES ? vertex : ORIGIN;
+    return vertex < MAX_NODES ? vertex : ORIGIN;
 }
 
 /* Turns the caches' answer into the vertex at which the request ends. */
@@ -150,7 +151,7 @@ static void prefetch(timed_run *run, const edge_request *cause, uint32_t object,
 
 static void grant_wishes(timed_run *run, const edge_request *cause, const world_request *served)
 {
-    uint32_t objects[MOST_WISHES];
+    uint32_t objects[MAX_PREFETCH_REQUESTS];
     for (size_t i = 0, count = caches_wishes(run->held, served, objects); i < count; i++)
         if (!errand_for(run, cause->node, objects[i]) &&
             !traffic_into(&run->traffic, cause->node, objects[i]))
@@ -162,14 +163,14 @@ static void look_ahead(timed_run *run, const edge_request *request)
     const scenario *plan = run->load->plan;
     const edge_node *home = &run->edges[request->node];
     catalogue_entry ahead = catalogue_entry_of(plan, request->object);
-    viewer_pace pace = {.most = caches_options(run->held)->prefetch,
+    viewer_pace pace = {.max_depth = caches_options(run->held)->prefetch,
                         .bitrate = run->load->world.bitrates[ahead.rung],
                         .duration_ms = (uint32_t)(plan->video.segment_seconds * 1000),
                         .upstream_rate = rate_of(&home->upstream, run->time.now),
                         .fetch_rate = rate_of(&home->one_fetch, run->time.now),
                         .interval_ms = (int64_t)(request->interval * 1000),
                         .waited = request->waited};
-    prefetch_plan reach = steering_plan_prefetch(&pace);
+    prefetch_plan reach = prefetch_plan_for(&pace);
     uint64_t shelf_room = SHELF_BYTES + plan->nodes[request->node].capacity / SHELF_DIVISOR;
     for (unsigned step = 0, in_flight = 0;
          step < reach.depth && in_flight < reach.at_once && ++ahead.position < plan->video.segments; step++) {
@@ -195,14 +196,14 @@ static void give_way(timed_run *run, const edge_request *request)
         next = each->next;
         world_object rival = world_describe(setting, each->object);
         if (each->unclaimed && each->body && !each->body->readers && rival.title == asked.title &&
-            rival.rung != asked.rung && steering_is_tight(rate, rival.bandwidth)) {
+            rival.rung != asked.rung && rate_is_tight(rate, rival.bandwidth)) {
             traffic_abandon(each->body);
             end_errand(each);
         }
     }
 }
 
-static unsigned survey_ahead(void *context, int surveyed, unsigned count, uint32_t *held)
+static unsigned scan_ahead(void *context, int surveyed, unsigned count, uint32_t *held)
 {
     const outlook *self = context;
     const scenario *plan = self->run->load->plan;
@@ -217,7 +218,7 @@ static unsigned survey_ahead(void *context, int surveyed, unsigned count, uint32
 static double title_rate(const timed_run *run, const edge_request *request, uint32_t title)
 {
     const edge_node *home = &run->edges[request->node];
-    const rate_gauge *own = &home->titles[title % TITLE_GAUGES];
+    const old_gauge *own = &home->titles[title % TITLE_GAUGES];
     if (network_distance(run->load->world.links, request->node, origin_of(run, request->object)) == 1)
         return rate_of(&home->upstream, run->time.now);
     return own->title == title ? rate_of(own, run->time.now) : 0;
@@ -239,13 +240,13 @@ static void steer(timed_run *run, edge_request *request)
         .upstream_rate = title_rate(run, request, context.asked.title),
         .relay_rate =
             setting->streaming ? 0 : traffic_delivery_rate(&run->traffic, request->node, request->node),
-        .survey_ahead = survey_ahead,
+        .scan_ahead = scan_ahead,
         .context = &context};
-    int highest = steering_highest_rung(&seen);
+    int highest = advice_highest_rung(&seen);
     if (options->cmsd)
         request->highest = (unsigned)highest;
     if (!options->prefetch ||
-        steering_expects_switch(&seen, options->cmsd ? highest : (int)setting->rung_count - 1))
+        advice_expects_switch(&seen, options->cmsd ? highest : (int)setting->rung_count - 1))
         return;
     /* While this segment is still arriving, the next would compete with it. */
     request->looks_ahead = request->waited;
@@ -257,7 +258,7 @@ static double reward_of(timed_run *run, const world_request *asked, int source)
 {
     const world *setting = &run->load->world;
     world_object described = world_describe(setting, asked->object);
-    if (source >= MOST_NODES || !described.segment)
+    if (source >= MAX_NODES || !described.segment)
         return 0;
     ladder rungs = {setting->bitrates, setting->rung_count};
     int msb = msb_of_rate(rungs, traffic_delivery_rate(&run->traffic, asked->node, source));
@@ -274,7 +275,7 @@ transfer *edge_serve(timed_run *run, edge_request *request, wire *last_mile)
     int source =
         caches_serve(run->held, &asked, fetching ? asked.node : meeting_node(run, asked.node, asked.object));
     source = answering_vertex(run, &asked, source);
-    bool aggregated = source < MOST_NODES && traffic_into(&run->traffic, source, asked.object);
+    bool aggregated = source < MAX_NODES && traffic_into(&run->traffic, source, asked.object);
     bool prefetched =
         (caches_claim_wish(run->held, &asked) && source == asked.node) || (fetching && fetching->unclaimed);
     request->waited = source != asked.node || aggregated;
@@ -310,7 +311,7 @@ void edge_delivered(timed_run *run, const edge_request *request)
 
 void edges_clear(timed_run *run)
 {
-    for (int node = 0; node < MOST_NODES; node++)
+    for (int node = 0; node < MAX_NODES; node++)
         for (errand *each = run->edges[node].errands, *next = NULL; each; each = next) {
             next = each->next;
             end_errand(each);

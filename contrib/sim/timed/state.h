@@ -3,22 +3,21 @@
 
 #include "contrib/sim/timed/run.h"
 #include "contrib/sim/timed/traffic.h"
+#include "policies/rate_gauge.h"
 
 typedef struct viewer viewer;
 typedef struct errand errand;
-
-enum { TITLE_GAUGES = 1024 };
 
 /* An aged mean of bit/s. */
 typedef struct {
     double bits, seconds, measured_at;
     uint32_t title;
-} rate_gauge;
+} old_gauge;
 
 /* What a node with viewers knows of its own fetches. */
 typedef struct {
     errand *errands; /* fetches in flight, and prefetched segments on the shelf */
-    rate_gauge upstream, one_fetch, titles[TITLE_GAUGES];
+    old_gauge upstream, one_fetch, titles[TITLE_GAUGES];
 } edge_node;
 
 struct timed_run {
@@ -27,8 +26,8 @@ struct timed_run {
     metrics *result;
     timeline time;
     traffic traffic;
-    edge_node edges[MOST_NODES];
-    double rewards[MOST_NODES];
+    edge_node edges[MAX_NODES];
+    double rewards[MAX_NODES];
     viewer *viewers;
     size_t viewer_count, next_arrival;
     appointment arrival;

@@ -36,9 +36,9 @@ static void free_all(transfer *list)
 
 void traffic_clear(traffic *self)
 {
-    for (int i = 0; i < 2 * MOST_LINKS; i++)
+    for (int i = 0; i < 2 * MAX_LINKS; i++)
         wire_clear(&self->wires[i / 2][i % 2]);
-    for (int node = 0; node < MOST_NODES; node++)
+    for (int node = 0; node < MAX_NODES; node++)
         free_all(self->into_nodes[node]);
     free_all(self->into_viewers);
 }
@@ -135,7 +135,7 @@ transfer *traffic_fetch(traffic *self, int edge, int source, uint32_t object, wi
 {
     const network *links = self->setting->links;
     int meeting = traffic_meeting_point(self, edge, source, object);
-    transfer *joined = meeting < MOST_NODES ? traffic_into(self, meeting, object) : NULL;
+    transfer *joined = meeting < MAX_NODES ? traffic_into(self, meeting, object) : NULL;
     transfer shape = {.object = object, .source = joined ? joined->source : source, .traffic = self};
     transfer *last = NULL, *below = NULL;
     double round_trip = 0;

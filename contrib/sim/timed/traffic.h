@@ -30,10 +30,10 @@ typedef struct traffic {
     const world *setting;
     timeline *time;
     unsigned pieces;
-    wire wires[MOST_LINKS][2]; /* by the end that they lead to */
+    wire wires[MAX_LINKS][2]; /* by the end that they lead to */
     /* The seconds that a bit has lately taken, under load. */
-    double paces[MOST_LINKS][2], last_mile_paces[MOST_NODES];
-    transfer *into_nodes[MOST_NODES], *into_viewers;
+    double paces[MAX_LINKS][2], last_mile_paces[MAX_NODES];
+    transfer *into_nodes[MAX_NODES], *into_viewers;
 } traffic;
 
 /* `self` starts zeroed. */

@@ -10,7 +10,7 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-enum { MOST_VIEWERS = 20000 };
+enum { MAX_VIEWERS = 20000 };
 enum { SESSION_DRAWS = 1, ADAPTATION_DRAWS };
 
 struct viewer {
@@ -119,10 +119,10 @@ void viewer_start(timed_run *run, size_t number)
 {
     const scenario *plan = run->load->plan;
     const world_request *arrival = &run->load->requests[number];
-    viewer *self = run->viewer_count < MOST_VIEWERS ? malloc(sizeof *self) : NULL;
+    viewer *self = run->viewer_count < MAX_VIEWERS ? malloc(sizeof *self) : NULL;
     if (!self) {
         run->failure =
-            run->viewer_count < MOST_VIEWERS
+            run->viewer_count < MAX_VIEWERS
                 ? "out of memory"
                 : "more than 20000 viewers at once; they arrive faster than the links can serve them";
         return;

@@ -104,7 +104,8 @@ START_TEST(any_changed_bit_or_cut_spoils_a_frame)
 {
     text frame = {0};
     frame_put(&frame, FRAME_TITLE, span_of("a payload"), 1);
-    span rest, payload;
+    span rest;
+    le_reader payload;
     for (size_t i = 0; i < 8 * frame.size; i++) {
         unsigned char *byte = (unsigned char *)frame.data + i / 8;
         *byte ^= 1U << i % 8;
@@ -115,7 +116,8 @@ START_TEST(any_changed_bit_or_cut_spoils_a_frame)
     }
     rest = text_span(&frame);
     ck_assert(!frame_take(&rest, FRAME_TITLE, 2, &payload));
-    ck_assert(frame_take(&rest, FRAME_TITLE, 1, &payload) && span_is(payload, "a payload"));
+    ck_assert(frame_take(&rest, FRAME_TITLE, 1, &payload) &&
+              span_is((span){(const char *)payload.next, payload.left}, "a payload"));
     text_free(&frame);
 }
 

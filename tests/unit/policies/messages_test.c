@@ -97,12 +97,12 @@ START_TEST(damaged_messages_and_absurd_notes_do_no_lasting_harm)
         free(bytes);
         size = reply_write(answer, mix_bits(i) >> i % 64);
         bytes = damaged(answer, &size, &nodes->random);
-        refused += !policy_read_reply(child, i % 2 ? 0 : POLICY_MOST_PARENTS, bytes, size, 0);
+        refused += !policy_read_reply(child, i % 2 ? 0 : POLICY_MAX_PARENTS, bytes, size, 0);
         free(bytes);
         policy_object stray = plain(i, 100);
         policy_note note = {i % 2, demands[i % 5]};
-        policy_request_from(parent, i % 3 ? 1 : POLICY_MOST_CHILDREN, &stray, note, 0);
-        policy_wants(parent, i % 3 ? POLICY_MOST_CHILDREN : 1, &stray, note, 0);
+        policy_request_from(parent, i % 3 ? 1 : POLICY_MAX_CHILDREN, &stray, note, 0);
+        policy_wants(parent, i % 3 ? POLICY_MAX_CHILDREN : 1, &stray, note, 0);
     }
     ck_assert(refused > 50 && refused < 950);
     tree_watch_catalogue(nodes, 1, 1, 1, 200);

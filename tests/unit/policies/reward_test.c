@@ -1,4 +1,5 @@
-#include "policies/steering.h"
+#include "policies/advice.h"
+#include "policies/prefetch.h"
 #include "tests/unit/policies/suites.h"
 
 static const uint32_t bitrates[] = {1000000, 2500000, 5000000, 8000000};
@@ -35,7 +36,7 @@ static unsigned holds_run(void *context, int rung, unsigned count, uint32_t *hel
 static int highest(int playing, double upstream_rate, unsigned run_at_top)
 {
     unsigned runs[] = {0, 0, 0, run_at_top};
-    return steering_highest_rung(
+    return advice_highest_rung(
         &(viewer_outlook){rungs, playing, 128000, 4000, upstream_rate, holds_run, runs, 0});
 }
 
@@ -55,7 +56,7 @@ END_TEST
 
 static prefetch_plan plan(double upstream_rate, int64_t interval_ms, bool waited)
 {
-    return steering_plan_prefetch(
+    return prefetch_plan_for(
         &(viewer_pace){4, 1000000, 4000, upstream_rate, upstream_rate, interval_ms, waited});
 }
 

@@ -62,16 +62,16 @@ START_TEST(a_held_object_outlasts_any_demand_until_its_time)
     policy_object early = plain(1, CAPACITY / 4), late = plain(2, CAPACITY / 4), huge = plain(3, CAPACITY);
     fetch(&cache, early);
     for (uint64_t number = 1; number <= 3; number++)
-        ck_assert(policy_hold(cache.policy, plain(number, 0).id, (int64_t)number * 1000, 0));
+        ck_assert(policy_pin(cache.policy, plain(number, 0).id, (int64_t)number * 1000, 0));
     watch_catalogue(&cache, 1, 300);
     fetch(&cache, late);
     fetch(&cache, huge);
     watch_catalogue(&cache, 1, 300);
     ck_assert(holds(&cache, early) && holds(&cache, late) && !holds(&cache, huge));
-    ck_assert_uint_eq(policy_held_by_operator(cache.policy).bytes, CAPACITY / 2);
+    ck_assert_uint_eq(policy_pinned(cache.policy).bytes, CAPACITY / 2);
     ck_assert_uint_le(bytes_in(&cache), CAPACITY);
 
-    policy_end_holds(cache.policy, 1500);
+    policy_end_pins(cache.policy, 1500);
     watch_catalogue(&cache, 1, 300);
     ck_assert(!holds(&cache, early) && holds(&cache, late));
     ck_assert_uint_gt(bytes_in(&cache), CAPACITY * 9 / 10);

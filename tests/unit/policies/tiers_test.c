@@ -249,7 +249,7 @@ static void check_within(const node *cache, uint64_t capacity)
         sum.quota += partition_state(cache, i).quota;
     }
     uint64_t shares = 0;
-    for (int i = 0; i < MOST_TIERS; i++)
+    for (int i = 0; i < MAX_TIERS; i++)
         shares += policy_child_share(cache->policy, i);
     ck_assert(sum.bytes <= capacity && sum.quota <= capacity && shares <= sum.bytes);
 }
@@ -257,8 +257,8 @@ static void check_within(const node *cache, uint64_t capacity)
 START_TEST(accounts_hold_on_random_trees_under_failures_and_resizing)
 {
     uint64_t random = _i;
-    char shape[MOST_TIERS] = {0};
-    for (int i = 0; i < 1 + _i % (MOST_TIERS - 1); i++)
+    char shape[MAX_TIERS] = {0};
+    for (int i = 0; i < 1 + _i % (MAX_TIERS - 1); i++)
         shape[i] = (char)('0' + random_below(&random, i + 1));
     policy_setup setup = {.capacity = 20000U << _i % 5, .seed = _i, .upload_budget = 0.1};
     setup.pinned_quotas[partition_of_video(LOW)] = _i % 4 * 0.4;
@@ -273,7 +273,7 @@ START_TEST(accounts_hold_on_random_trees_under_failures_and_resizing)
         if (step % 7 == 0)
             policy_forget_parent(cache->policy, 0);
         if (step % 5 == 0)
-            policy_forget_child(cache->policy, random_below(&random, MOST_TIERS));
+            policy_forget_child(cache->policy, random_below(&random, MAX_TIERS));
         tree_watch_catalogue(nodes, 0, nodes->count - 1, 1, 3);
         check_within(cache, capacity);
     }

@@ -10,7 +10,7 @@ static void note_offer(void *context, const policy_object *object, void *handle,
 {
     (void)handle;
     tier *child = context;
-    if (child->offer_count < MOST_OFFERS)
+    if (child->offer_count < MAX_OFFERS)
         child->offers[child->offer_count++] = (offer){*object, note};
 }
 

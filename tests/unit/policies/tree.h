@@ -4,7 +4,7 @@
 #include "policies/tiers.h"
 #include "tests/unit/policies/node.h"
 
-enum { MOST_TIERS = 8, MOST_OFFERS = 256, REQUESTS_PER_REPORT = 100 };
+enum { MAX_TIERS = 8, MAX_OFFERS = 256, REQUESTS_PER_REPORT = 100 };
 
 typedef struct {
     policy_object object;
@@ -16,13 +16,13 @@ typedef struct {
     node cache;
     int parents[2]; /* two share the keys by their lowest bit */
     int parent_count;
-    offer offers[MOST_OFFERS];
+    offer offers[MAX_OFFERS];
     int offer_count;
     uint64_t served_bytes, uploaded_bytes;
 } tier;
 
 typedef struct {
-    tier tiers[MOST_TIERS];
+    tier tiers[MAX_TIERS];
     int count;
     int64_t now_ms, ms_per_request;
     uint64_t random, requests, origin_fetches, origin_bytes, top_rung_hits;

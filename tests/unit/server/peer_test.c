@@ -34,13 +34,14 @@ START_TEST(an_entry_keeps_its_age_on_another_clock_and_a_cut_one_is_refused)
     entry *sent = entry_create(&facts, span_of("/a\nfoo:,1"), span_of("foo"), FIELDS("ETag\0\"x\""));
     text bytes = {0};
     entry_encode(&bytes, sent, 4000);
-    entry *got = entry_decode(&(wire_reader){.rest = text_span(&bytes)}, 94000);
+    le_reader whole = wire_reader(text_span(&bytes));
+    entry *got = entry_decode(&whole, 94000);
     ck_assert_int_eq(got->facts.freshness.born_ms, 91000);
     ck_assert_uint_eq(got->id, sent->id);
     ck_assert_uint_eq(got->facts.subject.segment.bandwidth, 5000000);
     ck_assert(span_equals(entry_headers(got), entry_headers(sent)));
     for (size_t size = 0; size < bytes.size; size++)
-        ck_assert_ptr_null(entry_decode(&(wire_reader){.rest = {bytes.data, size}}, 0));
+        ck_assert_ptr_null(entry_decode(&(le_reader){.next = (const uint8_t *)bytes.data, .left = size}, 0));
     entry_release(sent);
     entry_release(got);
     text_free(&bytes);
@@ -60,7 +61,8 @@ START_TEST(a_peer_that_missed_more_purges_than_the_log_holds_drops_everything_ol
     text orders = {0};
     purge_order first;
     ck_assert_uint_eq(purge_log_encode(log, 4, 9000, &orders), log->latest);
-    ck_assert(purge_order_next(&(wire_reader){.rest = text_span(&orders)}, &first, 9000));
+    le_reader listed = wire_reader(text_span(&orders));
+    ck_assert(purge_order_next(&listed, &first, 9000));
     ck_assert(selector_matches(&first.selector, span_of("/b"), 0));
     ck_assert_int_eq(first.ordered_ms, 5);
     text_free(&orders);

@@ -61,7 +61,7 @@ START_TEST(the_gradient_matches_finite_differences)
 END_TEST
 
 /* `moves` has a digit for each agent. */
-static float worth_of(const partitioner *tree, float values[][MOST_JOINT_ACTIONS], uint32_t pair,
+static float worth_of(const partitioner *tree, float values[][MAX_JOINT_ACTIONS], uint32_t pair,
                       uint32_t moves)
 {
     uint32_t actions[TREE_AGENTS] = {0};
@@ -75,7 +75,7 @@ static float worth_of(const partitioner *tree, float values[][MOST_JOINT_ACTIONS
 
 START_TEST(max_sum_finds_what_exhaustive_search_does)
 {
-    static float values[TREE_AGENTS][MOST_JOINT_ACTIONS], copies[TREE_AGENTS][MOST_JOINT_ACTIONS];
+    static float values[TREE_AGENTS][MAX_JOINT_ACTIONS], copies[TREE_AGENTS][MAX_JOINT_ACTIONS];
     uint64_t random = (uint64_t)_i;
     partitioner tree = {.rung_count = 2 + random_below(&random, 3), .agent_count = TREE_AGENTS};
     unsigned pairs = partitioner_pairs(&tree);

@@ -9,9 +9,9 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { MOST_TESTED_OBJECTS = 16 };
+enum { MAX_TESTED_OBJECTS = 16 };
 
-static float demands[4][MOST_TESTED_OBJECTS];
+static float demands[4][MAX_TESTED_OBJECTS];
 
 static placement_problem problem_of(const workload *load)
 {
@@ -19,7 +19,7 @@ static placement_problem problem_of(const workload *load)
                                  .delivery_rate = placement_unloaded_rate,
                                  .context = &load->world,
                                  .seconds = 60};
-    ck_assert_uint_le(load->world.object_count, MOST_TESTED_OBJECTS);
+    ck_assert_uint_le(load->world.object_count, MAX_TESTED_OBJECTS);
     for (int node = 0; node < load->world.node_count; node++)
         problem.demand[node] = load->world.nodes[node].has_viewers ? demands[node] : NULL;
     return problem;
@@ -38,7 +38,7 @@ static placement plan_with(const char *name, const placement_problem *problem)
 /* A digit for each object: the lowest-numbered node that holds it, or a dot. */
 static const char *holders_in(const placement *held)
 {
-    static char digits[MOST_TESTED_OBJECTS + 1];
+    static char digits[MAX_TESTED_OBJECTS + 1];
     for (uint32_t object = 0; object < held->setting->object_count; object++) {
         digits[object] = '.';
         digits[object + 1] = '\0';

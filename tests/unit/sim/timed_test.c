@@ -171,7 +171,7 @@ START_TEST(each_title_comes_from_its_own_origin_by_the_fewest_links)
                                           "{'name':'e','parent':'c','capacity':0}],'links':[{'from':'e','to':"
                                           "'a'}],'origins':[{'node':'a'},{'node':'b'}],"
                                           "'audience':{'titles':2},'requests':1000}");
-    int path[MOST_TIERS];
+    int path[MAX_TIERS];
     ck_assert_int_eq(world_path(&load->world, 3, 0, path), 2);
     ck_assert_int_eq(world_path(&load->world, 3, 1, path), 3);
     ck_assert_uint_eq(world_describe(&load->world, 1).origin, 1);

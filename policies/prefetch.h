@@ -1,0 +1,37 @@
+/* How far an edge fetches ahead of a viewer. The server and the simulator share these rules. Rates are in
+ * bit/s, and 0 when unknown. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* A prefetched segment waits this long in the prefetch buffer: about what a player buffers ahead. */
+enum { PREFETCH_KEPT_S = 30 };
+
+typedef struct {
+    unsigned max_depth; /* segments ahead that the operator allows */
+    uint32_t bitrate, duration_ms;
+    double upstream_rate, fetch_rate; /* of the viewer's fetches together, and of each */
+    int64_t interval_ms; /* since the viewer's previous segment; negative at the start of playback */
+    bool waited;         /* this segment had to be fetched */
+} viewer_pace;
+
+typedef struct {
+    unsigned depth;   /* how many segments to look ahead */
+    unsigned at_once; /* how many of them may be in flight */
+} prefetch_plan;
+
+prefetch_plan prefetch_plan_for(const viewer_pace *pace);
+
+typedef enum { SEGMENT_ABSENT, SEGMENT_IN_FLIGHT, SEGMENT_PRESENT } segment_presence;
+
+/* Walks ahead as far as the plan allows. `fetch_next` steps to the next segment, starts its fetch if it is
+ * absent, and returns what it is afterwards. SEGMENT_ABSENT, as past the title's end, stops the walk. */
+void prefetch_walk(const viewer_pace *pace, segment_presence (*fetch_next)(void *context, unsigned at_once),
+                   void *context);
+
+bool prefetch_buffer_has_room(uint64_t buffered_bytes, uint64_t cache_size);
+
+/* Whether an unclaimed prefetch is given up for a real miss of the same title. Its viewer has then switched,
+ * and on a tight link the old bitrate would only slow the new. */
+bool prefetch_gives_way(uint32_t prefetch_bitrate, uint32_t missed_bitrate, double upstream_rate);
