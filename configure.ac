@@ -35,6 +35,10 @@ dnl Only the simulator's two integer programs need it.
 PKG_CHECK_MODULES([CBC], [cbc], [AC_DEFINE([HAVE_CBC])],
     [AC_MSG_WARN([without Cbc the simulator lacks rippleclassic and dacplace; on Debian: apt-get install coinor-libcbc-dev])])
 
+AC_ARG_ENABLE([sendfile-shim], [AS_HELP_STRING([--disable-sendfile-shim],
+    [leave libmicrohttpd's send, sendfile and setsockopt calls alone; large hits then cost more CPU])])
+AS_IF([test "x$enable_sendfile_shim" != xno], [AC_DEFINE([SENDFILE_SHIM])])
+
 AC_ARG_ENABLE([werror], [AS_HELP_STRING([--enable-werror], [treat compiler warnings as errors])])
 AS_IF([test "x$enable_werror" = xyes], [AC_SUBST([WERROR], [-Werror])])
 

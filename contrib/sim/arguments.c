@@ -92,9 +92,9 @@ static bool read_sizes(arguments *given, span list, text *error)
         cache_size *size = &given->sizes[given->size_count];
         *size = (cache_size){0};
         if (span_ends_with(word, "%")
-                ? !read_value((option_row){"cache-size", &ratio_type, .least = "0%", .most = "100%"}, value,
+                ? !read_value((option_row){"cache-size", &ratio_type, .min = "0%", .max = "100%"}, value,
                               &size->share, error)
-                : !read_value((option_row){"cache-size", &size_type, .least = "1", .most = "1000T"}, value,
+                : !read_value((option_row){"cache-size", &size_type, .min = "1", .max = "1000T"}, value,
                               &size->bytes, error))
             return false;
     }
@@ -148,7 +148,7 @@ static bool read_option(arguments *given, int found, const char *word, text *err
         return (span_to_number(span_of(optarg), &given->seed) && given->seed < 1000000000000000) ||
                fields_refuse(error, "", "--seed", "must be a whole number of at most 15 digits");
     case PREFETCH:
-        valid = read_value((option_row){"prefetch", &count_type, .least = "0", .most = "16"}, optarg, &number,
+        valid = read_value((option_row){"prefetch", &count_type, .min = "0", .max = "16"}, optarg, &number,
                            error);
         given->prefetch = (int)number;
         break;
@@ -173,8 +173,8 @@ static bool read_option(arguments *given, int found, const char *word, text *err
         given->plan = optarg;
         break;
     case PLAN_LIFETIME:
-        return read_value((option_row){"plan-lifetime", &duration_type, .least = "1s", .most = "8760h"},
-                          optarg, &given->plan_lifetime_ms, error);
+        return read_value((option_row){"plan-lifetime", &duration_type, .min = "1s", .max = "8760h"}, optarg,
+                          &given->plan_lifetime_ms, error);
     case MODEL:
         given->model = optarg;
         break;

@@ -7,7 +7,7 @@
 #include "contrib/sim/player.h"
 #include "contrib/sim/topology.h"
 #include "contrib/sim/workload.h"
-#include "server/config/text_file.h"
+#include "server/base/text_file.h"
 
 #include <math.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 #include "contrib/sim/trace.h"
 
-#include "server/config/text_file.h"
+#include "server/base/text_file.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,7 +1,8 @@
-#include "server/admin/access.h"
+/* Who may see and change the node's state. */
+#include "server/admin/routes.h"
 
+#include "server/base/address.h"
 #include "server/http/headers.h"
-#include "server/runtime/listener.h"
 
 #include <arpa/inet.h>
 #include <sodium.h>
@@ -14,9 +15,9 @@ static void digest(span secret, unsigned char out[crypto_generichash_BYTES])
                        0);
 }
 
-bool access_has_token(const exchange *self)
+bool access_has_token(const admin_call *self)
 {
-    span credentials = span_of(self->request.fields.authorization);
+    span credentials = span_of(self->request->fields.authorization);
     if (!self->settings->admin_token || !span_is(span_cut(&credentials, ' '), "Bearer"))
         return false;
     /* Comparing digests hides the token's length as well as its bytes. */
@@ -39,15 +40,15 @@ static bool host_is_loopback(const char *host)
                                           address_is_loopback((struct sockaddr *)&address));
 }
 
-bool access_is_local(const exchange *self)
+bool access_is_local(const admin_call *self)
 {
     static const char *const forwarding_fields[] = {"CDN-Loop",     "Forwarded", "Via",
                                                     "X-Forwarded-", "X-Real-IP", NULL};
     header field;
-    for (span rest = text_span(&self->request.headers); headers_next(&rest, &field);) {
+    for (span rest = text_span(&self->request->headers); headers_next(&rest, &field);) {
         if (header_is_among(field.name, forwarding_fields))
             return false;
     }
     return address_is_loopback((const struct sockaddr *)&self->settings->listen.address) &&
-           host_is_loopback(self->request.fields.host);
+           host_is_loopback(self->request->fields.host);
 }

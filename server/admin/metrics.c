@@ -1,9 +1,7 @@
 /* GET /_ripple/metrics: the stats document, field by field, in Prometheus's text format. */
-#include "server/admin/monitoring.h"
+#include "server/admin/routes.h"
 
-#include "server/admin/stats.h"
 #include "server/base/counters.h"
-#include "server/proxy/reply.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -177,12 +175,12 @@ static void add_group(text *out, const cJSON *group)
     }
 }
 
-enum MHD_Result serve_metrics(exchange *self)
+http_response serve_metrics(const admin_call *self)
 {
     static const char headers[] = "Content-Type\0text/plain; version=0.0.4; charset=utf-8\0"
                                   "X-Content-Type-Options\0nosniff\0Cache-Control\0no-store";
-    worker_flush_demand(self->worker);
-    cJSON *stats = stats_collect(self->worker->node);
+    demand_batch_flush(self->demand);
+    cJSON *stats = stats_collect(self->admin);
     text out = {.failed = !stats};
     for (const cJSON *group = stats ? stats->child : NULL; group; group = group->next) {
         const cJSON *buckets = member(group, "buckets");
@@ -193,10 +191,10 @@ enum MHD_Result serve_metrics(exchange *self)
         else
             add_group(&out, group);
     }
-    enum MHD_Result result =
-        out.failed ? reply_error(self, MHD_HTTP_SERVICE_UNAVAILABLE, span_of(""), "out of memory")
-                   : reply_bytes(self, MHD_HTTP_OK, (span){headers, sizeof headers}, text_span(&out));
+    http_response response = out.failed
+                                 ? admin_out_of_memory()
+                                 : response_text(HTTP_OK, (span){headers, sizeof headers}, text_span(&out));
     cJSON_Delete(stats);
     text_free(&out);
-    return result;
+    return response;
 }

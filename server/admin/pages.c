@@ -1,6 +1,7 @@
-#include "server/admin/pages.h"
+/* The static files of the node's web pages. */
+#include "server/admin/routes.h"
 
-#include "server/proxy/reply.h"
+#include "server/http/headers.h"
 
 #include <fcntl.h>
 #include <libgen.h>
@@ -18,7 +19,7 @@ static char *folder_with_pages(const char *base, const char *below)
     return found;
 }
 
-char *pages_locate(void)
+char *admin_locate_pages(void)
 {
     char *program = realpath("/proc/self/exe", NULL), *found = NULL;
     if (program) {
@@ -49,23 +50,9 @@ static const char *content_type(span name)
     return NULL;
 }
 
-static struct MHD_Response *open_page(const char *path)
+http_response serve_page(const admin_call *self, span name)
 {
-    int file = open(path, O_RDONLY | O_CLOEXEC);
-    if (file < 0)
-        return NULL;
-    struct stat status;
-    struct MHD_Response *response = fstat(file, &status) == 0 && S_ISREG(status.st_mode)
-                                        ? MHD_create_response_from_fd64((uint64_t)status.st_size, file)
-                                        : NULL;
-    if (!response)
-        close(file);
-    return response;
-}
-
-enum MHD_Result pages_serve(exchange *self, span name)
-{
-    const char *folder = self->worker->node->pages_folder;
+    const char *folder = self->admin->pages_folder;
     if (name.size == 0)
         name = span_of("index");
     bool is_plain_name = strspn(name.data, "abcdefghijklmnopqrstuvwxyz0123456789.-") >= name.size;
@@ -73,17 +60,21 @@ enum MHD_Result pages_serve(exchange *self, span name)
     text_printf(&path, "%s/%.*s%s", folder ? folder : "", (int)name.size, name.data,
                 memchr(name.data, '.', name.size) ? "" : ".html");
     const char *type = content_type(text_span(&path));
-    struct MHD_Response *response = folder && is_plain_name && type ? open_page(path.data) : NULL;
+    int file = folder && is_plain_name && type ? open(path.data, O_RDONLY | O_CLOEXEC) : -1;
     text_free(&path);
-    if (!response)
-        return reply_error(self, MHD_HTTP_NOT_FOUND, span_of(""),
-                           folder ? "no such page" : "the web pages are not installed");
-
-    MHD_add_response_header(response, "Content-Type", type);
-    MHD_add_response_header(response, "Cache-Control", "no-cache");
-    MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
-    MHD_add_response_header(response, "Content-Security-Policy",
-                            "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; "
-                            "worker-src 'self' blob:; style-src 'self' 'unsafe-inline'");
-    return reply_send(self, MHD_HTTP_OK, response);
+    struct stat status;
+    if (file < 0 || fstat(file, &status) != 0 || !S_ISREG(status.st_mode)) {
+        if (file >= 0)
+            close(file);
+        return response_error(HTTP_NOT_FOUND, folder ? "no such page" : "the web pages are not installed");
+    }
+    http_response page = {
+        .status = HTTP_OK, .content = CONTENT_FILE, .file = file, .length = (uint64_t)status.st_size};
+    headers_add(&page.headers, "Content-Type", type);
+    headers_add(&page.headers, "Cache-Control", "no-cache");
+    headers_add(&page.headers, "X-Content-Type-Options", "nosniff");
+    headers_add(&page.headers, "Content-Security-Policy",
+                "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; "
+                "worker-src 'self' blob:; style-src 'self' 'unsafe-inline'");
+    return page;
 }

@@ -1,97 +1,68 @@
-#include "server/admin/peer_routes.h"
-
+/* The routes under /_ripple/peer/. */
 #include "server/admin/routes.h"
+
 #include "server/http/headers.h"
-#include "server/peer/desk.h"
-#include "server/peer/greeting.h"
-#include "server/peer/seal.h"
-#include "server/proxy/reply.h"
+#include "server/peer/health_response.h"
+#include "server/peer/inbox.h"
+#include "server/peer/mac.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-static enum MHD_Result refuse(exchange *self, unsigned status, const char *cause)
+http_response serve_hello(const admin_call *self)
 {
-    return reply_error(self, status, span_of(""), cause);
-}
-
-static enum MHD_Result refuse_while_stopping(exchange *self)
-{
-    return refuse(self, MHD_HTTP_SERVICE_UNAVAILABLE, "this node is shutting down");
-}
-
-enum MHD_Result serve_hello(exchange *self)
-{
-    if (self->worker->draining)
-        return refuse_while_stopping(self);
-    mesh *peers = self->worker->node->mesh;
+    mesh *peers = self->admin->mesh;
     node_set above;
     mesh_ancestors(peers, &above);
-    return admin_reply_json(self, greeting_write(mesh_id(peers), self->settings->name, &above));
+    return admin_json(health_response_write(mesh_id(peers), self->settings->name, &above));
 }
 
 typedef struct {
-    deferral deferral;
-    letter letter;
+    admin_call call;
+    peer_message message;
 } message_job;
 
-static enum MHD_Result finish_message(exchange *self)
+static void on_answered(peer_message *answered)
 {
-    const letter *answered = &CONTAINER_OF(self->deferral, message_job, deferral)->letter;
-    if (answered->status != MHD_HTTP_OK)
-        return refuse(self, answered->status, answered->refusal);
-    text headers = {0};
-    headers_add(&headers, PEER_HEADER, text_string(&answered->answer_seal));
-    enum MHD_Result result =
-        headers.failed ? MHD_NO
-                       : reply_bytes(self, MHD_HTTP_OK, text_span(&headers), text_span(&answered->answer));
-    text_free(&headers);
-    return result;
-}
-
-static void free_message(deferral *deferred)
-{
-    message_job *job = CONTAINER_OF(deferred, message_job, deferral);
-    text_free(&job->letter.answer);
-    text_free(&job->letter.answer_seal);
+    message_job *job = CONTAINER_OF(answered, message_job, message);
+    http_response response = answered->status == HTTP_OK
+                                 ? response_text(HTTP_OK, span_of(""), text_span(&answered->answer))
+                                 : response_error(answered->status, answered->refusal);
+    if (answered->status == HTTP_OK)
+        headers_add(&response.headers, PEER_HEADER, text_string(&answered->answer_mac));
+    admin_answer(&job->call, response);
+    text_free(&answered->answer);
+    text_free(&answered->answer_mac);
     free(job);
 }
 
-static void on_answered(letter *answered)
+static bool is_message(const config *settings, const request *asked, message_kind kind)
 {
-    exchange_resume(&CONTAINER_OF(answered, message_job, letter)->deferral);
+    return span_equals(request_url(asked), span_of(message_path(kind))) &&
+           inbox_recognises(settings, kind, asked->fields.peer_header);
 }
 
-static bool is_message(const exchange *self, message_kind kind)
+bool admin_is_peer_upload(const config *settings, const request *asked)
 {
-    return strcmp(text_string(&self->request.target.url), message_path(kind)) == 0 &&
-           desk_recognises(self->settings, kind, self->request.fields.peer_seal);
+    return is_message(settings, asked, MESSAGE_UPLOAD);
 }
 
-bool is_peer_upload(const exchange *self)
-{
-    return is_message(self, MESSAGE_UPLOAD);
-}
-
-enum MHD_Result serve_peer_message(exchange *self)
+http_response serve_peer_message(const admin_call *self)
 {
     message_kind kind = 0;
-    while (kind < MESSAGE_KINDS && !is_message(self, kind))
+    while (kind < MESSAGE_KINDS && !is_message(self->settings, self->request, kind))
         kind++;
     if (kind == MESSAGE_KINDS)
-        return refuse(self, MHD_HTTP_UNAUTHORIZED, "the message is not sealed with this node's peer secret");
-    if (self->worker->draining)
-        return refuse_while_stopping(self);
+        return response_error(HTTP_UNAUTHORIZED, "the message is not sealed with this node's peer secret");
     message_job *job = malloc(sizeof *job);
     if (!job)
-        return MHD_NO;
-    *job = (message_job){.deferral = {.finish = finish_message, .release = free_message},
-                         .letter = {.kind = kind,
-                                    .seal = self->request.fields.peer_seal,
-                                    .body = text_span(&self->request.body),
-                                    .answered = on_answered}};
-    address_format(exchange_client(self), job->letter.sender_address);
-    exchange_defer(self, &job->deferral);
-    desk_post(self->worker->node->mesh, &job->letter);
-    return MHD_YES;
+        return admin_out_of_memory();
+    *job = (message_job){*self,
+                         {.kind = kind,
+                          .mac = self->request->fields.peer_header,
+                          .body = text_span(&self->request->body),
+                          .answered = on_answered}};
+    address_format(self->request->client, job->message.sender_address);
+    inbox_post(self->admin->mesh, &job->message);
+    return ANSWERED_LATER;
 }

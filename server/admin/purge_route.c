@@ -1,16 +1,13 @@
 /* POST /_ripple/purge. */
-#include "server/admin/peer_routes.h"
-
 #include "server/admin/routes.h"
-#include "server/peer/purge.h"
-#include "server/proxy/reply.h"
 
-#include <cJSON.h>
+#include "server/peer/purge.h"
+
 #include <stdlib.h>
 #include <string.h>
 
 typedef struct {
-    deferral deferral;
+    admin_call call;
     purge_wait wait;
     request_target target;
 } purge_job;
@@ -38,12 +35,12 @@ static bool read_argument(const request *asked, const char *name, text *value)
 }
 
 /* The path is read as a request's would be, so that it names the same key. */
-static const char *read_selector(const exchange *self, purge_job *job)
+static const char *read_selector(const admin_call *self, purge_job *job)
 {
     text given = {0};
     int count = 0;
     for (selector_kind kind = SELECT_PATH; kind <= SELECT_TITLE; kind++) {
-        if (read_argument(&self->request, selector_names[kind], &given)) {
+        if (read_argument(self->request, selector_names[kind], &given)) {
             job->wait.selector.kind = kind;
             count++;
         }
@@ -56,43 +53,35 @@ static const char *read_selector(const exchange *self, purge_job *job)
     return problem;
 }
 
-static enum MHD_Result finish(exchange *self)
+static void free_job(purge_job *job)
 {
-    const purge_wait *result = &CONTAINER_OF(self->deferral, purge_job, deferral)->wait;
-    cJSON *root = cJSON_CreateObject();
-    cJSON_AddNumberToObject(root, "purged", (double)result->purged);
-    cJSON *peers = cJSON_AddObjectToObject(root, "peers");
-    cJSON_AddNumberToObject(peers, "reached", result->reached);
-    cJSON_AddNumberToObject(peers, "pending", result->pending);
-    return admin_reply_json(self, root);
-}
-
-static void release(deferral *deferred)
-{
-    purge_job *job = CONTAINER_OF(deferred, purge_job, deferral);
     target_free(&job->target);
     free(job);
 }
 
 static void on_spread(purge_wait *wait)
 {
-    exchange_resume(&CONTAINER_OF(wait, purge_job, wait)->deferral);
+    purge_job *job = CONTAINER_OF(wait, purge_job, wait);
+    cJSON *root = cJSON_CreateObject();
+    cJSON_AddNumberToObject(root, "purged", (double)wait->purged);
+    cJSON *peers = cJSON_AddObjectToObject(root, "peers");
+    cJSON_AddNumberToObject(peers, "reached", wait->reached);
+    cJSON_AddNumberToObject(peers, "pending", wait->pending);
+    admin_answer(&job->call, admin_json(root));
+    free_job(job);
 }
 
-enum MHD_Result serve_purge(exchange *self)
+http_response serve_purge(const admin_call *self)
 {
-    if (self->worker->draining)
-        return reply_error(self, MHD_HTTP_SERVICE_UNAVAILABLE, span_of(""), "this node is shutting down");
     purge_job *job = malloc(sizeof *job);
     if (!job)
-        return MHD_NO;
-    *job = (purge_job){.deferral = {.finish = finish, .release = release}, .wait.done = on_spread};
+        return admin_out_of_memory();
+    *job = (purge_job){.call = *self, .wait.done = on_spread};
     const char *problem = read_selector(self, job);
     if (problem) {
-        release(&job->deferral);
-        return reply_error(self, MHD_HTTP_BAD_REQUEST, span_of(""), problem);
+        free_job(job);
+        return response_error(HTTP_BAD_REQUEST, problem);
     }
-    exchange_defer(self, &job->deferral);
-    purge_start(self->worker->node->mesh, &job->wait);
-    return MHD_YES;
+    purge_start(self->admin->mesh, &job->wait);
+    return ANSWERED_LATER;
 }

@@ -1,13 +1,6 @@
 #include "server/admin/routes.h"
 
-#include "server/admin/access.h"
-#include "server/admin/monitoring.h"
-#include "server/admin/pages.h"
-#include "server/admin/peer_routes.h"
-#include "server/admin/stats.h"
-#include "server/admin/warming_routes.h"
 #include "server/http/headers.h"
-#include "server/proxy/reply.h"
 
 #include <string.h>
 
@@ -20,58 +13,58 @@ typedef enum { OPEN_TO_ALL, OPERATOR_OR_LOCAL, OPERATOR } audience;
 typedef struct {
     const char *name, *method;
     audience audience;
-    enum MHD_Result (*serve)(exchange *self);
+    bool while_draining; /* the others would wait on threads that are about to stop, or must show the stop */
+    route_handler *serve;
 } route;
 
-enum MHD_Result admin_reply_printed(exchange *self, const char *printed)
+http_response admin_out_of_memory(void)
 {
-    return reply_bytes(self, MHD_HTTP_OK,
-                       PACKED("Content-Type\0application/json\0"
-                              "X-Content-Type-Options\0nosniff\0"
-                              "Cache-Control\0no-store"),
-                       span_of(printed));
+    return response_error(HTTP_SERVICE_UNAVAILABLE, "out of memory");
 }
 
-enum MHD_Result admin_reply_json(exchange *self, cJSON *document)
+http_response admin_json(cJSON *document)
 {
     char *printed = document ? cJSON_PrintUnformatted(document) : NULL;
     cJSON_Delete(document);
     if (!printed)
-        return reply_error(self, MHD_HTTP_SERVICE_UNAVAILABLE, span_of(""), "out of memory");
-    enum MHD_Result result = admin_reply_printed(self, printed);
+        return admin_out_of_memory();
+    http_response response = response_text(HTTP_OK,
+                                           PACKED("Content-Type\0application/json\0"
+                                                  "X-Content-Type-Options\0nosniff\0"
+                                                  "Cache-Control\0no-store"),
+                                           span_of(printed));
     cJSON_free(printed);
-    return result;
+    return response;
 }
 
-static enum MHD_Result serve_health(exchange *self)
+void admin_answer(const admin_call *self, http_response response)
 {
-    if (self->worker->draining)
-        return reply_error(self, MHD_HTTP_SERVICE_UNAVAILABLE, span_of(""), "this node is shutting down");
-    return reply_bytes(self, MHD_HTTP_OK, PACKED("Content-Type\0text/plain\0Cache-Control\0no-store"),
-                       span_of("ok\n"));
+    *self->later = response;
+    wakeup_post(self->wake);
 }
 
-static enum MHD_Result serve_stats(exchange *self)
+static http_response serve_health(const admin_call *self)
 {
-    worker_flush_demand(self->worker);
-    return admin_reply_json(self, stats_collect(self->worker->node));
+    (void)self;
+    return response_text(HTTP_OK, PACKED("Content-Type\0text/plain\0Cache-Control\0no-store"),
+                         span_of("ok\n"));
 }
 
 static const route routes[] = {
-    {"health", "GET", OPEN_TO_ALL, serve_health},
-    {"stats", "GET", OPERATOR_OR_LOCAL, serve_stats},
-    {"metrics", "GET", OPERATOR_OR_LOCAL, serve_metrics},
-    {"overview", "GET", OPERATOR_OR_LOCAL, serve_overview},
-    {"title", "GET", OPERATOR_OR_LOCAL, serve_title},
-    {"expect", "POST", OPERATOR, serve_expect},
-    {"hold", "POST", OPERATOR, serve_hold},
-    {"purge", "POST", OPERATOR, serve_purge},
-    {"peer/hello", "GET", OPEN_TO_ALL, serve_hello},
-    /* These check the peer's seal themselves. */
-    {"peer/sync", "POST", OPEN_TO_ALL, serve_peer_message},
-    {"peer/purge", "POST", OPEN_TO_ALL, serve_peer_message},
-    {"peer/survey", "POST", OPEN_TO_ALL, serve_peer_message},
-    {"peer/upload", "POST", OPEN_TO_ALL, serve_peer_message},
+    {"health", "GET", OPEN_TO_ALL, false, serve_health},
+    {"stats", "GET", OPERATOR_OR_LOCAL, true, serve_stats},
+    {"metrics", "GET", OPERATOR_OR_LOCAL, true, serve_metrics},
+    {"overview", "GET", OPERATOR_OR_LOCAL, false, serve_overview},
+    {"title", "GET", OPERATOR_OR_LOCAL, false, serve_title},
+    {"expect", "POST", OPERATOR, true, serve_expect},
+    {"hold", "POST", OPERATOR, true, serve_hold},
+    {"purge", "POST", OPERATOR, false, serve_purge},
+    {"peer/hello", "GET", OPEN_TO_ALL, false, serve_hello},
+    /* These check the peer's MAC themselves. */
+    {"peer/sync", "POST", OPEN_TO_ALL, false, serve_peer_message},
+    {"peer/purge", "POST", OPEN_TO_ALL, false, serve_peer_message},
+    {"peer/survey", "POST", OPEN_TO_ALL, false, serve_peer_message},
+    {"peer/upload", "POST", OPEN_TO_ALL, false, serve_peer_message},
 };
 
 bool admin_owns(span url)
@@ -86,38 +79,39 @@ static bool has_method(const request *asked, const char *method)
     return strcmp(method, "GET") == 0 ? request_reads(asked) : strcmp(asked->method, method) == 0;
 }
 
-static enum MHD_Result refuse_method(exchange *self, const char *allowed)
+static http_response refuse_method(const char *allowed)
 {
-    text headers = {0};
-    headers_add(&headers, "Allow", strcmp(allowed, "GET") == 0 ? "GET, HEAD" : allowed);
-    enum MHD_Result result = reply_error(self, MHD_HTTP_METHOD_NOT_ALLOWED, text_span(&headers),
-                                         "this route does not take that method");
-    text_free(&headers);
-    return result;
+    http_response response = response_error(HTTP_METHOD_NOT_ALLOWED, "this route does not take that method");
+    headers_add(&response.headers, "Allow", strcmp(allowed, "GET") == 0 ? "GET, HEAD" : allowed);
+    return response;
 }
 
-static enum MHD_Result follow(exchange *self, const route *found)
+static http_response follow(const admin_call *self, const route *found)
 {
-    if (!has_method(&self->request, found->method))
-        return refuse_method(self, found->method);
+    if (!has_method(self->request, found->method))
+        return refuse_method(found->method);
     if (found->audience == OPEN_TO_ALL || access_has_token(self) ||
         (found->audience == OPERATOR_OR_LOCAL && access_is_local(self)))
-        return found->serve(self);
-    return reply_error(self, MHD_HTTP_UNAUTHORIZED, PACKED("WWW-Authenticate\0Bearer realm=\"ripplecache\""),
-                       self->settings->admin_token
-                           ? "send the admin token as \"Authorization: Bearer TOKEN\""
-                           : "this needs an admin token, and the node has no --admin-token-file");
+        return self->draining && !found->while_draining
+                   ? response_error(HTTP_SERVICE_UNAVAILABLE, "this node is shutting down")
+                   : found->serve(self);
+    http_response response = response_error(
+        HTTP_UNAUTHORIZED, self->settings->admin_token
+                               ? "send the admin token as \"Authorization: Bearer TOKEN\""
+                               : "this needs an admin token, and the node has no --admin-token-file");
+    headers_add(&response.headers, "WWW-Authenticate", "Bearer realm=\"ripplecache\"");
+    return response;
 }
 
-enum MHD_Result admin_serve(exchange *self)
+http_response admin_serve(const admin_call *self)
 {
-    span url = text_span(&self->request.target.url), name = span_cut(&url, '?');
+    span url = text_span(&self->request->target.url), name = span_cut(&url, '?');
     if (name.size < sizeof prefix)
-        return reply_bytes(self, MHD_HTTP_MOVED_PERMANENTLY, PACKED("Location\0/_ripple/"), span_of(""));
+        return response_text(HTTP_MOVED_PERMANENTLY, PACKED("Location\0/_ripple/"), span_of(""));
     name = (span){name.data + sizeof prefix, name.size - sizeof prefix};
     for (size_t i = 0; i < sizeof routes / sizeof *routes; i++) {
         if (span_equals(name, span_of(routes[i].name)))
             return follow(self, &routes[i]);
     }
-    return request_reads(&self->request) ? pages_serve(self, name) : refuse_method(self, "GET");
+    return request_reads(self->request) ? serve_page(self, name) : refuse_method("GET");
 }

@@ -1,14 +1,8 @@
-#include "server/admin/stats.h"
+#include "server/admin/routes.h"
 
 #include "policies/tiers.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
-#include "server/peer/mesh.h"
-#include "server/playback/playback.h"
-#include "server/proxy/fill_table.h"
-#include "server/proxy/titles.h"
-#include "server/runtime/learner.h"
-#include "server/runtime/worker.h"
 
 #include <stdlib.h>
 
@@ -25,17 +19,15 @@ static void add_count(cJSON *object, const char *name, uint64_t value)
     cJSON_AddNumberToObject(object, name, (double)value);
 }
 
-static void add_node(cJSON *root, const node *self)
+static void add_node(cJSON *root, const admin *self)
 {
     cJSON *about = group(root, "node");
-    uint64_t connections = 0;
-    for (size_t i = 0; i < self->worker_count; i++)
-        connections += self->workers[i]->connections;
-    cJSON_AddStringToObject(about, "name", self->settings->name);
+    const config *settings = *self->settings;
+    cJSON_AddStringToObject(about, "name", settings->name);
     cJSON_AddStringToObject(about, "version", PACKAGE_VERSION);
-    cJSON_AddStringToObject(about, "policy", self->settings->policy);
-    add_count(about, "workers", self->worker_count);
-    add_count(about, "connections", connections);
+    cJSON_AddStringToObject(about, "policy", settings->policy);
+    add_count(about, "workers", settings->workers);
+    add_count(about, "connections", *self->connections);
     cJSON_AddNumberToObject(about, "uptime_s", (double)(clock_wall_ms() - self->started_ms) / 1000);
 }
 
@@ -53,17 +45,17 @@ static void add_counters(cJSON *root)
     add_count(group(root, "requests"), "total", requests);
 }
 
-static void add_store(cJSON *root, node *self)
+static void add_store(cJSON *root, const admin *self)
 {
     store_usage usage = store_measure(self->store);
-    cJSON *held = group(root, "store"), *partitions = cJSON_AddArrayToObject(root, "partitions");
-    add_count(held, "objects", usage.objects);
-    add_count(held, "bytes", usage.bytes);
-    add_count(held, "charged_bytes", usage.charged_bytes);
-    add_count(held, "capacity", usage.capacity);
-    add_count(held, "held_objects", usage.held.objects);
-    add_count(held, "held_bytes", usage.held.bytes);
-    add_count(held, "files", body_open_files());
+    cJSON *stored = group(root, "store"), *partitions = cJSON_AddArrayToObject(root, "partitions");
+    add_count(stored, "objects", usage.objects);
+    add_count(stored, "bytes", usage.bytes);
+    add_count(stored, "charged_bytes", usage.charged_bytes);
+    add_count(stored, "capacity", usage.capacity);
+    add_count(stored, "held_objects", usage.pinned.objects);
+    add_count(stored, "held_bytes", usage.pinned.bytes);
+    add_count(stored, "files", body_open_files());
     for (unsigned i = 0; partitions && i < PARTITION_COUNT; i++) {
         cJSON *each = cJSON_CreateObject();
         cJSON_AddStringToObject(each, "name", partition_name((uint8_t)i));
@@ -75,7 +67,7 @@ static void add_store(cJSON *root, node *self)
     }
 }
 
-static void add_disk(cJSON *root, node *self)
+static void add_disk(cJSON *root, const admin *self)
 {
     disk_usage usage = self->disk ? disk_measure(self->disk) : (disk_usage){0};
     cJSON *about = group(root, "disk");
@@ -90,16 +82,16 @@ static void add_disk(cJSON *root, node *self)
     add_count(about, "open_files", usage.open_files);
 }
 
-static void add_catalog(cJSON *root, node *self)
+static void add_catalog(cJSON *root, const admin *self)
 {
-    mpd_catalog_usage usage = titles_measure(self->titles);
-    cJSON *catalog = group(root, "catalog");
-    add_count(catalog, "titles", usage.titles);
-    add_count(catalog, "bytes", usage.bytes);
-    add_count(catalog, "evictions", usage.evictions);
+    mpd_catalog_usage usage = catalog_measure(self->catalog);
+    cJSON *about = group(root, "catalog");
+    add_count(about, "titles", usage.titles);
+    add_count(about, "bytes", usage.bytes);
+    add_count(about, "evictions", usage.evictions);
 }
 
-static cJSON *describe_peer(node *self, const peer_summary *peer)
+static cJSON *describe_peer(const admin *self, const peer_summary *peer)
 {
     static const char *const relations[] = {"parent", "sibling", "child"};
     cJSON *about = cJSON_CreateObject();
@@ -114,15 +106,15 @@ static cJSON *describe_peer(node *self, const peer_summary *peer)
     add_count(about, "requests", peer->requests);
     add_count(about, "bytes_received", peer->bytes_received);
     if (peer->relation == RELATION_CHILD) {
-        const policy *judge = store_lock_policy(self->store);
-        uint64_t share = peer->child == NO_CHILD ? 0 : policy_child_share(judge, (unsigned)peer->child);
+        const policy *locked = store_lock_policy(self->store);
+        uint64_t share = peer->child == NO_CHILD ? 0 : policy_child_share(locked, (unsigned)peer->child);
         store_unlock_policy(self->store);
         add_count(about, "share_bytes", share);
     }
     return about;
 }
 
-static void add_peers(cJSON *root, node *self)
+static void add_peers(cJSON *root, const admin *self)
 {
     cJSON *peers = cJSON_AddArrayToObject(root, "peers");
     peer_summary *summaries = malloc(MAX_PEERS * sizeof *summaries);
@@ -132,7 +124,7 @@ static void add_peers(cJSON *root, node *self)
     free(summaries);
 }
 
-cJSON *stats_collect(node *self)
+cJSON *stats_collect(const admin *self)
 {
     cJSON *root = cJSON_CreateObject();
     add_count(root, "schema", STATS_SCHEMA);
@@ -145,6 +137,21 @@ cJSON *stats_collect(node *self)
     add_catalog(root, self);
     add_count(group(root, "upstream"), "in_flight", fill_table_count(self->fills));
     add_peers(root, self);
-    playback_describe(self, group(root, "qoe"), group(root, "latency"));
+    playback_describe(self->playback, group(root, "qoe"), group(root, "latency"));
     return root;
+}
+
+http_response serve_stats(const admin_call *self)
+{
+    demand_batch_flush(self->demand);
+    return admin_json(stats_collect(self->admin));
+}
+
+void admin_print_stats(const admin *self, text *json)
+{
+    cJSON *stats = stats_collect(self);
+    char *printed = stats ? cJSON_PrintUnformatted(stats) : NULL;
+    text_add(json, printed ? printed : "");
+    cJSON_free(printed);
+    cJSON_Delete(stats);
 }

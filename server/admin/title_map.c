@@ -1,10 +1,9 @@
 /* Lays what each tier holds of a title over its rungs and positions. */
-#include "server/admin/monitoring.h"
+#include "server/admin/routes.h"
 
 #include "mpd/listing.h"
 #include "server/http/location.h"
-#include "server/peer/holdings.h"
-#include "server/proxy/titles.h"
+#include "server/peer/title_ranges.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -30,7 +29,7 @@ typedef struct {
     text path;
     bool live;
     struct {
-        const finding *node;
+        const node_report *node;
         unsigned depth;
     } tiers[MAX_TIERS]; /* nearest first */
     int tier_count;
@@ -39,14 +38,14 @@ typedef struct {
     size_t row_count;
 } title_map;
 
-static void list_tiers(title_map *self, const census *found)
+static void list_tiers(title_map *self, const cluster_view *found)
 {
     node_set listed = {0};
     node_set_add(&listed, found->nodes[0].id);
     self->tiers[self->tier_count++].node = &found->nodes[0];
     for (int below = 0; below < self->tier_count; below++) {
         for (size_t i = 0; i < found->count && self->tier_count < MAX_TIERS; i++) {
-            const finding *each = &found->nodes[i];
+            const node_report *each = &found->nodes[i];
             if (!node_set_has(&self->tiers[below].node->parents, each->id) || node_set_has(&listed, each->id))
                 continue;
             node_set_add(&listed, each->id);
@@ -60,10 +59,10 @@ static void list_tiers(title_map *self, const census *found)
 static int find_holder(title_map *self, uint64_t representation, uint64_t first, uint64_t last)
 {
     int farthest = 0;
-    for (holding run = {0};; first = run.last + 1) {
+    for (title_range run = {0};; first = run.last + 1) {
         int tier = 0;
         while (tier < self->tier_count &&
-               !holdings_find(self->tiers[tier].node->answer, representation, first, &run))
+               !title_ranges_find(self->tiers[tier].node->answer, representation, first, &run))
             tier++;
         self->searches += (uint64_t)tier + 1;
         if (tier == self->tier_count)
@@ -80,8 +79,8 @@ static void frame_live(title_map *self)
     uint64_t oldest = UINT64_MAX, newest = 0;
     for (int tier = 0; tier < self->tier_count; tier++) {
         span runs = self->tiers[tier].node->answer;
-        for (size_t i = 0; i < holdings_count(runs); i++) {
-            holding run = holdings_at(runs, i);
+        for (size_t i = 0; i < title_ranges_count(runs); i++) {
+            title_range run = title_ranges_at(runs, i);
             if (run.last > INT64_MAX)
                 continue;
             oldest = run.first < oldest ? run.first : oldest;
@@ -200,7 +199,7 @@ static cJSON *describe(title_map *self)
     return root;
 }
 
-cJSON *title_map_draw(node *owner, uint64_t title, const census *found)
+cJSON *title_map_draw(const admin *owner, uint64_t title, const cluster_view *found)
 {
     title_map *self = calloc(1, sizeof *self);
     if (!self)
@@ -208,7 +207,7 @@ cJSON *title_map_draw(node *owner, uint64_t title, const census *found)
     self->origin_url = owner->origin_url;
     self->title = title;
     list_tiers(self, found);
-    cJSON *document = titles_read(owner->titles, title, paint_all, self) ? describe(self) : NULL;
+    cJSON *document = catalog_read(owner->catalog, title, paint_all, self) ? describe(self) : NULL;
     text_free(&self->path);
     free(self);
     return document;

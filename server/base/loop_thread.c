@@ -3,6 +3,8 @@
 #include <semaphore.h>
 #include <utlist.h>
 
+static _Thread_local const loop_thread *current;
+
 static void read_mail(loop_thread *self)
 {
     pthread_mutex_lock(&self->lock);
@@ -34,6 +36,7 @@ bool loop_thread_open(loop_thread *self)
 static void *run_loop(void *argument)
 {
     loop_thread *self = argument;
+    current = self;
     ev_run(self->loop, 0);
     read_mail(self);
     return NULL;
@@ -45,6 +48,11 @@ bool loop_thread_start(loop_thread *self, const char *name)
     if (self->running)
         pthread_setname_np(self->thread, name);
     return self->running;
+}
+
+bool loop_thread_is_current(const loop_thread *self)
+{
+    return self == current || !self->running;
 }
 
 static void leave_loop(void *loop)

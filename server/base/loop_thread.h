@@ -22,6 +22,20 @@ bool loop_thread_start(loop_thread *self, const char *name);
 void loop_thread_stop(loop_thread *self);
 void loop_thread_close(loop_thread *self);
 
+/* For assertions. Until the thread starts, the loop belongs to whoever opened it. */
+bool loop_thread_is_current(const loop_thread *self);
+
 void loop_thread_post(loop_thread *self, task *work);
 /* Runs `step` on the thread, after all that was posted before, and waits for it. */
 void loop_thread_call(loop_thread *self, void (*step)(void *context), void *context);
+
+/* A task that knows its thread, for whoever has to wake a waiter. */
+typedef struct {
+    task work;
+    loop_thread *home;
+} wakeup;
+
+static inline void wakeup_post(wakeup *self)
+{
+    loop_thread_post(self->home, &self->work);
+}

@@ -1,37 +1,36 @@
 #include "server/commands/commands.h"
 
-#include "policies/learned/model.h"
 #include "server/base/log.h"
-#include "server/runtime/edition.h"
-#include "server/runtime/learner.h"
-#include "server/runtime/listener.h"
+#include "server/config/model_file.h"
+#include "server/frontend/http1/file_send.h"
+#include "server/runtime/generation.h"
 #include "server/runtime/node.h"
 
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-/* Returns the edition that is in force afterwards. */
-static edition *reload(node *running, edition *current, int argc, char **argv)
+/* Returns the generation that is in force afterwards. */
+static generation *reload(node *running, generation *current, int argc, char **argv)
 {
     char error[CONFIG_ERROR_SIZE];
     config *loaded = NULL;
-    edition *next = config_load(argc, argv, &loaded, error) == CONFIG_LOADED
-                        ? edition_open(loaded, current, error)
-                        : NULL;
+    generation *next = config_load(argc, argv, &loaded, error) == CONFIG_LOADED
+                           ? generation_open(loaded, current, error)
+                           : NULL;
     if (!next) {
         /* Logs are rotated by the same signal, and that must not wait for the configuration to be mended. */
-        edition_reopen_logs(current);
+        generation_reopen_logs(current);
         log_warn("cannot reload, so the old settings stay: %s", error);
         return current;
     }
-    edition_adopt(next);
+    generation_adopt(next);
     node_apply(running, &next->settings);
     log_info("reloaded");
     return next;
 }
 
-static int serve(edition **current, const learned_model *model, int argc, char **argv)
+static int serve(generation **current, const learned_model *model, int argc, char **argv)
 {
     /* Blocked before any thread starts, so that only sigwait below sees them. */
     sigset_t awaited;
@@ -43,13 +42,10 @@ static int serve(edition **current, const learned_model *model, int argc, char *
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 
-    edition_adopt(*current);
+    generation_adopt(*current);
     node *running = node_start(&(*current)->settings, model);
     if (!running)
         return EXIT_FAILURE;
-    char address[ADDRESS_TEXT_SIZE];
-    listener_describe(running->listener, address);
-    log_info("listening on %s://%s", config_scheme(&(*current)->settings), address);
 
     for (int received; sigwait(&awaited, &received) == 0 && received == SIGHUP;)
         *current = reload(running, *current, argc, argv);
@@ -66,16 +62,19 @@ int command_serve(int argc, char **argv)
     config *loaded = NULL;
     char error[CONFIG_ERROR_SIZE];
     config_result result = config_load(argc, argv, &loaded, error);
-    if (result == CONFIG_ANSWERED)
+    /* On standard error, since programs read the version from standard output. */
+    if (result == CONFIG_VERSION_PRINTED)
+        file_send_report();
+    if (result == CONFIG_HELP_PRINTED || result == CONFIG_VERSION_PRINTED)
         return EXIT_SUCCESS;
-    edition *current = result == CONFIG_LOADED ? edition_open(loaded, NULL, error) : NULL;
+    generation *current = result == CONFIG_LOADED ? generation_open(loaded, NULL, error) : NULL;
     if (!current) {
         log_fatal("%s", error);
         return EXIT_USAGE;
     }
     int status = EXIT_SUCCESS;
     learned_model *model = NULL;
-    if (current->settings.model_file && !(model = learner_load_model(&current->settings, error))) {
+    if (current->settings.model_file && !(model = model_file_load(&current->settings, error))) {
         log_fatal("%s", error);
         status = EXIT_USAGE;
     } else if (current->settings.check_only) {
@@ -84,6 +83,6 @@ int command_serve(int argc, char **argv)
         status = serve(&current, model, argc, argv);
     }
     model_free(model);
-    edition_free(current);
+    generation_free(current);
     return status;
 }

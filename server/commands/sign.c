@@ -38,7 +38,7 @@ bool command_read_value(const option_row *option, const char *value, void *field
 /* -1 to go on, or the exit status. */
 static int read_options(int argc, char **argv, sign_options *chosen)
 {
-    static const option_row expires = {"expires", &duration_type, .least = "1s", .most = "3650d"};
+    static const option_row expires = {"expires", &duration_type, .min = "1s", .max = "3650d"};
     static const struct option known[] = {{"signing-key-file", required_argument, NULL, 'k'},
                                           {"expires", required_argument, NULL, 'e'},
                                           {"prefix", required_argument, NULL, 'p'},

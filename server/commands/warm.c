@@ -27,12 +27,12 @@ static const char usage[] =
 enum { USUAL_VIEWERS = 20, USUAL_PARALLEL = 4, GO_ON = -1 };
 
 static const option_row rows[] = {
-    {"minutes", &count_type, offsetof(warm_options, minutes), .least = "1", .most = "100000"},
-    {"min-bitrate", &count_type, offsetof(warm_options, least_kbps), .least = "0", .most = "4000000"},
-    {"max-bitrate", &count_type, offsetof(warm_options, most_kbps), .least = "1", .most = "4000000"},
+    {"minutes", &count_type, offsetof(warm_options, minutes), .min = "1", .max = "100000"},
+    {"min-bitrate", &count_type, offsetof(warm_options, least_kbps), .min = "0", .max = "4000000"},
+    {"max-bitrate", &count_type, offsetof(warm_options, most_kbps), .min = "1", .max = "4000000"},
     {"admin-token-file", &secret_file_type, .offset = offsetof(warm_options, admin_token)},
-    {"viewers", &count_type, offsetof(warm_options, viewers), .least = "1", .most = "1000"},
-    {"parallel", &count_type, offsetof(warm_options, parallel), .least = "1", .most = "32"},
+    {"viewers", &count_type, offsetof(warm_options, viewers), .min = "1", .max = "1000"},
+    {"parallel", &count_type, offsetof(warm_options, parallel), .min = "1", .max = "32"},
     {"plan", &file_type, .offset = offsetof(warm_options, plan_file)},
     {"ca-file", &file_type, .offset = offsetof(warm_options, ca_file)},
 };

@@ -2,8 +2,8 @@
 #include "server/commands/warm.h"
 
 #include "server/base/clock.h"
+#include "server/base/line_reader.h"
 #include "server/base/log.h"
-#include "server/config/line_reader.h"
 
 #include <cJSON.h>
 #include <ctype.h>

@@ -136,20 +136,21 @@ static const assignment *given_flag(const option_source *arguments, const char *
     return source_last(arguments, option_find(span_of(name)));
 }
 
-static bool answer_question(const option_source *arguments)
+/* CONFIG_REFUSED if neither was asked for. */
+static config_result print_help_or_version(const option_source *arguments)
 {
     if (given_flag(arguments, "help")) {
         text help = {0};
         options_describe(&help);
         fputs(text_string(&help), stdout);
         text_free(&help);
-        return true;
+        return CONFIG_HELP_PRINTED;
     }
     if (given_flag(arguments, "version")) {
         puts(PACKAGE_STRING);
-        return true;
+        return CONFIG_VERSION_PRINTED;
     }
-    return false;
+    return CONFIG_REFUSED;
 }
 
 static config *build_config(const option_source *arguments, text *problem)
@@ -174,9 +175,8 @@ config_result config_load(int argc, char **argv, config **loaded, char error[CON
     config_result result = CONFIG_REFUSED;
     *loaded = NULL;
     if (source_read_arguments(&arguments, argc, argv, &problem)) {
-        if (answer_question(&arguments))
-            result = CONFIG_ANSWERED;
-        else
+        result = print_help_or_version(&arguments);
+        if (result == CONFIG_REFUSED)
             *loaded = build_config(&arguments, &problem);
     }
     if (*loaded)

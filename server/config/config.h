@@ -71,10 +71,14 @@ typedef struct {
     bool check_only;
 } config;
 
+/* The settings in force. A reload swaps the pointer, and the old ones stay valid until the process ends. */
+typedef const config *_Atomic current_config;
+
 typedef enum {
     CONFIG_LOADED,
-    CONFIG_ANSWERED, /* --help or --version was printed */
-    CONFIG_REFUSED   /* `error` holds one line that names the cause */
+    CONFIG_HELP_PRINTED,
+    CONFIG_VERSION_PRINTED,
+    CONFIG_REFUSED /* `error` holds one line that names the cause */
 } config_result;
 
 enum { CONFIG_ERROR_SIZE = 512, NODE_NAME_LIMIT = 64, PEER_LIST_LIMIT = 32, SECRET_MINIMUM = 16 };

@@ -1,7 +1,7 @@
 #include "server/config/machine.h"
 
+#include "server/base/text_file.h"
 #include "server/config/config.h"
-#include "server/config/text_file.h"
 
 #include <ctype.h>
 #include <limits.h>

@@ -33,7 +33,7 @@ struct option_row {
     size_t offset, size;
     const char *fallback; /* the default, as a user would write it; NULL leaves the field zero */
     const char *help;
-    const char *least, *most;    /* the bounds of a quantity, written likewise */
+    const char *min, *max;       /* the bounds of a quantity, written likewise */
     void (*detect)(text *value); /* finds a default that depends on the machine; `fallback` describes it */
     const char *(*choice)(size_t index); /* the values of a choice_type; NULL past the last */
     bool command_line_only;

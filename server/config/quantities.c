@@ -71,16 +71,15 @@ static bool read_quantity(const measure *kind, const char *written, double *amou
 static bool read_bounded(const option_input *input, const measure *kind, double *amount)
 {
     const option_row *option = input->option;
-    double least = 0;
-    double most = 0;
+    double min = 0;
+    double max = 0;
     if (!read_quantity(kind, input->value, amount))
         return option_refuse(input, "expected %s", kind->expected);
-    if (!option->least || !read_quantity(kind, option->least, &least) ||
-        !read_quantity(kind, option->most, &most))
+    if (!option->min || !read_quantity(kind, option->min, &min) || !read_quantity(kind, option->max, &max))
         return option_refuse(input, "the option's bounds are missing from the table");
-    if (*amount >= least && *amount <= most)
+    if (*amount >= min && *amount <= max)
         return true;
-    return option_refuse(input, "must be from %s to %s", option->least, option->most);
+    return option_refuse(input, "must be from %s to %s", option->min, option->max);
 }
 
 /* Serves int64_t fields too, since no amount is negative. */

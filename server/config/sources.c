@@ -1,6 +1,6 @@
 #include "server/config/sources.h"
 
-#include "server/config/text_file.h"
+#include "server/base/text_file.h"
 
 #include <ctype.h>
 #include <ini.h>

@@ -1,6 +1,6 @@
 /* Option types that are words and files, and what all types share. */
+#include "server/base/text_file.h"
 #include "server/config/options.h"
-#include "server/config/text_file.h"
 
 #include <ctype.h>
 #include <errno.h>

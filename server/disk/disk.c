@@ -66,14 +66,14 @@ static void on_added(void *context, item *added)
     disk *self = context;
     disk_item *holder = (disk_item *)added;
     holder->serial = self->next_serial++;
-    added->held.body->serial = holder->serial;
-    reload_condemn(self, entry_url(added->held.entry));
-    if (!residence_enter(self, holder, PLACE_UNSAVED)) {
+    added->stored.body->serial = holder->serial;
+    reload_condemn(self, entry_url(added->stored.entry));
+    if (!memory_tier_enter(self, holder, PLACE_UNSAVED)) {
         store_drop_item(self->store, added);
         return;
     }
     writer_save(self, holder);
-    residence_trim(self);
+    memory_tier_trim(self);
 }
 
 static bool on_renewing(void *context, item *kept, cached response)
@@ -88,7 +88,7 @@ static bool on_renewing(void *context, item *kept, cached response)
 static void on_removed(void *context, item *gone, bool purged)
 {
     writer_remove(context, (disk_item *)gone, purged);
-    residence_leave(context, (disk_item *)gone);
+    memory_tier_leave(context, (disk_item *)gone);
 }
 
 static void on_url_dropped(void *context, span url)
@@ -101,7 +101,7 @@ static void on_lending(void *context, uint64_t bytes)
 {
     disk *self = context;
     self->lent_bytes = bytes;
-    residence_trim(self);
+    memory_tier_trim(self);
 }
 
 static const store_backing backing = {.item_size = sizeof(disk_item),
@@ -118,11 +118,11 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     (void)loop, (void)events;
     disk *self = CONTAINER_OF(timer, disk, tick);
     store_lock(self->store);
-    residence_close_old_files(self);
+    memory_tier_close_old_files(self);
     writer_retry(self);
     store_unlock(self->store);
     purges_retire(self);
-    knowledge_save(self);
+    snapshot_save(self);
 }
 
 /* Whatever decides which response belongs under a key. */
@@ -153,8 +153,8 @@ disk *disk_open(const config *settings)
     *self =
         (disk){.path = strdup(settings->cache_dir),
                .memory_size = settings->cache_size,
-               .most_open_files = files.rlim_cur / 8 < MAX_OPEN_FILES ? files.rlim_cur / 8 : MAX_OPEN_FILES,
-               .most_queued_bytes = half > MIN_QUEUE_BYTES ? half : MIN_QUEUE_BYTES,
+               .max_open_files = files.rlim_cur / 8 < MAX_OPEN_FILES ? files.rlim_cur / 8 : MAX_OPEN_FILES,
+               .max_queued_bytes = half > MIN_QUEUE_BYTES ? half : MIN_QUEUE_BYTES,
                .purges_lock = PTHREAD_MUTEX_INITIALIZER,
                .manifests_lock = PTHREAD_MUTEX_INITIALIZER};
     if (!self->path)
@@ -168,24 +168,24 @@ disk *disk_open(const config *settings)
     return self;
 }
 
-bool disk_start(disk *self, store *backed, titles *catalog)
+bool disk_start(disk *self, store *backed, catalog *titles)
 {
     self->store = backed;
-    self->catalog = catalog;
+    self->catalog = titles;
     for (size_t i = 0; i < READER_COUNT; i++) {
         if (!(self->readers[i] = task_thread_start("disk-reader")))
             return false;
     }
     self->writer = task_thread_start("disk-writer");
     self->reloader = task_thread_start("disk-reloader");
-    if (!self->writer || !self->reloader || !purges_restore(self) || !loop_thread_open(&self->keeper))
+    if (!self->writer || !self->reloader || !purges_restore(self) || !loop_thread_open(&self->maintenance))
         return false;
     store_set_backing(backed, &backing, self, self->memory_size);
-    knowledge_restore(self);
+    snapshot_restore(self);
     reload_start(self);
     ev_timer_init(&self->tick, on_tick, tick_s, tick_s);
-    ev_timer_start(self->keeper.loop, &self->tick);
-    return loop_thread_start(&self->keeper, "disk-keeper");
+    ev_timer_start(self->maintenance.loop, &self->tick);
+    return loop_thread_start(&self->maintenance, "disk-keeper");
 }
 
 void disk_end_waits(disk *self)
@@ -205,14 +205,14 @@ void disk_free(disk *self)
 {
     if (!self)
         return;
-    if (self->keeper.loop) {
-        loop_thread_stop(&self->keeper);
-        loop_thread_close(&self->keeper);
+    if (self->maintenance.loop) {
+        loop_thread_stop(&self->maintenance);
+        loop_thread_close(&self->maintenance);
         /* The threads give each other work, which a second round finishes. */
         disk_end_waits(self);
         disk_end_waits(self);
         purges_retire(self);
-        knowledge_save(self);
+        snapshot_save(self);
     }
     for (size_t i = 0; i < READER_COUNT; i++)
         task_thread_stop(self->readers[i]);
@@ -220,7 +220,7 @@ void disk_free(disk *self)
     task_thread_stop(self->writer);
     for (place where = 0; where < PLACE_COUNT; where++) {
         while (self->places[where].oldest)
-            residence_leave(self, self->places[where].oldest->holder);
+            memory_tier_leave(self, self->places[where].oldest->holder);
     }
     reload_free(self);
     purges_free(self);

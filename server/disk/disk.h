@@ -2,17 +2,17 @@
  * disk_end_waits and disk_free block. */
 #pragma once
 
+#include "server/catalog/catalog.h"
 #include "server/config/config.h"
 #include "server/store/store.h"
 
 typedef struct disk disk;
-typedef struct titles titles;
 
 /* Claims the folder. NULL after printing the cause. */
 disk *disk_open(const config *settings);
 /* Restores demand and the catalog, and starts to reload the objects. The store is empty and not yet shared.
  */
-bool disk_start(disk *self, store *backed, titles *catalog);
+bool disk_start(disk *self, store *backed, catalog *titles);
 /* Wakes whoever waits, and lets nobody wait from then on. Accepts NULL. */
 void disk_end_waits(disk *self);
 /* Finishes the writes. The store may only be freed afterwards. Accepts NULL. */

@@ -44,7 +44,7 @@ int file_read(int file, uint64_t offset, char *buffer, size_t size)
     return 0;
 }
 
-int file_read_frame(int file, uint64_t offset, uint64_t most, text *frame)
+int file_read_frame(int file, uint64_t offset, uint64_t max, text *frame)
 {
     char block[BLOCK_BYTES];
     uint64_t size = 0;
@@ -55,7 +55,7 @@ int file_read_frame(int file, uint64_t offset, uint64_t most, text *frame)
             return got < 0 ? errno : EBADMSG;
         if (size == 0)
             size = frame_size((span){block, (size_t)got});
-        if (size == 0 || size > most)
+        if (size == 0 || size > max)
             return EBADMSG;
         text_append(frame, block, size - frame->size < (size_t)got ? size - frame->size : (size_t)got);
     } while (frame->size < size && !frame->failed);

@@ -43,7 +43,7 @@ int file_write(int file, span bytes);
 /* EBADMSG if the file ends first. */
 int file_read(int file, uint64_t offset, char *buffer, size_t size);
 /* Puts the frame at `offset`, not yet verified, in `frame`. EBADMSG if there is none within `most` bytes. */
-int file_read_frame(int file, uint64_t offset, uint64_t most, text *frame);
+int file_read_frame(int file, uint64_t offset, uint64_t max, text *frame);
 
 /* Whether the error says nothing about the file, so that trying later may work. */
 bool error_is_passing(int error);

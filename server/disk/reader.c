@@ -28,7 +28,7 @@ static load *create_load(disk *self, const disk_item *holder, void (*run)(task *
         free(job);
         return NULL;
     }
-    job->cold = cached_retain(holder->item.held);
+    job->cold = cached_retain(holder->item.stored);
     return job;
 }
 
@@ -72,11 +72,11 @@ static void load_body(task *work)
     bool damaged = holder && error && !error_is_passing(error);
     if (damaged) {
         store_drop_item(self->store, &holder->item);
-    } else if (holder && loaded && !holder->residence &&
-               residence_enter(self, holder, loaded->on_disk ? PLACE_OPEN : PLACE_MEMORY)) {
+    } else if (holder && loaded && !holder->resident &&
+               memory_tier_enter(self, holder, loaded->on_disk ? PLACE_OPEN : PLACE_MEMORY)) {
         holder->proof = job->proof;
         store_swap_body(self->store, &holder->item, loaded);
-        residence_trim(self);
+        memory_tier_trim(self);
     }
     store_unlock(self->store);
     if (damaged)

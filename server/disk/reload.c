@@ -49,14 +49,14 @@ static bool adopt(disk *self, object_name name, const object_record *record)
     }
     cold->serial = added->serial = name.serial;
     added->proof.checksum = record->body_checksum;
-    added->item.held = (cached){entry_retain(record->entry), cold};
+    added->item.stored = (cached){entry_retain(record->entry), cold};
     store_lock(self->store);
     const early_url *early = find_early(self, name.url_hash);
     bool kept = !(early && early->condemned) && !purges_select(self, record->entry, name.serial) &&
                 store_restore_item(self->store, &added->item);
     store_unlock(self->store);
     if (!kept) {
-        cached_release(&added->item.held);
+        cached_release(&added->item.stored);
         free(added);
     }
     return kept;

@@ -22,25 +22,25 @@ typedef enum {
     PLACE_COUNT
 } place;
 
-typedef struct residence {
-    struct residence *prev, *next;
+typedef struct resident {
+    struct resident *prev, *next;
     struct disk_item *holder;
     place place;
     uint32_t since_s;
-} residence;
+} resident;
 
 /* A task may outlive an item, so it finds it again by id and serial. */
 typedef struct disk_item {
     item item;
     uint64_t serial;
     body_proof proof;
-    residence *residence; /* NULL while the body is cold */
+    resident *resident; /* NULL while the body is cold */
 } disk_item;
 
 typedef struct {
-    residence *oldest;
+    resident *oldest;
     uint64_t count;
-} residents;
+} resident_list;
 
 typedef struct {
     atomic_bool running;
@@ -62,12 +62,12 @@ struct disk {
     uint64_t memory_size;
     cache_folder folder;
     store *store;
-    titles *catalog;
+    catalog *catalog;
     task_thread *writer; /* changes objects' files, in the order in which the store changed */
     task_thread *reloader;
     task_thread *readers[READER_COUNT];
-    uint64_t most_open_files, most_queued_bytes;
-    loop_thread keeper;
+    uint64_t max_open_files, max_queued_bytes;
+    loop_thread maintenance;
     ev_timer tick;
 
     atomic_bool stopping, failing, removal_failed;
@@ -76,7 +76,7 @@ struct disk {
     atomic_uint removals[REMOVAL_SLOTS]; /* in the writer's queue, by their URL's hash */
     _Atomic uint64_t next_serial;
 
-    residents places[PLACE_COUNT];
+    resident_list places[PLACE_COUNT];
     uint64_t memory_bytes, queued_bytes, lent_bytes;
     struct load *loads;
     unsigned next_reader;
@@ -92,7 +92,7 @@ struct disk {
     /* For the keeper's thread alone. */
     int64_t demand_due_us, pruning_due_us;
     uint64_t saved_requests;
-    text held_titles; /* sorted ids, while their files are pruned */
+    text known_titles; /* sorted ids, while their files are pruned */
 };
 
 /* disk.c */
@@ -109,11 +109,11 @@ disk_item *disk_find(disk *self, uint64_t id, uint64_t serial);
 /* residence.c */
 
 /* False without memory, which only a cold item needs. */
-bool residence_enter(disk *self, disk_item *holder, place where);
-void residence_leave(disk *self, disk_item *holder);
+bool memory_tier_enter(disk *self, disk_item *holder, place where);
+void memory_tier_leave(disk *self, disk_item *holder);
 /* Keeps memory and descriptors within bounds. It may drop unsaved items. */
-void residence_trim(disk *self);
-void residence_close_old_files(disk *self);
+void memory_tier_trim(disk *self);
+void memory_tier_close_old_files(disk *self);
 bool disk_item_is_saved(const disk_item *self);
 
 /* writer.c */
@@ -145,6 +145,6 @@ void purges_free(disk *self);
 
 /* knowledge.c; called with no lock. */
 
-void knowledge_restore(disk *self);
+void snapshot_restore(disk *self);
 /* Writes what is due, or everything once the disk is stopping. */
-void knowledge_save(disk *self);
+void snapshot_save(disk *self);

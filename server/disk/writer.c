@@ -2,7 +2,7 @@
 #include "server/disk/state.h"
 
 #include "server/base/counters.h"
-#include "server/store/upkeep.h"
+#include "server/store/maintenance.h"
 
 #include <stdlib.h>
 
@@ -29,7 +29,7 @@ static uint64_t cost_of(cached response)
 
 static bool post_writing(disk *self, void (*run)(task *), cached response, uint64_t serial)
 {
-    if (self->queued_bytes && self->queued_bytes + cost_of(response) > self->most_queued_bytes)
+    if (self->queued_bytes && self->queued_bytes + cost_of(response) > self->max_queued_bytes)
         return false;
     writing *job = malloc(sizeof *job);
     if (!job)
@@ -49,7 +49,7 @@ static void finish(writing *job)
     cached_release(&job->response);
     free(job);
     if (trim)
-        upkeep_trim_heap();
+        maintenance_trim_heap();
 }
 
 static void write_object(task *work)
@@ -69,8 +69,8 @@ static void write_object(task *work)
         disk_item *holder = disk_find(self, head->id, job->serial);
         if (holder) {
             holder->proof = proof;
-            residence_enter(self, holder, error ? PLACE_UNSAVED : PLACE_MEMORY);
-            residence_trim(self);
+            memory_tier_enter(self, holder, error ? PLACE_UNSAVED : PLACE_MEMORY);
+            memory_tier_trim(self);
         }
     }
     finish(job);
@@ -78,13 +78,13 @@ static void write_object(task *work)
 
 bool writer_save(disk *self, disk_item *unsaved)
 {
-    return post_writing(self, write_object, unsaved->item.held, unsaved->serial) &&
-           residence_enter(self, unsaved, PLACE_QUEUED);
+    return post_writing(self, write_object, unsaved->item.stored, unsaved->serial) &&
+           memory_tier_enter(self, unsaved, PLACE_QUEUED);
 }
 
 void writer_retry(disk *self)
 {
-    const residents *unsaved = &self->places[PLACE_UNSAVED];
+    const resident_list *unsaved = &self->places[PLACE_UNSAVED];
     for (int left = self->failing ? 1 : MAX_RETRIES; left && unsaved->oldest; left--) {
         if (!writer_save(self, unsaved->oldest->holder))
             break;
@@ -131,10 +131,10 @@ static void remove_object(task *work)
 
 void writer_remove(disk *self, const disk_item *gone, bool purged)
 {
-    if (gone->residence && gone->residence->place == PLACE_UNSAVED)
+    if (gone->resident && gone->resident->place == PLACE_UNSAVED)
         return;
-    const cached *held = &gone->item.held;
-    object_name name = object_name_of(held->entry, gone->serial);
+    const cached *stored = &gone->item.stored;
+    object_name name = object_name_of(stored->entry, gone->serial);
     removal *job = malloc(sizeof *job);
     if (!job) { /* better to block than to let it come back */
         disk_note_removal(self, object_remove(&self->folder, name));
@@ -143,7 +143,7 @@ void writer_remove(disk *self, const disk_item *gone, bool purged)
     *job = (removal){.work.run = remove_object,
                      .owner = self,
                      .name = name,
-                     .open = held->body->on_disk ? body_retain(held->body) : NULL};
+                     .open = stored->body->on_disk ? body_retain(stored->body) : NULL};
     self->removals[name.url_hash % REMOVAL_SLOTS]++;
     /* A purge is on record, and its many removals must not hold up new objects. */
     bool at_leisure = purged && disk_item_is_saved(gone);

@@ -7,15 +7,15 @@
 
 bool delta_seconds_parse(span digits, int64_t *seconds)
 {
-    const int64_t most = INT64_C(1) << 31;
+    const int64_t max = INT64_C(1) << 31;
     int64_t value = 0;
     for (size_t i = 0; i < digits.size; i++) {
         if (digits.data[i] < '0' || digits.data[i] > '9')
             return false;
-        if (value < most)
+        if (value < max)
             value = value * 10 + (digits.data[i] - '0');
     }
-    *seconds = value < most ? value : most;
+    *seconds = value < max ? value : max;
     return digits.size > 0;
 }
 

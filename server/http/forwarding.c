@@ -69,7 +69,7 @@ static bool is_accounted_for(const char *name, span vary, const config *settings
 static bool may_forward(span headers, const char *name, forward_mode mode)
 {
     return !header_is_among(name, own_fields) && !header_is_hop_by_hop(headers, name) &&
-           (mode == FORWARD_VERBATIM || !header_is_among(name, unshared_fields));
+           (mode == FORWARD_PASS || !header_is_among(name, unshared_fields));
 }
 
 bool accepts_gzip(span request_headers)
@@ -110,7 +110,7 @@ void forward_headers(span request_headers, forward_mode mode, span vary, const c
     for (span rest = request_headers; headers_next(&rest, &field);) {
         span name = span_of(field.name);
         bool wanted =
-            mode == FORWARD_VERBATIM || is_accounted_for(field.name, vary, settings) ||
+            mode == FORWARD_PASS || is_accounted_for(field.name, vary, settings) ||
             (mode == FORWARD_SHARED && !is_tracing(field.name) && (routine_too || !is_routine(field)));
         if (wanted && !span_is(name, "Accept-Encoding") && may_forward(request_headers, field.name, mode))
             headers_add(forwarded, field.name, field.value);
@@ -216,7 +216,7 @@ bool vary_of_response(span response_headers, role kind, const config *settings, 
             if (!copy_name(name, copy) || header_is_among(copy, unmatchable))
                 return false;
             /* Anyone can read an unencoded segment, and this node writes the CORS fields of video itself. */
-            bool moot = (span_is(name, "Accept-Encoding") && is_video && !role_is_index(kind)) ||
+            bool moot = (span_is(name, "Accept-Encoding") && is_video && !role_is_manifest(kind)) ||
                         (is_video && (span_is(name, "Origin") || span_starts_with(name, "Access-Control-")));
             if (!moot)
                 add_name(vary, copy);

@@ -6,9 +6,9 @@
 #include "server/http/role.h"
 
 typedef enum {
-    FORWARD_KEYED,    /* the fields in `vary`, trusted ones, and Authorization */
-    FORWARD_SHARED,   /* other fields too, but for tracing ones; the response is keyed on them all */
-    FORWARD_VERBATIM, /* the response is for this viewer alone, so ranges and conditions go too */
+    FORWARD_KEYED,  /* the fields in `vary`, trusted ones, and Authorization */
+    FORWARD_SHARED, /* other fields too, but for tracing ones; the response is keyed on them all */
+    FORWARD_PASS,   /* the response is for this viewer alone, so ranges and conditions go too */
 } forward_mode;
 
 /* Appends the fields to forward. Accept-Encoding is reduced to gzip or nothing, to keep variants few. */

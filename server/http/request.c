@@ -32,7 +32,7 @@ static const struct {
     FIELD("User-Agent", user_agent, NULL),
     FIELD("X-Forwarded-For", forwarded_for, NULL),
     FIELD("CDN-Loop", cdn_loop, NULL),
-    FIELD("Ripple-Peer", peer_seal, NULL),
+    FIELD("Ripple-Peer", peer_header, NULL),
 };
 
 static const char *pick_fields(request *self)
@@ -89,6 +89,7 @@ const char *request_examine(request *self, bool is_http_1_0)
 void request_free(request *self)
 {
     target_free(&self->target);
+    text_free(&self->token);
     text_free(&self->headers);
     text_free(&self->body);
 }

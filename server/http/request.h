@@ -12,14 +12,17 @@ typedef struct {
     /* Each points into `headers`, and is NULL when the field is absent. */
     const char *host, *content_length, *transfer_encoding;
     const char *range, *if_range, *if_none_match, *if_modified_since, *if_match, *if_unmodified_since;
-    const char *authorization, *cookie, *origin, *cache_control, *cdn_loop, *peer_seal;
+    const char *authorization, *cookie, *origin, *cache_control, *cdn_loop, *peer_header;
     const char *user_agent, *forwarded_for;
 } request_fields;
 
 typedef struct {
-    const char *method;
+    const struct sockaddr *client;
+    const char *method, *version; /* borrowed from the front end */
     method_kind kind;
     request_target target;
+    uint64_t url_hash; /* hash_secret of the target's `url` */
+    text token;        /* of a signed URL, which the target no longer has */
     text headers;
     text body;
     request_fields fields;
@@ -33,6 +36,11 @@ const char *request_examine(request *self, bool is_http_1_0);
 static inline bool request_reads(const request *self)
 {
     return self->kind == METHOD_GET || self->kind == METHOD_HEAD;
+}
+
+static inline span request_url(const request *self)
+{
+    return text_span(&self->target.url);
 }
 
 void request_free(request *self);

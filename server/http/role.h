@@ -30,7 +30,7 @@ static inline bool role_is_listed(role self)
     return self == ROLE_SEGMENT || self == ROLE_LIVE_SEGMENT;
 }
 
-static inline bool role_is_index(role self)
+static inline bool role_is_manifest(role self)
 {
     return self >= ROLE_MANIFEST;
 }

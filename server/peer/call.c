@@ -4,16 +4,20 @@
 #include "server/base/clock.h"
 #include "server/http/headers.h"
 #include "server/peer/digest.h"
-#include "server/peer/seal.h"
+#include "server/peer/mac.h"
 
-enum { MAX_GREETING_BYTES = 64 * 1024, MAX_ANSWER_BYTES = 2 * DIGEST_MAX_BYTES, MESSAGE_PATIENCE_MS = 5000 };
+enum {
+    MAX_HEALTH_RESPONSE_BYTES = 64 * 1024,
+    MAX_ANSWER_BYTES = 2 * DIGEST_MAX_BYTES,
+    MESSAGE_PATIENCE_MS = 5000
+};
 
 static bool on_head(void *context, const transfer_head *head)
 {
     peer_call *self = context;
-    const char *seal = headers_find(head->headers, PEER_HEADER);
+    const char *mac = headers_find(head->headers, PEER_HEADER);
     self->status = head->status;
-    text_add(&self->response_seal, seal ? seal : "");
+    text_add(&self->response_mac, mac ? mac : "");
     return true;
 }
 
@@ -22,18 +26,18 @@ static flow on_data(void *context, span bytes)
     peer_call *self = context;
     text_append(&self->response, bytes.data, bytes.size);
     return self->response.failed ||
-                   self->response.size > (self->sealed ? MAX_ANSWER_BYTES : MAX_GREETING_BYTES)
+                   self->response.size > (self->sealed ? MAX_ANSWER_BYTES : MAX_HEALTH_RESPONSE_BYTES)
                ? FLOW_STOP
                : FLOW_ON;
 }
 
 static bool is_genuine(const peer_call *self)
 {
-    seal_context context = {self->callee->link.mesh->node->settings->peer_secret, "answer",
-                            text_span(&self->seal)};
+    mac_context context = {mesh_settings(self->callee->link.mesh)->peer_secret, "answer",
+                           text_span(&self->mac)};
     text hash = {0};
-    bool genuine = seal_open(&context, text_string(&self->response_seal), &hash) &&
-                   seal_body_matches(text_span(&self->response), text_span(&hash));
+    bool genuine = mac_verify(&context, text_string(&self->response_mac), &hash) &&
+                   mac_body_matches(text_span(&self->response), text_span(&hash));
     text_free(&hash);
     return genuine;
 }
@@ -41,9 +45,9 @@ static bool is_genuine(const peer_call *self)
 static void free_buffers(peer_call *self)
 {
     text_free(&self->request);
-    text_free(&self->seal);
+    text_free(&self->mac);
     text_free(&self->response);
-    text_free(&self->response_seal);
+    text_free(&self->response_mac);
 }
 
 static void on_end(void *context, const transfer_failure *failure)
@@ -78,7 +82,7 @@ static void start(peer_call *self, const char *path, span headers, int64_t timeo
                                 .address = callee->address,
                                 .headers = headers,
                                 .body = text_span(&self->request),
-                                .ca_file = owner->node->settings->peer_ca_file,
+                                .ca_file = mesh_settings(owner)->peer_ca_file,
                                 .connect_timeout_ms = timeout_ms,
                                 .head_timeout_ms = timeout_ms,
                                 .silence_timeout_ms = timeout_ms};
@@ -96,7 +100,7 @@ void call_hello(peer *callee, void (*done)(peer_call *call))
     static const char headers[] = "Cache-Control\0only-if-cached";
     callee->link.hello = (peer_call){.callee = callee, .done = done};
     start(&callee->link.hello, "/_ripple/peer/hello", (span){headers, sizeof headers},
-          callee->link.mesh->node->settings->peer_timeout_ms);
+          mesh_settings(callee->link.mesh)->peer_timeout_ms);
 }
 
 void call_message(peer *callee, message_kind kind, void (*done)(peer_call *call))
@@ -107,30 +111,30 @@ void call_message(peer *callee, message_kind kind, void (*done)(peer_call *call)
 void call_send(peer_call *self, peer *callee, message_kind kind, void (*done)(peer_call *call))
 {
     mesh *owner = callee->link.mesh;
-    const config *settings = owner->node->settings;
+    const config *settings = mesh_settings(owner);
     *self = (peer_call){.callee = callee,
                         .sealed = true,
-                        .receiver = callee->link.greeted_id,
+                        .receiver = callee->link.responder_id,
                         .request = self->request,
                         .context = self->context,
                         .done = done};
 
     unsigned char hash[BODY_HASH_BYTES];
-    seal_hash_body(text_span(&self->request), hash);
-    text mark = {0}, headers = {0};
-    message_mark_encode(&mark, &(message_mark){.sender = owner->id,
-                                               .receiver = self->receiver,
-                                               .sequence = ++owner->sequence,
-                                               .sent_ms = clock_wall_ms(),
-                                               .body_hash = {(const char *)hash, sizeof hash}});
-    seal_write(&(seal_context){settings->peer_secret, "message", span_of(message_path(kind))},
-               text_span(&mark), &self->seal);
-    headers_add(&headers, PEER_HEADER, text_string(&self->seal));
-    self->request.failed |= mark.failed || headers.failed;
+    mac_hash_body(text_span(&self->request), hash);
+    text claims = {0}, headers = {0};
+    message_header_encode(&claims, &(message_header){.sender = owner->id,
+                                                     .receiver = self->receiver,
+                                                     .sequence = ++owner->sequence,
+                                                     .sent_ms = clock_wall_ms(),
+                                                     .body_hash = {(const char *)hash, sizeof hash}});
+    mac_write(&(mac_context){settings->peer_secret, "message", span_of(message_path(kind))},
+              text_span(&claims), &self->mac);
+    headers_add(&headers, PEER_HEADER, text_string(&self->mac));
+    self->request.failed |= claims.failed || headers.failed;
     /* A large upload is silent in our direction for as long as it takes to send, at 1 MB/s. */
     start(self, message_path(kind), text_span(&headers),
           settings->peer_timeout_ms + MESSAGE_PATIENCE_MS + (int64_t)self->request.size / 1000);
-    text_free(&mark);
+    text_free(&claims);
     text_free(&headers);
 }
 

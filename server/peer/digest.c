@@ -18,7 +18,7 @@ static uint64_t probe(uint64_t id, unsigned number, size_t digest_size)
 static void add_if_fresh(const item *each, void *context)
 {
     const builder *self = context;
-    const entry *head = each->held.entry;
+    const entry *head = each->stored.entry;
     /* What lives for a second is gone before a sibling hears of it. */
     if (head->facts.freshness.shortened || !freshness_holds(&head->facts.freshness, 0, self->now_ms))
         return;
@@ -29,15 +29,15 @@ static void add_if_fresh(const item *each, void *context)
     }
 }
 
-void digest_build(store *held, text *digest)
+void digest_build(store *cache, text *digest)
 {
     static const char zeros[BLOCK_BYTES];
-    uint64_t wanted = store_measure(held).objects * BITS_PER_OBJECT / 8;
+    uint64_t wanted = store_measure(cache).objects * BITS_PER_OBJECT / 8;
     while (digest->size <= wanted && digest->size < DIGEST_MAX_BYTES && !digest->failed)
         text_append(digest, zeros, sizeof zeros);
     builder context = {digest, clock_wall_ms()};
     for (size_t shard = 0; !digest->failed && shard < INDEX_SHARD_COUNT; shard++)
-        index_visit(store_index(held), shard, add_if_fresh, &context);
+        index_visit(store_index(cache), shard, add_if_fresh, &context);
 }
 
 bool digest_has(span digest, uint64_t id)

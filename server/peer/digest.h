@@ -7,6 +7,6 @@
 enum { DIGEST_MAX_BYTES = 8 * 1024 * 1024 };
 
 /* Visits every object, so it is not for a worker. */
-void digest_build(store *held, text *digest);
+void digest_build(store *cache, text *digest);
 
 bool digest_has(span digest, uint64_t id);

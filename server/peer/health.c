@@ -3,7 +3,7 @@
 
 #include "server/base/clock.h"
 #include "server/base/log.h"
-#include "server/peer/greeting.h"
+#include "server/peer/health_response.h"
 
 #include <string.h>
 
@@ -57,15 +57,15 @@ static void record_round_trip(peer *self, int64_t took_us)
         self->round_trip_us += (took_us - self->round_trip_us) / 8;
 }
 
-static void take_greeting(peer *self, const greeting *hello, int64_t took_us)
+static void take_greeting(peer *self, const health_response *hello, int64_t took_us)
 {
     mesh *owner = self->link.mesh;
-    if (hello->id != self->link.greeted_id) {
+    if (hello->id != self->link.responder_id) {
         sync_forget_parent(self);
         self->link.next_sync_us = 0;
         self->link.digest_version = 0;
     }
-    self->link.greeted_id = hello->id;
+    self->link.responder_id = hello->id;
     self->link.speaks_protocol = hello->speaks_our_protocol;
 
     mesh_lock(owner);
@@ -88,7 +88,7 @@ static void take_greeting(peer *self, const greeting *hello, int64_t took_us)
     }
     if (!hello->id)
         health_set_cooperating(self, false, "it is not a ripplecache");
-    else if (!owner->node->settings->peer_secret)
+    else if (!mesh_settings(owner)->peer_secret)
         health_set_cooperating(self, false, "this node has no --peer-secret-file");
     else if (!hello->speaks_our_protocol)
         health_set_cooperating(self, false, "it speaks another version of the peer protocol");
@@ -112,14 +112,14 @@ static void on_checked(peer_call *call)
 {
     peer *self = call->callee;
     int64_t now_us = clock_steady_us();
-    if (call->status == 0 || (call->status == 503 && self->link.greeted_id)) {
+    if (call->status == 0 || (call->status == 503 && self->link.responder_id)) {
         take_failure(self, call);
         self->link.next_hello_us = now_us + RECHECK_PERIOD_US;
         return;
     }
-    greeting hello;
-    if (call->status != 200 || !greeting_read(text_span(&call->response), &hello))
-        hello = (greeting){0};
+    health_response hello;
+    if (call->status != 200 || !health_response_read(text_span(&call->response), &hello))
+        hello = (health_response){0};
     if (self->link.told_down)
         log_info("%s %s is up", relation_name(link_view(self).relation), self->url);
     self->link.told_down = false;

@@ -24,7 +24,7 @@ route_peer link_view(peer *self)
 static void close_link(mesh *self, peer *gone)
 {
     struct peer_link *link = &gone->link;
-    survey_forget_peer(self, gone);
+    cluster_query_forget_peer(self, gone);
     call_close(&link->hello);
     for (int i = 0; i < MESSAGE_KINDS; i++)
         call_close(&link->messages[i]);
@@ -62,15 +62,15 @@ static void tend(mesh *self, peer *each, int64_t now_us)
 /* The slot stays taken until the policy has let go of its number. */
 static void forget_silent_children(mesh *self, int64_t now_us)
 {
-    int64_t patience_us = SECONDS(3) + 1000 * self->node->settings->peer_timeout_ms;
+    int64_t patience_us = SECONDS(3) + 1000 * mesh_settings(self)->peer_timeout_ms;
     for (unsigned i = 0; i < POLICY_MAX_CHILDREN; i++) {
         mesh_lock(self);
         bool silent = self->children[i].id && now_us - self->children[i].heard_us > patience_us;
         mesh_unlock(self);
         if (!silent)
             continue;
-        policy_forget_child(store_lock_policy(self->node->store), i);
-        store_unlock_policy(self->node->store);
+        policy_forget_child(store_lock_policy(self->store), i);
+        store_unlock_policy(self->store);
         mesh_lock(self);
         self->children[i].id = 0;
         mesh_unlock(self);
@@ -81,7 +81,7 @@ static void build_digest(task *work)
 {
     mesh *self = CONTAINER_OF(work, mesh, digest_task);
     text built = {0};
-    digest_build(self->node->store, &built);
+    digest_build(self->store, &built);
     mesh_lock(self);
     if (!built.failed) {
         text old = self->digest;
@@ -99,14 +99,14 @@ static void renew_digest_if_due(mesh *self, int64_t now_us)
     if (now_us < self->next_digest_us || !self->digest_wanted_us ||
         now_us > self->digest_wanted_us + SECONDS(5) || self->building_digest)
         return;
-    store_usage usage = store_measure(self->node->store);
+    store_usage usage = store_measure(self->store);
     self->next_digest_us = now_us + DIGEST_PERIOD_US + (int64_t)usage.objects * DIGEST_US_PER_OBJECT;
     if (usage.changes == self->digest_of_changes)
         return;
     self->digest_of_changes = usage.changes;
     self->building_digest = true;
     self->digest_task.run = build_digest;
-    task_thread_post(self->desk, &self->digest_task);
+    task_thread_post(self->inbox, &self->digest_task);
 }
 
 void links_turn(mesh *self)
@@ -123,7 +123,7 @@ void links_turn(mesh *self)
         renew_digest_if_due(self, now_us);
     }
     purge_settle_waits(self, now_us);
-    survey_settle_all(self, now_us);
+    cluster_query_settle_all(self, now_us);
 }
 
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
@@ -157,5 +157,5 @@ void links_end(void *context)
             close_link(self, &self->peers[i]);
     }
     purge_settle_waits(self, clock_steady_us());
-    survey_settle_all(self, clock_steady_us());
+    cluster_query_settle_all(self, clock_steady_us());
 }

@@ -1,9 +1,9 @@
 libserver_a_SOURCES += \
-	server/peer/call.c server/peer/desk.c server/peer/desk.h server/peer/digest.c server/peer/digest.h \
-	server/peer/greeting.c server/peer/greeting.h server/peer/health.c server/peer/links.c \
-	server/peer/mesh.c server/peer/mesh.h server/peer/mesh_state.h server/peer/messages.c \
-	server/peer/messages.h server/peer/purge.c server/peer/purge.h server/peer/purge_log.c \
-	server/peer/purge_log.h server/peer/resolver.c server/peer/route.c server/peer/route.h \
-	server/peer/seal.c server/peer/seal.h server/peer/sync.c server/peer/uploads.c \
-	server/peer/holdings.c server/peer/holdings.h server/peer/survey.c server/peer/survey.h \
-	server/peer/survey_format.c
+	server/peer/call.c server/peer/cluster_format.c server/peer/cluster_query.c \
+	server/peer/cluster_query.h server/peer/digest.c server/peer/digest.h server/peer/health.c \
+	server/peer/health_response.c server/peer/health_response.h server/peer/inbox.c server/peer/inbox.h \
+	server/peer/links.c server/peer/mac.c server/peer/mac.h server/peer/mesh.c server/peer/mesh.h \
+	server/peer/mesh_state.h server/peer/messages.c server/peer/messages.h server/peer/purge.c \
+	server/peer/purge.h server/peer/purge_log.c server/peer/purge_log.h server/peer/resolver.c \
+	server/peer/route.c server/peer/route.h server/peer/sync.c server/peer/title_ranges.c \
+	server/peer/title_ranges.h server/peer/uploads.c

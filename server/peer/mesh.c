@@ -4,7 +4,6 @@
 #include "server/base/clock.h"
 #include "server/base/log.h"
 #include "server/peer/digest.h"
-#include "server/runtime/listener.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -68,31 +67,33 @@ void peer_set_id(peer *self, uint64_t id)
     text_free(&self->digest);
 }
 
-mesh *mesh_create(node *owner)
+mesh *mesh_create(const mesh_setup *setup)
 {
     mesh *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
-    self->node = owner;
-    self->id = hash_stable(owner->instance, strlen(owner->instance)) | 1;
+    self->settings = setup->settings;
+    self->store = setup->store;
+    self->disk = setup->disk;
+    self->catalog = setup->catalog;
+    self->hooks = setup->hooks;
+    self->id = hash_stable(setup->instance, strlen(setup->instance)) | 1;
     pthread_mutex_init(&self->lock, NULL);
     self->transfers = loop_thread_open(&self->links) ? transfer_pool_create(self->links.loop) : NULL;
-    self->desk = task_thread_start("peer-desk");
+    self->inbox = task_thread_start("peer-inbox");
     self->resolver = task_thread_start("resolver");
-    self->surveyor = task_thread_start("surveyor");
-    if (!self->transfers || !self->surveyor || !self->desk || !self->resolver) {
+    self->query_thread = task_thread_start("peer-queries");
+    if (!self->transfers || !self->query_thread || !self->inbox || !self->resolver) {
         mesh_free(self);
         return NULL;
     }
-    store_on_demote(owner->store, uploads_take_victim, self);
+    store_on_demote(self->store, uploads_take_victim, self);
     return self;
 }
 
-static void choose_own_url(mesh *self)
+static void choose_own_url(mesh *self, const char *address)
 {
-    const config *settings = self->node->settings;
-    char address[ADDRESS_TEXT_SIZE];
-    listener_describe(self->node->listener, address);
+    const config *settings = mesh_settings(self);
     bool everywhere = strncmp(address, "0.0.0.0:", 8) == 0 || strncmp(address, "[::]:", 5) == 0;
     if (settings->advertised_url)
         snprintf(self->own_url, sizeof self->own_url, "%s", settings->advertised_url);
@@ -111,9 +112,9 @@ static bool has_checked_everyone(mesh *self)
     return done;
 }
 
-bool mesh_start(mesh *self)
+bool mesh_start(mesh *self, const char *address)
 {
-    choose_own_url(self);
+    choose_own_url(self, address);
     links_begin(self);
     if (!loop_thread_start(&self->links, "peer-links"))
         return false;
@@ -131,11 +132,11 @@ void mesh_reconsider_peers(mesh *self)
 void mesh_stop(mesh *self)
 {
     self->stopping = true;
-    task_thread_flush(self->desk);
+    task_thread_flush(self->inbox);
     if (self->links.running)
         loop_thread_call(&self->links, links_end, self);
-    task_thread_flush(self->desk);
-    task_thread_flush(self->surveyor);
+    task_thread_flush(self->inbox);
+    task_thread_flush(self->query_thread);
     task_thread_flush(self->resolver);
     loop_thread_stop(&self->links);
 }
@@ -144,8 +145,8 @@ void mesh_free(mesh *self)
 {
     if (!self)
         return;
-    task_thread_stop(self->desk);
-    task_thread_stop(self->surveyor);
+    task_thread_stop(self->inbox);
+    task_thread_stop(self->query_thread);
     task_thread_stop(self->resolver);
     uploads_drop(self, &self->victims);
     for (size_t i = 0; i < self->peer_count; i++)
@@ -187,14 +188,14 @@ bool mesh_choose(mesh *self, route_search *search, span url, uint64_t title, hop
     route_peer views[MAX_PEERS];
     *chosen = (hop){.peer = ROUTE_ORIGIN};
     if (!self->has_peers)
-        return route_next(search, NULL, 0, false, &chosen->errand) == ROUTE_ORIGIN;
+        return route_next(search, NULL, 0, false, &chosen->kind) == ROUTE_ORIGIN;
 
     int64_t now_us = clock_steady_us();
     mesh_lock(self);
     for (size_t i = 0; i < self->peer_count; i++)
         views[i] = view_for(self, &self->peers[i], search->object, url, title);
     bool doubtful = self->origin_silent_us && now_us < self->origin_silent_us + ORIGIN_DOUBT_US;
-    chosen->peer = route_next(search, views, self->peer_count, doubtful, &chosen->errand);
+    chosen->peer = route_next(search, views, self->peer_count, doubtful, &chosen->kind);
     if (chosen->peer == ROUTE_ORIGIN && doubtful && !may_try_silent_origin(self, now_us))
         chosen->peer = ROUTE_NONE;
     if (chosen->peer >= 0) {
@@ -221,7 +222,7 @@ void mesh_report(mesh *self, const hop *taken, const hop_result *result)
     if (!self->has_peers)
         return;
     mesh_lock(self);
-    if (result->head_us && taken->errand == ERRAND_UP)
+    if (result->head_us && taken->kind == HOP_UP)
         self->upward_us += self->upward_us ? (result->head_us - self->upward_us) / 16 : result->head_us;
     peer *target = taken->peer >= 0 ? peer_of(self, taken) : NULL;
     if (taken->peer == ROUTE_ORIGIN)
@@ -238,8 +239,8 @@ bool mesh_is_lost(mesh *self, const hop *taken)
 {
     mesh_lock(self);
     const peer *target = peer_of(self, taken);
-    bool lost = target && (target->route.health == HEALTH_SILENT ||
-                           (target->route.in_cycle && taken->errand == ERRAND_UP));
+    bool lost = target &&
+                (target->route.health == HEALTH_SILENT || (target->route.in_cycle && taken->kind == HOP_UP));
     mesh_unlock(self);
     return lost;
 }

@@ -2,14 +2,34 @@
  * the store's, never before. */
 #pragma once
 
+#include "server/catalog/catalog.h"
+#include "server/disk/disk.h"
 #include "server/peer/messages.h"
-#include "server/runtime/node.h"
 
 enum { PEER_URL_SIZE = 280, PEER_ADDRESS_SIZE = 64, NO_CHILD = -1 };
 
-mesh *mesh_create(node *owner);
-/* Starts talking to the peers, and waits briefly for their first answers. */
-bool mesh_start(mesh *self);
+typedef struct mesh mesh;
+
+/* What the mesh needs of the layers above it. Both are called on its own threads. */
+typedef struct {
+    /* Before the store is purged, so that no fetch under way brings the objects back. */
+    void (*purging)(void *context, const selector *which);
+    void (*collect_stats)(void *context, text *json);
+    void *context;
+} mesh_hooks;
+
+typedef struct {
+    const current_config *settings;
+    const char *instance; /* the secret name of this process */
+    store *store;
+    disk *disk; /* may be NULL */
+    catalog *catalog;
+    mesh_hooks hooks;
+} mesh_setup;
+
+mesh *mesh_create(const mesh_setup *setup);
+/* Starts talking to the peers, and waits briefly for their first answers. `address` is the listener's. */
+bool mesh_start(mesh *self, const char *address);
 /* After a reload. */
 void mesh_reconsider_peers(mesh *self);
 /* Ends every call and answers every waiting request. Nothing may be posted to the mesh afterwards. */
@@ -23,7 +43,7 @@ uint64_t mesh_id(const mesh *self);
 typedef struct {
     int peer; /* or ROUTE_ORIGIN */
     uint64_t ring;
-    errand errand;
+    hop_kind kind;
     bool cooperating;
     char url[PEER_URL_SIZE], address[PEER_ADDRESS_SIZE]; /* of a peer */
 } hop;

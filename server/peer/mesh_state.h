@@ -5,13 +5,13 @@
 
 #include "policies/tiers.h"
 #include "server/base/loop_thread.h"
+#include "server/peer/cluster_query.h"
 #include "server/peer/mesh.h"
 #include "server/peer/purge.h"
 #include "server/peer/purge_log.h"
-#include "server/peer/survey.h"
 #include "server/upstream/transfer.h"
 
-enum { MAX_SENDERS = 512, REMEMBERED_SURVEYS = 1024, CLOCK_TOLERANCE_MS = 60 * 1000 };
+enum { MAX_SENDERS = 512, REMEMBERED_QUERIES = 1024, CLOCK_TOLERANCE_MS = 60 * 1000 };
 
 typedef struct peer peer;
 
@@ -21,7 +21,7 @@ typedef struct peer_call {
     transfer *transfer;
     bool sealed;
     uint64_t receiver;
-    text request, seal, response, response_seal;
+    text request, mac, response, response_mac;
     unsigned status;
     bool timed_out;
     const char *cause; /* of a status of 0 */
@@ -33,7 +33,7 @@ typedef struct peer_call {
 /* An evicted object on its way to a parent. */
 typedef struct victim {
     struct victim *prev, *next;
-    cached held;
+    cached stored;
     offer offer;
     uint64_t purges_applied; /* when it was evicted */
     uint64_t ticket;
@@ -59,7 +59,7 @@ struct peer {
     struct peer_link {
         mesh *mesh;
         peer_call hello, messages[MESSAGE_KINDS];
-        uint64_t greeted_id; /* who answered the latest health check */
+        uint64_t responder_id; /* who answered the latest health check */
         bool speaks_protocol, told_plain, told_down, known_to_policy;
         int64_t next_hello_us, next_sync_us, next_report_us, next_purge_us;
         uint64_t digest_version, purges_in_flight;
@@ -74,12 +74,16 @@ typedef struct {
 } child_slot;
 
 struct mesh {
-    node *node;
+    const current_config *settings;
+    store *store;
+    disk *disk;
+    catalog *catalog;
+    mesh_hooks hooks;
     uint64_t id;
     char own_url[PEER_URL_SIZE];
     loop_thread links;
-    task_thread *desk, *resolver, *surveyor;
-    atomic_uint surveys_running;
+    task_thread *inbox, *resolver, *query_thread;
+    atomic_uint queries_running;
     atomic_bool has_peers, stopping, resolving, building_digest;
     _Atomic uint64_t purges_applied, victim_bytes;
     _Atomic int64_t digest_wanted_us, next_resolve_us;
@@ -109,10 +113,15 @@ struct mesh {
     int64_t next_digest_us;
     purge_wait *purge_waits;
     uint64_t purges_to_push; /* the log runs ahead of this while a purge is applied here */
-    survey *surveys;
-    uint64_t surveys_seen[REMEMBERED_SURVEYS], surveys_begun;
+    cluster_query *queries;
+    uint64_t queries_seen[REMEMBERED_QUERIES], queries_begun;
     task resolve_task, digest_task;
 };
+
+static inline const config *mesh_settings(const mesh *self)
+{
+    return *self->settings;
+}
 
 static inline void mesh_lock(mesh *self)
 {
@@ -160,7 +169,7 @@ void sync_if_due(peer *self, int64_t now_us);
 void sync_forget_parent(peer *self);
 
 /* uploads.c */
-bool uploads_take_victim(void *context, cached held, const policy_object *object, policy_note note);
+bool uploads_take_victim(void *context, cached stored, const policy_object *object, policy_note note);
 void uploads_assign(mesh *self);
 void uploads_encode_offers(peer *self, text *offers);
 void uploads_take_verdicts(peer *self, span wanted, uint64_t ticket);
@@ -178,8 +187,8 @@ void parent_ring_read(mesh *self, parent_ring *ring);
 peer *parent_ring_owner(const parent_ring *ring, uint64_t id);
 
 /* survey.c */
-void survey_settle_all(mesh *self, int64_t now_us);
-void survey_forget_peer(mesh *self, const peer *gone);
+void cluster_query_settle_all(mesh *self, int64_t now_us);
+void cluster_query_forget_peer(mesh *self, const peer *gone);
 
 /* purge.c */
 void purge_push_if_due(peer *self, int64_t now_us);

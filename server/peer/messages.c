@@ -31,26 +31,26 @@ void node_set_decode(le_reader *in, node_set *self)
         node_set_add(self, le_take(in, 8));
 }
 
-void request_mark_encode(text *out, const request_mark *self)
+void peer_header_encode(text *out, const peer_header *self)
 {
     wire_put(out, self->sender, 8);
     wire_put(out, (uint64_t)self->sent_ms, 8);
-    wire_put(out, self->errand, 1);
+    wire_put(out, self->kind, 1);
     wire_put(out, self->budget_ms, 4);
     put_note(out, self->note);
-    subject_encode(out, &self->subject);
+    media_info_encode(out, &self->media);
     node_set_encode(out, &self->visited);
 }
 
-bool request_mark_decode(span bytes, request_mark *self)
+bool peer_header_decode(span bytes, peer_header *self)
 {
     le_reader in = wire_reader(bytes);
     self->sender = le_take(&in, 8);
     self->sent_ms = (int64_t)le_take_up_to(&in, 8, MAX_MS);
-    self->errand = (errand)le_take_up_to(&in, 1, ERRAND_PREFETCH);
+    self->kind = (hop_kind)le_take_up_to(&in, 1, HOP_PREFETCH);
     self->budget_ms = (uint32_t)le_take(&in, 4);
     self->note = take_note(&in);
-    self->subject = subject_decode(&in);
+    self->media = media_info_decode(&in);
     node_set_decode(&in, &self->visited);
     return !in.failed && self->sender;
 }
@@ -62,7 +62,7 @@ const char *message_path(message_kind kind)
     return paths[kind];
 }
 
-void message_mark_encode(text *out, const message_mark *self)
+void message_header_encode(text *out, const message_header *self)
 {
     wire_put(out, self->sender, 8);
     wire_put(out, self->receiver, 8);
@@ -71,7 +71,7 @@ void message_mark_encode(text *out, const message_mark *self)
     wire_put_span(out, self->body_hash);
 }
 
-bool message_mark_decode(span bytes, message_mark *self)
+bool message_header_decode(span bytes, message_header *self)
 {
     le_reader in = wire_reader(bytes);
     self->sender = le_take(&in, 8);
@@ -135,7 +135,7 @@ void offer_encode(text *out, const offer *self)
     wire_put(out, self->id, 8);
     wire_put(out, self->size, 8);
     put_note(out, self->note);
-    subject_encode(out, &self->subject);
+    media_info_encode(out, &self->media);
 }
 
 bool offer_next(le_reader *in, offer *self)
@@ -145,7 +145,7 @@ bool offer_next(le_reader *in, offer *self)
     self->id = le_take(in, 8);
     self->size = le_take_up_to(in, 8, UINT64_C(1) << 40);
     self->note = take_note(in);
-    self->subject = subject_decode(in);
+    self->media = media_info_decode(in);
     return !in->failed;
 }
 

@@ -10,21 +10,21 @@
 typedef struct {
     uint64_t sender;
     int64_t sent_ms;
-    errand errand;
+    hop_kind kind;
     uint32_t budget_ms; /* how long the sender will wait for a response's head */
     policy_note note;
-    subject subject;
+    media_info media;
     node_set visited;
-} request_mark;
+} peer_header;
 
-void request_mark_encode(text *out, const request_mark *self);
-bool request_mark_decode(span bytes, request_mark *self);
+void peer_header_encode(text *out, const peer_header *self);
+bool peer_header_decode(span bytes, peer_header *self);
 
 void node_set_encode(text *out, const node_set *self);
 void node_set_decode(le_reader *in, node_set *self);
 
 /* Each kind has a route of its own, and all but surveys are sent one at a time to each peer. */
-typedef enum { MESSAGE_SYNC, MESSAGE_PURGE, MESSAGE_UPLOAD, MESSAGE_SURVEY, MESSAGE_KINDS } message_kind;
+typedef enum { MESSAGE_SYNC, MESSAGE_PURGE, MESSAGE_UPLOAD, MESSAGE_QUERY, MESSAGE_KINDS } message_kind;
 
 const char *message_path(message_kind kind);
 
@@ -33,10 +33,10 @@ typedef struct {
     uint64_t sequence;
     int64_t sent_ms;
     span body_hash;
-} message_mark;
+} message_header;
 
-void message_mark_encode(text *out, const message_mark *self);
-bool message_mark_decode(span bytes, message_mark *self);
+void message_header_encode(text *out, const message_header *self);
+bool message_header_decode(span bytes, message_header *self);
 
 typedef struct {
     relation relation; /* what the receiver is to the sender */
@@ -69,7 +69,7 @@ bool sync_reply_decode(span bytes, sync_reply *self);
 typedef struct {
     uint64_t id, size;
     policy_note note;
-    subject subject;
+    media_info media;
 } offer;
 
 /* Lists are items one after another. `next` is false at the end, and sets `in->failed` for a bad item. */

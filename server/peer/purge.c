@@ -2,8 +2,6 @@
 
 #include "server/base/clock.h"
 #include "server/base/counters.h"
-#include "server/proxy/fill_table.h"
-#include "server/proxy/titles.h"
 
 #include <sodium.h>
 #include <stdlib.h>
@@ -18,13 +16,13 @@ enum {
     BIRTH_MARGIN_MS = 10 * 1000,
 };
 
-static void add_known_titles(node *owner, selector *which)
+static void add_known_titles(mesh *self, selector *which)
 {
-    titles_select(owner->titles, which);
+    catalog_select(self->catalog, which);
     cached manifest;
     span path = which->path;
-    if (index_find(store_index(owner->store), path, hash_secret(path.data, path.size), &manifest))
-        selector_add_title(which, manifest.entry->facts.subject.segment.title);
+    if (index_find(store_index(self->store), path, hash_secret(path.data, path.size), &manifest))
+        selector_add_title(which, manifest.entry->facts.media.segment.title);
     cached_release(&manifest);
 }
 
@@ -33,13 +31,13 @@ static void add_known_titles(node *owner, selector *which)
 static uint64_t apply(mesh *self, purge_order order, uint64_t told_by)
 {
     if (order.selector.kind == SELECT_TITLE)
-        add_known_titles(self->node, &order.selector);
+        add_known_titles(self, &order.selector);
     order.selector.spares_from_ms = order.ordered_ms + BIRTH_MARGIN_MS;
     mesh_lock(self);
     purge_log_add(&self->purges, &order, told_by);
     mesh_unlock(self);
-    fill_table_cancel(self->node->fills, &order.selector);
-    uint64_t purged = store_purge(self->node->store, &order.selector);
+    self->hooks.purging(self->hooks.context, &order.selector);
+    uint64_t purged = store_purge(self->store, &order.selector);
     self->purges_applied++;
     counter_add(STORE_PURGED, purged);
     return purged;
@@ -88,7 +86,7 @@ void purge_start(mesh *self, purge_wait *wait)
 {
     wait->mesh = self;
     wait->work.run = apply_own;
-    task_thread_post(self->desk, &wait->work);
+    task_thread_post(self->inbox, &wait->work);
 }
 
 /* Counts the peers, and returns whether one that answers has yet to confirm. */
@@ -207,8 +205,8 @@ void purge_take_pulled(peer *self, span orders, uint64_t until)
     if (!job)
         return;
     *job = (pulled_purges){.wait = {.work.run = apply_pulled, .mesh = self->link.mesh, .done = free_pulled},
-                           .parent_id = self->link.greeted_id,
+                           .parent_id = self->link.responder_id,
                            .until = until};
     text_append(&job->orders, orders.data, orders.size);
-    task_thread_post(self->link.mesh->desk, &job->wait.work);
+    task_thread_post(self->link.mesh->inbox, &job->wait.work);
 }

@@ -1,6 +1,7 @@
 /* Purges: applied here, logged, and passed to every peer until each has confirmed them. */
 #pragma once
 
+#include "server/base/tasks.h"
 #include "server/peer/mesh.h"
 
 typedef struct purge_wait {

@@ -1,7 +1,7 @@
 /* Keeps the table in step with the configuration: a sibling for each URL, a parent for each address. */
 #include "server/peer/mesh_state.h"
 
-#include "server/runtime/listener.h"
+#include "server/base/address.h"
 
 #include <arpa/inet.h>
 #include <curl/curl.h>
@@ -110,7 +110,7 @@ static void follow_list(mesh *self, relation kind, const string_list *urls)
 void resolver_run(task *work)
 {
     mesh *self = CONTAINER_OF(work, mesh, resolve_task);
-    const config *settings = self->node->settings;
+    const config *settings = mesh_settings(self);
     follow_list(self, RELATION_SIBLING, &settings->siblings);
     follow_list(self, RELATION_PARENT, &settings->parents);
     mesh_lock(self);

@@ -60,7 +60,7 @@ static rank rank_of(const route_search *search, const route_peer *peer)
 }
 
 int route_next(route_search *search, const route_peer *peers, size_t count, bool origin_doubtful,
-               errand *purpose)
+               hop_kind *purpose)
 {
     int best = ROUTE_NONE;
     rank best_rank = RANK_NEVER;
@@ -80,10 +80,10 @@ int route_next(route_search *search, const route_peer *peers, size_t count, bool
         return ROUTE_ORIGIN;
     }
     if (best_rank == RANK_PEEK) {
-        *purpose = ERRAND_PEEK;
+        *purpose = HOP_PEEK;
     } else if (best >= 0) {
         search->tried[best] = true;
-        *purpose = leads_up(&peers[best]) && !search->detouring ? ERRAND_UP : ERRAND_DETOUR;
+        *purpose = leads_up(&peers[best]) && !search->detouring ? HOP_UP : HOP_DETOUR;
     }
     return best;
 }

@@ -22,11 +22,11 @@ void node_set_merge(node_set *self, const node_set *other);
 /* The values of these two are sent to peers. */
 typedef enum { RELATION_PARENT, RELATION_SIBLING, RELATION_CHILD } relation;
 typedef enum {
-    ERRAND_UP,      /* an ordinary miss, which counts as demand and may join a fill */
-    ERRAND_DETOUR,  /* a way round a failure; joining a fill could make two nodes wait for each other */
-    ERRAND_PEEK,    /* answered from the store or not at all */
-    ERRAND_PREFETCH /* like ERRAND_UP, but no demand; routing does not tell them apart */
-} errand;
+    HOP_UP,      /* an ordinary miss, which counts as demand and may join a fill */
+    HOP_DETOUR,  /* a way round a failure; joining a fill could make two nodes wait for each other */
+    HOP_PEEK,    /* answered from the store or not at all */
+    HOP_PREFETCH /* like ERRAND_UP, but no demand; routing does not tell them apart */
+} hop_kind;
 
 typedef enum {
     HEALTH_UP,
@@ -57,7 +57,7 @@ enum { ROUTE_ORIGIN = -1, ROUTE_NONE = -2 };
 
 /* The index of the next peer to ask, or ROUTE_ORIGIN, or ROUTE_NONE. A doubtful origin is tried last. */
 int route_next(route_search *search, const route_peer *peers, size_t count, bool origin_doubtful,
-               errand *purpose);
+               hop_kind *purpose);
 
 /* Rendezvous hashing (Thaler and Ravishankar): an object belongs to the parent with the highest score. */
 uint64_t route_score(uint64_t ring, uint64_t object);

@@ -41,8 +41,8 @@ void sync_forget_parent(peer *self)
     if (!link->known_to_policy)
         return;
     link->known_to_policy = false;
-    policy_forget_parent(store_lock_policy(link->mesh->node->store), self->parent_number);
-    store_unlock_policy(link->mesh->node->store);
+    policy_forget_parent(store_lock_policy(link->mesh->store), self->parent_number);
+    store_unlock_policy(link->mesh->store);
 }
 
 typedef struct {
@@ -58,24 +58,24 @@ static bool is_in_share(void *context, uint64_t id)
 
 static size_t write_report(peer *self, uint8_t *report)
 {
-    store *held = self->link.mesh->node->store;
+    store *cache = self->link.mesh->store;
     key_share share = {.parent = self};
     parent_ring_read(self->link.mesh, &share.ring);
     policy_parent parent = {self->parent_number, share.ring.count > 1 ? is_in_share : NULL, &share};
-    size_t size = policy_write_report(store_lock_policy(held), &parent, report, clock_wall_ms());
-    store_unlock_policy(held);
+    size_t size = policy_write_report(store_lock_policy(cache), &parent, report, clock_wall_ms());
+    store_unlock_policy(cache);
     return size;
 }
 
 static void take_policy_reply(peer *self, span reply)
 {
-    store *held = self->link.mesh->node->store;
+    store *cache = self->link.mesh->store;
     route_peer view = link_view(self);
     if (reply.size == 0 || view.relation != RELATION_PARENT || view.in_cycle || view.health != HEALTH_UP)
         return;
-    bool understood = policy_read_reply(store_lock_policy(held), self->parent_number,
+    bool understood = policy_read_reply(store_lock_policy(cache), self->parent_number,
                                         (const uint8_t *)reply.data, reply.size, clock_wall_ms());
-    store_unlock_policy(held);
+    store_unlock_policy(cache);
     self->link.known_to_policy = true;
     if (!understood)
         log_warn("parent %s sent a reply that the policy cannot read", self->url);
@@ -124,7 +124,7 @@ static void send_sync(peer *self, relation kind, span report)
     text offers = {0};
     uploads_encode_offers(self, &offers);
     sync_request request = {.relation = kind,
-                            .name = span_of(owner->node->settings->name),
+                            .name = span_of(mesh_settings(owner)->name),
                             .url = span_of(owner->own_url),
                             .report = report,
                             .offers = text_span(&offers)};
@@ -144,7 +144,7 @@ static void send_sync(peer *self, relation kind, span report)
 void sync_if_due(peer *self, int64_t now_us)
 {
     struct peer_link *link = &self->link;
-    if (!link->speaks_protocol || !link->mesh->node->settings->peer_secret ||
+    if (!link->speaks_protocol || !mesh_settings(link->mesh)->peer_secret ||
         link->messages[MESSAGE_SYNC].transfer)
         return;
     route_peer view = link_view(self);

@@ -26,8 +26,8 @@ static void line_up(mesh *self, victim *added)
 static void on_rescued(void *context, body *loaded)
 {
     rescue *job = context;
-    body_release(job->waiting->held.body);
-    job->waiting->held.body = loaded;
+    body_release(job->waiting->stored.body);
+    job->waiting->stored.body = loaded;
     if (loaded)
         line_up(job->owner, job->waiting);
     else
@@ -42,7 +42,7 @@ static bool line_up_once_read(mesh *self, victim *added)
     if (!job)
         return false;
     *job = (rescue){self, added};
-    if (disk_rescue_victim(self->node->disk, added->held, (disk_callback){on_rescued, job}))
+    if (disk_rescue_victim(self->disk, added->stored, (disk_callback){on_rescued, job}))
         return true;
     free(job);
     return false;
@@ -51,26 +51,26 @@ static bool line_up_once_read(mesh *self, victim *added)
 static void free_victim(mesh *self, victim *gone)
 {
     self->victim_bytes -= gone->offer.size;
-    cached_release(&gone->held);
+    cached_release(&gone->stored);
     free(gone);
 }
 
 /* Runs under the store's lock. */
-bool uploads_take_victim(void *context, cached held, const policy_object *object, policy_note note)
+bool uploads_take_victim(void *context, cached stored, const policy_object *object, policy_note note)
 {
     mesh *self = context;
-    const freshness *life = &held.entry->facts.freshness;
+    const freshness *life = &stored.entry->facts.freshness;
     if (self->stopping || self->victim_bytes > MAX_WAITING_BYTES || life->shortened ||
         !freshness_holds(life, 0, clock_wall_ms()))
         return false;
     victim *added = malloc(sizeof *added);
     if (!added)
         return false;
-    *added = (victim){.held = cached_retain(held),
-                      .offer = {object->id, object->size, note, held.entry->facts.subject},
+    *added = (victim){.stored = cached_retain(stored),
+                      .offer = {object->id, object->size, note, stored.entry->facts.media},
                       .purges_applied = self->purges_applied};
     self->victim_bytes += object->size;
-    if (!held.body->on_disk) {
+    if (!stored.body->on_disk) {
         line_up(self, added);
     } else if (!line_up_once_read(self, added)) {
         free_victim(self, added);
@@ -81,8 +81,8 @@ bool uploads_take_victim(void *context, cached held, const policy_object *object
 
 static void give_up(mesh *self, victim *unsent)
 {
-    policy_refund_upload(store_lock_policy(self->node->store), unsent->offer.size);
-    store_unlock_policy(self->node->store);
+    policy_refund_upload(store_lock_policy(self->store), unsent->offer.size);
+    store_unlock_policy(self->store);
     free_victim(self, unsent);
 }
 
@@ -168,10 +168,10 @@ void uploads_send_next(peer *self)
             continue;
         }
         wire_put(&call->request, next->ticket, 8);
-        entry_encode(&call->request, next->held.entry, clock_wall_ms());
-        wire_put(&call->request, next->held.body->size, 4);
-        call->request.failed |= !body_flatten(next->held.body, &call->request);
-        counter_add(MOVES_UPLOADED_BYTES, next->held.body->size);
+        entry_encode(&call->request, next->stored.entry, clock_wall_ms());
+        wire_put(&call->request, next->stored.body->size, 4);
+        call->request.failed |= !body_flatten(next->stored.body, &call->request);
+        counter_add(MOVES_UPLOADED_BYTES, next->stored.body->size);
         free_victim(owner, next);
         call_message(self, MESSAGE_UPLOAD, on_uploaded);
     }

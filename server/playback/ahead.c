@@ -2,72 +2,69 @@
 #include "server/playback/state.h"
 
 #include "server/http/forwarding.h"
-#include "server/proxy/fill_table.h"
-#include "server/proxy/titles.h"
 
 #include <stdlib.h>
 
 enum { MAX_SLICES = 32 };
 
-bool place_of_request(const exchange *asking, place *here)
+bool place_of_request(const playback_request *self, place *here)
 {
-    const request *asked = &asking->request;
-    here->ranged = asked->ranged && !asked->range.suffix && asking->showing.subject.segment.single_file;
+    const request *asked = self->request;
+    here->ranged = asked->ranged && !asked->range.suffix && self->info.media.segment.single_file;
     here->range = (mpd_range){asked->range.first, asked->range.last};
-    return !target_parse(asked->target.forwarded.data, &asking->settings->ignored_arguments, &here->target);
+    return !target_parse(asked->target.forwarded.data, &self->settings->ignored_arguments, &here->target);
 }
 
-bool place_advance(const exchange *asking, place *here, int rung)
+bool place_advance(const playback_request *self, place *here, int rung)
 {
-    const node *owner = asking->worker->node;
     mpd_location next;
-    if (!titles_next(owner->titles, here->target.forwarded.data, here->ranged ? &here->range : NULL, rung,
-                     &next))
+    if (!catalog_next(self->local->shared->catalog, here->target.forwarded.data,
+                      here->ranged ? &here->range : NULL, rung, &next))
         return false;
-    const char *path = url_below(next.url, owner->origin_url);
-    bool on_origin = path && !target_parse(path, &asking->settings->ignored_arguments, &here->target);
+    const char *path = url_below(next.url, self->local->fetcher->origin_url);
+    bool on_origin = path && !target_parse(path, &self->settings->ignored_arguments, &here->target);
     here->ranged = next.ranged;
     here->range = next.range;
     free(next.url);
     return on_origin;
 }
 
-static presence presence_of_key(node *owner, const text *key, uint64_t url_hash)
+static segment_presence presence_of_key(const fetcher *owner, const text *key, uint64_t url_hash)
 {
     cached found;
     if (index_find(store_index(owner->store), text_span(key), url_hash, &found)) {
         cached_release(&found);
-        return PLACE_HELD;
+        return SEGMENT_PRESENT;
     }
     bool complete;
     if (!fill_table_has(owner->fills, text_span(key), &complete))
-        return PLACE_ABSENT;
-    return complete ? PLACE_HELD : PLACE_ON_ITS_WAY;
+        return SEGMENT_ABSENT;
+    return complete ? SEGMENT_PRESENT : SEGMENT_IN_FLIGHT;
 }
 
-presence place_presence(const exchange *asking, const place *here, text *key, uint64_t *slice)
+segment_presence place_presence(const playback_request *self, const place *here, text *key, uint64_t *slice)
 {
-    node *owner = asking->worker->node;
+    const fetcher *owner = self->local->fetcher;
     span url = text_span(&here->target.url);
     uint64_t url_hash = hash_secret(url.data, url.size);
     text_clear(key);
     text_append(key, url.data, url.size);
-    vary_append_key(text_span(&asking->request.headers), entry_vary(asking->source.held.entry), key);
+    vary_append_key(text_span(&self->request->headers), entry_vary(self->head), key);
     *slice = WHOLE_RESOURCE;
-    presence found = presence_of_key(owner, key, url_hash);
-    if (found != PLACE_ABSENT || !here->ranged || key->failed)
+    segment_presence found = presence_of_key(owner, key, url_hash);
+    if (found != SEGMENT_ABSENT || !here->ranged || key->failed)
         return found;
 
     uint64_t first = here->range.first / SLICE_SIZE, last = here->range.last / SLICE_SIZE;
     if (last - first >= MAX_SLICES)
         last = first; /* its end is not known */
     size_t whole_size = key->size;
-    found = PLACE_HELD;
+    found = SEGMENT_PRESENT;
     for (*slice = first; *slice <= last; ++*slice) {
         key->size = whole_size;
         key_append_slice(key, *slice);
-        presence piece = presence_of_key(owner, key, url_hash);
-        if (piece == PLACE_ABSENT)
+        segment_presence piece = presence_of_key(owner, key, url_hash);
+        if (piece == SEGMENT_ABSENT)
             return piece;
         found = piece < found ? piece : found;
     }

@@ -13,18 +13,22 @@ static const double POLL_S = 0.01;
 enum { PATIENCE_US = 10 * 1000 * 1000 };
 
 /* Ends the watch if the delivery is over, or must be. */
-static bool settle(playback_lane *self, delivery *watched, bool now_or_never)
+static bool settle(playback_local *self, delivery *watched, bool now_or_never)
 {
     int unacknowledged = 0;
     int64_t took_us = clock_steady_us() - watched->began_us;
-    bool known = ioctl(watched->socket, SIOCOUTQ, &unacknowledged) == 0, overdue = took_us > PATIENCE_US;
+    bool known = ioctl(watched->connection->socket, SIOCOUTQ, &unacknowledged) == 0,
+         overdue = took_us > PATIENCE_US;
     if (known && unacknowledged && !now_or_never && !overdue)
         return false;
     if (known && (!unacknowledged || overdue)) {
         double share = 1 - unacknowledged / watched->bytes;
-        node *owner = self->home->node;
-        sources_record(&owner->playback->sources, SOURCE_HERE, span_of(owner->settings->name),
-                       share > 0 ? share * watched->bits : 0, (double)took_us / 1e6, 1);
+        throughput_record(&self->shared->throughput,
+                          &(throughput_sample){.tier = TIER_HERE,
+                                               .name = span_of((*self->fetcher->settings)->name),
+                                               .bits = share > 0 ? share * watched->bits : 0,
+                                               .seconds = (double)took_us / 1e6,
+                                               .sharing = 1});
     }
     watched->connection->is_delivering = false;
     *watched = self->deliveries[--self->delivery_count];
@@ -34,43 +38,40 @@ static bool settle(playback_lane *self, delivery *watched, bool now_or_never)
 static void on_poll(struct ev_loop *loop, ev_timer *timer, int events)
 {
     (void)events;
-    playback_lane *self = timer->data;
+    playback_local *self = timer->data;
     for (unsigned i = 0; i < self->delivery_count;)
         i += !settle(self, &self->deliveries[i], false);
     if (!self->delivery_count)
         ev_timer_stop(loop, timer);
 }
 
-void delivery_init(playback_lane *self)
+void delivery_init(playback_local *self)
 {
     ev_timer_init(&self->delivery_poll, on_poll, POLL_S, POLL_S);
     self->delivery_poll.data = self;
     self->samples_left = SAMPLES_PER_TICK;
 }
 
-void delivery_watch(exchange *ended)
+void delivery_watch(playback_request *ended, uint64_t bytes)
 {
-    playback_lane *self = ended->worker->playback;
-    if (!self->samples_left || self->delivery_count == MAX_DELIVERIES || !ended->sent.bytes)
+    playback_local *self = ended->local;
+    if (!self->samples_left || self->delivery_count == MAX_DELIVERIES)
         return;
     self->samples_left--;
     delivery *watched = &self->deliveries[self->delivery_count++];
     /* A range of a segment that has its own URL is not the whole segment. */
-    bool is_part = ended->request.ranged && !ended->showing.subject.segment.single_file;
-    *watched = (delivery){.connection = ended,
-                          .socket = exchange_socket(ended),
+    bool is_part = ended->request->ranged && !ended->info.media.segment.single_file;
+    *watched = (delivery){.connection = ended->connection,
                           .began_us = ended->began_us,
-                          .bytes = (double)ended->sent.bytes,
-                          .bits = is_part ? 8 * (double)ended->sent.bytes
-                                          : playback_bits_of(&ended->showing.subject, ended->sent.bytes)};
-    ended->is_delivering = true;
+                          .bytes = (double)bytes,
+                          .bits = is_part ? 8 * (double)bytes : playback_bits_of(&ended->info.media, bytes)};
+    ended->connection->is_delivering = true;
     if (!settle(self, watched, false) && !ev_is_active(&self->delivery_poll))
-        ev_timer_again(self->home->thread.loop, &self->delivery_poll);
+        ev_timer_again(self->fetcher->thread->loop, &self->delivery_poll);
 }
 
-void playback_settle_delivery(exchange *connection)
+void playback_settle_delivery(playback_local *self, viewer_connection *connection)
 {
-    playback_lane *self = connection->worker->playback;
     for (unsigned i = 0; connection->is_delivering && i < self->delivery_count; i++) {
         if (self->deliveries[i].connection == connection)
             settle(self, &self->deliveries[i], true);

@@ -13,7 +13,7 @@ static void add(_Atomic uint64_t *sum, uint64_t amount)
                           memory_order_relaxed);
 }
 
-void latency_record(playback_lane *self, int64_t took_us)
+void latency_record(playback_local *self, int64_t took_us)
 {
     int bucket = 0;
     while (bucket < LATENCY_BUCKETS - 1 && took_us > bounds_us[bucket])
@@ -22,13 +22,13 @@ void latency_record(playback_lane *self, int64_t took_us)
     add(&self->latency_sum_us, (uint64_t)took_us);
 }
 
-void latency_describe(const node *owner, cJSON *latency)
+void latency_describe(const playback *self, cJSON *latency)
 {
     uint64_t count = 0, sum_us = 0;
     cJSON *buckets = cJSON_AddArrayToObject(latency, "buckets");
     for (int bucket = 0; buckets && bucket < LATENCY_BUCKETS; bucket++) {
-        for (size_t i = 0; i < owner->worker_count; i++)
-            count += owner->workers[i]->playback->latencies[bucket];
+        for (size_t i = 0; i < self->local_count; i++)
+            count += self->locals[i].latencies[bucket];
         if (bucket == LATENCY_BUCKETS - 1)
             break;
         cJSON *each = cJSON_CreateObject();
@@ -36,8 +36,8 @@ void latency_describe(const node *owner, cJSON *latency)
         cJSON_AddNumberToObject(each, "count", (double)count);
         cJSON_AddItemToArray(buckets, each);
     }
-    for (size_t i = 0; i < owner->worker_count; i++)
-        sum_us += owner->workers[i]->playback->latency_sum_us;
+    for (size_t i = 0; i < self->local_count; i++)
+        sum_us += self->locals[i].latency_sum_us;
     cJSON_AddNumberToObject(latency, "count", (double)count);
     cJSON_AddNumberToObject(latency, "sum_ms", (double)sum_us / 1000);
 }

@@ -2,12 +2,10 @@
 #include "server/playback/state.h"
 
 #include "policies/mix.h"
+#include "server/base/address.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/http/cmcd.h"
-#include "server/proxy/fill_table.h"
-#include "server/proxy/titles.h"
-#include "server/runtime/listener.h"
 
 #include <cJSON.h>
 #include <inttypes.h>
@@ -16,69 +14,66 @@
 #include <stdlib.h>
 #include <string.h>
 
-playback *playback_create(void)
+playback *playback_create(catalog *titles, fill_table *fills, size_t workers)
 {
     playback *self = calloc(1, sizeof *self);
-    if (!self || !(self->viewers = viewer_table_create())) {
-        free(self);
+    if (!self)
         return NULL;
-    }
-    pthread_mutex_init(&self->sources.lock, NULL);
-    return self;
+    self->catalog = titles;
+    self->fills = fills;
+    self->local_count = workers;
+    pthread_mutex_init(&self->throughput.lock, NULL);
+    if ((self->viewers = viewer_table_create()) && (self->locals = calloc(workers, sizeof *self->locals)))
+        return self;
+    playback_free(self);
+    return NULL;
 }
 
 void playback_free(playback *self)
 {
-    if (self)
-        viewer_table_free(self->viewers);
+    if (!self)
+        return;
+    for (size_t i = 0; self->locals && i < self->local_count; i++)
+        prefetch_forget(&self->locals[i]);
+    viewer_table_free(self->viewers);
+    free(self->locals);
     free(self);
 }
 
-playback_lane *playback_lane_create(worker *home)
+playback_local *playback_attach(playback *self, size_t worker, fetcher *fetches)
 {
-    playback_lane *self = calloc(1, sizeof *self);
-    if (self) {
-        self->home = home;
-        delivery_init(self);
-    }
-    return self;
+    playback_local *local = &self->locals[worker];
+    local->shared = self;
+    local->fetcher = fetches;
+    delivery_init(local);
+    return local;
 }
 
-void playback_lane_free(playback_lane *self)
+void playback_tick(playback_local *self)
 {
-    if (self)
-        prefetch_forget(self);
-    free(self);
+    self->samples_left = SAMPLES_PER_TICK;
+    prefetch_start_due(self);
 }
 
-void playback_tick(worker *home)
-{
-    home->playback->samples_left = SAMPLES_PER_TICK;
-    prefetch_start_due(home->playback);
-    if (home->keeps_house)
-        fill_table_clear_shelf(home->node->fills, clock_wall_ms());
-}
-
-double playback_bits_of(const subject *what, uint64_t bytes)
+double playback_bits_of(const media_info *what, uint64_t bytes)
 {
     double declared = (double)what->segment.bandwidth * what->segment.duration_ms / 1000;
     return declared > 0 ? declared : 8 * (double)bytes;
 }
 
-void playback_record_fetch(node *owner, cached response, int64_t took_us, unsigned sharing)
+void playback_record_fetch(playback *self, const fetch_report *report)
 {
-    const entry_facts *facts = &response.entry->facts;
-    if (facts->status != MHD_HTTP_OK || !subject_is_video_segment(&facts->subject))
+    const entry_facts *facts = &report->response.entry->facts;
+    if (!report->took_us || facts->status != HTTP_OK || !media_is_video_segment(&facts->media))
         return;
-    span name;
-    unsigned tier = source_of_response(entry_headers(response.entry), &name);
-    uint64_t size = response.body->size;
-    double bits =
-        facts->subject.segment.single_file ? 8 * (double)size : playback_bits_of(&facts->subject, size);
-    double seconds = (double)took_us / 1e6;
-    sharing = sharing ? sharing : 1;
-    sources_record(&owner->playback->sources, tier, name, bits, seconds, sharing);
-    sources_record_title(&owner->playback->sources, facts->subject.segment.title, bits, seconds / sharing);
+    uint64_t size = report->response.body->size;
+    throughput_sample sample = {
+        .title = facts->media.segment.title,
+        .bits = facts->media.segment.single_file ? 8 * (double)size : playback_bits_of(&facts->media, size),
+        .seconds = (double)report->took_us / 1e6,
+        .sharing = report->sharing ? report->sharing : 1};
+    sample.tier = tier_of_response(entry_headers(report->response.entry), &sample.name);
+    throughput_record(&self->throughput, &sample);
 }
 
 static uint64_t hash_field(const char *value)
@@ -86,103 +81,100 @@ static uint64_t hash_field(const char *value)
     return value ? hash_secret(value, strlen(value)) : 0;
 }
 
-static uint64_t guess_viewer(exchange *answering, uint64_t title)
+static uint64_t guess_viewer(playback_request *self, uint64_t title)
 {
-    const request_fields *fields = &answering->request.fields;
-    if (!answering->address_hash) {
+    const request_fields *fields = &self->request->fields;
+    if (!self->connection->address_hash) {
         char address[ADDRESS_TEXT_SIZE];
-        address_format(exchange_client(answering), address);
-        answering->address_hash = hash_field(address);
+        address_format(self->request->client, address);
+        self->connection->address_hash = hash_field(address);
     }
-    return mix_pair(mix_pair(answering->address_hash, hash_field(fields->forwarded_for)),
+    return mix_pair(mix_pair(self->connection->address_hash, hash_field(fields->forwarded_for)),
                     mix_pair(hash_field(fields->user_agent), title));
 }
 
-static void note_viewer(exchange *answering)
+static void note_viewer(playback_request *self)
 {
-    const subject *what = &answering->showing.subject;
-    bool is_listed_video = subject_is_video_segment(what);
+    const media_info *what = &self->info.media;
+    bool is_listed_video = media_is_video_segment(what);
     cmcd data;
-    cmcd_of_request(&answering->request, &data);
+    cmcd_of_request(self->request, &data);
     if (!data.present && (!role_is_listed(what->role) || what->segment.kind != MPD_MEDIA))
         return;
-    sighting seen = {.title = what->segment.title};
-    seen.viewer = data.session ? data.session : guess_viewer(answering, seen.title);
+    viewer_request seen = {.title = what->segment.title};
+    seen.viewer = data.session ? data.session : guess_viewer(self, seen.title);
     if (is_listed_video || (data.is_video && !role_is_listed(what->role)))
         seen.video_kbps = data.bitrate_kbps ? data.bitrate_kbps : (what->segment.bandwidth + 500) / 1000;
     /* The same segment again is a retry, or another range of it. */
-    uint64_t request_hash =
-        mix_pair(mix_pair(seen.viewer, answering->lookup.url_hash), what->segment.position);
-    if (request_hash == answering->last_request_hash && !data.present)
+    uint64_t request_hash = mix_pair(mix_pair(seen.viewer, self->request->url_hash), what->segment.position);
+    if (request_hash == self->connection->last_request_hash && !data.present)
         return;
-    answering->last_request_hash = request_hash;
-    counter_add(QOE_SWITCHES,
-                viewer_table_note(answering->worker->node->playback->viewers, &seen, answering->now_ms));
+    self->connection->last_request_hash = request_hash;
+    counter_add(QOE_SWITCHES, viewer_table_note(self->local->shared->viewers, &seen, self->now_ms));
     counter_add(QOE_SEGMENTS, seen.video_kbps > 0);
     counter_add(QOE_STARVATIONS, data.starved);
 }
 
 /* Not for a cache below this one, nor for `ripplecache warm`. */
-bool playback_is_for_viewer(const exchange *self)
+bool playback_is_for_viewer(const playback_request *self)
 {
-    const request_fields *fields = &self->request.fields;
-    return !self->mark && !fields->cdn_loop && self->request.kind == METHOD_GET &&
+    const request_fields *fields = &self->request->fields;
+    return !self->from_peer && !fields->cdn_loop && self->request->kind == METHOD_GET &&
            !span_starts_with(span_of(fields->user_agent), "ripplecache/");
 }
 
-void playback_observe(exchange *answering)
+void playback_observe(playback_request *self)
 {
-    latency_record(answering->worker->playback, clock_steady_us() - answering->began_us);
-    if (!playback_is_for_viewer(answering))
+    latency_record(self->local, clock_steady_us() - self->began_us);
+    if (!playback_is_for_viewer(self))
         return;
-    if (answering->showing.reward)
-        counter_add(QOE_REWARD, answering->showing.reward);
-    if (answering->showing.capped)
+    if (self->info.reward)
+        counter_add(QOE_REWARD, self->info.reward);
+    if (self->info.capped)
         counter_add(QOE_CAPPED, 1);
-    note_viewer(answering);
+    note_viewer(self);
 }
 
-void playback_conclude(exchange *ended, bool completed)
+void playback_conclude(playback_request *self, const entry *head, uint64_t timed_bytes)
 {
-    if (!completed)
-        return;
-    if (ended->look_ahead.at_end && ended->source.held.entry) {
-        ended->now_ms = clock_wall_ms();
-        prefetch_look_ahead(ended);
+    self->head = head;
+    if (self->prefetches_at_end && head) {
+        self->now_ms = clock_wall_ms();
+        prefetch_look_ahead(self);
     }
-    if (ended->sent.outcome == OUTCOME_HIT && !ended->stream.sliced && playback_is_for_viewer(ended) &&
-        subject_is_video_segment(&ended->showing.subject))
-        delivery_watch(ended);
+    if (timed_bytes && self->outcome == OUTCOME_HIT && playback_is_for_viewer(self) &&
+        media_is_video_segment(&self->info.media))
+        delivery_watch(self, timed_bytes);
 }
 
 static void describe_sources(playback *self, cJSON *sources)
 {
     int64_t now_ms = clock_wall_ms();
-    pthread_mutex_lock(&self->sources.lock);
-    for (unsigned tier = SOURCE_HERE; sources && tier <= SOURCE_ORIGIN; tier++) {
-        const source_gauge *gauge = &self->sources.gauges[tier];
-        if (sources_fetch_rate(&self->sources, tier, now_ms) <= 0)
+    pthread_mutex_lock(&self->throughput.lock);
+    for (unsigned tier = TIER_HERE; sources && tier <= TIER_ORIGIN; tier++) {
+        const rate_gauge *gauge = &self->throughput.tiers[tier];
+        if (rate_gauge_read(gauge, gauge_time(now_ms)) <= 0)
             continue;
-        double rate = sources_delivery_rate(&self->sources, tier, now_ms);
+        double rate = throughput_to_viewer(&self->throughput, tier, now_ms);
         int msb = msb_of_rate(rungs_of(&self->latest_ladder), rate);
         cJSON *each = cJSON_CreateObject();
-        cJSON_AddStringToObject(each, "name", gauge->name);
-        cJSON_AddNumberToObject(each, "tier", tier == SOURCE_ORIGIN ? -1.0 : tier);
+        cJSON_AddStringToObject(each, "name", self->throughput.names[tier]);
+        cJSON_AddNumberToObject(each, "tier", tier == TIER_ORIGIN ? -1.0 : tier);
         cJSON_AddNumberToObject(each, "samples", (double)gauge->samples);
         cJSON_AddNumberToObject(each, "sustainable_kbps", round(rate / 1000));
         cJSON_AddNumberToObject(each, "msb_kbps",
                                 msb == NO_RUNG ? 0 : round(self->latest_ladder.bandwidths[msb] / 1000.0));
         cJSON_AddItemToArray(sources, each);
     }
-    pthread_mutex_unlock(&self->sources.lock);
+    pthread_mutex_unlock(&self->throughput.lock);
 }
 
-static cJSON *describe_title(node *owner, const title_audience *title)
+static cJSON *describe_title(playback *self, const title_audience *title)
 {
     char id[17];
     text path = {0};
     snprintf(id, sizeof id, "%016" PRIx64, title->id);
-    titles_append_path(owner->titles, title->id, &path);
+    catalog_append_path(self->catalog, title->id, &path);
     cJSON *about = cJSON_CreateObject();
     cJSON_AddStringToObject(about, "id", id);
     cJSON_AddStringToObject(about, "path", text_string(&path));
@@ -192,14 +184,14 @@ static cJSON *describe_title(node *owner, const title_audience *title)
     return about;
 }
 
-void playback_describe(node *owner, cJSON *qoe, cJSON *latency)
+void playback_describe(playback *self, cJSON *qoe, cJSON *latency)
 {
-    audience watching = viewer_table_survey(owner->playback->viewers, clock_wall_ms());
+    audience watching = viewer_table_audience(self->viewers, clock_wall_ms());
     cJSON_AddNumberToObject(qoe, "viewers", (double)watching.viewers);
     cJSON_AddNumberToObject(qoe, "mean_bitrate_kbps", round(watching.mean_kbps));
-    describe_sources(owner->playback, cJSON_AddArrayToObject(qoe, "sources"));
+    describe_sources(self, cJSON_AddArrayToObject(qoe, "sources"));
     cJSON *top = cJSON_AddArrayToObject(qoe, "titles");
     for (size_t i = 0; top && i < watching.title_count; i++)
-        cJSON_AddItemToArray(top, describe_title(owner, &watching.titles[i]));
-    latency_describe(owner, latency);
+        cJSON_AddItemToArray(top, describe_title(self, &watching.titles[i]));
+    latency_describe(self, latency);
 }

@@ -1,47 +1,70 @@
-/* What the node knows and does about viewers' playback. Unless it says otherwise, each function runs on the
- * thread of the worker that it is given, or whose exchange it is given. */
+/* What the node knows and does about viewers' playback: prefetch, CMSD's advice, and the figures of QoE.
+ * Unless it says otherwise, each function runs on the thread of its fetcher. */
 #pragma once
 
-#include "server/runtime/node.h"
+#include "server/fetch/fetch.h"
+#include "server/http/request.h"
 
-struct exchange;
 struct cJSON;
+typedef struct playback playback;
+typedef struct playback_local playback_local; /* one worker's part of it */
 
-/* What a response means to a player. A ready response keeps it. */
+/* What a response means to a player. The response cache keeps it. */
 typedef struct {
-    subject subject;   /* of the segment, even when the bytes come from a slice */
+    media_info media;  /* of the segment, even when the bytes come from a slice */
     uint32_t reward;   /* in thousandths */
     uint32_t max_kbps; /* CMSD's mb; 0 to say nothing */
     bool capped;
-    bool unsettled; /* the viewer is likely to switch, so a prefetch would be waste on a link that has none to
-                       spare */
-} showing;
+    bool unsettled; /* the viewer is likely to switch, and the link has no room for a wasted prefetch */
+} playback_info;
 
-playback *playback_create(void);
-void playback_free(playback *self);
-playback_lane *playback_lane_create(worker *home);
-void playback_lane_free(playback_lane *self);
+/* What is remembered of a connection. Start from its socket alone. */
+typedef struct {
+    int socket;
+    bool is_delivering; /* its last response is being timed */
+    uint64_t address_hash, last_request_hash;
+} viewer_connection;
 
-/* Once the source is known: fills in the exchange's `showing`. */
-void playback_prepare(struct exchange *answering);
-void playback_add_headers(const struct exchange *answering, text *headers);
-/* For every proxied answer, as it is queued. */
-void playback_observe(struct exchange *answering);
-/* When the last byte has been handed to the kernel, or the connection has broken. */
-void playback_conclude(struct exchange *ended, bool completed);
+/* The caller sets the first group, and keeps `now_ms` and `outcome` up to date. */
+typedef struct {
+    playback_local *local;
+    viewer_connection *connection;
+    const request *request;
+    const config *settings;
+    int64_t began_us, now_ms;
+    bool from_peer;
+    outcome outcome;
+
+    const entry *head; /* borrowed from the latest call that was given one */
+    playback_info info;
+    int64_t interval_ms; /* since the viewer's previous segment */
+    bool prefetches_at_end;
+} playback_request;
+
+playback *playback_create(catalog *titles, fill_table *fills, size_t workers);
+void playback_free(playback *self); /* accepts NULL */
+/* Once for each worker, before its thread starts. */
+playback_local *playback_attach(playback *self, size_t worker, fetcher *fetches);
+/* A few times a second. */
+void playback_tick(playback_local *self);
+
+/* For a response that others may get too: fills in `info`. */
+void playback_prepare(playback_request *self, const entry *head);
+/* For every proxied response, as it is sent. */
+void playback_observe(playback_request *self);
+/* After playback_prepare: starts fetching what the viewer will ask for next, now or when this has been sent.
+ */
+void prefetch_consider(playback_request *self, bool still_arriving);
+void playback_add_headers(const playback_request *self, text *headers);
+/* When the last byte has been handed to the kernel. `head` may be NULL, and `timed_bytes` is 0 for a response
+ * whose pace says nothing of the viewer's link. */
+void playback_conclude(playback_request *self, const entry *head, uint64_t timed_bytes);
 /* Before the connection is used again or closed. */
-void playback_settle_delivery(struct exchange *connection);
-void playback_tick(worker *home);
+void playback_settle_delivery(playback_local *self, viewer_connection *connection);
 
-/* Starts fetching what the viewer will ask for next, now or when this answer has been sent. */
-void prefetch_consider(struct exchange *answering);
-
-/* A real miss has gone upstream. If its viewer has just switched down on a tight link, what was being fetched
- * ahead for it would only slow it, and is given up. Any thread. */
-void prefetch_give_way(node *owner, const subject *asked);
-
-/* A whole response took this long to fetch, while `sharing` fetches for the same viewer ran. Any thread. */
-void playback_record_fetch(node *owner, cached response, int64_t took_us, unsigned sharing);
+/* A fetch observer's two calls. On the first, prefetches that would only slow the miss are given up. */
+void prefetch_give_way(playback *self, const media_info *missed);
+void playback_record_fetch(playback *self, const fetch_report *report);
 
 /* Adds to the stats' `qoe` and `latency`. Any thread. */
-void playback_describe(node *owner, struct cJSON *qoe, struct cJSON *latency);
+void playback_describe(playback *self, struct cJSON *qoe, struct cJSON *latency);

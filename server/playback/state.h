@@ -3,10 +3,10 @@
 
 #include "policies/advice.h"
 #include "policies/prefetch.h"
-#include "policies/rate_gauge.h"
-#include "server/playback/sources.h"
+#include "server/http/status.h"
+#include "server/playback/playback.h"
+#include "server/playback/throughput.h"
 #include "server/playback/viewers.h"
-#include "server/proxy/exchange.h"
 
 enum {
     RECENT_SLOTS = 32768,
@@ -17,14 +17,18 @@ enum {
 };
 
 struct playback {
-    source_gauges sources;
+    catalog *catalog;
+    fill_table *fills;
+    playback_local *locals;
+    size_t local_count;
+    throughput throughput;
     viewer_table *viewers;
     _Atomic int64_t capped_ms;             /* when a cap was last sent */
     _Atomic uint64_t recent[RECENT_SLOTS]; /* requested lately: half a hash, and the time's low half */
-    mpd_ladder latest_ladder;              /* under the sources' lock */
+    mpd_ladder latest_ladder;              /* under the throughput's lock */
 };
 
-typedef struct wish wish;
+typedef struct prefetch_request prefetch_request;
 
 typedef struct {
     uint64_t representation;
@@ -34,16 +38,16 @@ typedef struct {
 
 /* A response that the kernel has, and the viewer has yet to acknowledge. */
 typedef struct {
-    exchange *connection;
-    int socket;
+    viewer_connection *connection;
     int64_t began_us;
     double bits, bytes;
 } delivery;
 
-struct playback_lane {
-    worker *home;
+struct playback_local {
+    playback *shared;
+    fetcher *fetcher;
     ladder_slot ladders[LADDER_SLOTS];
-    wish *postponed; /* live segments that are not available yet */
+    prefetch_request *postponed; /* live segments that are not available yet */
     unsigned postponed_count;
     delivery deliveries[MAX_DELIVERIES];
     unsigned delivery_count, samples_left;
@@ -56,10 +60,10 @@ static inline ladder rungs_of(const mpd_ladder *self)
     return (ladder){self->bandwidths, self->count};
 }
 
-bool playback_is_for_viewer(const exchange *self);
+bool playback_is_for_viewer(const playback_request *self);
 
 /* The declared size of a segment where it is known, since that is what its rung is compared by. */
-double playback_bits_of(const subject *what, uint64_t bytes);
+double playback_bits_of(const media_info *what, uint64_t bytes);
 
 /* ahead.c: a place in a title, and a way to walk on from it. */
 typedef struct {
@@ -68,24 +72,22 @@ typedef struct {
     mpd_range range;
 } place;
 
-typedef enum { PLACE_ABSENT, PLACE_ON_ITS_WAY, PLACE_HELD } presence;
-
 /* The request's own. */
-bool place_of_request(const exchange *asking, place *here);
+bool place_of_request(const playback_request *self, place *here);
 /* Moves on to the next segment; in another rung unless `rung` is NO_RUNG. False at the end. */
-bool place_advance(const exchange *asking, place *here, int rung);
+bool place_advance(const playback_request *self, place *here, int rung);
 /* Builds in `key` that of the first of its pieces that is absent. */
-presence place_presence(const exchange *asking, const place *here, text *key, uint64_t *slice);
+segment_presence place_presence(const playback_request *self, const place *here, text *key, uint64_t *slice);
 
 /* prefetch.c */
-void prefetch_look_ahead(exchange *answering);
-void prefetch_start_due(playback_lane *self);
-void prefetch_forget(playback_lane *self);
+void prefetch_look_ahead(playback_request *self);
+void prefetch_start_due(playback_local *self);
+void prefetch_forget(playback_local *self);
 
 /* delivery.c */
-void delivery_init(playback_lane *self);
-void delivery_watch(exchange *ended);
+void delivery_init(playback_local *self);
+void delivery_watch(playback_request *self, uint64_t bytes);
 
 /* latency.c */
-void latency_record(playback_lane *self, int64_t took_us);
-void latency_describe(const node *owner, struct cJSON *latency);
+void latency_record(playback_local *self, int64_t took_us);
+void latency_describe(const playback *self, struct cJSON *latency);

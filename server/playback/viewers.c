@@ -42,7 +42,7 @@ void viewer_table_free(viewer_table *self)
     free(self);
 }
 
-static bool update(viewer set[WAYS], const sighting *seen, int64_t now_ms)
+static bool update(viewer set[WAYS], const viewer_request *seen, int64_t now_ms)
 {
     viewer *slot = set;
     for (viewer *each = set; each < set + WAYS && slot->id != seen->viewer; each++) {
@@ -65,7 +65,7 @@ static bool update(viewer set[WAYS], const sighting *seen, int64_t now_ms)
     return switched;
 }
 
-bool viewer_table_note(viewer_table *self, const sighting *seen, int64_t now_ms)
+bool viewer_table_note(viewer_table *self, const viewer_request *seen, int64_t now_ms)
 {
     shard *home = &self->shards[(seen->viewer >> 8) % SHARDS];
     pthread_mutex_lock(&home->lock);
@@ -108,7 +108,7 @@ static void rank_titles(title_audience *watched, size_t count, audience *result)
         result->titles[result->title_count] = watched[result->title_count];
 }
 
-audience viewer_table_survey(viewer_table *self, int64_t now_ms)
+audience viewer_table_audience(viewer_table *self, int64_t now_ms)
 {
     audience result = {0};
     title_audience *watched = malloc(sizeof *watched * SHARDS * SETS * WAYS);

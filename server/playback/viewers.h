@@ -13,7 +13,7 @@ typedef struct {
     uint64_t viewer;     /* a keyed hash */
     uint64_t title;      /* 0 when unknown */
     uint32_t video_kbps; /* 0 unless it is a video segment */
-} sighting;
+} viewer_request;
 
 typedef struct {
     uint64_t id, viewers, requests;
@@ -30,7 +30,7 @@ viewer_table *viewer_table_create(void);
 void viewer_table_free(viewer_table *self);
 
 /* True if the viewer has switched bitrate. */
-bool viewer_table_note(viewer_table *self, const sighting *seen, int64_t now_ms);
+bool viewer_table_note(viewer_table *self, const viewer_request *seen, int64_t now_ms);
 
 /* Of those who asked for something in the last 30 s. */
-audience viewer_table_survey(viewer_table *self, int64_t now_ms);
+audience viewer_table_audience(viewer_table *self, int64_t now_ms);

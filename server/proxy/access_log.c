@@ -1,11 +1,11 @@
 #include "server/proxy/access_log.h"
 
+#include "server/base/address.h"
 #include "server/base/clock.h"
 #include "server/base/log.h"
 #include "server/http/headers.h"
 #include "server/http/signature.h"
 #include "server/proxy/exchange.h"
-#include "server/runtime/listener.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -52,9 +52,9 @@ static void write_batch(task *work)
     free(self);
 }
 
-void access_log_flush(worker *self)
+void access_log_flush(access_log_buffer *self)
 {
-    text *lines = &self->access_lines;
+    text *lines = &self->lines;
     if (!lines->size)
         return;
     batch *posted = lines->failed || waiting_bytes > MAX_WAITING_BYTES ? NULL : malloc(sizeof *posted);
@@ -66,7 +66,7 @@ void access_log_flush(worker *self)
     *posted = (batch){.work.run = write_batch, .lines = *lines};
     *lines = (text){0};
     waiting_bytes += posted->lines.size;
-    task_thread_post(self->node->scribe, &posted->work);
+    task_thread_post(self->writer, &posted->work);
 }
 
 /* Anything but printable ASCII is escaped, so that no request can forge a field or a line. */
@@ -120,8 +120,8 @@ static void add_combined(text *line, const exchange *ended, const common_fields 
     text_printf(line, "%s - - [%s] \"", fields->client, date);
     add_escaped(line, fields->method, false);
     text_add(line, " ");
-    add_target(line, text_span(&ended->request.target.url), false);
-    text_printf(line, " HTTP/1.%d\" %u %" PRIu64 " \"", !ended->is_http_1_0, ended->sent.status,
+    add_target(line, request_url(&ended->request), false);
+    text_printf(line, " %s\" %u %" PRIu64 " \"", ended->request.version, ended->sent.status,
                 ended->sent.bytes);
     add_referrer(line, fields->referrer, false);
     text_add(line, "\" \"");
@@ -139,36 +139,36 @@ static void add_json(text *line, const exchange *ended, const common_fields *fie
                 (int)(ended->began_ms % 1000), fields->client);
     add_escaped(line, fields->method, true);
     text_add(line, "\",\"path\":\"");
-    add_target(line, text_span(&ended->request.target.url), true);
+    add_target(line, request_url(&ended->request), true);
     text_add(line, "\",\"range\":\"");
     add_escaped(line, field_or_dash(ended, "Range"), true);
     text_printf(line,
                 "\",\"status\":%u,\"bytes\":%" PRIu64 ",\"cache\":\"%s\",\"duration_ms\":%" PRId64
                 ",\"complete\":%s,\"referrer\":\"",
                 ended->sent.status, ended->sent.bytes,
-                ended->sent.counted ? outcomes[ended->sent.outcome] : "-", clock_wall_ms() - ended->began_ms,
-                completed ? "true" : "false");
+                ended->sent.counted ? outcomes[ended->playback.outcome] : "-",
+                clock_wall_ms() - ended->began_ms, completed ? "true" : "false");
     add_referrer(line, fields->referrer, true);
     text_add(line, "\",\"user_agent\":\"");
     add_escaped(line, fields->agent, true);
     text_add(line, "\"}\n");
 }
 
-void access_log_note(const exchange *ended, bool completed)
+void access_log_note(access_log_buffer *self, const exchange *ended, bool completed)
 {
     /* Peers call several times a second. */
-    if (!ended->sent.status || span_starts_with(text_span(&ended->request.target.url), "/_ripple/peer/"))
+    if (!ended->sent.status || span_starts_with(request_url(&ended->request), "/_ripple/peer/"))
         return;
     common_fields fields = {.method = span_of(ended->request.method),
                             .referrer = field_or_dash(ended, "Referer"),
                             .agent = field_or_dash(ended, "User-Agent")};
-    address_format(exchange_client(ended), fields.client);
+    address_format(ended->request.client, fields.client);
     gmtime_r(&(time_t){ended->began_ms / 1000}, &fields.began);
-    text *lines = &ended->worker->access_lines;
+    text *lines = &self->lines;
     if (strcmp(ended->settings->access_log_format, "json") == 0)
         add_json(lines, ended, &fields, completed);
     else
         add_combined(lines, ended, &fields);
     if (lines->size >= BATCH_BYTES)
-        access_log_flush(ended->worker);
+        access_log_flush(self);
 }

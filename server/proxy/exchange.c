@@ -1,21 +1,107 @@
 #include "server/proxy/exchange.h"
 
-#include "server/admin/routes.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/log.h"
 #include "server/http/cors.h"
 #include "server/http/headers.h"
 #include "server/http/signature.h"
-#include "server/peer/desk.h"
-#include "server/peer/seal.h"
-#include "server/proxy/answer.h"
-#include "server/proxy/ready.h"
-#include "server/proxy/reply.h"
-#include "server/proxy/source.h"
+#include "server/peer/inbox.h"
+#include "server/proxy/respond.h"
+#include "server/store/maintenance.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
+
+static void on_wake(task *work)
+{
+    exchange *self = CONTAINER_OF(work, exchange, wake.work);
+    assert(self->is_waiting);
+    self->is_waiting = false;
+    self->proxy->waiting_exchanges--;
+    self->connection->operations->resume(self);
+}
+
+void exchange_wait(exchange *self)
+{
+    assert(!self->is_waiting);
+    self->is_waiting = true;
+    self->proxy->waiting_exchanges++;
+    self->connection->operations->suspend(self);
+}
+
+static text emptied(text used)
+{
+    text_clear(&used);
+    return used;
+}
+
+exchange *exchange_open(proxy *owner, connection *via)
+{
+    exchange *self = owner->spare ? owner->spare : calloc(1, sizeof *self);
+    if (!self)
+        return NULL;
+    owner->spare = NULL;
+    owner->open_exchanges++;
+    playback_settle_delivery(owner->playback, &via->viewer);
+    const config *settings = *owner->settings;
+    request_target target = self->request.target;
+    target.url = emptied(target.url);
+    *self = (exchange){.proxy = owner,
+                       .connection = via,
+                       .settings = settings,
+                       .began_ms = (int64_t)(ev_now(owner->thread->loop) * 1000),
+                       .wake = {.work.run = on_wake, .home = owner->thread},
+                       .request = {.client = via->client,
+                                   .target = target,
+                                   .token = emptied(self->request.token),
+                                   .headers = emptied(self->request.headers)},
+                       .lookup = {.slice = WHOLE_RESOURCE,
+                                  .reader.wake = &self->wake,
+                                  .key = emptied(self->lookup.key),
+                                  .vary = emptied(self->lookup.vary)},
+                       .playback = {.local = owner->playback,
+                                    .connection = &via->viewer,
+                                    .request = &self->request,
+                                    .settings = settings,
+                                    .began_us = clock_steady_us()}};
+    return self;
+}
+
+void proxy_free_spare(proxy *self)
+{
+    if (!self->spare)
+        return;
+    request_free(&self->spare->request);
+    text_free(&self->spare->lookup.key);
+    text_free(&self->spare->lookup.vary);
+    free(self->spare);
+    self->spare = NULL;
+}
+
+void exchange_close(exchange *self, bool completed)
+{
+    assert(!self->is_waiting);
+    proxy *owner = self->proxy;
+    if (self->settings->access_log)
+        access_log_note(&owner->log, self, completed);
+    if (completed)
+        playback_conclude(&self->playback, self->lookup.found.response.entry,
+                          self->lookup.between_slices ? 0 : self->sent.bytes);
+    response_free(&self->response);
+    cached_response_release(self->cached);
+    lookup_release(self);
+    free(self->peer);
+    proxy_free_spare(owner);
+    owner->spare = self;
+    owner->open_exchanges--;
+}
+
+void exchange_update_time(exchange *self)
+{
+    self->now_ms = self->playback.now_ms = clock_wall_ms();
+}
 
 void exchange_count(exchange *self, outcome how)
 {
@@ -29,75 +115,39 @@ void exchange_count(exchange *self, outcome how)
         [OUTCOME_REFUSED] = REQUESTS_REFUSED,
     };
     counter_add(counters[how], 1);
-    self->sent.outcome = how;
+    self->playback.outcome = how;
     self->sent.counted = true;
     if (how != OUTCOME_REFUSED)
-        playback_observe(self);
+        playback_observe(&self->playback);
 }
 
-void exchange_hand_to_daemon(exchange *self)
+void exchange_note_hit(const exchange *self, cached hit)
 {
-    self->stream.relayable = false;
-    MHD_resume_connection(self->connection);
-    worker_serve_soon(self->worker);
-}
-
-int exchange_socket(const exchange *self)
-{
-    return MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
-}
-
-const struct sockaddr *exchange_client(const exchange *self)
-{
-    return MHD_get_connection_info(self->connection, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr;
-}
-
-void exchange_defer(exchange *self, deferral *pending)
-{
-    self->deferral = pending;
-    pending->waiting = self;
-    MHD_suspend_connection(self->connection);
-}
-
-void exchange_resume(deferral *pending)
-{
-    worker_post(pending->waiting->worker, &pending->waiting->reader.wake);
-}
-
-/* A header that is not genuine makes it a viewer's request like any other. */
-static void read_mark(exchange *self)
-{
-    const request *asked = &self->request;
-    request_mark mark;
-    if (!desk_read_mark(self->settings, asked->method, text_span(&asked->target.forwarded),
-                        asked->fields.peer_seal, &mark) ||
-        !(self->mark = malloc(sizeof mark)))
-        return;
-    *self->mark = mark;
-    self->child =
-        mark.errand == ERRAND_UP ? mesh_count_child_request(self->worker->node->mesh, mark.sender) : NO_CHILD;
+    if (self->connection->can_sendfile)
+        maintenance_promote(self->proxy->store, self->proxy->maintenance, hit);
 }
 
 void exchange_note_demand(exchange *self, const policy_object *object)
 {
-    if (!self->mark)
-        worker_note_request(self->worker, &(demand_record){.object = *object, .child = NO_CHILD});
-    else if (self->mark->errand == ERRAND_UP)
-        worker_note_request(self->worker, &(demand_record){*object, self->mark->note, self->child});
+    if (!self->peer)
+        demand_batch_add(self->proxy->demand, &(demand_record){.object = *object, .child = NO_CHILD});
+    else if (self->peer->kind == HOP_UP)
+        demand_batch_add(self->proxy->demand, &(demand_record){*object, self->peer->note, self->child});
 }
 
-void exchange_add_dead_end(const exchange *self, const node_set *searched, text *headers)
+/* A header that is not genuine makes it a viewer's request like any other. */
+static void read_peer_header(exchange *self)
 {
-    if (!self->mark)
+    const request *asked = &self->request;
+    peer_header claims;
+    if (!peer_header_read(self->settings, asked->method, text_span(&asked->target.forwarded),
+                          asked->fields.peer_header, &claims) ||
+        !(self->peer = malloc(sizeof claims)))
         return;
-    text payload = {0}, seal = {0};
-    node_set_encode(&payload, searched ? searched : &self->mark->visited);
-    seal_write(
-        &(seal_context){self->settings->peer_secret, "dead end", span_of(self->request.fields.peer_seal)},
-        text_span(&payload), &seal);
-    headers_add(headers, PEER_HEADER, text_string(&seal));
-    text_free(&payload);
-    text_free(&seal);
+    *self->peer = claims;
+    self->playback.from_peer = true;
+    self->child =
+        claims.kind == HOP_UP ? mesh_count_child_request(self->proxy->mesh, claims.sender) : NO_CHILD;
 }
 
 static bool is_preflight_for_video(exchange *self)
@@ -106,82 +156,46 @@ static bool is_preflight_for_video(exchange *self)
         return false;
     /* Only a player sends CMCD, and a manifest need not have a telling name. */
     const char *wanted = headers_find(text_span(&self->request.headers), "Access-Control-Request-Headers");
-    return (wanted && strcasestr(wanted, "cmcd-")) || role_is_video(source_role(self));
+    return (wanted && strcasestr(wanted, "cmcd-")) || role_is_video(lookup_role(self));
 }
 
-static enum MHD_Result answer_preflight(exchange *self)
+/* False if the request needs a lookup. */
+static bool respond_at_once(exchange *self)
 {
-    text headers = {0};
-    cors_add_preflight_headers(self->settings, &self->request, &headers);
-    counter_add(REQUESTS_PREFLIGHTS, 1);
-    enum MHD_Result result = reply_bytes(self, MHD_HTTP_NO_CONTENT, text_span(&headers), span_of(""));
-    text_free(&headers);
-    return result;
-}
-
-static bool has_been_here(const exchange *self)
-{
-    const char *marks = self->request.fields.cdn_loop;
-    return marks && strstr(marks, self->worker->node->instance);
-}
-
-static enum MHD_Result go_on(exchange *self)
-{
-    switch (source_acquire(self, answer_bytes_needed(&self->request))) {
-    case SOURCE_WAITING:
-        MHD_suspend_connection(self->connection);
-        return MHD_YES;
-    case SOURCE_READY:
-        return answer_from_source(self);
-    default:
-        return answer_failure(self);
-    }
-}
-
-enum MHD_Result exchange_serve(exchange *self)
-{
-    self->now_ms = clock_wall_ms();
-    if (self->deferral)
-        return self->deferral->finish(self);
-    if (self->phase == PHASE_LOOKUP)
-        return go_on(self);
-
-    const request *asked = &self->request;
-    span url = text_span(&asked->target.url);
-    if (admin_owns(url))
-        return admin_serve(self);
-    if (asked->fields.peer_seal)
-        read_mark(self);
-    const char *key = self->mark ? NULL : self->settings->signing_key;
+    request *asked = &self->request;
+    span url = request_url(asked);
+    asked->url_hash = hash_secret(url.data, url.size);
+    if (asked->fields.peer_header)
+        read_peer_header(self);
+    const char *key = self->peer ? NULL : self->settings->signing_key;
     const char *unsigned_cause =
-        key ? signature_check(key, text_span(&self->token), url, self->now_ms / 1000) : NULL;
-    if (unsigned_cause)
-        return reply_refusal(self, MHD_HTTP_FORBIDDEN, unsigned_cause);
-    if (has_been_here(self)) {
-        log_warn("a request came back to this node: its origin or a parent leads here");
-        return reply_refusal(self, MHD_HTTP_LOOP_DETECTED, "the request has passed through this node before");
-    }
-    self->lookup = (lookup){.url_hash = hash_secret(url.data, url.size), .slice = WHOLE_RESOURCE};
-    self->lookup.alone = self->mark && self->mark->errand == ERRAND_DETOUR;
+        key ? signature_check(key, text_span(&asked->token), url, self->now_ms / 1000) : NULL;
     /* A peer may know of an encoder's restart that this node has not seen. */
-    self->ready = self->mark && self->mark->subject.role == ROLE_LIVE_SEGMENT ? NULL : ready_find(self);
-    if (self->ready)
-        return ready_send(self);
-    if (is_preflight_for_video(self))
-        return answer_preflight(self);
-
-    /* RFC 9111 section 4.3.2 leaves these two conditions to the origin. */
-    self->lookup.verbatim =
-        !request_reads(asked) || asked->fields.if_match || asked->fields.if_unmodified_since;
-    self->phase = PHASE_LOOKUP;
-    return go_on(self);
+    bool may_reuse = !self->peer || self->peer->media.role != ROLE_LIVE_SEGMENT;
+    if (unsigned_cause) {
+        respond_refusal(self, HTTP_FORBIDDEN, unsigned_cause);
+    } else if (asked->fields.cdn_loop && strstr(asked->fields.cdn_loop, self->proxy->instance)) {
+        log_warn("a request came back to this node: its origin or a parent leads here");
+        respond_refusal(self, HTTP_LOOP_DETECTED, "the request has passed through this node before");
+    } else if (may_reuse && (self->cached = response_cache_find(self))) {
+        respond_again(self);
+    } else if (is_preflight_for_video(self)) {
+        respond_preflight(self);
+    } else {
+        return false;
+    }
+    return true;
 }
 
-void exchange_finish(exchange *self)
+void exchange_serve(exchange *self)
 {
-    source_release(self);
-    ready_release(self->ready);
-    if (self->deferral)
-        self->deferral->release(self->deferral);
-    free(self->mark);
+    exchange_update_time(self);
+    if (self->lookup.state == LOOKUP_NEW && respond_at_once(self))
+        return;
+    if (!lookup_run(self, respond_bytes_needed(&self->request)))
+        exchange_wait(self);
+    else if (self->lookup.state == LOOKUP_FOUND)
+        respond_found(self);
+    else
+        respond_failure(self);
 }

@@ -1,15 +1,9 @@
 #include "server/runtime/node.h"
 
-#include "server/admin/pages.h"
 #include "server/base/clock.h"
 #include "server/base/log.h"
-#include "server/peer/mesh.h"
-#include "server/playback/playback.h"
-#include "server/proxy/fill_table.h"
-#include "server/proxy/titles.h"
-#include "server/runtime/learner.h"
-#include "server/runtime/listener.h"
 #include "server/runtime/worker.h"
+#include "server/store/maintenance.h"
 
 #include <limits.h>
 #include <malloc.h>
@@ -18,8 +12,38 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <unistd.h>
+#include <utlist.h>
 
-enum { DRAIN_POLL_US = 10000, HEAP_TOP_PAD = 8 * 1024 * 1024 };
+enum {
+    STOP_POLL_US = 2000,
+    FIRST_READ_US = 10000, /* for a connection that was accepted just before the stop */
+    HEAP_TOP_PAD = 8 * 1024 * 1024,
+    CACHED_FILES_DIVISOR = 10, /* the response caches' share of the descriptors for clients */
+};
+static const double CHORES_PERIOD_S = 0.25;
+
+struct node {
+    current_config settings;
+    const char *origin_url; /* for a folder, a made-up one */
+    char instance[17];      /* random, and never shown to viewers: names this process in CDN-Loop */
+    listener listener;
+    folder_server *folder;
+    store *store;
+    disk *disk; /* NULL without --cache-dir */
+    catalog *catalog;
+    manifest_parser parser;
+    mesh *mesh;
+    fill_table *fills;
+    playback *playback;
+    learner *learner; /* NULL without --model */
+    admin admin;
+    task_thread *log_writer, *maintenance;
+    worker *workers;
+    size_t worker_count; /* that have started */
+    ev_timer chores;     /* on the first worker */
+    task slow_chores;
+    atomic_bool doing_slow_chores;
+};
 
 /* Returns how many descriptors there are for clients. */
 static unsigned prepare_process(void)
@@ -31,53 +55,171 @@ static unsigned prepare_process(void)
     /* The rest is for connections. Past this, large bodies stay on the heap. */
     body_set_file_limit(files.rlim_cur / 4 < 1000000 ? (unsigned)(files.rlim_cur / 4) : 1000000);
 
-    /* Each fill takes and frees megabytes; upkeep_trim_heap decides when they go back to the system. */
+    /* Each fill takes and frees megabytes; maintenance_trim_heap decides when they go back to the system. */
     mallopt(M_TRIM_THRESHOLD, 2 * HEAP_TOP_PAD);
     mallopt(M_MMAP_THRESHOLD, 512 * 1024);
     return files.rlim_cur / 2 < INT_MAX ? (unsigned)(files.rlim_cur * 11 / 20) : INT_MAX;
 }
 
-static bool start_parts(node *self, const struct learned_model *model)
+static void on_purging(void *context, const selector *which)
+{
+    fill_table_cancel(((node *)context)->fills, which);
+}
+
+static void collect_stats(void *context, text *json)
+{
+    admin_print_stats(&((node *)context)->admin, json);
+}
+
+static void on_fetch_started(void *context, const media_info *missed)
+{
+    prefetch_give_way(((node *)context)->playback, missed);
+}
+
+static void on_fetch_completed(void *context, const fetch_report *report)
+{
+    node *self = context;
+    playback_record_fetch(self->playback, report);
+    if (self->learner && report->storable)
+        learner_note_stored(self->learner, report->response.entry);
+}
+
+static void do_slow_chores(task *work)
+{
+    node *self = CONTAINER_OF(work, node, slow_chores);
+    policy_end_pins(store_lock_policy(self->store), clock_wall_ms());
+    store_unlock_policy(self->store);
+    maintenance_trim_heap();
+    self->doing_slow_chores = false;
+}
+
+static void on_chores(struct ev_loop *loop, ev_timer *timer, int events)
+{
+    (void)loop, (void)events;
+    node *self = CONTAINER_OF(timer, node, chores);
+    fill_table_expire_prefetches(self->fills, clock_wall_ms());
+    if (self->workers->proxy.draining)
+        return;
+    if (self->learner)
+        learner_tick(self->learner, &self->workers->fetcher);
+    if (!atomic_exchange(&self->doing_slow_chores, true))
+        task_thread_post(self->maintenance, &self->slow_chores);
+}
+
+static void start_chores(void *context)
+{
+    node *self = context;
+    self->slow_chores.run = do_slow_chores;
+    ev_timer_init(&self->chores, on_chores, CHORES_PERIOD_S, CHORES_PERIOD_S);
+    ev_timer_start(self->workers->thread.loop, &self->chores);
+}
+
+static bool start_shared_parts(node *self, const struct learned_model *model)
 {
     const config *settings = self->settings;
     self->origin_url = settings->origin_is_folder ? "http://folder.invalid" : settings->origin;
     if (settings->origin_is_folder && !(self->folder = folder_server_start(settings->origin)))
         return false;
-    self->pages_folder = pages_locate();
     policy_setup setup = {.capacity = self->disk ? settings->disk_size : settings->cache_size,
                           .upload_budget = settings->upload_budget,
                           .model = model,
                           .name = settings->name};
     memcpy(setup.pinned_quotas, settings->pinned_quotas, sizeof setup.pinned_quotas);
-    self->store = store_create(settings->policy, setup);
-    self->mesh = self->store ? mesh_create(self) : NULL;
-    self->titles = titles_create(self->origin_url, settings->catalog_size);
-    self->playback = playback_create();
-    self->fills = fill_table_create();
-    self->parser = task_thread_start("parser");
-    self->scribe = task_thread_start("scribe");
-    self->upkeep = task_thread_start("upkeep");
-    self->workers = calloc(settings->workers, sizeof(worker *));
-    if (!self->mesh || !self->titles || !self->fills || !self->playback || !self->parser || !self->scribe ||
-        !self->upkeep || !self->workers)
+    if (!(self->store = store_create(settings->policy, setup)))
         return false;
-    if (model && !(self->learner = learner_start(self, model)))
+    self->catalog = catalog_create(self->origin_url, settings->catalog_size);
+    self->parser = (manifest_parser){.settings = &self->settings,
+                                     .store = self->store,
+                                     .catalog = self->catalog,
+                                     .thread = task_thread_start("parser")};
+    self->mesh = mesh_create(&(mesh_setup){&self->settings,
+                                           self->instance,
+                                           self->store,
+                                           self->disk,
+                                           self->catalog,
+                                           {on_purging, collect_stats, self}});
+    self->fills = fill_table_create(self->store);
+    self->playback = playback_create(self->catalog, self->fills, settings->workers);
+    self->learner = model ? learner_start(model, self->store) : NULL;
+    self->log_writer = task_thread_start("log-writer");
+    self->maintenance = task_thread_start("maintenance");
+    self->admin = (admin){.settings = &self->settings,
+                          .origin_url = self->origin_url,
+                          .pages_folder = admin_locate_pages(),
+                          .started_ms = clock_wall_ms(),
+                          .connections = &self->listener.connections,
+                          .store = self->store,
+                          .disk = self->disk,
+                          .catalog = self->catalog,
+                          .mesh = self->mesh,
+                          .fills = self->fills,
+                          .playback = self->playback,
+                          .learner = self->learner};
+    return self->catalog && self->parser.thread && self->mesh && self->fills && self->playback &&
+           (self->learner || !model) && self->log_writer && self->maintenance &&
+           (!self->disk || disk_start(self->disk, self->store, self->catalog));
+}
+
+static bool start_worker(node *self)
+{
+    worker *added = &self->workers[self->worker_count];
+    unsigned cached_files =
+        self->listener.max_connections / CACHED_FILES_DIVISOR / (unsigned)self->settings->workers;
+    added->demand.store = self->store;
+    added->acceptor.listener = &self->listener;
+    added->fetcher = (fetcher){.settings = &self->settings,
+                               .origin_url = self->origin_url,
+                               .folder = self->folder,
+                               .instance = self->instance,
+                               .store = self->store,
+                               .catalog = self->catalog,
+                               .parser = &self->parser,
+                               .mesh = self->mesh,
+                               .fills = self->fills,
+                               .observer = {on_fetch_started, on_fetch_completed, self}};
+    added->proxy = (proxy){.settings = &self->settings,
+                           .instance = self->instance,
+                           .store = self->store,
+                           .disk = self->disk,
+                           .catalog = self->catalog,
+                           .parser = &self->parser,
+                           .mesh = self->mesh,
+                           .fills = self->fills,
+                           .maintenance = self->maintenance,
+                           .playback = playback_attach(self->playback, self->worker_count, &added->fetcher),
+                           .responses = response_cache_create(cached_files),
+                           .log.writer = self->log_writer};
+    if (!worker_start(added, &self->admin)) {
+        worker_stop(added);
         return false;
-    if (self->disk && !disk_start(self->disk, self->store, self->titles))
-        return false;
-    while (self->worker_count < settings->workers) {
-        worker *started = worker_start(self);
-        if (!started)
-            return false;
-        self->workers[self->worker_count++] = started;
     }
+    LL_APPEND(self->listener.acceptors, &added->acceptor);
+    self->worker_count++;
     return true;
 }
 
-static void on_each_worker(node *self, void (*step)(worker *each))
+static void on_each_worker(node *self, void (*step)(void *each))
 {
     for (size_t i = 0; i < self->worker_count; i++)
-        worker_call(self->workers[i], step);
+        loop_thread_call(&self->workers[i].thread, step, &self->workers[i]);
+}
+
+static bool start_serving(node *self)
+{
+    self->workers = calloc(self->settings->workers, sizeof *self->workers);
+    do {
+        if (!self->workers || !start_worker(self))
+            return false;
+    } while (self->worker_count < self->settings->workers);
+    loop_thread_call(&self->workers->thread, start_chores, self);
+    /* Accepting comes first, or nodes that start together would wait for each other's health checks. */
+    on_each_worker(self, worker_accept);
+    char address[ADDRESS_TEXT_SIZE];
+    listener_describe(&self->listener, address);
+    if (!mesh_start(self->mesh, address))
+        return false;
+    log_info("listening on %s://%s", config_scheme(self->settings), address);
+    return true;
 }
 
 node *node_start(const config *settings, const struct learned_model *model)
@@ -90,31 +232,19 @@ node *node_start(const config *settings, const struct learned_model *model)
     unsigned char instance[sizeof self->instance / 2];
     randombytes_buf(instance, sizeof instance);
     sodium_bin2hex(self->instance, sizeof self->instance, instance, sizeof instance);
-    self->most_connections = prepare_process();
     self->settings = settings;
-    self->started_ms = clock_wall_ms();
-    self->listener = listener_open(&settings->listen);
-    if (self->listener < 0) {
+    self->listener = (listener){.settings = &self->settings, .max_connections = prepare_process()};
+    if (!listener_open(&self->listener)) {
         free(self);
         return NULL;
     }
-    if (settings->cache_dir && !(self->disk = disk_open(settings))) {
-        node_stop(self);
-        return NULL;
-    }
-    if (!start_parts(self, model)) {
+    if (!settings->cache_dir || (self->disk = disk_open(settings))) {
+        if (start_shared_parts(self, model) && start_serving(self))
+            return self;
         log_fatal("cannot start: not enough memory, threads or file descriptors");
-        node_stop(self);
-        return NULL;
     }
-    /* Accepting comes first, or nodes that start together would wait for each other's health checks. */
-    on_each_worker(self, listener_watch);
-    if (!mesh_start(self->mesh)) {
-        log_fatal("cannot start: not enough threads");
-        node_stop(self);
-        return NULL;
-    }
-    return self;
+    node_stop(self);
+    return NULL;
 }
 
 void node_apply(node *self, const config *settings)
@@ -123,53 +253,42 @@ void node_apply(node *self, const config *settings)
     mesh_reconsider_peers(self->mesh);
 }
 
-static void drain(const node *self)
+static void await_zero(const atomic_uint *count, int64_t deadline_us)
 {
+    while (*count && clock_steady_us() < deadline_us)
+        usleep(STOP_POLL_US);
+}
+
+/* A front end cannot close while an exchange waits. So first nothing new may be waited for, then the fetches
+ * are counted down, which leaves no fill that can grow, and then the exchanges that have yet to be woken. */
+static void stop_serving(node *self)
+{
+    on_each_worker(self, worker_drain);
+    close(self->listener.socket);
     int64_t deadline_us = clock_steady_us() + self->settings->drain_timeout_ms * 1000;
-    usleep(DRAIN_POLL_US); /* a connection that was just accepted has yet to be read */
-    for (size_t i = 0; i < self->worker_count; i++) {
-        while (worker_is_busy(self->workers[i]) && clock_steady_us() < deadline_us)
-            usleep(DRAIN_POLL_US);
-    }
-}
+    usleep(FIRST_READ_US);
+    for (size_t i = 0; i < self->worker_count; i++)
+        await_zero(&self->workers[i].proxy.open_exchanges, deadline_us);
 
-static void close_transfers(worker *each)
-{
-    transfer_pool_close(each->transfers);
-}
-
-static void do_nothing(worker *each)
-{
-    (void)each;
+    on_each_worker(self, worker_close_fetcher);
+    disk_end_waits(self->disk);
+    if (self->mesh)
+        mesh_stop(self->mesh);
+    for (size_t i = 0; i < self->worker_count; i++)
+        await_zero(&self->workers[i].fetcher.outstanding, INT64_MAX);
+    for (size_t i = 0; i < self->worker_count; i++)
+        await_zero(&self->workers[i].proxy.waiting_exchanges, INT64_MAX);
+    on_each_worker(self, worker_close_connections);
 }
 
 void node_stop(node *self)
 {
-    on_each_worker(self, listener_unwatch);
-    close(self->listener);
-    drain(self);
-
-    /* A daemon cannot stop while a connection is suspended, so every fill must end and wake its readers. A
-     * parsed manifest goes to its fill's worker and from there to the readers': two rounds of the mailboxes.
-     */
-    on_each_worker(self, close_transfers);
-    disk_end_waits(self->disk);
-    if (self->mesh)
-        mesh_stop(self->mesh);
-    if (self->parser)
-        task_thread_flush(self->parser);
-    if (self->upkeep)
-        task_thread_flush(self->upkeep);
-    learner_flush(self->learner);
-    on_each_worker(self, do_nothing);
-    on_each_worker(self, do_nothing);
-    on_each_worker(self, worker_close_connections);
-
-    task_thread_stop(self->parser);
-    task_thread_stop(self->upkeep);
-    task_thread_stop(self->scribe);
+    stop_serving(self);
     for (size_t i = 0; i < self->worker_count; i++)
-        worker_stop(self->workers[i]);
+        worker_stop(&self->workers[i]);
+    task_thread_stop(self->parser.thread);
+    task_thread_stop(self->maintenance);
+    task_thread_stop(self->log_writer);
     if (self->folder)
         folder_server_stop(self->folder);
     learner_free(self->learner);
@@ -177,9 +296,9 @@ void node_stop(node *self)
     mesh_free(self->mesh);
     playback_free(self->playback);
     fill_table_free(self->fills);
-    titles_free(self->titles);
+    catalog_free(self->catalog);
     store_free(self->store);
     free(self->workers);
-    free(self->pages_folder);
+    free(self->admin.pages_folder);
     free(self);
 }

@@ -1,50 +1,26 @@
-/* A thread with its own event loop, HTTP daemon and upstream connections. */
+/* A thread with its own event loop, front end and upstream connections. */
 #pragma once
 
-#include "server/base/loop_thread.h"
-#include "server/runtime/node.h"
-#include "server/upstream/transfer.h"
+#include "server/frontend/http1/server.h"
 
-enum { DEMAND_BATCH = 128, MAX_DEMAND_RECORDS = 512 };
-
-typedef struct ready_cache ready_cache;
-
-struct worker {
-    node *node;
+typedef struct {
     loop_thread thread;
-    atomic_uint connections, busy_exchanges;
+    demand_batch demand;
+    fetcher fetcher;
+    proxy proxy;
+    acceptor acceptor;
+    http1_server *http1;
+    ev_timer tick;
+} worker;
 
-    /* The rest belongs to the worker's own thread. */
-    struct MHD_Daemon *daemon;
-    transfer_pool *transfers;
-    ready_cache *ready;
-    playback_lane *playback;
-    ev_io daemon_events, accepting;
-    ev_timer daemon_timeout, accept_pause, tick;
-    ev_prepare before_sleep;
-    ev_idle stay_awake;
-    struct exchange *exchanges; /* one for each connection */
-    text access_lines;
-    unsigned ticks;
-    bool daemon_due, draining, adopting_surplus;
-    bool keeps_house; /* does the chores that the node needs only once */
-    size_t demand_count;
-    demand_record demand[MAX_DEMAND_RECORDS]; /* requests that the policy has not heard of yet */
-};
-
-worker *worker_start(node *owner);
-/* Joins the thread and frees the worker. Its connections must have been closed. */
+/* The node has filled in what its parts share with other workers, and the proxy's `playback` and `responses`.
+ */
+bool worker_start(worker *self, const admin *routes);
+/* Joins the thread, if it started, and frees what the worker owns. */
 void worker_stop(worker *self);
 
-bool worker_is_busy(const worker *self);
-
-/* Has the worker run the task. Safe from any thread. */
-void worker_post(worker *self, task *work);
-/* Runs `step` on the worker's thread, after all that was posted before, and waits for it. */
-void worker_call(worker *self, void (*step)(worker *self));
-
-/* These run on the worker's thread. */
-void worker_serve_soon(worker *self);
-void worker_close_connections(worker *self);
-void worker_note_request(worker *self, const demand_record *record);
-void worker_flush_demand(worker *self);
+/* Steps for loop_thread_call, in the order of a worker's life. */
+void worker_accept(void *context);
+void worker_drain(void *context);
+void worker_close_fetcher(void *context);
+void worker_close_connections(void *context);

@@ -229,9 +229,9 @@ body *body_copy_to_file(const body *self)
     return NULL;
 }
 
-void body_set_file_limit(unsigned most_files)
+void body_set_file_limit(unsigned max_files)
 {
-    file_limit = most_files;
+    file_limit = max_files;
 }
 
 bool body_files_available(void)

@@ -10,7 +10,7 @@
 
 enum { BODY_LARGE_SIZE = BODY_CHUNK_SIZE + 1 };
 
-typedef struct {
+typedef struct body {
     atomic_uint references;
     atomic_uchar hits;      /* on the heap, until it is copied to a file */
     atomic_bool superseded; /* the store now holds another copy of these bytes */
@@ -50,7 +50,7 @@ bool body_flatten(const body *self, text *flat);
 
 /* A copy of a heap body in an anonymous file. NULL past the limit on descriptors, or without memory. */
 body *body_copy_to_file(const body *self);
-void body_set_file_limit(unsigned most_files);
+void body_set_file_limit(unsigned max_files);
 bool body_files_available(void);
 
 /* What all bodies hold now, stored or not. */

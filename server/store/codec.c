@@ -22,7 +22,7 @@ static int64_t take_ms(le_reader *in)
     return value > MAX_MS ? MAX_MS : value < -MAX_MS ? -MAX_MS : value;
 }
 
-void subject_encode(text *out, const subject *self)
+void media_info_encode(text *out, const media_info *self)
 {
     const mpd_segment *segment = &self->segment;
     text block = {0};
@@ -46,10 +46,10 @@ void subject_encode(text *out, const subject *self)
     put_block(out, &block);
 }
 
-subject subject_decode(le_reader *in)
+media_info media_info_decode(le_reader *in)
 {
     le_reader block = wire_reader(wire_take_span(in));
-    subject self = {.role = (role)le_take_up_to(&block, 1, ROLE_COUNT - 1)};
+    media_info self = {.role = (role)le_take_up_to(&block, 1, ROLE_COUNT - 1)};
     mpd_segment *segment = &self.segment;
     segment->type = (mpd_media_type)le_take_up_to(&block, 1, MPD_IMAGE);
     segment->kind = (mpd_segment_kind)le_take_up_to(&block, 1, MPD_MEDIA);
@@ -79,7 +79,7 @@ void entry_encode(text *out, const entry *self, int64_t now_ms)
     wire_put_span(&block, entry_key(self));
     wire_put_span(&block, entry_vary(self));
     wire_put_span(&block, entry_headers(self));
-    subject_encode(&block, &facts->subject);
+    media_info_encode(&block, &facts->media);
     wire_put(&block, facts->status, 2);
     wire_put(&block, (uint64_t)(now_ms - facts->freshness.born_ms), 8);
     wire_put(&block, (uint64_t)facts->freshness.lifetime_ms, 8);
@@ -111,7 +111,7 @@ entry *entry_decode(le_reader *in, int64_t now_ms)
     span key = wire_take_span(&block);
     span vary = wire_take_span(&block);
     span headers = wire_take_span(&block);
-    entry_facts facts = {.subject = subject_decode(&block)};
+    entry_facts facts = {.media = media_info_decode(&block)};
     facts.status = (unsigned)le_take_up_to(&block, 2, 999);
     facts.freshness.born_ms = now_ms - take_ms(&block);
     facts.freshness.lifetime_ms = take_ms(&block);

@@ -5,8 +5,8 @@
 #include "server/base/wire.h"
 #include "server/store/entry.h"
 
-void subject_encode(text *out, const subject *self);
-subject subject_decode(le_reader *in);
+void media_info_encode(text *out, const media_info *self);
+media_info media_info_decode(le_reader *in);
 
 /* The time of birth is written as an age at `now_ms`, so that it holds on another machine's clock. */
 void entry_encode(text *out, const entry *self, int64_t now_ms);

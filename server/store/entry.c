@@ -44,9 +44,9 @@ void key_append_slice(text *key, uint64_t slice)
         text_printf(key, "\n@%" PRIu64, slice);
 }
 
-static uint8_t partition_of(const subject *self)
+static uint8_t partition_of(const media_info *self)
 {
-    if (role_is_index(self->role))
+    if (role_is_manifest(self->role))
         return PARTITION_STARTUP;
     if (!role_is_listed(self->role))
         return PARTITION_OTHER;
@@ -55,7 +55,7 @@ static uint8_t partition_of(const subject *self)
     return self->segment.type == MPD_VIDEO ? partition_of_video(self->segment.bandwidth) : PARTITION_AUDIO;
 }
 
-policy_object subject_as_object(const subject *self, uint64_t id, uint64_t size)
+policy_object media_as_object(const media_info *self, uint64_t id, uint64_t size)
 {
     return (policy_object){.id = id,
                            .size = size,

@@ -15,10 +15,10 @@ enum { SLICE_SIZE = 1024 * 1024 };
 typedef struct {
     role role;
     mpd_segment segment; /* for a listed segment; of a manifest, only `title` */
-} subject;
+} media_info;
 
 typedef struct {
-    subject subject;
+    media_info media;
     freshness freshness;
     uint64_t slice;           /* which one, or WHOLE_RESOURCE */
     uint64_t total;           /* of a slice: the size of the whole resource */
@@ -51,9 +51,9 @@ static inline int32_t entry_update_period(int64_t period_ms)
 void key_append_slice(text *key, uint64_t slice);
 
 /* How a policy sees it. */
-policy_object subject_as_object(const subject *self, uint64_t id, uint64_t size);
+policy_object media_as_object(const media_info *self, uint64_t id, uint64_t size);
 
-static inline bool subject_is_video_segment(const subject *self)
+static inline bool media_is_video_segment(const media_info *self)
 {
     return role_is_listed(self->role) && self->segment.kind == MPD_MEDIA && self->segment.type == MPD_VIDEO;
 }

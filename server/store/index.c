@@ -42,7 +42,7 @@ void index_free(key_index *self)
         while (self->shards[i].items) {
             item *each = self->shards[i].items;
             index_remove(self, each);
-            cached_release(&each->held);
+            cached_release(&each->stored);
             free(each);
         }
     }
@@ -68,7 +68,7 @@ bool index_find(key_index *self, span key, uint64_t url_hash, cached *found)
     item *match;
     pthread_mutex_lock(&home->lock);
     HASH_FIND_BYHASHVALUE(hh, home->items, key.data, key.size, hash, match);
-    *found = match ? cached_retain(match->held) : (cached){0};
+    *found = match ? cached_retain(match->stored) : (cached){0};
     pthread_mutex_unlock(&home->lock);
     return match != NULL;
 }
@@ -80,7 +80,7 @@ bool index_describe(key_index *self, span url, uint64_t url_hash, text *vary, bo
     pthread_mutex_lock(&home->lock);
     HASH_FIND_BYHASHVALUE(hh, home->families, url.data, url.size, (unsigned)url_hash, match);
     if (match) {
-        span names = entry_vary(match->members->held.entry);
+        span names = entry_vary(match->members->stored.entry);
         text_append(vary, names.data, names.size);
         *sliced = match->slices > 0;
     }
@@ -121,7 +121,7 @@ static bool needs_family(const entry *head)
 
 static bool join_family(key_index *self, shard *home, item *added)
 {
-    const entry *head = added->held.entry;
+    const entry *head = added->stored.entry;
     span url = entry_url(head);
     family *relatives = index_family(self, url);
     if (!relatives) {
@@ -146,12 +146,12 @@ static bool join_family(key_index *self, shard *home, item *added)
 
 bool index_add(key_index *self, item *added)
 {
-    span key = entry_key(added->held.entry);
+    span key = entry_key(added->stored.entry);
     shard *home = shard_of_key(self, key);
     pthread_mutex_lock(&home->lock);
     HASH_ADD_KEYPTR(hh, home->items, key.data, key.size, added);
     bool done = added->hh.tbl != NULL;
-    if (done && needs_family(added->held.entry) && !join_family(self, home, added)) {
+    if (done && needs_family(added->stored.entry) && !join_family(self, home, added)) {
         HASH_DEL(home->items, added);
         done = false;
     }
@@ -161,7 +161,7 @@ bool index_add(key_index *self, item *added)
 
 void index_remove(key_index *self, item *removed)
 {
-    entry *head = removed->held.entry;
+    entry *head = removed->stored.entry;
     shard *home = shard_of_key(self, entry_url(head));
     family *relatives = needs_family(head) ? index_family(self, entry_url(head)) : NULL;
     pthread_mutex_lock(&home->lock);
@@ -180,10 +180,10 @@ void index_remove(key_index *self, item *removed)
 
 void index_swap(key_index *self, item *changed, cached *other)
 {
-    cached before = changed->held;
+    cached before = changed->stored;
     shard *home = shard_of_key(self, entry_url(before.entry));
     pthread_mutex_lock(&home->lock);
-    changed->held = *other;
+    changed->stored = *other;
     changed->hh.key = entry_key(other->entry).data;
     pthread_mutex_unlock(&home->lock);
     if (before.entry != other->entry)

@@ -19,7 +19,7 @@ void cached_release(cached *self);
 typedef struct item {
     UT_hash_handle hh;
     struct item *prev, *next; /* the other variants and slices of its URL */
-    cached held;
+    cached stored;
 } item;
 
 /* The variants and slices of one URL. A URL with one plain response has no family. */

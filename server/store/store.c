@@ -50,7 +50,7 @@ static void unlock(store *self)
     self->dropped = NULL;
     pthread_mutex_unlock(&self->lock);
     LL_FOREACH_SAFE (dropped, each, next) {
-        cached_release(&each->held);
+        cached_release(&each->stored);
         free(each);
     }
 }
@@ -64,11 +64,11 @@ static void unlink_item(store *self, item *gone, bool purged)
 {
     if (self->backing)
         self->backing->removed(self->backing_context, gone, purged);
-    self->bytes_in_memory -= memory_of(gone->held.body);
+    self->bytes_in_memory -= memory_of(gone->stored.body);
     index_remove(self->index, gone);
     self->objects--;
     self->changes++;
-    self->bytes -= gone->held.body->size;
+    self->bytes -= gone->stored.body->size;
     LL_PREPEND(self->dropped, gone);
 }
 
@@ -76,7 +76,7 @@ static void remove_item(store *self, item *gone, bool purged)
 {
     if (!gone)
         return;
-    policy_remove(self->policy, gone->held.entry->id);
+    policy_remove(self->policy, gone->stored.entry->id);
     unlink_item(self, gone, purged);
 }
 
@@ -91,7 +91,8 @@ static void on_demote(void *context, const policy_object *object, void *handle, 
 {
     store *self = context;
     self->demoted = handle;
-    if (!self->take_victim || !self->take_victim(self->victim_context, ((item *)handle)->held, object, note))
+    if (!self->take_victim ||
+        !self->take_victim(self->victim_context, ((item *)handle)->stored, object, note))
         self->unspent_upload_bytes += object->size;
     self->demoted = NULL;
 }
@@ -246,7 +247,7 @@ static bool contradicts_url(store *self, const entry *head)
         relatives->slices && (relatives->version != head->facts.version ||
                               (entry_is_slice(head) && relatives->total != head->facts.total));
     return is_plain || other_version ||
-           !span_equals(entry_vary(relatives->members->held.entry), entry_vary(head));
+           !span_equals(entry_vary(relatives->members->stored.entry), entry_vary(head));
 }
 
 static bool is_vacant(store *self, const entry *head)
@@ -256,9 +257,9 @@ static bool is_vacant(store *self, const entry *head)
 
 static bool link_item(store *self, item *added, bool restored)
 {
-    const entry *head = added->held.entry;
-    const body *bytes = added->held.body;
-    policy_object object = subject_as_object(&head->facts.subject, head->id, store_charge(head, bytes->size));
+    const entry *head = added->stored.entry;
+    const body *bytes = added->stored.body;
+    policy_object object = media_as_object(&head->facts.media, head->id, store_charge(head, bytes->size));
     if (!(restored ? policy_restore : policy_admit)(self->policy, &object, added, clock_wall_ms()))
         return false;
     if (!index_add(self->index, added)) {
@@ -277,7 +278,7 @@ static void admit(store *self, cached response)
     item *added = calloc(1, self->backing ? self->backing->item_size : sizeof *added);
     if (!added)
         return;
-    added->held = cached_retain(response);
+    added->stored = cached_retain(response);
     if (!link_item(self, added, false))
         LL_PREPEND(self->dropped, added);
     else if (self->backing)
@@ -287,10 +288,9 @@ static void admit(store *self, cached response)
 /* A revalidated response keeps its place with the policy, as long as the policy's picture of it holds. */
 static bool takes_same_place(const item *before, cached response)
 {
-    const entry *old = before->held.entry, *head = response.entry;
-    return span_equals(entry_key(old), entry_key(head)) && before->held.body->size == response.body->size &&
-           old->facts.subject.role == head->facts.subject.role &&
-           head->headers_size <= old->headers_size + 64;
+    const entry *old = before->stored.entry, *head = response.entry;
+    return span_equals(entry_key(old), entry_key(head)) && before->stored.body->size == response.body->size &&
+           old->facts.media.role == head->facts.media.role && head->headers_size <= old->headers_size + 64;
 }
 
 void store_offer(store *self, cached response, const atomic_bool *cancelled)
@@ -304,7 +304,7 @@ void store_offer(store *self, cached response, const atomic_bool *cancelled)
         if (before && takes_same_place(before, response) &&
             (!self->backing || self->backing->renewing(self->backing_context, before, response))) {
             replaced =
-                cached_retain((cached){response.entry, self->backing ? before->held.body : response.body});
+                cached_retain((cached){response.entry, self->backing ? before->stored.body : response.body});
             index_swap(self->index, before, &replaced);
             self->changes++;
         } else {
@@ -329,8 +329,8 @@ void store_replace_body(store *self, cached before, body *after)
     cached replaced = {0};
     pthread_mutex_lock(&self->lock);
     item *holder = policy_handle(self->policy, before.entry->id);
-    if (holder && holder->held.body == before.body) {
-        replaced = cached_retain((cached){holder->held.entry, after});
+    if (holder && holder->stored.body == before.body) {
+        replaced = cached_retain((cached){holder->stored.entry, after});
         index_swap(self->index, holder, &replaced);
     }
     unlock(self);
@@ -353,14 +353,14 @@ typedef struct {
 bool store_selects(const selector *which, const entry *head)
 {
     return (!which->spares_from_ms || head->facts.freshness.born_ms < which->spares_from_ms) &&
-           selector_matches(which, entry_url(head), head->facts.subject.segment.title);
+           selector_matches(which, entry_url(head), head->facts.media.segment.title);
 }
 
 static void collect(const item *each, void *context)
 {
     purge_search *search = context;
     if (search->count < sizeof search->found / sizeof(item *) &&
-        store_selects(search->which, each->held.entry))
+        store_selects(search->which, each->stored.entry))
         search->found[search->count++] = (item *)each;
 }
 
@@ -392,7 +392,7 @@ store_usage store_measure(store *self)
     usage.bytes = self->bytes;
     usage.changes = self->changes;
     policy_partitions(self->policy, usage.partitions);
-    usage.held = policy_pinned(self->policy);
+    usage.pinned = policy_pinned(self->policy);
     unlock(self);
     for (size_t i = 0; i < PARTITION_COUNT; i++)
         usage.charged_bytes += usage.partitions[i].bytes;
@@ -419,8 +419,8 @@ void store_unlock(store *self)
 
 item *store_item(store *self, uint64_t id)
 {
-    return self->demoted && self->demoted->held.entry->id == id ? self->demoted
-                                                                : policy_handle(self->policy, id);
+    return self->demoted && self->demoted->stored.entry->id == id ? self->demoted
+                                                                  : policy_handle(self->policy, id);
 }
 
 void store_drop_item(store *self, item *gone)
@@ -430,12 +430,12 @@ void store_drop_item(store *self, item *gone)
 
 void store_swap_body(store *self, item *changed, body *after)
 {
-    cached replaced = cached_retain((cached){changed->held.entry, after});
+    cached replaced = cached_retain((cached){changed->stored.entry, after});
     index_swap(self->index, changed, &replaced);
     self->bytes_in_memory += memory_of(after) - memory_of(replaced.body);
     item *carrier = malloc(sizeof *carrier);
     if (carrier) {
-        carrier->held = replaced;
+        carrier->stored = replaced;
         LL_PREPEND(self->dropped, carrier);
     } else {
         cached_release(&replaced);
@@ -444,7 +444,7 @@ void store_swap_body(store *self, item *changed, body *after)
 
 bool store_restore_item(store *self, item *restored)
 {
-    return is_vacant(self, restored->held.entry) && link_item(self, restored, true);
+    return is_vacant(self, restored->stored.entry) && link_item(self, restored, true);
 }
 
 uint64_t store_requests_noted(const store *self)

@@ -12,7 +12,7 @@ typedef struct {
     uint64_t charged_bytes, capacity; /* a body is charged for its head and bookkeeping too */
     uint64_t changes;                 /* rises whenever the contents change */
     policy_partition partitions[PARTITION_COUNT];
-    policy_partition held; /* for a plan */
+    policy_partition pinned; /* for a plan */
 } store_usage;
 
 typedef struct {
@@ -34,7 +34,7 @@ void store_on_demote(store *self,
                                   policy_note note),
                      void *context);
 
-/* For holds and the calls of policies/tiers.h, none of which adds an object. */
+/* For pins and the calls of policies/tiers.h, none of which adds an object. */
 policy *store_lock_policy(store *self);
 void store_unlock_policy(store *self);
 

@@ -4,6 +4,7 @@
 #include "server/base/text.h"
 #include "server/http/date.h"
 #include "server/http/range.h"
+#include "server/http/status.h"
 #include "server/upstream/folder_file.h"
 #include "server/upstream/private_socket.h"
 
@@ -85,17 +86,17 @@ static unsigned select_range(struct MHD_Connection *connection, file_reply *repl
     uint64_t total = reply->size;
     if (!wanted || !range_parse(wanted, &range) ||
         (condition && strcmp(condition, reply->tag) != 0 && strcmp(condition, reply->modified) != 0))
-        return MHD_HTTP_OK;
+        return HTTP_OK;
     if (!range_resolve(&range, total)) {
         reply->size = 0;
         snprintf(reply->content_range, FIELD_SIZE, "bytes */%" PRIu64, total);
-        return MHD_HTTP_RANGE_NOT_SATISFIABLE;
+        return HTTP_RANGE_NOT_SATISFIABLE;
     }
     reply->first = range.first;
     reply->size = range.last - range.first + 1;
     snprintf(reply->content_range, FIELD_SIZE, "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64, range.first,
              range.last, total);
-    return MHD_HTTP_PARTIAL_CONTENT;
+    return HTTP_PARTIAL_CONTENT;
 }
 
 /* `headers` alternates names and values and ends with NULL. An empty value is left out. */
@@ -118,7 +119,7 @@ static enum MHD_Result send_refusal(struct MHD_Connection *connection, unsigned 
 {
     const char *phrase = MHD_get_reason_phrase_for(status);
     const char *headers[] = {"Content-Type", "text/plain", "Allow",
-                             status == MHD_HTTP_METHOD_NOT_ALLOWED ? "GET, HEAD" : "", NULL};
+                             status == HTTP_METHOD_NOT_ALLOWED ? "GET, HEAD" : "", NULL};
     return send_response(
         connection, status,
         MHD_create_response_from_buffer(strlen(phrase), (void *)phrase, MHD_RESPMEM_PERSISTENT), headers);
@@ -138,9 +139,9 @@ static enum MHD_Result send_file(struct MHD_Connection *connection, const folder
              (uint64_t)changed->tv_sec, (unsigned long)changed->tv_nsec);
     http_date_format(changed->tv_sec, reply->modified);
 
-    unsigned status = MHD_HTTP_OK;
+    unsigned status = HTTP_OK;
     if (client_has_it(connection, reply))
-        status = MHD_HTTP_NOT_MODIFIED;
+        status = HTTP_NOT_MODIFIED;
     else if (is_get)
         status = select_range(connection, reply);
 
@@ -179,10 +180,10 @@ static enum MHD_Result handle_request(void *context, struct MHD_Connection *conn
     }
     bool is_get = strcmp(method, "GET") == 0;
     if (!is_get && strcmp(method, "HEAD") != 0)
-        return send_refusal(connection, MHD_HTTP_METHOD_NOT_ALLOWED);
+        return send_refusal(connection, HTTP_METHOD_NOT_ALLOWED);
     folder_file file;
     unsigned status = folder_file_open(server->root, raw_path, &file);
-    return status == MHD_HTTP_OK ? send_file(connection, &file, is_get) : send_refusal(connection, status);
+    return status == HTTP_OK ? send_file(connection, &file, is_get) : send_refusal(connection, status);
 }
 
 /* The library's own decoding would cut a path at %00. */

@@ -2,6 +2,7 @@
 
 #include "server/base/log.h"
 #include "server/base/text.h"
+#include "server/http/status.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -74,7 +75,7 @@ static bool lies_under(const char *root, const char *path)
 static unsigned report_fault(const char *name)
 {
     log_warn("cannot open %s in the origin folder: %s", name, strerror(errno));
-    return errno == EACCES ? MHD_HTTP_FORBIDDEN : MHD_HTTP_SERVICE_UNAVAILABLE;
+    return errno == EACCES ? HTTP_FORBIDDEN : HTTP_SERVICE_UNAVAILABLE;
 }
 
 /* `pinned` holds an inode without having opened it, so a FIFO or device is never touched, and the file that
@@ -89,10 +90,10 @@ static unsigned reopen_if_inside(const char *root, const char *name, int pinned,
         return report_fault(name);
     real[length] = '\0';
     if (!lies_under(root, real) || !S_ISREG(file->status.st_mode))
-        return MHD_HTTP_NOT_FOUND;
+        return HTTP_NOT_FOUND;
     file->descriptor = open(handle, O_RDONLY | O_CLOEXEC);
     file->content_type = content_type_of(name);
-    return file->descriptor < 0 ? report_fault(name) : MHD_HTTP_OK;
+    return file->descriptor < 0 ? report_fault(name) : HTTP_OK;
 }
 
 unsigned folder_file_open(const char *root, const char *raw_path, folder_file *file)
@@ -100,12 +101,12 @@ unsigned folder_file_open(const char *root, const char *raw_path, folder_file *f
     char name[PATH_MAX];
     char path[PATH_MAX];
     if (!decode_name(raw_path, name) || snprintf(path, sizeof path, "%s%s", root, name) >= PATH_MAX)
-        return MHD_HTTP_NOT_FOUND;
+        return HTTP_NOT_FOUND;
     int pinned = open(path, O_PATH | O_CLOEXEC);
     if (pinned < 0) {
         bool absent =
             errno == ENOENT || errno == ENOTDIR || errno == ELOOP || errno == ENAMETOOLONG || errno == EACCES;
-        return absent ? MHD_HTTP_NOT_FOUND : report_fault(name);
+        return absent ? HTTP_NOT_FOUND : report_fault(name);
     }
     unsigned status = reopen_if_inside(root, name, pinned, file);
     close(pinned);

@@ -26,7 +26,7 @@ struct transfer {
     void *context;
     head_reader reader;
     ev_timer silence; /* libcurl's own timeouts keep running while a transfer is paused */
-    size_t least_progress, progress;
+    size_t min_progress, progress;
     bool paused, sent, at_most_once;
     transfer_failure failure; /* set by a callback that makes libcurl give up */
     char error[CURL_ERROR_SIZE];
@@ -119,7 +119,7 @@ static size_t on_body(char *bytes, size_t unit, size_t size, void *context)
     switch (self->handlers->on_data(self->context, (span){bytes, size})) {
     case FLOW_ON:
         self->progress += size;
-        if (self->progress >= self->least_progress) {
+        if (self->progress >= self->min_progress) {
             self->progress = 0;
             ev_timer_again(self->pool->driver.loop, &self->silence);
         }
@@ -212,7 +212,7 @@ transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
     self->pool = pool;
     self->handlers = handlers;
     self->context = context;
-    self->least_progress = request->least_progress;
+    self->min_progress = request->min_progress;
     self->at_most_once = request->at_most_once;
     CURL *handle = self->handle = curl_easy_init();
     if (!handle || !set_address(self, request->address) || !set_headers(self, request->headers) ||

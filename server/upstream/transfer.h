@@ -16,9 +16,9 @@ typedef struct {
     span headers, body;    /* the body must outlive the transfer */
     folder_server *folder; /* connect to this and not to the URL's host */
     const char *ca_file;
-    const char *address;   /* an IP address to use for the URL's host; may be NULL or empty */
-    bool at_most_once;     /* libcurl repeats a request that a kept-alive connection dropped */
-    size_t least_progress; /* body bytes that count as breaking the silence; 0 for any */
+    const char *address; /* an IP address to use for the URL's host; may be NULL or empty */
+    bool at_most_once;   /* libcurl repeats a request that a kept-alive connection dropped */
+    size_t min_progress; /* body bytes that count as breaking the silence; 0 for any */
     int64_t connect_timeout_ms, head_timeout_ms, silence_timeout_ms;
 } transfer_request;
 

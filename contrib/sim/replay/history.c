@@ -3,7 +3,7 @@
 #include "contrib/sim/output.h"
 #include "contrib/sim/replay/log_line.h"
 #include "contrib/sim/replay/manifests.h"
-#include "server/config/line_reader.h"
+#include "server/base/line_reader.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
+#include "server/base/text_file.h"
 #include "server/config/machine.h"
 #include "server/config/options.h"
-#include "server/config/text_file.h"
 #include "tests/unit/config/support.h"
 
 #include <sched.h>
@@ -51,7 +51,7 @@ START_TEST(a_ratio_is_a_fraction_or_a_percentage)
 {
     double ratio = 0;
     text problem = {0};
-    option_row option = {.least = "0", .most = "50%"};
+    option_row option = {.min = "0", .max = "50%"};
     option_input input = {.option = &option, .value = "5%", .field = &ratio, .problem = &problem};
     ck_assert(ratio_type.parse(&input));
     ck_assert_double_eq_tol(ratio, 0.05, 1e-9);

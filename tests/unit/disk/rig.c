@@ -1,6 +1,6 @@
 #include "tests/unit/disk/rig.h"
 
-#include "server/proxy/titles.h"
+#include "server/catalog/catalog.h"
 
 #include <semaphore.h>
 #include <stdlib.h>
@@ -13,7 +13,7 @@ rig rig_start(const char *folder, uint64_t memory_size, uint64_t disk_size)
     rig self = {
         store_create("ripple", (policy_setup){.capacity = disk_size}),
         disk_open(&(config){.origin = origin, .cache_dir = (char *)folder, .cache_size = memory_size}),
-        titles_create(origin, 1 << 20)};
+        catalog_create(origin, 1 << 20)};
     if (!self.store || !self.disk || !self.catalog || !disk_start(self.disk, self.store, self.catalog))
         abort();
     return self;
@@ -22,7 +22,7 @@ rig rig_start(const char *folder, uint64_t memory_size, uint64_t disk_size)
 void rig_stop(rig *self)
 {
     disk_free(self->disk);
-    titles_free(self->catalog);
+    catalog_free(self->catalog);
     store_free(self->store);
 }
 

@@ -6,7 +6,7 @@
 typedef struct {
     store *store;
     disk *disk;
-    titles *catalog;
+    catalog *catalog;
 } rig;
 
 rig rig_start(const char *folder, uint64_t memory_size, uint64_t disk_size);

@@ -1,23 +1,23 @@
+#include "server/peer/mac.h"
 #include "server/peer/purge_log.h"
-#include "server/peer/seal.h"
 #include "tests/unit/server/suites.h"
 
 #include <stdlib.h>
 
 START_TEST(a_seal_opens_only_unaltered_and_in_its_own_context)
 {
-    seal_context context = {"sixteen letters!", "GET", span_of("/a")};
+    mac_context context = {"sixteen letters!", "GET", span_of("/a")};
     text value = {0}, payload = {0};
-    seal_write(&context, span_of("hello"), &value);
-    ck_assert(seal_open(&context, value.data, &payload));
+    mac_write(&context, span_of("hello"), &value);
+    ck_assert(mac_verify(&context, value.data, &payload));
     ck_assert_str_eq(payload.data, "hello");
-    ck_assert(!seal_open(&(seal_context){"another secret!!", "GET", span_of("/a")}, value.data, &payload));
-    ck_assert(!seal_open(&(seal_context){context.secret, "PUT", span_of("/a")}, value.data, &payload));
-    ck_assert(!seal_open(&(seal_context){context.secret, "GET", span_of("/b")}, value.data, &payload));
-    ck_assert(!seal_open(&(seal_context){NULL, "GET", span_of("/a")}, value.data, &payload));
+    ck_assert(!mac_verify(&(mac_context){"another secret!!", "GET", span_of("/a")}, value.data, &payload));
+    ck_assert(!mac_verify(&(mac_context){context.secret, "PUT", span_of("/a")}, value.data, &payload));
+    ck_assert(!mac_verify(&(mac_context){context.secret, "GET", span_of("/b")}, value.data, &payload));
+    ck_assert(!mac_verify(&(mac_context){NULL, "GET", span_of("/a")}, value.data, &payload));
     for (size_t i = 0; i < value.size; i++) {
         value.data[i] ^= 2;
-        ck_assert(!seal_open(&context, value.data, &payload));
+        ck_assert(!mac_verify(&context, value.data, &payload));
         value.data[i] ^= 2;
     }
     text_free(&value);
@@ -27,7 +27,7 @@ END_TEST
 
 START_TEST(an_entry_keeps_its_age_on_another_clock_and_a_cut_one_is_refused)
 {
-    entry_facts facts = {.subject = {ROLE_SEGMENT, {.title = 9, .bandwidth = 5000000, .kind = MPD_MEDIA}},
+    entry_facts facts = {.media = {ROLE_SEGMENT, {.title = 9, .bandwidth = 5000000, .kind = MPD_MEDIA}},
                          .freshness = {.born_ms = 1000, .lifetime_ms = 60000},
                          .slice = WHOLE_RESOURCE,
                          .status = 200};
@@ -38,7 +38,7 @@ START_TEST(an_entry_keeps_its_age_on_another_clock_and_a_cut_one_is_refused)
     entry *got = entry_decode(&whole, 94000);
     ck_assert_int_eq(got->facts.freshness.born_ms, 91000);
     ck_assert_uint_eq(got->id, sent->id);
-    ck_assert_uint_eq(got->facts.subject.segment.bandwidth, 5000000);
+    ck_assert_uint_eq(got->facts.media.segment.bandwidth, 5000000);
     ck_assert(span_equals(entry_headers(got), entry_headers(sent)));
     for (size_t size = 0; size < bytes.size; size++)
         ck_assert_ptr_null(entry_decode(&(le_reader){.next = (const uint8_t *)bytes.data, .left = size}, 0));

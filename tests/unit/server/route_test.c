@@ -50,16 +50,16 @@ static bool request_at(network *net, int here, node_set *visited, bool detouring
     route_search search = {.object = 7, .visited = *visited, .detouring = detouring};
     node_set_add(&search.visited, (uint64_t)here + 1);
     net->entered[here]++;
-    errand purpose = ERRAND_UP;
+    hop_kind purpose = HOP_UP;
     for (int next; (next = route_next(&search, net->links[here], NODES, net->doubts_origin[here],
                                       &purpose)) != ROUTE_NONE;) {
         net->asked++;
         if (next == ROUTE_ORIGIN && net->reaches_origin[here])
             return true;
-        if (next == ROUTE_ORIGIN || purpose == ERRAND_PEEK || !net->works[here][next])
+        if (next == ROUTE_ORIGIN || purpose == HOP_PEEK || !net->works[here][next])
             continue;
-        ck_assert(!detouring || purpose == ERRAND_DETOUR);
-        if (request_at(net, next, &search.visited, purpose == ERRAND_DETOUR))
+        ck_assert(!detouring || purpose == HOP_DETOUR);
+        if (request_at(net, next, &search.visited, purpose == HOP_DETOUR))
             return true;
     }
     *visited = search.visited;
@@ -103,7 +103,7 @@ END_TEST
 
 static int parent_for(uint64_t object, const route_peer *parents, size_t count)
 {
-    errand purpose;
+    hop_kind purpose;
     return route_next(&(route_search){.object = mix_bits(object)}, parents, count, false, &purpose);
 }
 

@@ -1,0 +1,288 @@
+#include "server/catalog/catalog.h"
+
+#include "mpd/rewrite.h"
+#include "mpd/sidx.h"
+#include "server/base/counters.h"
+#include "server/base/gzip.h"
+#include "server/base/log.h"
+#include "server/http/location.h"
+#include "server/http/target.h"
+
+#include <pthread.h>
+#include <sodium.h>
+#include <stdlib.h>
+#include <string.h>
+
+struct catalog {
+    const char *origin_url;
+    pthread_rwlock_t lock;
+    mpd_catalog *titles;
+    void (*learned)(void *context, const title_source *source);
+    void *learned_context;
+};
+
+catalog *catalog_create(const char *origin_url, size_t max_bytes)
+{
+    uint8_t hash_key[16];
+    randombytes_buf(hash_key, sizeof hash_key);
+    catalog *self = malloc(sizeof *self);
+    if (!self)
+        return NULL;
+    /* Steady misses must not keep a live manifest's update waiting. */
+    *self = (catalog){.origin_url = origin_url,
+                      .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
+                      .titles = mpd_catalog_create(max_bytes, hash_key)};
+    if (self->titles)
+        return self;
+    free(self);
+    return NULL;
+}
+
+void catalog_free(catalog *self)
+{
+    if (self)
+        mpd_catalog_free(self->titles);
+    free(self);
+}
+
+static text absolute_url(const catalog *self, const char *target)
+{
+    text url = {0};
+    text_add(&url, self->origin_url);
+    text_add(&url, target);
+    return url;
+}
+
+media_info catalog_identify(catalog *self, const char *target, const mpd_range *range)
+{
+    media_info found = {0};
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    if (mpd_catalog_find(self->titles, text_string(&url), range, &found.segment))
+        found.role = found.segment.live ? ROLE_LIVE_SEGMENT : ROLE_SEGMENT;
+    else if (mpd_catalog_is_clock(self->titles, text_string(&url)))
+        found = (media_info){.role = ROLE_CLOCK};
+    else
+        found = (media_info){.role = role_of_path(span_of(target))};
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return found;
+}
+
+media_info catalog_identify_slice(catalog *self, const char *target, uint64_t slice)
+{
+    /* A slice is known by its last byte, lest the first one pass for an init segment. */
+    uint64_t last = (slice + 1) * SLICE_SIZE - 1;
+    media_info found =
+        slice == WHOLE_RESOURCE ? (media_info){0} : catalog_identify(self, target, &(mpd_range){last, last});
+    return role_is_listed(found.role) ? found : catalog_identify(self, target, NULL);
+}
+
+bool catalog_ladder(catalog *self, const char *target, const mpd_range *range, mpd_ladder *ladder)
+{
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    bool found = mpd_catalog_ladder(self->titles, text_string(&url), range, ladder);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return found;
+}
+
+bool catalog_next(catalog *self, const char *target, const mpd_range *range, int rung, mpd_location *next)
+{
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    bool found = rung < 0 ? mpd_catalog_next(self->titles, text_string(&url), range, next)
+                          : mpd_catalog_switch(self->titles, text_string(&url), range, (size_t)rung, next);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return found;
+}
+
+void catalog_append_path(catalog *self, uint64_t title, text *path)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    const char *url = mpd_catalog_title_url(self->titles, title);
+    const char *below = url ? url_below(url, self->origin_url) : NULL;
+    text_add(path, below ? below : "");
+    pthread_rwlock_unlock(&self->lock);
+}
+
+void catalog_report_unread(const char *target, unsigned long line, const char *cause)
+{
+    int path_size = target_path_length(target);
+    counter_add(CATALOG_PARSE_ERRORS, 1);
+    if (line)
+        log_warn("cannot read manifest %.*s: line %lu: %s", path_size, target, line, cause);
+    else
+        log_warn("cannot read manifest %.*s: %s", path_size, target, cause);
+}
+
+static mpd_manifest *parse(const catalog *self, const char *target, span bytes)
+{
+    text plain = {0}, url = absolute_url(self, target);
+    const char *problem = NULL;
+    if (gzip_has_magic(bytes)) {
+        problem = gzip_inflate(bytes, MANIFEST_MAX_BYTES, &plain);
+        bytes = text_span(&plain);
+    }
+    mpd_error error = {0};
+    mpd_manifest *manifest =
+        problem ? NULL : mpd_manifest_parse(bytes.data, bytes.size, text_string(&url), &error);
+    if (!manifest)
+        catalog_report_unread(target, error.line, problem ? problem : error.cause);
+    text_free(&plain);
+    text_free(&url);
+    return manifest;
+}
+
+manifest_facts catalog_learn(catalog *self, const char *target, span bytes)
+{
+    mpd_manifest *manifest = parse(self, target, bytes);
+    if (!manifest)
+        return (manifest_facts){.media.role = ROLE_PLAYLIST};
+    counter_add(CATALOG_MANIFESTS, 1);
+    mpd_summary summary = mpd_manifest_summary(manifest);
+    mpd_learned learned = {0};
+    pthread_rwlock_wrlock(&self->lock);
+    bool kept = mpd_catalog_learn(self->titles, manifest, &learned);
+    pthread_rwlock_unlock(&self->lock);
+    if (kept && self->learned)
+        self->learned(self->learned_context,
+                      &(title_source){.title = learned.title, .target = target, .bytes = bytes});
+    if (!kept)
+        log_warn("manifest %.*s does not fit in the catalog; raise --catalog-size",
+                 target_path_length(target), target);
+    return (manifest_facts){.media = {.role = summary.dynamic ? ROLE_LIVE_MANIFEST : ROLE_MANIFEST,
+                                      .segment.title = kept ? learned.title : 0},
+                            .update_period_ms = summary.minimum_update_period_ms,
+                            .restarted = kept && learned.restarted};
+}
+
+bool catalog_rewrite(const catalog *self, const char *target, span xml, bool signed_paths, text *rewritten)
+{
+    text url = absolute_url(self, target);
+    mpd_front front = {.origin = self->origin_url, .adds_prefix = signed_paths};
+    mpd_rewritten result = mpd_rewrite(xml.data, xml.size, text_string(&url), &front);
+    if (result.stranded)
+        log_warn(
+            "manifest %.*s sends viewers past the cache: %zu of its URLs on the origin have no relative form",
+            target_path_length(target), target, result.stranded);
+    bool changed = result.xml != NULL;
+    if (changed) {
+        text_append(rewritten, result.xml, result.size);
+        counter_add(CATALOG_REWRITES, 1);
+    }
+    free(result.xml);
+    text_free(&url);
+    return changed;
+}
+
+bool catalog_index_range(catalog *self, const char *target, mpd_range *range)
+{
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    bool found = mpd_catalog_index_range(self->titles, text_string(&url), range);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return found;
+}
+
+void catalog_learn_index(catalog *self, const char *target, span bytes, uint64_t offset)
+{
+    mpd_sidx *index = mpd_sidx_parse(bytes.data, bytes.size, offset);
+    if (!index)
+        return;
+    text url = absolute_url(self, target);
+    pthread_rwlock_wrlock(&self->lock);
+    bool added = mpd_catalog_add_index(self->titles, text_string(&url), index);
+    pthread_rwlock_unlock(&self->lock);
+    counter_add(CATALOG_INDEXES, added);
+    if (added && self->learned) {
+        uint64_t title = catalog_identify(self, target, &(mpd_range){offset, offset}).segment.title;
+        self->learned(self->learned_context, &(title_source){title, target, bytes, true, offset});
+    }
+    text_free(&url);
+}
+
+typedef struct {
+    const char *origin_url;
+    text *targets;
+} target_list;
+
+static void list_if_on_origin(void *context, const char *url)
+{
+    target_list *list = context;
+    if (location_on_cache(url, list->origin_url, list->targets))
+        text_add(list->targets, "\n");
+}
+
+void catalog_list_unindexed(catalog *self, uint64_t title, text *targets)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    mpd_catalog_visit_unindexed(self->titles, title, list_if_on_origin,
+                                &(target_list){self->origin_url, targets});
+    pthread_rwlock_unlock(&self->lock);
+}
+
+void catalog_on_learn(catalog *self, void (*learned)(void *context, const title_source *source),
+                      void *context)
+{
+    self->learned = learned;
+    self->learned_context = context;
+}
+
+static void append_id(void *context, uint64_t title, const char *url)
+{
+    (void)url;
+    text_append(context, &title, sizeof title);
+}
+
+void catalog_list(catalog *self, text *ids)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    mpd_catalog_visit_titles(self->titles, append_id, ids);
+    pthread_rwlock_unlock(&self->lock);
+}
+
+bool catalog_read(catalog *self, uint64_t title, void (*read)(void *context, const mpd_manifest *manifest),
+                  void *context)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    const mpd_manifest *manifest = mpd_catalog_manifest(self->titles, title);
+    if (manifest && read)
+        read(context, manifest);
+    pthread_rwlock_unlock(&self->lock);
+    return manifest != NULL;
+}
+
+typedef struct {
+    text url;
+    selector *which;
+} title_search;
+
+static void select_if_at_url(void *context, uint64_t title, const char *url)
+{
+    title_search *search = context;
+    if (strcmp(url, text_string(&search->url)) == 0)
+        selector_add_title(search->which, title);
+}
+
+void catalog_select(catalog *self, selector *which)
+{
+    span rest = which->path, path = span_cut(&rest, '?');
+    title_search search = {.url = absolute_url(self, ""), .which = which};
+    text_append(&search.url, path.data, path.size);
+    pthread_rwlock_rdlock(&self->lock);
+    mpd_catalog_visit_titles(self->titles, select_if_at_url, &search);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&search.url);
+}
+
+mpd_catalog_usage catalog_measure(catalog *self)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    mpd_catalog_usage usage = mpd_catalog_measure(self->titles);
+    pthread_rwlock_unlock(&self->lock);
+    return usage;
+}

@@ -1,0 +1,71 @@
+/* The node's catalog, behind a lock and addressed by paths on the origin. Safe from any thread. */
+#pragma once
+
+#include "server/store/entry.h"
+#include "server/store/selector.h"
+
+typedef struct catalog catalog;
+
+enum { MANIFEST_MAX_BYTES = 16 * 1024 * 1024 };
+
+typedef struct {
+    media_info media; /* ROLE_PLAYLIST if it could not be read */
+    int64_t update_period_ms;
+    bool restarted;
+} manifest_facts;
+
+catalog *catalog_create(const char *origin_url, size_t max_bytes);
+void catalog_free(catalog *self);
+
+/* What the catalog says of the target, or failing that its name. `range` may be NULL. */
+media_info catalog_identify(catalog *self, const char *target, const mpd_range *range);
+
+/* The same for one slice of the target, or for WHOLE_RESOURCE. */
+media_info catalog_identify_slice(catalog *self, const char *target, uint64_t slice);
+
+/* As mpd_catalog_ladder; and as mpd_catalog_switch, or mpd_catalog_next when `rung` is negative. */
+bool catalog_ladder(catalog *self, const char *target, const mpd_range *range, mpd_ladder *ladder);
+bool catalog_next(catalog *self, const char *target, const mpd_range *range, int rung, mpd_location *next);
+
+/* Appends the path of the title's manifest, if the title is known. */
+void catalog_append_path(catalog *self, uint64_t title, text *path);
+
+/* Parses the manifest, gzip or not, and learns its title. A failure is counted and logged. Not for a worker.
+ */
+manifest_facts catalog_learn(catalog *self, const char *target, span bytes);
+/* Appends the manifest with its references to the origin made relative. False if it needs no change, or
+ * cannot be read. `signed_paths` says that viewers' paths start with a token. Not for a worker. */
+bool catalog_rewrite(const catalog *self, const char *target, span xml, bool signed_paths, text *rewritten);
+
+/* A manifest, or the sidx of a single file, that the catalog has taken in. */
+typedef struct {
+    uint64_t title;
+    const char *target;
+    span bytes;
+    bool is_index;
+    uint64_t offset; /* of an index, in its file */
+} title_source;
+
+/* Set it before the catalog is shared. */
+void catalog_on_learn(catalog *self, void (*learned)(void *context, const title_source *source),
+                      void *context);
+/* Appends the id of each title, as a uint64_t. */
+void catalog_list(catalog *self, text *ids);
+void catalog_report_unread(const char *target, unsigned long line, const char *cause);
+
+/* As mpd_catalog_index_range. */
+bool catalog_index_range(catalog *self, const char *target, mpd_range *range);
+/* Learns the sidx among `bytes`, which start at `offset` in the target. Not for a worker. */
+void catalog_learn_index(catalog *self, const char *target, span bytes, uint64_t offset);
+/* Appends the targets of the title's single files that lack an index, a line each. */
+void catalog_list_unindexed(catalog *self, uint64_t title, text *targets);
+
+/* Calls `read`, unless it is NULL, with the title's manifest and the catalog locked. False for an unknown
+ * title. */
+bool catalog_read(catalog *self, uint64_t title, void (*read)(void *context, const mpd_manifest *manifest),
+                  void *context);
+
+/* Adds the titles whose manifest is at the selector's path. Visits every title. */
+void catalog_select(catalog *self, selector *which);
+
+mpd_catalog_usage catalog_measure(catalog *self);

@@ -1,0 +1,2 @@
+libserver_a_SOURCES += \
+	server/catalog/catalog.c server/catalog/catalog.h server/catalog/parser.c server/catalog/parser.h

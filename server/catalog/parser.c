@@ -1,0 +1,155 @@
+#include "server/catalog/parser.h"
+
+#include "server/http/target.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* A hit can ask again, so titles are learned anew only a few at a time. */
+enum { MAX_QUEUED_BYTES = 4 * MANIFEST_MAX_BYTES, MAX_RELEARNING = 16 };
+
+typedef struct {
+    task work;
+    manifest_parser *owner;
+    cached response;
+    char target[];
+} parser_job;
+
+bool parser_post(manifest_parser *self, task *work, size_t bytes)
+{
+    bool has_room = atomic_fetch_add(&self->queued_bytes, bytes) + bytes <= MAX_QUEUED_BYTES;
+    if (has_room)
+        task_thread_post(self->thread, work);
+    else
+        parser_done(self, bytes);
+    return has_room;
+}
+
+void parser_done(manifest_parser *self, size_t bytes)
+{
+    self->queued_bytes -= bytes;
+}
+
+static void free_job(parser_job *self)
+{
+    cached_release(&self->response);
+    free(self);
+}
+
+static bool post_job(manifest_parser *self, void (*run)(task *work), span target, cached response)
+{
+    parser_job *job = calloc(1, sizeof *job + target.size + 1);
+    if (!job)
+        return false;
+    *job = (parser_job){.work.run = run, .owner = self, .response = cached_retain(response)};
+    memcpy(job->target, target.data, target.size);
+    bool posted = parser_post(self, &job->work, response.body->size);
+    if (!posted)
+        free_job(job);
+    return posted;
+}
+
+static bool holds_byte(cached piece, uint64_t offset)
+{
+    return piece.entry && piece.entry->facts.status == 200 && offset >= entry_offset(piece.entry) &&
+           offset - entry_offset(piece.entry) < piece.body->size;
+}
+
+/* The whole file, or its slice that holds `offset`. `key` has no line for a slice. */
+static cached find_piece(manifest_parser *self, span key, uint64_t offset)
+{
+    span rest = key, url = span_cut(&rest, '\n');
+    uint64_t url_hash = hash_secret(url.data, url.size);
+    cached found = {0};
+    text sliced = {0};
+    text_append(&sliced, key.data, key.size);
+    key_append_slice(&sliced, offset / SLICE_SIZE);
+    if (!index_find(store_index(self->store), key, url_hash, &found))
+        index_find(store_index(self->store), text_span(&sliced), url_hash, &found);
+    text_free(&sliced);
+    return found;
+}
+
+/* `at_hand` may be empty. It need not be in the store, which may have turned it down. */
+static void read_index(manifest_parser *self, const char *target, span key, cached at_hand)
+{
+    mpd_range range;
+    if (!catalog_index_range(self->catalog, target, &range))
+        return;
+    size_t wanted = range.last - range.first + 1, size = 0;
+    char *bytes = malloc(wanted);
+    for (ssize_t got = 1; bytes && size < wanted && got > 0;) {
+        uint64_t offset = range.first + size;
+        cached piece = holds_byte(at_hand, offset) ? cached_retain(at_hand) : find_piece(self, key, offset);
+        got = holds_byte(piece, offset)
+                  ? body_read(piece.body, offset - entry_offset(piece.entry), bytes + size, wanted - size)
+                  : 0;
+        size += got > 0 ? (size_t)got : 0;
+        cached_release(&piece);
+    }
+    catalog_learn_index(self->catalog, target, (span){bytes, size}, range.first);
+    free(bytes);
+}
+
+static void read_arrived_index(task *work)
+{
+    parser_job *self = CONTAINER_OF(work, parser_job, work);
+    span key = entry_key(self->response.entry);
+    text slice_line = {0};
+    key_append_slice(&slice_line, self->response.entry->facts.slice);
+    key.size -= slice_line.size;
+    read_index(self->owner, self->target, key, self->response);
+    parser_done(self->owner, self->response.body->size);
+    text_free(&slice_line);
+    free_job(self);
+}
+
+void parser_notice_response(manifest_parser *self, const char *target, cached response)
+{
+    mpd_range range;
+    if (response.entry->facts.media.segment.single_file &&
+        catalog_index_range(self->catalog, target, &range) &&
+        (holds_byte(response, range.first) || holds_byte(response, range.last)))
+        post_job(self, read_arrived_index, span_of(target), response);
+}
+
+void parser_read_stored_indexes(manifest_parser *self, uint64_t title)
+{
+    text targets = {0}, line = {0};
+    request_target parsed = {0};
+    catalog_list_unindexed(self->catalog, title, &targets);
+    for (span rest = text_span(&targets); rest.size > 0;) {
+        span target = span_cut(&rest, '\n');
+        text_clear(&line);
+        text_append(&line, target.data, target.size);
+        if (!target_parse(text_string(&line), &(*self->settings)->ignored_arguments, &parsed))
+            read_index(self, text_string(&line), text_span(&parsed.url), (cached){0});
+    }
+    target_free(&parsed);
+    text_free(&line);
+    text_free(&targets);
+}
+
+static void relearn(task *work)
+{
+    parser_job *self = CONTAINER_OF(work, parser_job, work);
+    manifest_parser *owner = self->owner;
+    text bytes = {0};
+    if (!catalog_read(owner->catalog, self->response.entry->facts.media.segment.title, NULL, NULL) &&
+        body_flatten(self->response.body, &bytes))
+        parser_read_stored_indexes(
+            owner, catalog_learn(owner->catalog, self->target, text_span(&bytes)).media.segment.title);
+    text_free(&bytes);
+    owner->relearning--;
+    parser_done(owner, self->response.body->size);
+    free_job(self);
+}
+
+void parser_refresh_title(manifest_parser *self, cached manifest)
+{
+    uint64_t title = manifest.entry->facts.media.segment.title;
+    if (!title || catalog_read(self->catalog, title, NULL, NULL))
+        return;
+    if (self->relearning++ >= MAX_RELEARNING || !post_job(self, relearn, entry_url(manifest.entry), manifest))
+        self->relearning--;
+}

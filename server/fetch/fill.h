@@ -1,0 +1,131 @@
+/* A response on its way in, which any number of readers stream from, each on its own worker.
+ *
+ * One producer, on the fill's owner, publishes the head, appends bytes, and finishes or fails it. A reader
+ * that has caught up is listed as waiting, and its wakeup is posted once when there is news. A body that will
+ * be stored is kept whole. Any other passes through a window, and the producer pauses while the fastest
+ * reader is a window behind.
+ *
+ * The fill's lock is taken after the fill table's and before a mailbox's. */
+#pragma once
+
+#include "server/base/loop_thread.h"
+#include "server/peer/route.h"
+#include "server/store/index.h"
+#include "server/upstream/transfer.h"
+
+/* How a request was answered. */
+typedef enum {
+    OUTCOME_HIT,
+    OUTCOME_MISS,
+    OUTCOME_COLLAPSED,
+    OUTCOME_REVALIDATED,
+    OUTCOME_STALE,
+    OUTCOME_PASSED,
+    OUTCOME_REFUSED
+} outcome;
+
+/* Why a request must look again, in place of reading the fill that it joined. */
+typedef enum {
+    RETRY_NONE,
+    RETRY_IN_SLICES,     /* the resource is too large to keep whole */
+    RETRY_AS_PASS,       /* the response is not for sharing, or its ranges cannot be kept */
+    RETRY_OTHER_VARIANT, /* it varies on a field in which this request differs */
+    RETRY_ALONE,         /* the search failed, but passed over nodes that this request may use */
+    RETRY_FROM_DISK      /* it was found stored after all, with its body not yet read */
+} retry_reason;
+
+typedef struct {
+    entry *entry; /* NULL with a reason to retry, or after a failure before the head */
+    uint64_t length;
+    reuse reuse;
+    outcome outcome;
+    retry_reason retry;
+    unsigned upstream_status; /* 0 if upstream gave no response */
+    bool headers_only;        /* it answers HEAD, so `length` is that of a body that is not sent */
+} fill_head;
+
+/* Valid while its reader stays attached. */
+typedef struct {
+    fill_head head;
+    unsigned failure; /* a status for the viewer, or 0 */
+    /* After a failure: the nodes that were searched, or NULL if the request may have had an effect. */
+    node_set *searched;
+    bool search_was_partial; /* it left out the nodes that its first request had come through */
+    body *whole;             /* once it is complete and kept */
+    bool windowed;           /* only the bytes near the readers are kept */
+} fill_view;
+
+typedef struct fill fill;
+
+typedef struct fill_reader {
+    wakeup *wake; /* posted once after each call that had to wait */
+    fill *fill;
+    struct fill_reader *prev, *next;
+    uint64_t position;
+    bool claimed; /* it was the first to ask for a prefetch */
+} fill_reader;
+
+struct fill {
+    atomic_uint references;
+    atomic_bool cancelled; /* purged while in flight: it may still be read, but not stored */
+    loop_thread *owner;
+    /* Called on the owner when readers have made room, or all left. The producer clears it when it ends. */
+    void (*nudge)(void *producer);
+    void *producer;
+
+    /* Under the table's lock. */
+    UT_hash_handle hh;
+    fill *prev, *next;
+    bool joinable;
+    bool speculative;                    /* a prefetch that nobody has asked for yet */
+    int64_t buffered_until_ms;           /* 0 unless it is a complete prefetch, in the buffer */
+    fill *prefetch_prev, *prefetch_next; /* a prefetch is listed as in flight, and then in the buffer */
+
+    /* Under the fill's own. */
+    pthread_mutex_t lock;
+    fill_view view;
+    bool published, ended, abandoned, paused, nudging;
+    body *body;
+    uint64_t visible; /* how much of the body readers may have */
+    uint64_t max_kept;
+    fill_reader *readers;
+    task *waiting;
+    task nudge_task;
+
+    uint64_t title;
+    uint32_t bandwidth; /* of a video segment; otherwise 0 */
+    size_t key_size;
+    char key[];
+};
+
+enum { FILL_WAIT = -1, FILL_END = -2, FILL_BROKEN = -3 };
+
+/* A body that grows past `most_kept` goes on through a window. */
+fill *fill_create(loop_thread *owner, span key, uint64_t title, uint64_t max_kept);
+void fill_release(fill *self);
+
+/* For the producer. Publishing takes the head's reference to its entry. */
+void fill_publish(fill *self, const fill_head *head);
+void fill_publish_whole(fill *self, const fill_head *head, body *whole);
+flow fill_append(fill *self, span bytes);
+/* Stops keeping the body. */
+void fill_open_window(fill *self);
+bool fill_is_windowed(fill *self);
+/* Whether nobody reads it and nothing will be stored. */
+bool fill_is_pointless(fill *self);
+/* The complete body, or NULL if it was not kept. Readers do not see its end until fill_finish, so a viewer
+ * that asks again at once finds it stored. */
+body *fill_seal(fill *self);
+void fill_finish(fill *self);
+void fill_fail(fill *self, unsigned status, const node_set *searched, bool search_was_partial);
+
+/* Has the producer give up. For a fill that has no reader and can get none. */
+void fill_abandon(fill *self);
+
+/* For readers. One that is waiting may not detach until it has been woken. */
+void fill_attach(fill *self, fill_reader *reader);
+void fill_detach(fill_reader *reader);
+/* False, and waits, until the head is known, and either the length is too or `wanted` bytes have arrived. */
+bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view);
+/* The number of bytes copied, or FILL_WAIT, FILL_END or FILL_BROKEN. */
+ssize_t fill_read(fill_reader *reader, uint64_t offset, char *buffer, size_t size);

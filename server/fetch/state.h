@@ -1,0 +1,103 @@
+/* Shared by the files that make up a fetch. It lives on its fill's owner, except while its manifest is read.
+ */
+#pragma once
+
+#include "server/fetch/fetch.h"
+#include "server/http/range.h"
+
+#include <string.h>
+
+typedef enum {
+    FETCH_AWAITING_HEAD,
+    FETCH_STREAMING,
+    FETCH_GATHERING, /* a manifest, which readers get only once the catalog knows it */
+    FETCH_SETTLED    /* readers have their answer; whatever else arrives is dropped */
+} fetch_phase;
+
+typedef struct {
+    fetcher *home;
+    const config *settings;
+    fill *fill;
+    fetch_phase phase;
+
+    text method, target, url, viewer_headers, common_headers, request_body;
+    forward_mode mode;
+    entry_facts ordered;
+    cached stale;
+    int64_t requested_ms, began_us;
+    bool speculative;
+    bool without_demand; /* a prefetch, this node's or a child's */
+    unsigned sharing;
+
+    /* The search for a source. */
+    route_search search;
+    int64_t deadline_us; /* for a response's head */
+    bool for_peer, timed_out, had_effect;
+    struct {
+        unsigned count;
+        bool pending;     /* asked for, and not yet answered */
+        uint64_t to_skip; /* bytes on their way that readers already have */
+    } resume;
+
+    /* The present source. */
+    hop hop;
+    hop_result result;
+    transfer *transfer;
+    int64_t hop_started_us;
+    text mac;
+    ev_timer watchdog;
+    bool progressed, turned_down, climbing;
+
+    /* The response, as it will be stored. */
+    entry_facts facts;
+    text headers;
+    uint64_t length;
+    unsigned upstream_status;
+    bool framed;
+    bool unkeyed; /* fields that its Vary does not name were sent for it */
+    reuse reuse;
+    entry *entry; /* once published; the fill holds the reference */
+
+    text manifest;
+    task manifest_task;
+} fetch;
+
+static inline bool fetch_is_at_origin(const fetch *self)
+{
+    return self->hop.peer == ROUTE_ORIGIN;
+}
+
+/* RFC 9110 section 9.2.2 would allow more, but only reads are worth a second try. */
+static inline bool fetch_may_repeat(const fetch *self)
+{
+    return strcmp(self->method.data, "GET") == 0 || strcmp(self->method.data, "HEAD") == 0;
+}
+
+/* fetch.c */
+bool fetch_is_bodiless(const fetch *self);
+void fetch_renew_deadline(fetch *self);
+void fetch_fail(fetch *self, unsigned status);
+flow fetch_take_data(fetch *self, span bytes);
+/* Stores the body if it may be, releases the readers and frees the fetch. */
+void fetch_conclude(fetch *self);
+
+/* request.c */
+void fetch_build_common_headers(fetch *self, const fetch_order *order);
+/* Sends the request to the present hop. NULL if it could not be started. */
+transfer *fetch_start_transfer(fetch *self, int64_t budget_ms, const transfer_handlers *handlers);
+
+/* resume.c. Preparing returns whether the body can be carried on at all. */
+bool resume_prepare(fetch *self, bool origin_failed);
+bool resume_add_range(const fetch *self, text *headers);
+bool resume_accepts(fetch *self, const transfer_head *head);
+flow resume_take_data(fetch *self, span bytes);
+
+/* response.c */
+bool fetch_take_head(fetch *self, const transfer_head *head);
+void fetch_publish(fetch *self);
+/* Answers with the expired copy, if there is one that may stand in for a failing upstream. */
+bool fetch_fall_back(fetch *self);
+
+/* manifest.c */
+flow fetch_gather_manifest(fetch *self, span bytes);
+void fetch_read_manifest(fetch *self);

@@ -1,0 +1,252 @@
+/* Turns libmicrohttpd's callbacks into an exchange for each request, and hangs up on slow clients. */
+#include "server/frontend/http1/state.h"
+
+#include "server/frontend/http1/file_send.h"
+#include "server/frontend/request_parser.h"
+#include "server/frontend/tls.h"
+
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <utlist.h>
+
+/* From this version on, the library can be told to refuse a folded header line, and to add a connection at
+ * once. */
+#define MHD_IS_STRICT (MHD_VERSION >= 0x01000000)
+
+enum {
+    /* Holds a request's head and its response's. The daemon itself refuses a head that does not fit. */
+    CONNECTION_MEMORY_BYTES = 24 * 1024,
+    BODY_STEP_BYTES =
+        64 * 1024, /* each renews --request-timeout, so a slow upload lives and a trickle does not */
+};
+
+static int64_t loop_time_ms(const http1_connection *self)
+{
+    return (int64_t)(ev_now(self->server->loop) * 1000);
+}
+
+void connection_expect_within(http1_connection *self, int64_t wait_ms)
+{
+    self->due_ms = loop_time_ms(self) + wait_ms;
+}
+
+static gnutls_session_t tls_session(const http1_connection *self)
+{
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(self->handle, MHD_CONNECTION_INFO_GNUTLS_SESSION);
+    return info ? info->tls_session : NULL;
+}
+
+/* The daemon takes no response in the middle of a request, so this one goes past it. */
+static void hang_up(http1_connection *self, unsigned status, const char *cause)
+{
+    if (self->exchange && (self->phase == READING_HEAD || self->phase == READING_BODY)) {
+        text response = {0};
+        text_printf(&response,
+                    "HTTP/1.1 %u %s\r\nConnection: close\r\nContent-Type: text/plain\r\nContent-Length: "
+                    "%zu\r\n\r\n%s\n",
+                    status, status_reason(status), strlen(cause) + 1, cause);
+        if (tls_session(self))
+            gnutls_record_send(tls_session(self), text_string(&response), response.size);
+        else
+            send(self->socket, text_string(&response), response.size, MSG_DONTWAIT);
+        text_free(&response);
+        exchange_count(self->exchange, OUTCOME_REFUSED);
+    }
+    self->due_ms = 0;
+    shutdown(self->socket, SHUT_RDWR);
+}
+
+void connection_drop_if_overdue(http1_connection *self)
+{
+    if (self->due_ms && loop_time_ms(self) > self->due_ms)
+        hang_up(self, HTTP_REQUEST_TIMEOUT, "the request took longer than --request-timeout to arrive");
+}
+
+void connection_hand_to_daemon(http1_connection *self)
+{
+    self->is_suspended = false;
+    MHD_resume_connection(self->handle);
+    self->server->is_due = true;
+}
+
+static void suspend(exchange *waiting)
+{
+    http1_connection *self = connection_of(waiting);
+    if (!self->is_suspended) /* the relay leaves it so */
+        MHD_suspend_connection(self->handle);
+    self->is_suspended = true;
+}
+
+static void resume(exchange *woken)
+{
+    if (!relay_pass_on(connection_of(woken)))
+        connection_hand_to_daemon(connection_of(woken));
+}
+
+static void abort_exchange(exchange *failed)
+{
+    connection_of(failed)->phase = BROKEN;
+}
+
+static const frontend_operations operations = {response_queue, suspend, resume, abort_exchange};
+
+static void end_request(http1_connection *self, bool completed)
+{
+    exchange *ended = self->exchange;
+    if (!ended)
+        return;
+    file_send_end(self->socket);
+    connection_expect_within(self, ended->settings->idle_timeout_ms + ended->settings->request_timeout_ms);
+    parse_forget_body(ended);
+    exchange_close(ended, completed);
+    self->exchange = NULL;
+    self->is_open_ended = false;
+}
+
+static http1_connection *open_connection(http1_server *server, struct MHD_Connection *handle)
+{
+    http1_connection *self = malloc(sizeof *self);
+    if (!self)
+        return NULL;
+    int socket = MHD_get_connection_info(handle, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+    *self = (http1_connection){
+        .base = {.operations = &operations,
+                 .client = MHD_get_connection_info(handle, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr,
+                 .can_sendfile = !server->is_secure,
+                 .viewer.socket = socket},
+        .server = server,
+        .handle = handle,
+        .socket = socket,
+        .is_surplus = server->adopting_surplus};
+    connection_expect_within(self, (*server->proxy->settings)->request_timeout_ms);
+    DL_APPEND(server->connections, self);
+    if (tls_session(self))
+        tls_allow_resumption(tls_session(self));
+    return self;
+}
+
+static void on_connection(void *context, struct MHD_Connection *handle, void **slot,
+                          enum MHD_ConnectionNotificationCode notice)
+{
+    http1_server *server = context;
+    http1_connection *self = *slot;
+    acceptor_count(server->acceptor, notice == MHD_CONNECTION_NOTIFY_STARTED ? 1 : -1);
+    if (notice == MHD_CONNECTION_NOTIFY_STARTED) {
+        *slot = open_connection(server, handle);
+    } else if (self) {
+        end_request(self, false);
+        playback_settle_delivery(server->proxy->playback, &self->base.viewer);
+        DL_DELETE(server->connections, self);
+        free(self);
+    }
+}
+
+/* Only this callback sees the target as it was sent. */
+static void *on_target(void *context, const char *target, struct MHD_Connection *handle)
+{
+    http1_server *server = context;
+    http1_connection *self =
+        MHD_get_connection_info(handle, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
+    if (!self)
+        return NULL;
+    end_request(self, false);
+    if (!(self->exchange = exchange_open(server->proxy, &self->base)))
+        return NULL;
+    self->phase = READING_HEAD;
+    connection_expect_within(self, self->exchange->settings->request_timeout_ms);
+    if (self->is_surplus)
+        parse_refuse(self->exchange, HTTP_SERVICE_UNAVAILABLE, "this node has too many connections");
+    parse_target(self->exchange, target);
+    return self;
+}
+
+static enum MHD_Result on_field(void *context, enum MHD_ValueKind kind, const char *name, size_t name_size,
+                                const char *value, size_t value_size)
+{
+    (void)kind;
+    /* Version 0.9 appends a folded line to the field's name, which could smuggle in any field, and has no
+     * call that shows it. The name is then moved, while any other lies before its value. */
+    if (!MHD_IS_STRICT && (uintptr_t)value <= (uintptr_t)name)
+        parse_refuse(context, HTTP_BAD_REQUEST, "a folded header line");
+    parse_field(context, (span){name, name_size}, (span){value, value_size});
+    return MHD_YES;
+}
+
+static enum MHD_Result take_upload(http1_connection *self, span bytes)
+{
+    exchange *current = self->exchange;
+    size_t steps_before = current->request.body.size / BODY_STEP_BYTES;
+    parse_body(current, bytes);
+    if (current->request.body.size / BODY_STEP_BYTES != steps_before)
+        connection_expect_within(self, current->settings->request_timeout_ms);
+    if (!current->refusal.cause)
+        return MHD_YES;
+    hang_up(self, current->refusal.status, current->refusal.cause);
+    return MHD_NO;
+}
+
+/* Called for the head, for each piece of the body, at its end, and again after each resume. */
+static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, const char *url,
+                                  const char *method, const char *version, const char *upload,
+                                  size_t *upload_size, void **slot)
+{
+    (void)context, (void)url;
+    http1_connection *self = *slot;
+    if (!self)
+        return MHD_NO;
+    if (self->phase == READING_HEAD) {
+        self->is_http_1_0 = strcmp(version, MHD_HTTP_VERSION_1_0) == 0;
+        int field_count = MHD_get_connection_values_n(handle, MHD_HEADER_KIND, on_field, self->exchange);
+        parse_head(self->exchange, method, self->is_http_1_0 ? "HTTP/1.0" : "HTTP/1.1", field_count);
+        self->phase = READING_BODY;
+        /* A response given in this first call closes the connection, which suits a refusal alone. */
+        if (!self->exchange->refusal.cause)
+            return MHD_YES;
+    } else if (*upload_size) {
+        span bytes = {upload, *upload_size};
+        *upload_size = 0;
+        return take_upload(self, bytes);
+    }
+    self->due_ms = 0;
+    self->phase = SERVING;
+    dispatch(self->exchange, self->server->admin);
+    return self->phase == BROKEN ? MHD_NO : MHD_YES;
+}
+
+static void on_completed(void *context, struct MHD_Connection *handle, void **slot,
+                         enum MHD_RequestTerminationCode how)
+{
+    (void)context, (void)handle;
+    if (*slot)
+        end_request(*slot, how == MHD_REQUEST_TERMINATED_COMPLETED_OK);
+    *slot = NULL;
+}
+
+struct MHD_Daemon *connection_start_daemon(http1_server *server)
+{
+    unsigned idle_s = (unsigned)(((*server->proxy->settings)->idle_timeout_ms + 999) / 1000);
+    // clang-format off
+    return MHD_start_daemon(
+        MHD_USE_EPOLL | MHD_USE_TURBO | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME |
+#if MHD_IS_STRICT
+            MHD_USE_NO_THREAD_SAFETY |
+#endif
+            (server->is_secure ? MHD_USE_TLS : 0),
+        0, NULL, NULL, on_request, NULL,
+        MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
+        MHD_OPTION_URI_LOG_CALLBACK, on_target, server,
+        MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL,
+        MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY_BYTES,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT_MAX,
+        MHD_OPTION_CONNECTION_TIMEOUT, idle_s,
+        MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,
+#if MHD_IS_STRICT
+        MHD_OPTION_CLIENT_DISCIPLINE_LVL, 1,
+#endif
+        server->is_secure ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, tls_choose_certificate,
+        MHD_OPTION_HTTPS_PRIORITIES, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1",
+        MHD_OPTION_END);
+    // clang-format on
+}

@@ -1,0 +1,49 @@
+/* The listening socket. Every worker accepts from it, and hands each connection to the least loaded. */
+#pragma once
+
+#include "server/base/address.h"
+#include "server/base/loop_thread.h"
+#include "server/config/config.h"
+
+#include <stdatomic.h>
+
+typedef struct acceptor acceptor;
+
+typedef struct {
+    const current_config *settings;
+    unsigned max_connections; /* that the descriptor limit allows */
+    int socket;
+    acceptor *acceptors; /* complete before any of them starts */
+    atomic_uint connections;
+} listener;
+
+typedef struct {
+    int socket;
+    listen_address from;
+    bool is_surplus; /* it came past the limit, and is only to be told so */
+} new_connection;
+
+/* One worker's end of it. The owner sets the first four. */
+struct acceptor {
+    listener *listener;
+    loop_thread *thread;
+    void (*adopt)(void *context, const new_connection *client); /* takes the socket, on `thread` */
+    void *context;
+
+    acceptor *next;
+    atomic_uint connections;
+    ev_io acceptable;
+    ev_timer pause;
+};
+
+/* Sets `socket`. False after printing the cause. */
+bool listener_open(listener *self);
+/* With the port that the socket really has. */
+void listener_describe(const listener *self, char description[ADDRESS_TEXT_SIZE]);
+
+/* Both run on its thread. */
+void acceptor_start(acceptor *self);
+void acceptor_stop(acceptor *self);
+
+/* The front end counts each connection that it keeps with 1, and with -1 when it closes. */
+void acceptor_count(acceptor *self, int change);

@@ -1,0 +1,53 @@
+#include "server/peer/health_response.h"
+
+#include "server/http/headers.h"
+#include "server/peer/mac.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static cJSON *write_id(uint64_t id)
+{
+    char hex[17];
+    snprintf(hex, sizeof hex, "%016" PRIx64, id);
+    return cJSON_CreateString(hex);
+}
+
+static uint64_t read_id(const cJSON *hex)
+{
+    return cJSON_IsString(hex) ? strtoull(hex->valuestring, NULL, 16) : 0;
+}
+
+cJSON *health_response_write(uint64_t id, const char *name, const node_set *above)
+{
+    cJSON *root = cJSON_CreateObject();
+    if (!root)
+        return NULL;
+    cJSON_AddItemToObjectCS(root, "protocols", cJSON_CreateIntArray(&(int){PEER_PROTOCOL}, 1));
+    cJSON_AddItemToObjectCS(root, "id", write_id(id));
+    cJSON_AddStringToObject(root, "name", name);
+    cJSON *ancestors = cJSON_AddArrayToObject(root, "above");
+    for (size_t i = 0; ancestors && i < above->count; i++)
+        cJSON_AddItemToArray(ancestors, write_id(above->ids[i]));
+    return root;
+}
+
+bool health_response_read(span json, health_response *self)
+{
+    cJSON *root = cJSON_ParseWithLength(json.data, json.size);
+    const cJSON *protocols = cJSON_GetObjectItem(root, "protocols"),
+                *above = cJSON_GetObjectItem(root, "above");
+    const char *name = cJSON_GetStringValue(cJSON_GetObjectItem(root, "name"));
+    const cJSON *each;
+    *self = (health_response){.id = read_id(cJSON_GetObjectItem(root, "id"))};
+    if (name && header_value_is_valid(span_of(name)))
+        snprintf(self->name, sizeof self->name, "%s", name);
+    cJSON_ArrayForEach (each, protocols)
+        self->speaks_our_protocol |= cJSON_IsNumber(each) && each->valueint == PEER_PROTOCOL;
+    cJSON_ArrayForEach (each, above)
+        node_set_add(&self->above, read_id(each));
+    bool valid = self->id && cJSON_IsArray(protocols);
+    cJSON_Delete(root);
+    return valid;
+}

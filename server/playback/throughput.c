@@ -1,0 +1,49 @@
+#include "server/playback/throughput.h"
+
+#include "server/base/clock.h"
+#include "server/http/headers.h"
+
+#include <stdio.h>
+
+/* The members run from the origin's side. Those before a hit describe an earlier request. */
+unsigned tier_of_response(span headers, span *name)
+{
+    unsigned tier = TIER_ORIGIN;
+    *name = span_of("origin");
+    for (header field; headers_next(&headers, &field);) {
+        if (!span_is(span_of(field.name), "Cache-Status"))
+            continue;
+        for (span rest = span_of(field.value), member, cache;
+             list_next(&rest, ',', &member) && list_next(&member, ';', &cache);) {
+            tier += tier < TIER_ORIGIN - 1;
+            for (span parameter; list_next(&member, ';', &parameter);) {
+                if (span_is(parameter, "hit")) {
+                    tier = 1;
+                    *name = cache;
+                }
+            }
+        }
+    }
+    return tier;
+}
+
+void throughput_record(throughput *self, const throughput_sample *sample)
+{
+    double now_s = gauge_time(clock_wall_ms());
+    pthread_mutex_lock(&self->lock);
+    snprintf(self->names[sample->tier], sizeof *self->names, "%.*s", (int)sample->name.size,
+             sample->name.data);
+    rate_gauge_add(&self->tiers[sample->tier], sample->bits, sample->seconds / sample->sharing, now_s);
+    if (sample->tier != TIER_HERE)
+        upstream_rates_add(&self->upstream, sample->title, sample->bits, sample->seconds, sample->sharing,
+                           now_s);
+    pthread_mutex_unlock(&self->lock);
+}
+
+/* A miss streams through, so the slower of its two legs sets its pace. */
+double throughput_to_viewer(const throughput *self, unsigned tier, int64_t now_ms)
+{
+    double first_leg = rate_gauge_read(&self->tiers[tier], gauge_time(now_ms)),
+           last_leg = rate_gauge_read(&self->tiers[TIER_HERE], gauge_time(now_ms));
+    return last_leg > 0 && last_leg < first_leg ? last_leg : first_leg;
+}
