@@ -1,6 +1,5 @@
 #include "policies/demand.h"
 
-#include "policies/learned/forecasts.h"
 #include "policies/mix.h"
 
 #include <math.h>
@@ -93,8 +92,8 @@ void demand_note_many(demand *self, const policy_object *object, uint32_t times,
     self->requests += weight;
     self->recent_requests += recent_weight;
     self->partition_requests[object->partition] += weight;
-    if (self->forecasts)
-        forecasts_note(self->forecasts, demand_pool_key(object), times, now_ms);
+    if (self->forecast.state)
+        self->forecast.note(self->forecast.state, demand_pool_key(object), times, now_ms);
     if (!is_pooled(object))
         return;
 
@@ -173,8 +172,8 @@ static double unpooled(double own)
  * stream's audience is known better from the last minutes. */
 static double forecast_requests(const demand *self, const policy_object *object)
 {
-    return self->forecasts && !object->live
-               ? forecasts_share(self->forecasts, demand_pool_key(object)) * demand_total(self)
+    return self->forecast.state && !object->live
+               ? self->forecast.share(self->forecast.state, demand_pool_key(object)) * demand_total(self)
                : -1;
 }
 

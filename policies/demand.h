@@ -6,6 +6,14 @@
 #include "policies/policy.h"
 #include "policies/titles.h"
 
+/* Says how popular each title is, in place of the counts, which then only say how that divides among its
+ * segments. A `key` is a demand_pool_key. */
+typedef struct {
+    void *state; /* NULL when there is no forecast; whoever sets it owns it */
+    void (*note)(void *state, uint64_t key, uint32_t times, int64_t now_ms);
+    double (*share)(const void *state, uint64_t key); /* of the requests to come; negative when unknown */
+} demand_forecast;
+
 typedef struct {
     counts own;
     titles titles;
@@ -16,9 +24,7 @@ typedef struct {
     double audience, passes[POSITION_BANDS]; /* on demand only */
     /* Nodes that share this tier's keys. This one sees only its part of each title's requests. */
     double sharers;
-    /* Unless NULL, these say how popular each title is, and the counts only how it divides. Its setter owns
-     * it. */
-    struct forecasts *forecasts;
+    demand_forecast forecast;
 } demand;
 
 /* False when memory ran out; demand_clear is safe either way. */

@@ -1,4 +1,6 @@
-/* What a caching scheme implements. To add one: write its file, and name it in SCHEMES below. */
+/* What a caching scheme implements. To add one, write its file (lru.c is the shortest), list that in
+ * local.mk, and add its line to SCHEMES below. `--policy`, the simulator and the property tests read the
+ * list. */
 #pragma once
 
 #include "policies/demand.h"
@@ -61,8 +63,16 @@ struct policy {
     layering layers;
 };
 
-#define SCHEMES(SCHEME)                                                                                      \
-    SCHEME(ripple) SCHEME(lru) SCHEME(lfu) SCHEME(streamcache) SCHEME(predictive) SCHEME(deepcache)
+/* Every policy that a server can run. SCHEME(x) names the `x_scheme` of its file. */
+// clang-format off
+#define SCHEMES(SCHEME) \
+    SCHEME(ripple)      \
+    SCHEME(lru)         \
+    SCHEME(lfu)         \
+    SCHEME(streamcache) \
+    SCHEME(predictive)  \
+    SCHEME(deepcache)
+// clang-format on
 
 #define DECLARE_SCHEME(name) extern const policy_scheme name##_scheme;
 SCHEMES(DECLARE_SCHEME)

@@ -1,7 +1,7 @@
 #include "policies/learned/agent.h"
 
 #include "policies/mix.h"
-#include "policies/ripple.h"
+#include "policies/ripple/ripple.h"
 
 #include <math.h>
 

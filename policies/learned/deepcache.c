@@ -1,7 +1,7 @@
 /* DeepCache (E. Ramadan, "Enhancing the Performance of Mobile Video Streaming Ecosystems", chapter 4):
  * `ripple`, with each title's demand taken from a forecast. Without a model it is `ripple`. */
 #include "policies/learned/learned.h"
-#include "policies/ripple.h"
+#include "policies/ripple/ripple.h"
 
 #include <stdlib.h>
 
@@ -9,12 +9,22 @@ enum { MAX_TITLES_CONSIDERED = 256 };
 
 static forecasts *forecasts_of(const policy *self)
 {
-    return ((ripple *)self->state)->demand.forecasts;
+    return ((ripple *)self->state)->demand.forecast.state;
+}
+
+static void note_requests(void *state, uint64_t key, uint32_t times, int64_t now_ms)
+{
+    forecasts_note(state, key, times, now_ms);
+}
+
+static double forecast_share(const void *state, uint64_t key)
+{
+    return forecasts_share(state, key);
 }
 
 static void deepcache_destroy(void *opaque)
 {
-    free(((ripple *)opaque)->demand.forecasts);
+    free(((ripple *)opaque)->demand.forecast.state);
     ripple_destroy(opaque);
 }
 
@@ -23,12 +33,14 @@ static void *deepcache_create(const policy_setup *setup)
     ripple *state = ripple_create_sized(setup, sizeof *state);
     if (!state || !setup->model)
         return state;
-    if ((state->demand.forecasts = calloc(1, sizeof(forecasts)))) {
-        state->demand.forecasts->model = &setup->model->demand;
-        return state;
+    forecasts *predicted = calloc(1, sizeof *predicted);
+    if (!predicted) {
+        ripple_destroy(state);
+        return NULL;
     }
-    ripple_destroy(state);
-    return NULL;
+    predicted->model = &setup->model->demand;
+    state->demand.forecast = (demand_forecast){predicted, note_requests, forecast_share};
+    return state;
 }
 
 static void deepcache_request(policy *self, const policy_object *object, int64_t now_ms)

@@ -4,7 +4,7 @@
 #include "policies/learned/agent.h"
 #include "policies/learned/learned.h"
 #include "policies/messages.h"
-#include "policies/ripple.h"
+#include "policies/ripple/ripple.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 /* Bitrate partitions with pooled, aged LFU. Every fill enters a short queue, the transit area. One that
  * reaches its end settles in its partition if it is worth more than what would have to go. */
-#include "policies/ripple.h"
+#include "policies/ripple/ripple.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -150,7 +150,7 @@ static bool settle(policy *self, held_entry *entry, uint64_t transit)
  * one that outgrows the transit area. */
 static bool is_too_costly(policy *self, const policy_object *object, int64_t now_ms)
 {
-    uint64_t divisor = ((ripple *)self->state)->demand.forecasts ? LARGEST_TRANSIT_DIVISOR : 2;
+    uint64_t divisor = ((ripple *)self->state)->demand.forecast.state ? LARGEST_TRANSIT_DIVISOR : 2;
     if (object->size <= self->setup.capacity / divisor || object->size <= policy_room(self))
         return false;
     victim weakest = ripple_weakest(self, object->partition, now_ms);

@@ -1,8 +1,8 @@
 /* RippleFinder (W. Li, "Quality of Experience from Cache Hierarchies") on a histogram in place of tables of
- * segments. Capacity discovery is in ripple_child.c; negotiation and update are in ripple_parent.c. */
+ * segments. Capacity discovery is in child.c; negotiation and update are in parent.c. */
 #pragma once
 
-#include "policies/quotas.h"
+#include "policies/ripple/quotas.h"
 
 /* A level spans a quarter of an octave of request share, from 1 downward. */
 enum { FINDER_LEVELS = 128 };

@@ -1,5 +1,5 @@
 /* `ripple` toward its children: learns what they watch and hold, and allots its room among them. */
-#include "policies/ripple.h"
+#include "policies/ripple/ripple.h"
 
 #include <math.h>
 

@@ -1,4 +1,4 @@
-#include "policies/journal.h"
+#include "policies/ripple/journal.h"
 
 #include "policies/mix.h"
 

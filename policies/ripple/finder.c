@@ -1,4 +1,4 @@
-#include "policies/finder.h"
+#include "policies/ripple/finder.h"
 
 #include <math.h>
 #include <string.h>

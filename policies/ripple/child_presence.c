@@ -1,4 +1,4 @@
-#include "policies/holders.h"
+#include "policies/ripple/child_presence.h"
 
 #include "policies/mix.h"
 

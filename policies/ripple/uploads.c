@@ -1,4 +1,4 @@
-#include "policies/uploads.h"
+#include "policies/ripple/uploads.h"
 
 #include <math.h>
 

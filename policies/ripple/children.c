@@ -1,4 +1,4 @@
-#include "policies/children.h"
+#include "policies/ripple/children.h"
 
 #include "policies/mix.h"
 

@@ -1,6 +1,6 @@
 /* What an object is worth at this node, and which one goes when room is wanted. */
 #include "policies/mix.h"
-#include "policies/ripple.h"
+#include "policies/ripple/ripple.h"
 
 #include <math.h>
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "policies/demand.h"
-#include "policies/holders.h"
+#include "policies/ripple/child_presence.h"
 
 /* The source of a request that no child sent. */
 enum { OWN_VIEWERS = POLICY_MAX_CHILDREN };

@@ -1,4 +1,4 @@
-#include "policies/quotas.h"
+#include "policies/ripple/quotas.h"
 
 #include <math.h>
 

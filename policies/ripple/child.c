@@ -1,5 +1,5 @@
 /* `ripple` toward its parents: says what it will keep, reports what they could not see, and demotes. */
-#include "policies/ripple.h"
+#include "policies/ripple/ripple.h"
 
 #include <math.h>
 

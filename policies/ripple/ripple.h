@@ -1,13 +1,13 @@
 /* What the files of the `ripple` scheme share. */
 #pragma once
 
-#include "policies/children.h"
 #include "policies/demand.h"
-#include "policies/finder.h"
-#include "policies/journal.h"
-#include "policies/quotas.h"
+#include "policies/ripple/children.h"
+#include "policies/ripple/finder.h"
+#include "policies/ripple/journal.h"
+#include "policies/ripple/quotas.h"
+#include "policies/ripple/uploads.h"
 #include "policies/scheme.h"
-#include "policies/uploads.h"
 
 enum { RELEASED_SLOTS = 1024, PLEDGE_SLOTS = 4096 };
 
@@ -84,7 +84,7 @@ void ripple_count(policy *self, unsigned source, const policy_object *object, ui
 /* Counts a request that reached this node. */
 void ripple_serve(policy *self, unsigned source, const policy_object *object, int64_t now_ms);
 
-/* ripple_contest.c */
+/* admission.c */
 
 /* The aged requests of this node's viewers, and of the children that do not hold the object. */
 double ripple_value(const policy *self, const policy_object *object, int64_t now_ms);
@@ -94,7 +94,7 @@ victim ripple_weakest(policy *self, uint8_t home, int64_t now_ms);
 verdict ripple_judge(policy *self, const policy_object *candidate, fill_mark mark, int64_t now_ms);
 void ripple_release_if_unneeded(policy *self, const held_entry *entry);
 
-/* ripple_child.c */
+/* child.c */
 
 void ripple_track_request(policy *self, const policy_object *object, int64_t now_ms);
 void ripple_pledge(policy *self, uint64_t id, fill_mark mark);
@@ -109,7 +109,7 @@ bool ripple_read_reply(policy *self, unsigned parent, const uint8_t *bytes, size
 void ripple_forget_parent(policy *self, unsigned parent);
 void ripple_refund_upload(policy *self, uint64_t size);
 
-/* ripple_parent.c */
+/* parent.c */
 
 void ripple_request_from(policy *self, unsigned child, const policy_object *object, policy_note note,
                          int64_t now_ms);
