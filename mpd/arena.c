@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { SMALLEST_CHUNK = 1024, ALIGNMENT = alignof(uint64_t) };
+enum { MIN_CHUNK = 1024, ALIGNMENT = alignof(uint64_t) };
 
 struct mpd_chunk {
     struct mpd_chunk *next;
@@ -16,7 +16,7 @@ struct mpd_chunk {
 static struct mpd_chunk *add_chunk(mpd_arena *arena, size_t needed)
 {
     /* Growing by an eighth keeps the unused tail small, which matters with many small titles. */
-    size_t usual = SMALLEST_CHUNK + arena->bytes / 8;
+    size_t usual = MIN_CHUNK + arena->bytes / 8;
     size_t capacity = needed > usual ? needed : usual;
     size_t total = sizeof(struct mpd_chunk) + capacity;
     if (total > arena->limit - arena->bytes) {

@@ -8,7 +8,7 @@
 #define SECOND_US INT64_C(1000000)
 #define DAY_US (86400 * SECOND_US)
 /* A thousand years: sums of a few such durations stay within 63 bits. */
-#define LONGEST_US (365000 * DAY_US)
+#define MAX_US (365000 * DAY_US)
 
 static bool refuse(mpd_document *document, const mpd_element *element, const char *name, const char *expected)
 {
@@ -93,10 +93,10 @@ static bool parse_duration(const char *text, int64_t *total)
             return false;
         int64_t fraction = take_fraction(&text);
         int64_t unit = unit_us(*text++, in_time);
-        if (unit == 0 || whole > (LONGEST_US - *total) / unit)
+        if (unit == 0 || whole > (MAX_US - *total) / unit)
             return false;
         *total += whole * unit + fraction * (unit / SECOND_US);
-        if (*total > LONGEST_US)
+        if (*total > MAX_US)
             return false;
     }
     return true;
@@ -124,7 +124,7 @@ int64_t mpd_read_seconds(const mpd_element *element, const char *name)
         return INT64_MAX;
     if (*text != '.' && !take_number(&text, &whole))
         return 0;
-    return whole > LONGEST_US / SECOND_US ? INT64_MAX : whole * SECOND_US + take_fraction(&text);
+    return whole > MAX_US / SECOND_US ? INT64_MAX : whole * SECOND_US + take_fraction(&text);
 }
 
 int64_t mpd_read_date(mpd_document *document, const mpd_element *element, const char *name)

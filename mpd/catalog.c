@@ -16,19 +16,19 @@ mpd_catalog *mpd_catalog_create(size_t max_bytes, const uint8_t hash_key[16])
     return catalog;
 }
 
-static void drop_edition(mpd_catalog *catalog, mpd_edition **edition)
+static void drop_version(mpd_catalog *catalog, mpd_manifest_version **version)
 {
-    if (*edition) {
-        catalog->usage.bytes -= mpd_edition_cost((*edition)->manifest);
-        mpd_index_remove(&catalog->index, *edition);
-        *edition = NULL;
+    if (*version) {
+        catalog->usage.bytes -= mpd_version_cost((*version)->manifest);
+        mpd_index_remove(&catalog->index, *version);
+        *version = NULL;
     }
 }
 
 static void drop_title(mpd_catalog *catalog, mpd_title *title)
 {
-    drop_edition(catalog, &title->current);
-    drop_edition(catalog, &title->previous);
+    drop_version(catalog, &title->current);
+    drop_version(catalog, &title->previous);
     assert(catalog->titles); /* every queued title is in the table */
     HASH_DELETE(hh, catalog->titles, title);
     DL_DELETE(catalog->queue, title);
@@ -57,7 +57,7 @@ static mpd_title *recognise_title(const mpd_catalog *catalog, const mpd_manifest
     for (size_t i = 0; !title && i < manifest->identity_count; i++) {
         const mpd_bucket *bucket = mpd_index_find(&catalog->index, manifest->keys[i].hash);
         if (bucket && bucket->links)
-            title = bucket->links->edition->title;
+            title = bucket->links->version->title;
     }
     return title;
 }
@@ -86,7 +86,7 @@ static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
         mpd_title *title = catalog->queue;
         assert(title); /* `kept` is never dropped */
         if (catalog->usage.titles == 1) {
-            drop_edition(catalog, &kept->previous);
+            drop_version(catalog, &kept->previous);
         } else if (title == kept || atomic_exchange_explicit(&title->used, false, memory_order_relaxed)) {
             DL_DELETE(catalog->queue, title);
             DL_APPEND(catalog->queue, title);
@@ -97,8 +97,8 @@ static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
     }
 }
 
-/* Leaves the title without a current edition. Returns whether the stream restarted. */
-static bool retire_edition(mpd_catalog *catalog, mpd_title *title, mpd_manifest *after)
+/* Leaves the title without a current version. Returns whether the stream restarted. */
+static bool retire_version(mpd_catalog *catalog, mpd_title *title, mpd_manifest *after)
 {
     const mpd_manifest *before = title->current->manifest;
     bool live = before->summary.dynamic && after->summary.dynamic;
@@ -110,18 +110,18 @@ static bool retire_edition(mpd_catalog *catalog, mpd_title *title, mpd_manifest 
     bool superseded = restarted || (same_url && !live);
     bool keep = !superseded && before->paths_digest != after->paths_digest;
     if (superseded || keep)
-        drop_edition(catalog, &title->previous);
+        drop_version(catalog, &title->previous);
     if (keep) {
         title->previous = title->current;
         title->current = NULL;
     }
-    drop_edition(catalog, &title->current);
+    drop_version(catalog, &title->current);
     return restarted;
 }
 
 bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned *learned)
 {
-    size_t cost = mpd_edition_cost(manifest);
+    size_t cost = mpd_version_cost(manifest);
     mpd_title *title = cost <= catalog->max_bytes ? recognise_title(catalog, manifest) : NULL;
     if (!title && cost <= catalog->max_bytes)
         title = add_title(catalog, manifest->title);
@@ -136,7 +136,7 @@ bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned
             mpd_manifest_free(manifest);
             return true;
         }
-        learned->restarted = retire_edition(catalog, title, manifest);
+        learned->restarted = retire_version(catalog, title, manifest);
     }
     make_room(catalog, title, cost);
     title->current = mpd_index_add(&catalog->index, title, manifest);
@@ -151,7 +151,7 @@ bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned
 static bool match_indexable(const mpd_catalog *catalog, const char *url, mpd_match *match)
 {
     return mpd_match_request(catalog, url, NULL, match) && match->use->kind == MPD_MEDIA &&
-           match->use->track->indexable && match->edition == match->edition->title->current;
+           match->use->track->indexable && match->version == match->version->title->current;
 }
 
 bool mpd_catalog_index_range(const mpd_catalog *catalog, const char *url, mpd_range *range)
@@ -165,17 +165,17 @@ bool mpd_catalog_index_range(const mpd_catalog *catalog, const char *url, mpd_ra
 
 static bool attach_index(mpd_catalog *catalog, const mpd_match *match, mpd_sidx *index)
 {
-    mpd_manifest *manifest = match->edition->manifest;
+    mpd_manifest *manifest = match->version->manifest;
     mpd_track *track = &manifest->tracks[match->use->track - manifest->tracks];
     size_t cost = mpd_sidx_size(index), freed = mpd_sidx_size(track->sidx);
     if ((cost == freed && memcmp(index, track->sidx, cost) == 0) ||
-        mpd_edition_cost(manifest) - freed + cost > catalog->max_bytes)
+        mpd_version_cost(manifest) - freed + cost > catalog->max_bytes)
         return false;
     free(track->sidx);
     track->sidx = index;
     manifest->sidx_bytes = manifest->sidx_bytes - freed + cost;
     catalog->usage.bytes = catalog->usage.bytes - freed + cost;
-    make_room(catalog, match->edition->title, 0);
+    make_room(catalog, match->version->title, 0);
     return true;
 }
 

@@ -87,60 +87,60 @@ static void release_shape(mpd_index *index, const mpd_resource *resource)
     }
 }
 
-size_t mpd_edition_cost(const mpd_manifest *manifest)
+size_t mpd_version_cost(const mpd_manifest *manifest)
 {
     size_t bucket = sizeof(mpd_bucket) + ALLOCATOR_OVERHEAD + sizeof(UT_hash_bucket);
     size_t shapes = manifest->shaped_count * (bucket + sizeof(mpd_shape_entry) + ALLOCATOR_OVERHEAD);
-    return sizeof(mpd_title) + sizeof(mpd_edition) + sizeof *manifest + manifest->arena.bytes +
+    return sizeof(mpd_title) + sizeof(mpd_manifest_version) + sizeof *manifest + manifest->arena.bytes +
            manifest->sidx_bytes + shapes + manifest->key_count * (sizeof(mpd_link) + bucket);
 }
 
-static bool file_edition(mpd_index *index, mpd_edition *edition)
+static bool index_version(mpd_index *index, mpd_manifest_version *version)
 {
-    const mpd_manifest *manifest = edition->manifest;
-    for (; edition->link_count < manifest->key_count; edition->link_count++) {
-        const mpd_key *key = &manifest->keys[edition->link_count];
+    const mpd_manifest *manifest = version->manifest;
+    for (; version->link_count < manifest->key_count; version->link_count++) {
+        const mpd_key *key = &manifest->keys[version->link_count];
         mpd_bucket *bucket = open_bucket(index, key->hash);
         if (!bucket)
             return false;
-        mpd_link *link = &edition->links[edition->link_count];
-        *link = (mpd_link){.edition = edition, .resource = key->resource, .bucket = bucket};
+        mpd_link *link = &version->links[version->link_count];
+        *link = (mpd_link){.version = version, .resource = key->resource, .bucket = bucket};
         DL_PREPEND(bucket->links, link);
         bucket->link_count++;
     }
-    for (; edition->resource_count < manifest->resource_count; edition->resource_count++) {
-        if (!hold_shape(index, &manifest->resources[edition->resource_count]))
+    for (; version->resource_count < manifest->resource_count; version->resource_count++) {
+        if (!hold_shape(index, &manifest->resources[version->resource_count]))
             return false;
     }
     return true;
 }
 
-mpd_edition *mpd_index_add(mpd_index *index, mpd_title *title, mpd_manifest *manifest)
+mpd_manifest_version *mpd_index_add(mpd_index *index, mpd_title *title, mpd_manifest *manifest)
 {
-    mpd_edition *edition = malloc(sizeof *edition + manifest->key_count * sizeof(mpd_link));
-    if (!edition) {
+    mpd_manifest_version *version = malloc(sizeof *version + manifest->key_count * sizeof(mpd_link));
+    if (!version) {
         mpd_manifest_free(manifest);
         return NULL;
     }
-    *edition = (mpd_edition){.title = title, .manifest = manifest};
-    if (file_edition(index, edition))
-        return edition;
-    mpd_index_remove(index, edition);
+    *version = (mpd_manifest_version){.title = title, .manifest = manifest};
+    if (index_version(index, version))
+        return version;
+    mpd_index_remove(index, version);
     return NULL;
 }
 
-void mpd_index_remove(mpd_index *index, mpd_edition *edition)
+void mpd_index_remove(mpd_index *index, mpd_manifest_version *version)
 {
-    for (size_t i = 0; i < edition->link_count; i++) {
-        mpd_link *link = &edition->links[i];
+    for (size_t i = 0; i < version->link_count; i++) {
+        mpd_link *link = &version->links[i];
         DL_DELETE(link->bucket->links, link);
         link->bucket->link_count--;
         close_if_empty(index, link->bucket);
     }
-    for (size_t i = 0; i < edition->resource_count; i++)
-        release_shape(index, &edition->manifest->resources[i]);
-    mpd_manifest_free(edition->manifest);
-    free(edition);
+    for (size_t i = 0; i < version->resource_count; i++)
+        release_shape(index, &version->manifest->resources[i]);
+    mpd_manifest_free(version->manifest);
+    free(version);
 }
 
 void mpd_title_touch(mpd_title *title)

@@ -13,9 +13,9 @@ enum { MPD_MAX_TOKEN_NAMES = 8 };
 
 typedef struct mpd_title {
     uint64_t id;
-    /* The edition before is kept if it names other paths: viewers are still playing from it. */
-    struct mpd_edition *current, *previous;
-    /* Hashed names of the segment arguments whose values differed between editions. */
+    /* The version before is kept if it names other paths: viewers are still playing from it. */
+    struct mpd_manifest_version *current, *previous;
+    /* Hashed names of the segment arguments whose values differed between versions. */
     uint64_t token_names[MPD_MAX_TOKEN_NAMES];
     size_t token_name_count;
     atomic_bool used;
@@ -24,19 +24,19 @@ typedef struct mpd_title {
 } mpd_title;
 
 typedef struct mpd_link {
-    struct mpd_edition *edition;
+    struct mpd_manifest_version *version;
     const mpd_resource *resource;
     struct mpd_bucket *bucket;
     struct mpd_link *prev, *next;
 } mpd_link;
 
 /* One manifest as filed in the index. */
-typedef struct mpd_edition {
+typedef struct mpd_manifest_version {
     mpd_title *title;
     mpd_manifest *manifest;
     size_t link_count, resource_count; /* how many of its keys and resources are filed */
     mpd_link links[];
-} mpd_edition;
+} mpd_manifest_version;
 
 typedef struct mpd_shape_entry {
     mpd_shape shape;
@@ -69,10 +69,10 @@ unsigned mpd_index_hash(const mpd_index *index, uint64_t key);
 mpd_bucket *mpd_index_find(const mpd_index *index, uint64_t key);
 
 /* An upper bound on the memory that the manifest takes once filed. */
-size_t mpd_edition_cost(const mpd_manifest *manifest);
+size_t mpd_version_cost(const mpd_manifest *manifest);
 /* Takes the manifest in every case. NULL when memory ran out. */
-mpd_edition *mpd_index_add(mpd_index *index, mpd_title *title, mpd_manifest *manifest);
-/* Frees the edition and its manifest. */
-void mpd_index_remove(mpd_index *index, mpd_edition *edition);
+mpd_manifest_version *mpd_index_add(mpd_index *index, mpd_title *title, mpd_manifest *manifest);
+/* Frees the version and its manifest. */
+void mpd_index_remove(mpd_index *index, mpd_manifest_version *version);
 
 void mpd_title_touch(mpd_title *title);

@@ -183,15 +183,16 @@ static const mpd_track *rung_above(const mpd_track *first, const mpd_track *end,
 static bool add_ladder(mpd_builder *builder, size_t first_track)
 {
     mpd_manifest *manifest = builder->manifest;
-    size_t most = manifest->track_count - first_track, count = 0;
-    if (most == 0)
+    size_t max_rungs = manifest->track_count - first_track, count = 0;
+    if (max_rungs == 0)
         return true;
-    mpd_track *first = &manifest->tracks[first_track], *end = first + most;
-    most = most < MPD_MAX_RUNGS ? most : MPD_MAX_RUNGS;
-    const mpd_track **rungs = mpd_allocate(&builder->document, &manifest->arena, most, sizeof(mpd_track *));
+    mpd_track *first = &manifest->tracks[first_track], *end = first + max_rungs;
+    max_rungs = max_rungs < MPD_MAX_RUNGS ? max_rungs : MPD_MAX_RUNGS;
+    const mpd_track **rungs =
+        mpd_allocate(&builder->document, &manifest->arena, max_rungs, sizeof(mpd_track *));
     if (!rungs)
         return false;
-    for (const mpd_track *rung = NULL; count < most && (rung = rung_above(first, end, rung));)
+    for (const mpd_track *rung = NULL; count < max_rungs && (rung = rung_above(first, end, rung));)
         rungs[count++] = rung;
     for (mpd_track *each = first; each < end; each++) {
         each->rungs = rungs;

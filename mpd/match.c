@@ -108,7 +108,7 @@ static bool match_argument(const search *self, mpd_slice wanted, mpd_values *val
 static bool consider(search *self, const mpd_link *link)
 {
     const mpd_resource *resource = link->resource;
-    mpd_match match = {.edition = link->edition};
+    mpd_match match = {.version = link->version};
     if (!resource ||
         !mpd_pattern_match(mpd_url_before_query(resource->canonical), self->location, &match.values))
         return false;
@@ -117,7 +117,7 @@ static bool consider(search *self, const mpd_link *link)
     for (mpd_slice query = mpd_url_query(resource->canonical), wanted; mpd_query_next(&query, &wanted);) {
         if (match_argument(self, wanted, &match.values))
             agreed++;
-        else if (mpd_is_token(link->edition, wanted))
+        else if (mpd_is_token(link->version, wanted))
             complete = false;
         else
             return false;
@@ -190,6 +190,6 @@ bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_ra
     if (self.best_score == 0)
         return false;
     *match = self.best;
-    mpd_title_touch(match->edition->title);
+    mpd_title_touch(match->version->title);
     return true;
 }

@@ -5,7 +5,7 @@
 #include "mpd/timeline.h"
 
 typedef struct {
-    const mpd_edition *edition;
+    const mpd_manifest_version *version;
     const mpd_use *use;
     mpd_values values;
     mpd_slot slot;

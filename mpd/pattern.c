@@ -137,7 +137,7 @@ static size_t run_end(mpd_slice text, size_t from)
 }
 
 /* The fewest digits that the rest of a run stands for. */
-static size_t least_digits(mpd_slice pattern, size_t from)
+static size_t min_digits(mpd_slice pattern, size_t from)
 {
     size_t digits = 0;
     for (size_t end = run_end(pattern, from); from < end;) {
@@ -161,7 +161,7 @@ bool mpd_pattern_match(mpd_slice pattern, mpd_slice text, mpd_values *values)
         const char *marker = pattern.data + i;
         i += MARKER_SIZE;
         size_t digits = count_digits(text, read);
-        size_t reserved = least_digits(pattern, i);
+        size_t reserved = min_digits(pattern, i);
         if (digits <= reserved)
             return false;
         digits -= reserved;

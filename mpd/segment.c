@@ -41,7 +41,7 @@ bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_ran
     if (!mpd_match_request(catalog, url, range, &match))
         return false;
     const mpd_track *track = match.use->track;
-    uint64_t title = match.edition->title->id;
+    uint64_t title = match.version->title->id;
     *segment = (mpd_segment){
         .title = title,
         .representation = mpd_hash_pair(title, track->key),
@@ -63,7 +63,7 @@ bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_ran
         segment->duration_ms = duration_ms <= UINT32_MAX ? (uint32_t)duration_ms : 0;
     }
     if (track->live)
-        add_availability(match.edition->manifest, &match, segment);
+        add_availability(match.version->manifest, &match, segment);
     return true;
 }
 
@@ -125,7 +125,7 @@ static void spell_for_viewer(const mpd_match *match, const mpd_pattern *pattern,
     mpd_buffer_add(url, mpd_url_before_query(expanded));
     while (mpd_query_next(&spelled, &argument) && mpd_query_next(&canonical, &comparable)) {
         mpd_slice name = mpd_argument_name(argument);
-        if (!mpd_is_token(match->edition, comparable)) {
+        if (!mpd_is_token(match->version, comparable)) {
             add_argument(url, argument);
         } else if (mpd_query_find(sent, name, &own)) {
             /* Signatures may differ by segment, and this manifest's are right for the viewer it was made for.

@@ -120,16 +120,16 @@ static mpd_slice value_of(mpd_slice argument)
     return (mpd_slice){argument.data + name_size, argument.size - name_size};
 }
 
-bool mpd_is_token(const mpd_edition *edition, mpd_slice argument)
+bool mpd_is_token(const mpd_manifest_version *version, mpd_slice argument)
 {
     if (memchr(argument.data, '{', argument.size))
         return false;
     mpd_slice value = value_of(argument);
-    for (mpd_slice query = mpd_url_query(edition->manifest->canonical), sent;
+    for (mpd_slice query = mpd_url_query(version->manifest->canonical), sent;
          mpd_query_next(&query, &sent);) {
         if (mpd_slice_equals(sent, argument) ||
             (value.size > DISTINCTIVE_SIZE && mpd_slice_equals(value_of(sent), value)))
             return true;
     }
-    return is_token_name(edition->title, mpd_argument_name(argument));
+    return is_token_name(version->title, mpd_argument_name(argument));
 }

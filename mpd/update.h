@@ -8,4 +8,4 @@ void mpd_carry_positions(const mpd_manifest *before, mpd_manifest *after);
 /* Notes the segment arguments that changed value: they are a viewer's, not the segment's. */
 void mpd_note_tokens(mpd_title *title, const mpd_manifest *before, const mpd_manifest *after);
 /* Whether a request may leave out this argument of a pattern, or give it another value. */
-bool mpd_is_token(const mpd_edition *edition, mpd_slice argument);
+bool mpd_is_token(const mpd_manifest_version *version, mpd_slice argument);

@@ -29,12 +29,12 @@ static bool can_keep_up(const viewer_outlook *outlook, int rung)
     if (cost <= 1)
         return true;
     double duration_ms = outlook->duration_ms ? outlook->duration_ms : USUAL_DURATION_MS, buffer = 0;
-    uint32_t held = 0;
+    uint32_t resident = 0;
     unsigned count = outlook->scan_ahead(
         outlook->context, rung, (unsigned)fmin(fmax(ceil(HORIZON_MS / duration_ms), MIN_AHEAD), MAX_AHEAD),
-        &held);
+        &resident);
     for (unsigned i = 0; i < count && (!rising || buffer >= 0); i++)
-        buffer += held >> i & 1 ? 1 : 1 - cost;
+        buffer += resident >> i & 1 ? 1 : 1 - cost;
     return count > 0 && buffer >= 0;
 }
 

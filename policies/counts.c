@@ -7,15 +7,15 @@ enum {
     WAYS = 8,
     FIRST_BUCKETS = 4096,
     SLOTS_PER_OBJECT = 3,
-    /* Counts halve in this many repeat requests for each object held. */
+    /* Counts halve in this many repeat requests for each resident object. */
     HALF_LIFE_PER_OBJECT = 8,
-    SHORTEST_HALF_LIFE = 2048,
+    MIN_HALF_LIFE = 2048,
     /* A request for something not seen lately ages the rest this many times less, so a scan erases little. */
     FIRST_REQUEST_DISCOUNT = 16,
 };
 
 /* Keeps sums well inside a float. Reached once in 32 half-lives. */
-static const double heaviest_weight = 0x1p32;
+static const double max_weight = 0x1p32;
 
 struct count_bucket {
     uint32_t tags[WAYS];
@@ -84,25 +84,25 @@ static void rescale(counts *self, double factor)
             self->buckets[i].sums[j] *= (float)factor;
 }
 
-aging counts_add(counts *self, uint64_t id, uint32_t held_objects)
+aging counts_add(counts *self, uint64_t id, uint32_t resident_objects)
 {
-    return counts_add_many(self, id, 1, held_objects);
+    return counts_add_many(self, id, 1, resident_objects);
 }
 
-aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t held_objects)
+aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects)
 {
-    if ((uint64_t)held_objects * SLOTS_PER_OBJECT > (uint64_t)self->bucket_count * WAYS)
+    if ((uint64_t)resident_objects * SLOTS_PER_OBJECT > (uint64_t)self->bucket_count * WAYS)
         grow(self, self->bucket_count + self->bucket_count / 3);
     float *sum = claim(self, tag_of(id));
-    double half_life = (double)held_objects * HALF_LIFE_PER_OBJECT;
-    if (half_life < SHORTEST_HALF_LIFE)
-        half_life = SHORTEST_HALF_LIFE;
+    double half_life = (double)resident_objects * HALF_LIFE_PER_OBJECT;
+    if (half_life < MIN_HALF_LIFE)
+        half_life = MIN_HALF_LIFE;
     bool repeat = *sum > self->weight / 2;
     aging step = {.growth = times * M_LN2 / (repeat ? half_life : half_life * FIRST_REQUEST_DISCOUNT)};
     self->weight *= 1 + step.growth;
     *sum += (float)(times * self->weight);
-    if (self->weight > heaviest_weight) {
-        step.rescale = 1 / heaviest_weight;
+    if (self->weight > max_weight) {
+        step.rescale = 1 / max_weight;
         rescale(self, step.rescale);
     }
     return step;

@@ -25,10 +25,10 @@ typedef struct {
 bool counts_init(counts *self);
 void counts_clear(counts *self);
 
-/* Notes a request to a cache that holds `held_objects`, which sets the half-life and the table's size. */
-aging counts_add(counts *self, uint64_t id, uint32_t held_objects);
+/* Notes a request to a cache that holds `resident_objects`, which sets the half-life and the table's size. */
+aging counts_add(counts *self, uint64_t id, uint32_t resident_objects);
 /* The same for a request that stands for `times` of them. */
-aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t held_objects);
+aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects);
 
 /* Aged requests; 0 for an object that was never seen or has been forgotten. */
 double counts_of(const counts *self, uint64_t id);

@@ -5,30 +5,30 @@
 #include <math.h>
 
 /* Counts at which what was observed, of a segment or a band, weighs the same as the broader estimate. */
-static const double even_requests = 16;
-static const double even_passes = 4;
+static const double prior_requests = 16;
+static const double prior_views = 4;
 /* Viewers at which a title's own mix of bitrates and the node's weigh the same. */
-static const double even_viewers = 16;
+static const double prior_viewers = 16;
 /* What the past still counts for beside a forecast. */
 static const double tie_break = 1e-4;
 
 enum {
     RECENT_SPEEDUP = 8,
     /* A live edge that stands still this long was a stray request, or the numbering has restarted. */
-    EDGE_PATIENCE_SECONDS = 30,
+    EDGE_TIMEOUT_SECONDS = 30,
     EDGE_SEGMENTS = 4,
 };
 
 bool demand_init(demand *self)
 {
     *self = (demand){.recent_weight = 1, .sharers = 1};
-    return counts_init(&self->own) && titles_init(&self->titles);
+    return counts_init(&self->own) && title_stats_init(&self->titles);
 }
 
 void demand_clear(demand *self)
 {
     counts_clear(&self->own);
-    titles_clear(&self->titles);
+    title_stats_clear(&self->titles);
 }
 
 static bool is_pooled(const policy_object *object)
@@ -48,7 +48,7 @@ static void age(demand *self, aging step)
     if (step.rescale == 0)
         return;
     double recent_rescale = 1 / self->recent_weight;
-    titles_rescale(&self->titles, step.rescale, recent_rescale);
+    title_stats_rescale(&self->titles, step.rescale, recent_rescale);
     self->recent_weight = 1;
     self->recent_requests *= recent_rescale;
     self->requests *= step.rescale;
@@ -56,12 +56,12 @@ static void age(demand *self, aging step)
     for (int i = 0; i < PARTITION_COUNT; i++)
         self->partition_requests[i] *= step.rescale;
     for (int i = 0; i < POSITION_BANDS; i++)
-        self->passes[i] *= step.rescale;
+        self->views[i] *= step.rescale;
 }
 
 static bool stands_still(const title_rung *rung, int64_t now_ms)
 {
-    return (uint16_t)((uint16_t)(now_ms / 1000) - rung->edge_second) > EDGE_PATIENCE_SECONDS;
+    return (uint16_t)((uint16_t)(now_ms / 1000) - rung->edge_second) > EDGE_TIMEOUT_SECONDS;
 }
 
 static void follow_edge(title_rung *rung, uint32_t position, int64_t now_ms)
@@ -78,15 +78,15 @@ static int live_band(const title_rung *rung, uint32_t position)
     return position_band(position < edge ? edge - position : position - edge);
 }
 
-void demand_note(demand *self, const policy_object *object, uint32_t held_objects, int64_t now_ms)
+void demand_note(demand *self, const policy_object *object, uint32_t resident_objects, int64_t now_ms)
 {
-    demand_note_many(self, object, 1, held_objects, now_ms);
+    demand_note_many(self, object, 1, resident_objects, now_ms);
 }
 
-void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t held_objects,
+void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
                       int64_t now_ms)
 {
-    age(self, counts_add_many(&self->own, object->id, times, held_objects));
+    age(self, counts_add_many(&self->own, object->id, times, resident_objects));
     double weight = times * self->own.weight;
     double recent_weight = times * self->recent_weight;
     self->requests += weight;
@@ -97,7 +97,7 @@ void demand_note_many(demand *self, const policy_object *object, uint32_t times,
     if (!is_pooled(object))
         return;
 
-    title_summary *title = titles_claim(&self->titles, title_key(object), held_objects);
+    title_summary *title = title_stats_claim(&self->titles, title_key(object), resident_objects);
     title_rung *rung = title_claim_rung(title, object->partition, object->bandwidth);
     rung->requests += (float)weight;
     if (object->live)
@@ -105,20 +105,20 @@ void demand_note_many(demand *self, const policy_object *object, uint32_t times,
     int band = object->live ? live_band(rung, object->position) : position_band(object->position);
     /* A viewer adds one to each band that they cross, so a long title does not pass for a popular one. */
     double part = self->sharers / position_band_width(band);
-    title->passes[band] += (float)(part * weight);
+    title->views[band] += (float)(part * weight);
     title->audience += part * weight;
     title->recent_audience += part * recent_weight;
     if (!object->live) {
-        self->passes[band] += part * weight;
+        self->views[band] += part * weight;
         self->audience += part * weight;
     }
 }
 
 /* The posterior mean of a Poisson rate under a gamma prior. A count too high for chance overrules the
  * prior, however low that is. */
-static double weigh(double expected, double observed, double even_evidence)
+static double posterior_rate(double expected, double observed, double prior_count)
 {
-    double blend = expected * (observed + even_evidence) / (expected + even_evidence);
+    double blend = expected * (observed + prior_count) / (expected + prior_count);
     double certain = observed - 2 * sqrt(observed);
     return blend > certain ? blend : certain;
 }
@@ -137,12 +137,12 @@ static double rung_share(const demand *self, const title_summary *title, const t
         }
     double own_share = rung->requests / in_title;
     double usual_share = self->partition_requests[rung->partition] / at_node;
-    return (viewers * own_share + even_viewers * usual_share) / (viewers + even_viewers);
+    return (viewers * own_share + prior_viewers * usual_share) / (viewers + prior_viewers);
 }
 
 /* Below 1 for a title whose recent audience is too small for chance. Without it, yesterday's hit would
  * hold its room for many half-lives. */
-static double fading(const demand *self, const title_summary *title, double viewers)
+static double decline_factor(const demand *self, const title_summary *title, double viewers)
 {
     double weight = self->own.weight;
     double recent_share = (self->recent_requests / self->recent_weight) / (self->requests / weight);
@@ -153,13 +153,13 @@ static double fading(const demand *self, const title_summary *title, double view
 }
 
 /* The busiest band from `band` on. */
-static double most_passes(const title_summary *title, int band)
+static double peak_views(const title_summary *title, int band)
 {
-    float most = 0;
+    float peak = 0;
     for (int i = band; i < POSITION_BANDS; i++)
-        if (title->passes[i] > most)
-            most = title->passes[i];
-    return most;
+        if (title->views[i] > peak)
+            peak = title->views[i];
+    return peak;
 }
 
 /* One request is no sign of a second, so it counts for little more than a tie-break. */
@@ -193,27 +193,28 @@ double demand_of(const demand *self, const policy_object *object, int64_t now_ms
     double forecast = forecast_requests(self, object);
     if (forecast >= 0 && !is_pooled(object))
         return forecast + own * tie_break;
-    const title_summary *title = is_pooled(object) ? titles_find(&self->titles, title_key(object)) : NULL;
+    const title_summary *title =
+        is_pooled(object) ? title_stats_find(&self->titles, title_key(object)) : NULL;
     int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
     if (rung_index < 0 || title->rungs[rung_index].requests <= 0)
         return unpooled(own);
 
     const title_rung *rung = &title->rungs[rung_index];
     double weight = self->own.weight;
-    double viewers = most_passes(title, 0) / weight;
+    double viewers = peak_views(title, 0) / weight;
     if (viewers <= 0)
         return unpooled(own);
     double share = rung_share(self, title, rung, viewers);
-    double fade =
-        forecast >= 0 ? forecast / requests_for(self, title) + tie_break : fading(self, title, viewers);
+    double fade = forecast >= 0 ? forecast / requests_for(self, title) + tie_break
+                                : decline_factor(self, title, viewers);
     /* A live segment has every later band still to pass. Its own count says only who has had it already. */
     if (object->live)
-        return fade * share * most_passes(title, live_band(rung, object->position)) / weight;
+        return fade * share * peak_views(title, live_band(rung, object->position)) / weight;
 
     int band = position_band(object->position);
-    double expected = title->audience / weight * self->passes[band] / self->audience;
-    double passes = weigh(expected, title->passes[band] / weight, even_passes);
-    return fade * weigh(share * passes, own, even_requests);
+    double expected = title->audience / weight * self->views[band] / self->audience;
+    double views = posterior_rate(expected, title->views[band] / weight, prior_views);
+    return fade * posterior_rate(share * views, own, prior_requests);
 }
 
 double demand_total(const demand *self)
@@ -230,15 +231,15 @@ double demand_viewers(const demand *self, const policy_object *object)
 {
     if (!is_pooled(object))
         return counts_of(&self->own, object->id);
-    const title_summary *title = titles_find(&self->titles, title_key(object));
-    return title ? most_passes(title, 0) / self->own.weight : 0;
+    const title_summary *title = title_stats_find(&self->titles, title_key(object));
+    return title ? peak_views(title, 0) / self->own.weight : 0;
 }
 
 bool demand_is_at_live_edge(const demand *self, const policy_object *object, int64_t now_ms)
 {
     if (!object->live || !is_pooled(object) || (object->leaves_ms && now_ms >= object->leaves_ms))
         return false;
-    const title_summary *title = titles_find(&self->titles, title_key(object));
+    const title_summary *title = title_stats_find(&self->titles, title_key(object));
     int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
     if (rung_index < 0)
         return false;

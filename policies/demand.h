@@ -4,7 +4,7 @@
 
 #include "policies/counts.h"
 #include "policies/policy.h"
-#include "policies/titles.h"
+#include "policies/title_stats.h"
 
 /* Says how popular each title is, in place of the counts, which then only say how that divides among its
  * segments. A `key` is a demand_pool_key. */
@@ -16,12 +16,12 @@ typedef struct {
 
 typedef struct {
     counts own;
-    titles titles;
+    title_stats titles;
     double recent_weight; /* of a request made now, in the sums that age faster */
     /* Sums over every title. */
     double requests, recent_requests;
     double partition_requests[PARTITION_COUNT];
-    double audience, passes[POSITION_BANDS]; /* on demand only */
+    double audience, views[POSITION_BANDS]; /* on demand only */
     /* Nodes that share this tier's keys. This one sees only its part of each title's requests. */
     double sharers;
     demand_forecast forecast;
@@ -31,10 +31,10 @@ typedef struct {
 bool demand_init(demand *self);
 void demand_clear(demand *self);
 
-/* `held_objects` sets how fast demand ages, and how much of it is remembered. */
-void demand_note(demand *self, const policy_object *object, uint32_t held_objects, int64_t now_ms);
+/* `resident_objects` sets how fast demand ages, and how much of it is remembered. */
+void demand_note(demand *self, const policy_object *object, uint32_t resident_objects, int64_t now_ms);
 /* The same for a request that stands for `times` of them. */
-void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t held_objects,
+void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
                       int64_t now_ms);
 
 /* The aged count of all requests; at least 1. */

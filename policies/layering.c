@@ -8,8 +8,8 @@
 #include <uthash.h>
 #include <utlist.h>
 
-struct held_layer {
-    held_layer *next;
+struct resident_layer {
+    resident_layer *next;
     uint64_t id;
     uint8_t layer;
 };
@@ -18,7 +18,7 @@ struct held_layer {
 struct layer_stack {
     UT_hash_handle hh;
     uint64_t key;
-    held_layer *layers;
+    resident_layer *layers;
 };
 
 static uint64_t key_of(const policy_object *object)
@@ -36,15 +36,15 @@ static layer_stack *stack_of(const layering *self, const policy_object *object)
 
 static bool has_layer(const layer_stack *stack, uint8_t layer)
 {
-    const held_layer *each = stack ? stack->layers : NULL;
+    const resident_layer *each = stack ? stack->layers : NULL;
     while (each && each->layer != layer)
         each = each->next;
     return each != NULL;
 }
 
-static void free_layers(held_layer *list)
+static void free_layers(resident_layer *list)
 {
-    for (held_layer *next = NULL; list; list = next) {
+    for (resident_layer *next = NULL; list; list = next) {
         next = list->next;
         free(list);
     }
@@ -59,8 +59,8 @@ void layering_clear(layering *self)
         free_layers(stack->layers);
         free(stack);
     }
-    free_layers(self->stranded);
-    self->stranded = NULL;
+    free_layers(self->orphans);
+    self->orphans = NULL;
 }
 
 bool layering_supports(const layering *self, const policy_object *object)
@@ -89,13 +89,13 @@ bool layering_add(layering *self, const policy_object *object)
 {
     if (object->layer == 0)
         return true;
-    held_layer *added = malloc(sizeof *added);
+    resident_layer *added = malloc(sizeof *added);
     layer_stack *stack = stack_of(self, object);
     if (!added || (!stack && !(stack = add_stack(self, object)))) {
         free(added);
         return false;
     }
-    *added = (held_layer){stack->layers, object->id, object->layer};
+    *added = (resident_layer){stack->layers, object->id, object->layer};
     stack->layers = added;
     return true;
 }
@@ -105,19 +105,19 @@ void layering_remove(layering *self, const policy_object *object, bool evicted)
     layer_stack *stack = object->layer ? stack_of(self, object) : NULL;
     if (!stack)
         return;
-    held_layer **place = &stack->layers;
+    resident_layer **place = &stack->layers;
     while (*place && (*place)->id != object->id)
         place = &(*place)->next;
-    held_layer *own = *place;
+    resident_layer *own = *place;
     if (own)
         *place = own->next;
     free(own);
-    bool strands = evicted && !has_layer(stack, object->layer);
-    for (held_layer **link = &stack->layers; *link;) {
-        held_layer *each = *link;
-        if (strands && each->layer > object->layer) {
+    bool orphans_others = evicted && !has_layer(stack, object->layer);
+    for (resident_layer **link = &stack->layers; *link;) {
+        resident_layer *each = *link;
+        if (orphans_others && each->layer > object->layer) {
             *link = each->next;
-            LL_PREPEND(self->stranded, each);
+            LL_PREPEND(self->orphans, each);
         } else {
             link = &each->next;
         }
@@ -128,13 +128,13 @@ void layering_remove(layering *self, const policy_object *object, bool evicted)
     }
 }
 
-bool layering_take_stranded(layering *self, uint64_t *id)
+bool layering_take_orphan(layering *self, uint64_t *id)
 {
-    held_layer *first = self->stranded;
+    resident_layer *first = self->orphans;
     if (!first)
         return false;
     *id = first->id;
-    self->stranded = first->next;
+    self->orphans = first->next;
     free(first);
     return true;
 }

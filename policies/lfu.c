@@ -26,16 +26,16 @@ static void lfu_destroy(void *state)
 static void lfu_request(policy *self, const policy_object *object, int64_t now_ms)
 {
     (void)now_ms;
-    counts_add(self->state, object->id, self->held.objects);
+    counts_add(self->state, object->id, self->resident.objects);
 }
 
 /* The least requested of a sample, unless even that one has more requests than `limit`. */
-static held_entry *rarest_within(policy *self, double limit)
+static resident_entry *rarest_within(policy *self, double limit)
 {
-    held_entry *rarest = NULL;
+    resident_entry *rarest = NULL;
     for (int i = 0; i < SAMPLES; i++) {
-        held_entry *entry = NULL;
-        held_sample(&self->held, held_random_partition(&self->held), &entry, 1);
+        resident_entry *entry = NULL;
+        resident_sample(&self->resident, resident_random_partition(&self->resident), &entry, 1);
         double count = counts_of(self->state, entry->object.id);
         if (count <= limit) {
             limit = count;
@@ -49,19 +49,19 @@ static bool lfu_admit(policy *self, const policy_object *object, void *handle, i
 {
     (void)now_ms;
     while (policy_room(self) < object->size) {
-        held_entry *victim = rarest_within(self, counts_of(self->state, object->id));
+        resident_entry *victim = rarest_within(self, counts_of(self->state, object->id));
         if (!victim)
             return false;
         policy_evict(self, victim);
     }
-    held_settle(&self->held, held_add(&self->held, object, handle));
+    resident_settle(&self->resident, resident_add(&self->resident, object, handle));
     return true;
 }
 
 static void lfu_resize(policy *self, int64_t now_ms)
 {
     (void)now_ms;
-    while (self->held.bytes > self->setup.capacity)
+    while (self->resident.bytes > self->setup.capacity)
         policy_evict(self, rarest_within(self, INFINITY));
 }
 

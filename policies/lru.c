@@ -4,17 +4,17 @@
 static void lru_request(policy *self, const policy_object *object, int64_t now_ms)
 {
     (void)now_ms;
-    held_entry *entry = held_find(&self->held, object->id);
+    resident_entry *entry = resident_find(&self->resident, object->id);
     if (entry)
-        held_requeue(&self->held, entry);
+        resident_requeue(&self->resident, entry);
 }
 
 static bool lru_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
     (void)now_ms;
     while (policy_room(self) < object->size)
-        policy_evict(self, held_oldest(&self->held));
-    held_add(&self->held, object, handle);
+        policy_evict(self, resident_oldest(&self->resident));
+    resident_add(&self->resident, object, handle);
     return true;
 }
 

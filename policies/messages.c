@@ -5,12 +5,13 @@
 #include <string.h>
 
 enum { FORMAT_VERSION = 1, HEADER_BYTES = 2, SECTION_HEADER_BYTES = 3 };
-enum { SUMMARY_BYTES = 5, SIGHTING_BYTES = 29, VOLUME_BYTES = 8 };
+enum { SUMMARY_BYTES = 5, HIT_REPORT_BYTES = 29, VOLUME_BYTES = 8 };
 enum { FLAG_MEDIA = 1, FLAG_LIVE = 2 };
-/* Where the sightings' section starts in a report written here. It comes last, so it can grow. */
-enum { SIGHTINGS_AT = HEADER_BYTES + SECTION_HEADER_BYTES + SUMMARY_BYTES };
+/* Where the hit reports' section starts in a report written here. It comes last, so it can grow. */
+enum { HIT_REPORTS_AT = HEADER_BYTES + SECTION_HEADER_BYTES + SUMMARY_BYTES };
 
-_Static_assert(SIGHTINGS_AT + SECTION_HEADER_BYTES + 1 + MAX_SIGHTINGS * SIGHTING_BYTES < POLICY_REPORT_BYTES,
+_Static_assert(HIT_REPORTS_AT + SECTION_HEADER_BYTES + 1 + MAX_HIT_REPORTS * HIT_REPORT_BYTES <
+                   POLICY_REPORT_BYTES,
                "a full report fits its buffer");
 
 void message_put(uint8_t **cursor, uint64_t value, int width)
@@ -81,12 +82,12 @@ size_t report_begin(uint8_t *bytes, report_summary summary)
     message_begin_section(&cursor, SECTION_SUMMARY, SUMMARY_BYTES);
     message_put(&cursor, summary.objects, 4);
     message_put(&cursor, summary.sharers, 1);
-    message_begin_section(&cursor, SECTION_SIGHTINGS, 1);
-    message_put(&cursor, SIGHTING_BYTES, 1);
+    message_begin_section(&cursor, SECTION_HIT_REPORTS, 1);
+    message_put(&cursor, HIT_REPORT_BYTES, 1);
     return (size_t)(cursor - bytes);
 }
 
-size_t report_add(uint8_t *bytes, size_t size, const sighting *seen)
+size_t report_add(uint8_t *bytes, size_t size, const hit_report *seen)
 {
     const policy_object *object = &seen->object;
     uint8_t *cursor = bytes + size;
@@ -98,16 +99,16 @@ size_t report_add(uint8_t *bytes, size_t size, const sighting *seen)
     message_put(&cursor, (object->media ? FLAG_MEDIA : 0) | (object->live ? FLAG_LIVE : 0), 1);
     message_put(&cursor, seen->hits, 2);
     message_put(&cursor, seen->covered, 1);
-    size += SIGHTING_BYTES;
-    cursor = bytes + SIGHTINGS_AT;
-    message_begin_section(&cursor, SECTION_SIGHTINGS, size - SIGHTINGS_AT - SECTION_HEADER_BYTES);
+    size += HIT_REPORT_BYTES;
+    cursor = bytes + HIT_REPORTS_AT;
+    message_begin_section(&cursor, SECTION_HIT_REPORTS, size - HIT_REPORTS_AT - SECTION_HEADER_BYTES);
     return size;
 }
 
-sighting report_sighting(const report *parsed, size_t index)
+hit_report report_hit_at(const report *parsed, size_t index)
 {
-    const uint8_t *cursor = parsed->sightings + index * parsed->sighting_size;
-    sighting seen = {0};
+    const uint8_t *cursor = parsed->hit_reports + index * parsed->hit_report_size;
+    hit_report seen = {0};
     seen.object.id = message_take(&cursor, 8);
     seen.object.title = message_take(&cursor, 8);
     seen.object.position = (uint32_t)message_take(&cursor, 4);
@@ -117,22 +118,22 @@ sighting report_sighting(const report *parsed, size_t index)
     seen.object.media = flags & FLAG_MEDIA;
     seen.object.live = flags & FLAG_LIVE;
     seen.hits = (uint16_t)message_take(&cursor, 2);
-    seen.covered = (cover)message_take(&cursor, 1);
+    seen.covered = (coverage)message_take(&cursor, 1);
     return seen;
 }
 
-static bool parse_sightings(section list, report *parsed)
+static bool parse_hit_reports(section list, report *parsed)
 {
-    if (!list.size || list.bytes[0] < SIGHTING_BYTES || (list.size - 1) % list.bytes[0])
+    if (!list.size || list.bytes[0] < HIT_REPORT_BYTES || (list.size - 1) % list.bytes[0])
         return false;
-    parsed->sighting_size = list.bytes[0];
-    parsed->sighting_count = (list.size - 1) / parsed->sighting_size;
-    parsed->sightings = list.bytes + 1;
-    if (parsed->sighting_count > MAX_SIGHTINGS)
+    parsed->hit_report_size = list.bytes[0];
+    parsed->hit_report_count = (list.size - 1) / parsed->hit_report_size;
+    parsed->hit_reports = list.bytes + 1;
+    if (parsed->hit_report_count > MAX_HIT_REPORTS)
         return false;
-    for (size_t i = 0; i < parsed->sighting_count; i++) {
-        sighting seen = report_sighting(parsed, i);
-        if (seen.object.partition >= PARTITION_COUNT || seen.hits > MAX_HITS || seen.covered > COVER_WHOLE)
+    for (size_t i = 0; i < parsed->hit_report_count; i++) {
+        hit_report seen = report_hit_at(parsed, i);
+        if (seen.object.partition >= PARTITION_COUNT || seen.hits > MAX_HITS || seen.covered > COVERAGE_WHOLE)
             return false;
     }
     return true;
@@ -145,12 +146,12 @@ bool report_parse(const uint8_t *bytes, size_t size, report *parsed)
     section list;
     if (!message_find_section(bytes, size, KIND_REPORT, SECTION_SUMMARY, &summary) ||
         summary.size < SUMMARY_BYTES ||
-        !message_find_section(bytes, size, KIND_REPORT, SECTION_SIGHTINGS, &list))
+        !message_find_section(bytes, size, KIND_REPORT, SECTION_HIT_REPORTS, &list))
         return false;
     parsed->summary.objects = (uint32_t)message_take(&summary.bytes, 4);
     parsed->summary.sharers = (uint8_t)message_take(&summary.bytes, 1);
     return parsed->summary.sharers >= 1 && parsed->summary.sharers <= POLICY_MAX_PARENTS &&
-           (!list.bytes || parse_sightings(list, parsed));
+           (!list.bytes || parse_hit_reports(list, parsed));
 }
 
 size_t reply_write(uint8_t *bytes, uint64_t volume)

@@ -4,23 +4,23 @@
 #include "policies/policy.h"
 
 /* These bound the work that one report causes. */
-enum { MAX_SIGHTINGS = 512, MAX_HITS = 256 };
+enum { MAX_HIT_REPORTS = 512, MAX_HITS = 256 };
 
 /* How much of a child's demand for an object is met there or below. The numbers are on the wire. */
-typedef enum { COVER_NONE = 0, COVER_PART = 1, COVER_WHOLE = 2 } cover;
+typedef enum { COVERAGE_NONE = 0, COVERAGE_PART = 1, COVERAGE_WHOLE = 2 } coverage;
 
-static inline cover cover_nearest(double share)
+static inline coverage coverage_nearest(double share)
 {
     if (share > 0.85)
-        return COVER_WHOLE;
-    return share > 0.25 ? COVER_PART : COVER_NONE;
+        return COVERAGE_WHOLE;
+    return share > 0.25 ? COVERAGE_PART : COVERAGE_NONE;
 }
 
 typedef struct {
     policy_object object; /* without `size` and `leaves_ms` */
     uint16_t hits;
-    cover covered;
-} sighting;
+    coverage covered;
+} hit_report;
 
 typedef struct {
     uint32_t objects; /* held by the child and below it */
@@ -30,16 +30,16 @@ typedef struct {
 /* Points into the bytes that it was parsed from. */
 typedef struct {
     report_summary summary;
-    const uint8_t *sightings;
-    size_t sighting_count, sighting_size;
+    const uint8_t *hit_reports;
+    size_t hit_report_count, hit_report_size;
 } report;
 
-/* Each returns the report's size so far. At most MAX_SIGHTINGS may be added. */
+/* Each returns the report's size so far. At most MAX_HIT_REPORTS may be added. */
 size_t report_begin(uint8_t *bytes, report_summary summary);
-size_t report_add(uint8_t *bytes, size_t size, const sighting *seen);
+size_t report_add(uint8_t *bytes, size_t size, const hit_report *seen);
 /* Checks the whole report, so that a bad one changes nothing. */
 bool report_parse(const uint8_t *bytes, size_t size, report *parsed);
-sighting report_sighting(const report *parsed, size_t index);
+hit_report report_hit_at(const report *parsed, size_t index);
 
 size_t reply_write(uint8_t *bytes, uint64_t volume);
 bool reply_parse(const uint8_t *bytes, size_t size, uint64_t *volume);
@@ -49,7 +49,7 @@ bool reply_parse(const uint8_t *bytes, size_t size, uint64_t *volume);
 enum { KIND_REPORT = 1, KIND_REPLY = 2 };
 enum {
     SECTION_SUMMARY = 1,
-    SECTION_SIGHTINGS = 2,
+    SECTION_HIT_REPORTS = 2,
     SECTION_VOLUME = 3,
     SECTION_STREAM_TABLES = 4,
     SECTION_ACTION_VALUES = 5,

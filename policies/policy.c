@@ -34,7 +34,7 @@ policy *policy_create(const char *name, const policy_setup *setup)
         return NULL;
     *self = (policy){.scheme = scheme,
                      .setup = *setup,
-                     .held = {.random = setup->seed, .salt = setup->seed},
+                     .resident = {.random = setup->seed, .salt = setup->seed},
                      .whole_capacity = setup->capacity,
                      .pinned.salt = setup->seed};
     if (scheme->create) {
@@ -53,9 +53,9 @@ void policy_free(policy *self)
         return;
     if (self->state)
         self->scheme->destroy(self->state);
-    held_clear(&self->held);
-    held_clear(&self->pinned);
-    holds_clear(&self->holds);
+    resident_clear(&self->resident);
+    resident_clear(&self->pinned);
+    pins_clear(&self->pins);
     layering_clear(&self->layers);
     free(self);
 }
@@ -73,21 +73,21 @@ static void tell_evicted(policy *self, const policy_object *object, void *handle
         self->setup.evict(self->setup.context, object, handle);
 }
 
-static void evict_from(policy *self, held_set *set, held_entry *entry)
+static void evict_from(policy *self, resident_set *set, resident_entry *entry)
 {
-    held_entry gone = *entry;
-    held_remove(set, entry);
+    resident_entry gone = *entry;
+    resident_remove(set, entry);
     tell_evicted(self, &gone.object, gone.handle);
 }
 
 /* After the scheme has returned, so that no entry goes from under it. `newcomer` is not the caller's yet, so
  * it goes without a word. It may be NULL. */
-static void evict_stranded(policy *self, const policy_object *newcomer)
+static void evict_orphans(policy *self, const policy_object *newcomer)
 {
-    for (uint64_t id = 0; layering_take_stranded(&self->layers, &id);) {
-        held_entry *entry = held_find(&self->held, id);
+    for (uint64_t id = 0; layering_take_orphan(&self->layers, &id);) {
+        resident_entry *entry = resident_find(&self->resident, id);
         if (entry && newcomer && id == newcomer->id)
-            held_remove(&self->held, entry);
+            resident_remove(&self->resident, entry);
         else if (entry)
             policy_evict(self, entry);
     }
@@ -97,65 +97,66 @@ static void evict_stranded(policy *self, const policy_object *newcomer)
 static void fit_scheme(policy *self, int64_t now_ms)
 {
     while (self->pinned.bytes > self->whole_capacity)
-        evict_from(self, &self->pinned, held_oldest(&self->pinned));
+        evict_from(self, &self->pinned, resident_oldest(&self->pinned));
     self->setup.capacity = self->whole_capacity - self->pinned.bytes;
     if (self->scheme->resize)
         self->scheme->resize(self, now_ms);
-    while (self->held.bytes > self->setup.capacity) {
-        held_entry *victim = held_oldest(&self->held);
+    while (self->resident.bytes > self->setup.capacity) {
+        resident_entry *victim = resident_oldest(&self->resident);
         if (!victim)
-            held_sample(&self->held, held_random_partition(&self->held), &victim, 1);
+            resident_sample(&self->resident, resident_random_partition(&self->resident), &victim, 1);
         policy_evict(self, victim);
     }
-    evict_stranded(self, NULL);
+    evict_orphans(self, NULL);
 }
 
-static bool pin(policy *self, const policy_object *object, void *handle)
+static bool add_pinned(policy *self, const policy_object *object, void *handle)
 {
     if (object->size > self->whole_capacity - self->pinned.bytes ||
-        !held_reserve(&self->pinned, object->partition))
+        !resident_reserve(&self->pinned, object->partition))
         return false;
-    held_add(&self->pinned, object, handle);
+    resident_add(&self->pinned, object, handle);
     return true;
 }
 
 static bool offer_to_scheme(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
-    bool taken = object->size <= self->setup.capacity && held_reserve(&self->held, object->partition) &&
+    bool taken = object->size <= self->setup.capacity &&
+                 resident_reserve(&self->resident, object->partition) &&
                  self->scheme->admit(self, object, handle, now_ms);
-    evict_stranded(self, object);
-    return taken && (object->layer == 0 || held_find(&self->held, object->id));
+    evict_orphans(self, object);
+    return taken && (object->layer == 0 || resident_find(&self->resident, object->id));
 }
 
 bool policy_restore(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
-    if (object->partition >= PARTITION_COUNT || held_find(&self->held, object->id) ||
-        held_find(&self->pinned, object->id) || !layering_add(&self->layers, object))
+    if (object->partition >= PARTITION_COUNT || resident_find(&self->resident, object->id) ||
+        resident_find(&self->pinned, object->id) || !layering_add(&self->layers, object))
         return false;
-    if (holds_cover(&self->holds, object->id) && pin(self, object, handle)) {
+    if (pins_contain(&self->pins, object->id) && add_pinned(self, object, handle)) {
         fit_scheme(self, now_ms);
         return true;
     }
     if (offer_to_scheme(self, object, handle, now_ms))
         return true;
     layering_remove(&self->layers, object, true);
-    evict_stranded(self, NULL);
+    evict_orphans(self, NULL);
     return false;
 }
 
 bool policy_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
-    return (layering_supports(&self->layers, object) || holds_cover(&self->holds, object->id)) &&
+    return (layering_supports(&self->layers, object) || pins_contain(&self->pins, object->id)) &&
            policy_restore(self, object, handle, now_ms);
 }
 
 bool policy_pin(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms)
 {
-    if (!holds_set(&self->holds, id, until_ms))
+    if (!pins_set(&self->pins, id, until_ms))
         return false;
-    held_entry *entry = held_find(&self->held, id);
-    if (entry && pin(self, &entry->object, entry->handle)) {
-        held_remove(&self->held, entry);
+    resident_entry *entry = resident_find(&self->resident, id);
+    if (entry && add_pinned(self, &entry->object, entry->handle)) {
+        resident_remove(&self->resident, entry);
         fit_scheme(self, now_ms);
     }
     return true;
@@ -164,22 +165,22 @@ bool policy_pin(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms)
 static void unpin(void *context, uint64_t id, int64_t now_ms)
 {
     policy *self = context;
-    held_entry *entry = held_find(&self->pinned, id);
-    held_entry freed = entry ? *entry : (held_entry){0};
+    resident_entry *entry = resident_find(&self->pinned, id);
+    resident_entry freed = entry ? *entry : (resident_entry){0};
     if (entry)
-        held_remove(&self->pinned, entry);
+        resident_remove(&self->pinned, entry);
     fit_scheme(self, now_ms);
     if (!entry)
         return;
     if (!layering_supports(&self->layers, &freed.object) ||
         !offer_to_scheme(self, &freed.object, freed.handle, now_ms))
         tell_evicted(self, &freed.object, freed.handle);
-    evict_stranded(self, NULL);
+    evict_orphans(self, NULL);
 }
 
 void policy_end_pins(policy *self, int64_t now_ms)
 {
-    holds_expire(&self->holds, now_ms, unpin, self);
+    pins_expire(&self->pins, now_ms, unpin, self);
 }
 
 policy_partition policy_pinned(const policy *self)
@@ -187,22 +188,22 @@ policy_partition policy_pinned(const policy *self)
     return (policy_partition){.bytes = self->pinned.bytes, .objects = self->pinned.objects};
 }
 
-/* The room that a pinned object leaves goes back to the scheme at the next change of holds or capacity: a
- * hold outlasts its object, which is expected back. */
+/* The room that a pinned object leaves goes back to the scheme at the next change of pins or capacity: a
+ * pin outlasts its object, which is expected back. */
 void policy_remove(policy *self, uint64_t id)
 {
-    held_set *set = held_find(&self->pinned, id) ? &self->pinned : &self->held;
-    held_entry *entry = held_find(set, id);
+    resident_set *set = resident_find(&self->pinned, id) ? &self->pinned : &self->resident;
+    resident_entry *entry = resident_find(set, id);
     if (!entry)
         return;
     layering_remove(&self->layers, &entry->object, false);
-    held_remove(set, entry);
+    resident_remove(set, entry);
 }
 
 void *policy_handle(const policy *self, uint64_t id)
 {
-    const held_entry *entry = held_find(&self->held, id);
-    entry = entry ? entry : held_find(&self->pinned, id);
+    const resident_entry *entry = resident_find(&self->resident, id);
+    entry = entry ? entry : resident_find(&self->pinned, id);
     return entry ? entry->handle : NULL;
 }
 
@@ -216,18 +217,18 @@ void policy_partitions(const policy *self, policy_partition partitions[PARTITION
 {
     for (int i = 0; i < PARTITION_COUNT; i++)
         partitions[i] = (policy_partition){
-            .bytes = self->held.partitions[i].bytes + self->pinned.partitions[i].bytes,
-            .objects = self->held.partitions[i].objects + self->pinned.partitions[i].objects,
+            .bytes = self->resident.partitions[i].bytes + self->pinned.partitions[i].bytes,
+            .objects = self->resident.partitions[i].objects + self->pinned.partitions[i].objects,
             .quota = self->scheme->quota ? self->scheme->quota(self, (uint8_t)i) : 0,
         };
 }
 
 uint64_t policy_room(const policy *self)
 {
-    return self->setup.capacity - self->held.bytes;
+    return self->setup.capacity - self->resident.bytes;
 }
 
-void policy_evict(policy *self, held_entry *entry)
+void policy_evict(policy *self, resident_entry *entry)
 {
-    evict_from(self, &self->held, entry);
+    evict_from(self, &self->resident, entry);
 }

@@ -71,7 +71,7 @@ void policy_free(policy *self);
 /* Notes one request, hit or miss. A miss is noted before its object is offered. */
 void policy_request(policy *self, const policy_object *object, int64_t now_ms);
 
-/* Offers an object that is not held. True if it is now. */
+/* Offers an object that is not resident. True if it is now. */
 bool policy_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms);
 
 /* The same for one that a restart finds on disk. They come in any order, so a layer is taken without those
@@ -79,17 +79,17 @@ bool policy_admit(policy *self, const policy_object *object, void *handle, int64
 bool policy_restore(policy *self, const policy_object *object, void *handle, int64_t now_ms);
 
 /* Until then the object stays, from now or from its next admission, and the scheme has that much less room.
- * False past a million holds, or when memory ran out. */
+ * False past a million pins, or when memory ran out. */
 bool policy_pin(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms);
-/* Offers the scheme each object whose hold has ended, and evicts those that it refuses. */
+/* Offers the scheme each object whose pin has ended, and evicts those that it refuses. */
 void policy_end_pins(policy *self, int64_t now_ms);
-/* What is here because of a hold. */
+/* What is here because of a pin. */
 policy_partition policy_pinned(const policy *self);
 
 /* Forgets an object that the caller dropped, without calling `evict`. Its demand is remembered. */
 void policy_remove(policy *self, uint64_t id);
 
-/* The handle of a held object, or NULL. No side effects. */
+/* The handle of a resident object, or NULL. No side effects. */
 void *policy_handle(const policy *self, uint64_t id);
 
 /* Changes the capacity, evicting at once if need be. The room may be lent and given back many times a second.

@@ -10,7 +10,7 @@
 enum { PAGE_TOTALS, PAGE_COUNTS, PAGE_TITLES, PAGE_KINDS };
 enum { COUNT_SLOTS_PER_PAGE = 8000, TITLE_SLOTS_PER_PAGE = 128, MAX_SLOTS = 1 << 30 };
 
-static const float largest_sum = 1e18F;
+static const float max_sum = 1e18F;
 
 static void put(uint8_t **end, uint64_t value, int bytes)
 {
@@ -35,7 +35,7 @@ static void save_totals(const demand *pooled, uint8_t **end)
     for (int i = 0; i < PARTITION_COUNT; i++)
         put_sum(end, pooled->partition_requests[i] / weight);
     for (int i = 0; i < POSITION_BANDS; i++)
-        put_sum(end, pooled->passes[i] / weight);
+        put_sum(end, pooled->views[i] / weight);
 }
 
 /* Each of these two returns whether it reached the end of its table. */
@@ -66,7 +66,7 @@ static bool save_titles(const demand *pooled, uint32_t *place, uint8_t **end)
         put_sum(end, title->audience / weight);
         put_sum(end, title->recent_audience / pooled->recent_weight);
         for (int j = 0; j < POSITION_BANDS; j++)
-            put_sum(end, title->passes[j] / weight);
+            put_sum(end, title->views[j] / weight);
         for (const title_rung *rung = title->rungs; rung < title->rungs + TITLE_RUNGS; rung++) {
             put(end, rung->bandwidth, 4);
             put_sum(end, rung->requests / weight);
@@ -123,7 +123,7 @@ static float take_sum(page_reader *in)
     uint32_t bits = (uint32_t)take(in, 4);
     float sum;
     memcpy(&sum, &bits, sizeof sum);
-    in->failed |= isnan(sum) || sum < 0 || sum > largest_sum;
+    in->failed |= isnan(sum) || sum < 0 || sum > max_sum;
     return in->failed ? 0 : sum;
 }
 
@@ -136,17 +136,17 @@ static void restore_totals(demand *pooled, page_reader *in)
     for (int i = 0; i < PARTITION_COUNT; i++)
         read.partition_requests[i] = take_sum(in);
     for (int i = 0; i < POSITION_BANDS; i++)
-        read.passes[i] = take_sum(in);
+        read.views[i] = take_sum(in);
     if (!in->failed)
         *pooled = read;
 }
 
 /* A table is restored no larger than `most`, so that a smaller cache does not keep a larger one's. */
-static uint32_t take_slots(page_reader *in, uint64_t most)
+static uint32_t take_slots(page_reader *in, uint64_t max)
 {
     uint64_t slots = take(in, 4);
-    most = most < MAX_SLOTS ? most : MAX_SLOTS;
-    return (uint32_t)(slots < most ? slots : most);
+    max = max < MAX_SLOTS ? max : MAX_SLOTS;
+    return (uint32_t)(slots < max ? slots : max);
 }
 
 static void restore_counts(counts *own, page_reader *in, uint64_t capacity)
@@ -162,13 +162,13 @@ static void restore_counts(counts *own, page_reader *in, uint64_t capacity)
 
 static void restore_titles(demand *pooled, page_reader *in, uint64_t capacity)
 {
-    titles_reserve(&pooled->titles, take_slots(in, capacity / 16384));
+    title_stats_reserve(&pooled->titles, take_slots(in, capacity / 16384));
     while (in->next < in->end && !in->failed) {
         title_summary title = {.key = take(in, 8)};
         title.audience = take_sum(in);
         title.recent_audience = take_sum(in);
         for (int i = 0; i < POSITION_BANDS; i++)
-            title.passes[i] = take_sum(in);
+            title.views[i] = take_sum(in);
         for (title_rung *rung = title.rungs; rung < title.rungs + TITLE_RUNGS; rung++) {
             rung->bandwidth = (uint32_t)take(in, 4);
             rung->requests = take_sum(in);
@@ -179,7 +179,7 @@ static void restore_titles(demand *pooled, page_reader *in, uint64_t capacity)
         }
         in->failed |= title.key == 0;
         if (!in->failed)
-            *titles_claim(&pooled->titles, title.key, 0) = title;
+            *title_stats_claim(&pooled->titles, title.key, 0) = title;
     }
 }
 

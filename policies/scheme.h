@@ -4,9 +4,9 @@
 #pragma once
 
 #include "policies/demand.h"
-#include "policies/held.h"
-#include "policies/holds.h"
 #include "policies/layering.h"
+#include "policies/pins.h"
+#include "policies/resident.h"
 #include "policies/tiers.h"
 
 /* For a scheme that knows of tiers: each call of tiers.h, with its numbers and its note already checked. Any
@@ -40,7 +40,7 @@ typedef struct {
     void *(*create)(const policy_setup *setup);
     void (*destroy)(void *state);
     void (*request)(policy *self, const policy_object *object, int64_t now_ms);
-    /* The object is not held and is no larger than the capacity, and held_add will not fail. */
+    /* The object is not resident and is no larger than the capacity, and resident_add will not fail. */
     bool (*admit)(policy *self, const policy_object *object, void *handle, int64_t now_ms);
     /* Optional. */
     uint64_t (*quota)(const policy *self, uint8_t partition);
@@ -53,13 +53,13 @@ typedef struct {
 struct policy {
     const policy_scheme *scheme;
     policy_setup setup; /* with the capacity that is left for the scheme */
-    held_set held;
+    resident_set resident;
     void *state;
 
     /* No scheme needs the rest. */
     uint64_t whole_capacity;
-    holds holds;
-    held_set pinned; /* what is here because of a hold, all in the queue */
+    pin_table pins;
+    resident_set pinned; /* what is here because of a pin, all in the queue */
     layering layers;
 };
 
@@ -80,5 +80,5 @@ SCHEMES(DECLARE_SCHEME)
 /* Bytes of the capacity that nothing takes. */
 uint64_t policy_room(const policy *self);
 
-/* Drops a held object and tells the owner. */
-void policy_evict(policy *self, held_entry *entry);
+/* Drops a resident object and tells the owner. */
+void policy_evict(policy *self, resident_entry *entry);

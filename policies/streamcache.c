@@ -12,7 +12,7 @@ enum { OWN_TITLES = 8192, WAYS = 8, SAMPLES = 16 };
 /* Counts halve by the clock, so that those of different nodes can be added. */
 enum { HALF_LIFE_MS = 60 * 60 * 1000, AGEING_STEP_MS = 60 * 1000, REPORT_PERIOD_MS = 1000 };
 
-static const double most_continuation = 0.999, newest_victim_weight = 0.05;
+static const double max_continuation = 0.999, newest_victim_weight = 0.05;
 
 typedef struct {
     uint64_t key;
@@ -32,7 +32,7 @@ typedef struct {
 typedef struct {
     double shares[PARTITION_COUNT];
     double continuation;
-} habits;
+} viewing_model;
 
 static void *streamcache_create(const policy_setup *setup)
 {
@@ -129,11 +129,11 @@ static bitrate_table all_bitrates(const streamcache *state)
 }
 
 /* The chance of going on is that of the likeliest geometric distribution. */
-static habits habits_of(const streamcache *state)
+static viewing_model viewing_model_of(const streamcache *state)
 {
     bitrate_table sum = all_bitrates(state);
-    habits found = {.continuation =
-                        fmax(0, fmin(1 - sum.starts / fmax(sum.on_demand, 1), most_continuation))};
+    viewing_model found = {.continuation =
+                               fmax(0, fmin(1 - sum.starts / fmax(sum.on_demand, 1), max_continuation))};
     double total = 0;
     for (int i = 0; i < PARTITION_COUNT; i++)
         total += sum.requests[i];
@@ -143,14 +143,15 @@ static habits habits_of(const streamcache *state)
 }
 
 /* The requests for a partition's first position. */
-static double first_utility(const habits *usual, uint64_t key, double requests, int partition)
+static double first_utility(const viewing_model *usual, uint64_t key, double requests, int partition)
 {
     return key & 1 ? requests * usual->shares[partition] * (1 - usual->continuation) : requests;
 }
 
 /* Equation 3.25. A miss's round trip for each bit is the same for all of a node's segments, so it drops out.
  */
-static double utility_of(streamcache *state, const habits *usual, const policy_object *object, int64_t now_ms)
+static double utility_of(streamcache *state, const viewing_model *usual, const policy_object *object,
+                         int64_t now_ms)
 {
     if (object->live && object->leaves_ms && now_ms >= object->leaves_ms)
         return 0;
@@ -165,13 +166,13 @@ static double utility_of(streamcache *state, const habits *usual, const policy_o
     return first_utility(usual, key, requests, object->partition) * pow(usual->continuation, position);
 }
 
-/* The least useful of a sample. There must be something held. */
-static held_entry *weakest(policy *self, const habits *usual, double *least, int64_t now_ms)
+/* The least useful of a sample. There must be something resident. */
+static resident_entry *weakest(policy *self, const viewing_model *usual, double *least, int64_t now_ms)
 {
-    held_entry *found = NULL;
+    resident_entry *found = NULL;
     for (int i = 0; i < SAMPLES; i++) {
-        held_entry *entry = NULL;
-        held_sample(&self->held, held_random_partition(&self->held), &entry, 1);
+        resident_entry *entry = NULL;
+        resident_sample(&self->resident, resident_random_partition(&self->resident), &entry, 1);
         double utility = utility_of(self->state, usual, &entry->object, now_ms);
         if (!found || utility < *least) {
             *least = utility;
@@ -185,28 +186,28 @@ static bool streamcache_admit(policy *self, const policy_object *object, void *h
 {
     streamcache *state = self->state;
     catch_up(state, now_ms);
-    habits usual = habits_of(state);
+    viewing_model usual = viewing_model_of(state);
     while (policy_room(self) < object->size) {
         double least = 0;
-        held_entry *victim = weakest(self, &usual, &least, now_ms);
+        resident_entry *victim = weakest(self, &usual, &least, now_ms);
         state->cutoff += newest_victim_weight * (least - state->cutoff);
         if (utility_of(state, &usual, object, now_ms) < least)
             return false;
         policy_evict(self, victim);
     }
-    held_settle(&self->held, held_add(&self->held, object, handle));
+    resident_settle(&self->resident, resident_add(&self->resident, object, handle));
     return true;
 }
 
 static void streamcache_resize(policy *self, int64_t now_ms)
 {
-    habits usual = habits_of(self->state);
-    for (double least = 0; self->held.bytes > self->setup.capacity;)
+    viewing_model usual = viewing_model_of(self->state);
+    for (double least = 0; self->resident.bytes > self->setup.capacity;)
         policy_evict(self, weakest(self, &usual, &least, now_ms));
 }
 
 /* Utility falls with the position, so what a node keeps of a title is a run from the start. */
-static void decide(const streamcache *state, const habits *usual, title_row *row)
+static void decide(const streamcache *state, const viewing_model *usual, title_row *row)
 {
     for (int i = 0; i < PARTITION_COUNT; i++) {
         double first = first_utility(usual, row->key, row->requests, i);
@@ -243,11 +244,11 @@ static size_t streamcache_write_report(policy *self, const policy_parent *parent
     stream_tables_merge(&all);
     qsort(all.titles, all.count, sizeof *all.titles, by_requests);
     all.count = all.count < MAX_REPORTED_TITLES ? all.count : MAX_REPORTED_TITLES;
-    habits usual = habits_of(state);
+    viewing_model usual = viewing_model_of(state);
     for (size_t i = 0; i < all.count; i++)
         decide(state, &usual, &all.titles[i]);
     size_t size =
-        stream_tables_write(&all, bytes, report_begin(bytes, (report_summary){self->held.objects, 1}));
+        stream_tables_write(&all, bytes, report_begin(bytes, (report_summary){self->resident.objects, 1}));
     free(all.titles);
     return size;
 }

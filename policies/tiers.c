@@ -2,21 +2,21 @@
 #include "policies/scheme.h"
 
 /* No one object is asked for more often than this each second. */
-static const float highest_demand = 1e6F;
+static const float max_demand = 1e6F;
 
-static policy_note believable(policy_note note)
+static policy_note sanitised(policy_note note)
 {
-    if (!(note.demand >= 0 && note.demand <= highest_demand))
+    if (!(note.demand >= 0 && note.demand <= max_demand))
         note.demand = 0;
     return note;
 }
 
-static bool hears_child(const policy *self, unsigned child)
+static bool accepts_child(const policy *self, unsigned child)
 {
     return self->scheme->tiers && child < POLICY_MAX_CHILDREN;
 }
 
-static bool hears_parent(const policy *self, unsigned parent)
+static bool accepts_parent(const policy *self, unsigned parent)
 {
     return self->scheme->tiers && parent < POLICY_MAX_PARENTS;
 }
@@ -25,12 +25,12 @@ policy_note policy_note_for_parent(policy *self, const policy_object *object, in
 {
     if (!self->scheme->tiers || !self->scheme->tiers->note_for_parent || object->partition >= PARTITION_COUNT)
         return (policy_note){0};
-    return believable(self->scheme->tiers->note_for_parent(self, object, now_ms));
+    return sanitised(self->scheme->tiers->note_for_parent(self, object, now_ms));
 }
 
 size_t policy_write_report(policy *self, const policy_parent *parent, uint8_t *report, int64_t now_ms)
 {
-    if (!hears_parent(self, parent->number) || !self->scheme->tiers->write_report)
+    if (!accepts_parent(self, parent->number) || !self->scheme->tiers->write_report)
         return 0;
     return self->scheme->tiers->write_report(self, parent, report, now_ms);
 }
@@ -38,7 +38,7 @@ size_t policy_write_report(policy *self, const policy_parent *parent, uint8_t *r
 bool policy_read_reply(policy *self, unsigned parent, const uint8_t *reply, size_t size, int64_t now_ms)
 {
     /* An empty reply comes from a parent whose policy has no notion of tiers. */
-    if (!hears_parent(self, parent) || !self->scheme->tiers->read_reply || size == 0) {
+    if (!accepts_parent(self, parent) || !self->scheme->tiers->read_reply || size == 0) {
         policy_forget_parent(self, parent);
         return true;
     }
@@ -47,7 +47,7 @@ bool policy_read_reply(policy *self, unsigned parent, const uint8_t *reply, size
 
 void policy_forget_parent(policy *self, unsigned parent)
 {
-    if (hears_parent(self, parent) && self->scheme->tiers->forget_parent)
+    if (accepts_parent(self, parent) && self->scheme->tiers->forget_parent)
         self->scheme->tiers->forget_parent(self, parent);
 }
 
@@ -60,8 +60,8 @@ void policy_refund_upload(policy *self, uint64_t size)
 void policy_request_from(policy *self, unsigned child, const policy_object *object, policy_note note,
                          int64_t now_ms)
 {
-    if (hears_child(self, child) && object->partition < PARTITION_COUNT)
-        self->scheme->tiers->request_from(self, child, object, believable(note), now_ms);
+    if (accepts_child(self, child) && object->partition < PARTITION_COUNT)
+        self->scheme->tiers->request_from(self, child, object, sanitised(note), now_ms);
     else
         policy_request(self, object, now_ms);
 }
@@ -70,7 +70,7 @@ bool policy_read_report(policy *self, unsigned child, const uint8_t *report, siz
                         size_t *reply_size, int64_t now_ms)
 {
     *reply_size = 0;
-    if (!hears_child(self, child) || size == 0)
+    if (!accepts_child(self, child) || size == 0)
         return true;
     if (size <= POLICY_REPORT_BYTES)
         *reply_size = self->scheme->tiers->read_report(self, child, report, size, reply, now_ms);
@@ -79,21 +79,21 @@ bool policy_read_report(policy *self, unsigned child, const uint8_t *report, siz
 
 bool policy_wants(policy *self, unsigned child, const policy_object *object, policy_note note, int64_t now_ms)
 {
-    return hears_child(self, child) && object->partition < PARTITION_COUNT &&
-           object->size <= self->setup.capacity && !held_find(&self->pinned, object->id) &&
+    return accepts_child(self, child) && object->partition < PARTITION_COUNT &&
+           object->size <= self->setup.capacity && !resident_find(&self->pinned, object->id) &&
            layering_supports(&self->layers, object) && self->scheme->tiers->wants &&
-           self->scheme->tiers->wants(self, child, object, believable(note), now_ms);
+           self->scheme->tiers->wants(self, child, object, sanitised(note), now_ms);
 }
 
 void policy_forget_child(policy *self, unsigned child)
 {
-    if (hears_child(self, child))
+    if (accepts_child(self, child))
         self->scheme->tiers->forget_child(self, child);
 }
 
 uint64_t policy_child_share(const policy *self, unsigned child)
 {
-    return hears_child(self, child) && self->scheme->tiers->child_share
+    return accepts_child(self, child) && self->scheme->tiers->child_share
                ? self->scheme->tiers->child_share(self, child)
                : 0;
 }

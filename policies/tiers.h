@@ -39,8 +39,8 @@ void policy_request_from(policy *self, unsigned child, const policy_object *obje
 /* Writes at most POLICY_REPORT_BYTES to `reply`. False if the report is malformed. */
 bool policy_read_report(policy *self, unsigned child, const uint8_t *report, size_t size, uint8_t *reply,
                         size_t *reply_size, int64_t now_ms);
-/* A child offers an object that it has dropped. True if it should be uploaded: it is not held, and is worth
- * more than what it would displace. The upload then arrives through policy_admit. */
+/* A child offers an object that it has dropped. True if it should be uploaded: it is not resident, and is
+ * worth more than what it would displace. The upload then arrives through policy_admit. */
 bool policy_wants(policy *self, unsigned child, const policy_object *object, policy_note note,
                   int64_t now_ms);
 /* The child has gone, or restarted empty. Its number may be used again. */

@@ -1,6 +1,6 @@
 #include "contrib/sim/caches.h"
 
-#include "contrib/sim/learned/foresight.h"
+#include "contrib/sim/learned/forecast_runner.h"
 #include "policies/placement/transcode.h"
 
 #include <math.h>
@@ -13,7 +13,7 @@ struct caches {
     world setting; /* with the room where the scheme wants it */
     world_node nodes[MAX_NODES];
     hierarchy *policies;
-    foresight *forecasts;
+    forecast_runner *forecasts;
     void *reference_state;
     placement placed;
     float *demand[MAX_NODES]; /* under a planner, for the nodes with viewers */
@@ -58,11 +58,11 @@ caches *caches_create(scheme chosen, scheme_options options, const workload *loa
     else if (!chosen.planner || prepare_planner(self))
         self->policies = hierarchy_create(chosen.planner ? "lfu" : chosen.policy, self->options.model,
                                           &self->setting, load->plan, moved);
-    bool foresees = chosen.model == MODEL_FORECASTER && options.model;
-    if (self->policies && foresees)
+    bool predicts = chosen.model == MODEL_FORECASTER && options.model;
+    if (self->policies && predicts)
         self->forecasts =
-            foresight_create(self->policies, &self->setting, chosen.predictor == PREDICTOR_PERFECT);
-    if (foresees ? self->forecasts != NULL : self->reference_state || self->policies)
+            forecast_runner_create(self->policies, &self->setting, chosen.predictor == PREDICTOR_PERFECT);
+    if (predicts ? self->forecasts != NULL : self->reference_state || self->policies)
         return self;
     caches_free(self);
     return NULL;
@@ -74,7 +74,7 @@ void caches_free(caches *self)
         return;
     if (self->reference_state)
         self->chosen.reference->destroy(self->reference_state);
-    foresight_free(self->forecasts);
+    forecast_runner_free(self->forecasts);
     hierarchy_free(self->policies);
     placement_clear(&self->placed);
     for (int node = 0; node < MAX_NODES; node++)
@@ -105,7 +105,7 @@ double caches_applied_share(const caches *self)
 
 const placement *caches_placement(const caches *self)
 {
-    return self->placed.held ? &self->placed : NULL;
+    return self->placed.resident ? &self->placed : NULL;
 }
 
 bool caches_hold(const caches *self, int node, uint32_t object)
@@ -147,21 +147,23 @@ int caches_fetch_ahead(caches *self, const world_request *request, int arriving_
                         : hierarchy_fetch_ahead(self->policies, request, arriving_at);
 }
 
-size_t caches_wishes(caches *self, const world_request *served, uint32_t objects[MAX_PREFETCH_REQUESTS])
+size_t caches_forecast_prefetches(caches *self, const world_request *served,
+                                  uint32_t objects[MAX_PREFETCH_REQUESTS])
 {
-    size_t count = self->forecasts && !self->frozen ? foresight_wishes(self->forecasts, served, objects) : 0;
-    return self->options.wishes ? count : 0;
+    size_t count =
+        self->forecasts && !self->frozen ? forecast_runner_prefetches(self->forecasts, served, objects) : 0;
+    return self->options.prefetch_by_forecast ? count : 0;
 }
 
-int caches_fetch_wish(caches *self, const world_request *request, int arriving_at)
+int caches_fetch_and_keep(caches *self, const world_request *request, int arriving_at)
 {
-    return hierarchy_fetch_wish(self->policies, request, arriving_at);
+    return hierarchy_fetch_and_keep(self->policies, request, arriving_at);
 }
 
-bool caches_claim_wish(caches *self, const world_request *request)
+bool caches_claim_prefetched(caches *self, const world_request *request)
 {
-    return self->forecasts && self->options.wishes &&
-           foresight_claim(self->forecasts, request->node, request->object);
+    return self->forecasts && self->options.prefetch_by_forecast &&
+           forecast_runner_claim(self->forecasts, request->node, request->object);
 }
 
 void caches_freeze(caches *self)

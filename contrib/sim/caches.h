@@ -10,7 +10,7 @@
 typedef struct {
     unsigned prefetch; /* segments ahead */
     bool cmsd;
-    bool wishes;                /* whether a forecast leads to fetches */
+    bool prefetch_by_forecast;  /* whether a forecast leads to fetches */
     const learned_model *model; /* for a learned scheme; it outlives the caches */
 } scheme_options;
 
@@ -33,10 +33,11 @@ int caches_serve(caches *self, const world_request *request, int arriving_at);
 int caches_fetch_ahead(caches *self, const world_request *request, int arriving_at);
 /* To be called after each request is served. Lists what a forecast would now have its edge fetch and keep,
  * and returns how many. */
-size_t caches_wishes(caches *self, const world_request *served, uint32_t objects[MAX_PREFETCH_REQUESTS]);
-int caches_fetch_wish(caches *self, const world_request *request, int arriving_at);
-/* Whether this is the first request for an object since its node fetched it as a wish. */
-bool caches_claim_wish(caches *self, const world_request *request);
+size_t caches_forecast_prefetches(caches *self, const world_request *served,
+                                  uint32_t objects[MAX_PREFETCH_REQUESTS]);
+int caches_fetch_and_keep(caches *self, const world_request *request, int arriving_at);
+/* Whether this is the first request for an object since its node prefetched it by forecast. */
+bool caches_claim_prefetched(caches *self, const world_request *request);
 /* From now on nothing enters or leaves any node. */
 void caches_freeze(caches *self);
 

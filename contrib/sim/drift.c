@@ -18,8 +18,8 @@ static const double daily_swing = 0.6;
 static const char *const kind_names[] = {"none", "phases", "life-cycle", NULL};
 static const field drift_fields[] = {
     {"kind", FIELD_CHOICE, offsetof(drift, kind), .choices = kind_names, .required = true},
-    {"zipf", FIELD_LIST, .least = 1, .most = MAX_PHASES},
-    {"zipf_scale", FIELD_NUMBER, offsetof(drift, zipf_scale), .least = 1, .most = 1e6},
+    {"zipf", FIELD_LIST, .min = 1, .max = MAX_PHASES},
+    {"zipf_scale", FIELD_NUMBER, offsetof(drift, zipf_scale), .min = 1, .max = 1e6},
     {0},
 };
 

@@ -34,9 +34,9 @@ static bool read_number(const cJSON *value, const char *place, const field *row,
 {
     bool whole = row->type == FIELD_COUNT;
     double number = cJSON_GetNumberValue(value);
-    if (!(number >= row->least && number <= row->most) || (whole && number != floor(number)))
+    if (!(number >= row->min && number <= row->max) || (whole && number != floor(number)))
         return fields_refuse(error, place, row->key, "must be a %snumber from %.15g to %.15g",
-                             whole ? "whole " : "", row->least, row->most);
+                             whole ? "whole " : "", row->min, row->max);
     if (whole)
         *(uint64_t *)slot = (uint64_t)number;
     else
@@ -75,9 +75,9 @@ static bool read_value(const cJSON *value, const char *place, const field *row, 
         break;
     }
     int length = cJSON_GetArraySize(value);
-    return (cJSON_IsArray(value) && length >= row->least && length <= row->most) ||
-           fields_refuse(error, place, row->key, "must be a list of %.0f to %.0f entries", row->least,
-                         row->most);
+    return (cJSON_IsArray(value) && length >= row->min && length <= row->max) ||
+           fields_refuse(error, place, row->key, "must be a list of %.0f to %.0f entries", row->min,
+                         row->max);
 }
 
 static bool refuse_unknown(const char *place, const char *key, const field *table, text *error)

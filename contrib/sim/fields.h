@@ -21,7 +21,7 @@ typedef struct {
     const char *key;
     field_type type;
     size_t offset;
-    double least, most; /* of a number, or of a list's length */
+    double min, max; /* of a number, or of a list's length */
     bool required;
     const char *const *choices; /* ends with NULL */
 } field;

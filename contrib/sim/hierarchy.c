@@ -119,10 +119,10 @@ typedef struct {
     void *handle;
     int arriving_at;
     bool is_demand, edge_keeps;
-} inquiry;
+} lookup;
 
 /* `child` is NULL for the edge. Returns the node that had the object. */
-static int fetch(hierarchy *self, node *at, const node *child, policy_note note, const inquiry *wanted)
+static int fetch(hierarchy *self, node *at, const node *child, policy_note note, const lookup *wanted)
 {
     bool hit = policy_handle(at->policy, wanted->object.id) != NULL;
     policy_object asked = wanted->object;
@@ -143,7 +143,7 @@ static int fetch(hierarchy *self, node *at, const node *child, policy_note note,
     return source;
 }
 
-static int inquire(hierarchy *self, const world_request *request, inquiry wanted)
+static int look_up(hierarchy *self, const world_request *request, lookup wanted)
 {
     self->now_ms = (int64_t)(request->seconds * 1000);
     if (wanted.is_demand && self->requests++ % self->plan->report_every_requests == 0)
@@ -156,18 +156,18 @@ static int inquire(hierarchy *self, const world_request *request, inquiry wanted
 
 int hierarchy_serve(hierarchy *self, const world_request *request, int arriving_at)
 {
-    return inquire(self, request,
-                   (inquiry){.arriving_at = arriving_at, .is_demand = true, .edge_keeps = true});
+    return look_up(self, request,
+                   (lookup){.arriving_at = arriving_at, .is_demand = true, .edge_keeps = true});
 }
 
 int hierarchy_fetch_ahead(hierarchy *self, const world_request *request, int arriving_at)
 {
-    return inquire(self, request, (inquiry){.arriving_at = arriving_at});
+    return look_up(self, request, (lookup){.arriving_at = arriving_at});
 }
 
-int hierarchy_fetch_wish(hierarchy *self, const world_request *request, int arriving_at)
+int hierarchy_fetch_and_keep(hierarchy *self, const world_request *request, int arriving_at)
 {
-    return inquire(self, request, (inquiry){.arriving_at = arriving_at, .edge_keeps = true});
+    return look_up(self, request, (lookup){.arriving_at = arriving_at, .edge_keeps = true});
 }
 
 policy *hierarchy_policy(const hierarchy *self, int origin, int at)

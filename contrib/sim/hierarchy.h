@@ -18,7 +18,7 @@ void hierarchy_free(hierarchy *self);
 bool hierarchy_holds(const hierarchy *self, int at, uint32_t object);
 int hierarchy_serve(hierarchy *self, const world_request *request, int arriving_at);
 int hierarchy_fetch_ahead(hierarchy *self, const world_request *request, int arriving_at);
-int hierarchy_fetch_wish(hierarchy *self, const world_request *request, int arriving_at);
+int hierarchy_fetch_and_keep(hierarchy *self, const world_request *request, int arriving_at);
 
 /* The object as the server would describe it to a policy. */
 policy_object hierarchy_describe(const world *setting, uint32_t object);

@@ -13,9 +13,9 @@ typedef struct {
 } speed;
 
 #define SPEED_FIELDS                                                                                         \
-    {"bandwidth", FIELD_NUMBER, offsetof(speed, bandwidth), .least = 1000, .most = 1e14},                    \
+    {"bandwidth", FIELD_NUMBER, offsetof(speed, bandwidth), .min = 1000, .max = 1e14},                       \
     {                                                                                                        \
-        "delay_ms", FIELD_NUMBER, offsetof(speed, delay_ms), .most = 10000                                   \
+        "delay_ms", FIELD_NUMBER, offsetof(speed, delay_ms), .max = 10000                                    \
     }
 
 static const field uplink_fields[] = {SPEED_FIELDS, {0}};

@@ -32,12 +32,12 @@ static bool drop_unfit_schemes(command *self)
     arguments *given = &self->given;
     size_t kept = 0;
     for (size_t i = 0; i < given->scheme_count; i++) {
-        const char *objection = scheme_objection(given->schemes[i], self->loaded.load);
-        if (objection && given->named[i]) {
-            text_printf(&self->error, "%s cannot run here: %s", given->schemes[i].name, objection);
+        const char *unfit = scheme_why_unfit(given->schemes[i], self->loaded.load);
+        if (unfit && given->named[i]) {
+            text_printf(&self->error, "%s cannot run here: %s", given->schemes[i].name, unfit);
             return false;
         }
-        if (!objection)
+        if (!unfit)
             given->schemes[kept++] = given->schemes[i];
     }
     given->scheme_count = kept;
@@ -54,7 +54,7 @@ static scheme_options options_for(const arguments *given, scheme chosen)
                     : as_server                  ? SERVERS_PREFETCH
                                                  : 0,
         .cmsd = given->cmsd != NOT_GIVEN ? given->cmsd : as_server,
-        .wishes = given->prefetch != 0,
+        .prefetch_by_forecast = given->prefetch != 0,
     };
 }
 
@@ -65,14 +65,15 @@ static bool run_scheme(command *self, size_t index, metrics *result)
     scheme_options options = options_for(given, chosen);
     options.model = self->models[index];
     *result = (metrics){.scheme = chosen.name};
-    caches *held = caches_create(chosen, options, self->loaded.load, &result->moved);
-    const char *cause = held ? trial_run(held, self->loaded.load, output_progress, result) : "out of memory";
+    caches *cluster = caches_create(chosen, options, self->loaded.load, &result->moved);
+    const char *cause =
+        cluster ? trial_run(cluster, self->loaded.load, output_progress, result) : "out of memory";
     if (cause)
         text_printf(&self->error, "%s: %s", chosen.name, cause);
     bool done = !cause &&
-                (!given->plan || plan_file_write(given->plan, &self->loaded.logged, held,
+                (!given->plan || plan_file_write(given->plan, &self->loaded.logged, cluster,
                                                  time(NULL) + given->plan_lifetime_ms / 1000, &self->error));
-    caches_free(held);
+    caches_free(cluster);
     return done;
 }
 
@@ -102,11 +103,11 @@ static void use_size(command *self, size_t size)
 static learned_model *train(command *self, scheme chosen, text *message)
 {
     const workload *load = self->loaded.load;
-    lessons source = {.measured = load,
-                      .options = options_for(&self->given, chosen),
-                      .from_log = self->given.logs.count > 0,
-                      .logged_requests = (size_t)((double)load->request_count *
-                                                  (self->given.train ? 1 : load->plan->warm_up_share))};
+    training_set source = {.measured = load,
+                           .options = options_for(&self->given, chosen),
+                           .from_log = self->given.logs.count > 0,
+                           .logged_requests = (size_t)((double)load->request_count *
+                                                       (self->given.train ? 1 : load->plan->warm_up_share))};
     use_size(self, self->given.size_count / 2);
     return models_train(chosen.model, &source, output_progress, message);
 }

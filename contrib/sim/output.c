@@ -53,7 +53,7 @@ static void print_traffic(const run_results *run, size_t size)
     }
 }
 
-static void print_experience(const run_results *run, size_t size)
+static void print_qoe(const run_results *run, size_t size)
 {
     static const struct {
         const char *key, *heading;
@@ -96,7 +96,7 @@ void output_table(const run_results *run)
             printf("With %.1f MiB at each node:\n", (double)run->cache_bytes[size] / (1 << 20));
         print_traffic(run, size);
         if (timed)
-            print_experience(run, size);
+            print_qoe(run, size);
     }
     puts("\norigin, down and uploaded (between tiers) and prefetched are shares of the bytes served.\n"
          "top rung is its hit ratio at the edge. Hits are shares of the requests, edge first.");

@@ -10,11 +10,11 @@ static const double usual_last_mile = 2e7;
 
 static const field player_fields[] = {
     {"rule", FIELD_CHOICE, offsetof(player, rule), .choices = rule_names},
-    {"buffer_seconds", FIELD_NUMBER, offsetof(player, buffer_seconds), .least = 0.01, .most = 3600},
-    {"drop_threshold", FIELD_NUMBER, offsetof(player, drop_threshold), .least = 0.1, .most = 1},
-    {"combine_weight", FIELD_NUMBER, offsetof(player, combine_weight), .most = 1000},
+    {"buffer_seconds", FIELD_NUMBER, offsetof(player, buffer_seconds), .min = 0.01, .max = 3600},
+    {"drop_threshold", FIELD_NUMBER, offsetof(player, drop_threshold), .min = 0.1, .max = 1},
+    {"combine_weight", FIELD_NUMBER, offsetof(player, combine_weight), .max = 1000},
     {"last_mile", .type = FIELD_ANY},
-    {"last_mile_delay_ms", FIELD_NUMBER, offsetof(player, last_mile_delay_ms), .most = 10000},
+    {"last_mile_delay_ms", FIELD_NUMBER, offsetof(player, last_mile_delay_ms), .max = 10000},
     {0},
 };
 

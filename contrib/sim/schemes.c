@@ -2,7 +2,7 @@
 
 #include "policies/policy.h"
 
-static const scheme yardsticks[] = {
+static const scheme baselines[] = {
     {"deepcache-average", "deepcache", .model = MODEL_FORECASTER, .predictor = PREDICTOR_AVERAGE},
     {"deepcache-perfect", "deepcache", .model = MODEL_FORECASTER, .predictor = PREDICTOR_PERFECT},
 };
@@ -20,9 +20,9 @@ scheme scheme_at(size_t index)
             return (scheme){.name = name_of_policy(policy_name(i)),
                             .policy = policy_name(i),
                             .model = model_kind_of_policy(policy_name(i))};
-    for (size_t i = 0; i < sizeof yardsticks / sizeof *yardsticks; i++)
+    for (size_t i = 0; i < sizeof baselines / sizeof *baselines; i++)
         if (index-- == 0)
-            return yardsticks[i];
+            return baselines[i];
     for (size_t i = 0; reference_scheme_at(i); i++)
         if (index-- == 0)
             return (scheme){.name = reference_scheme_at(i)->name, .reference = reference_scheme_at(i)};
@@ -38,7 +38,7 @@ scheme scheme_named(span name)
     return found;
 }
 
-const char *scheme_objection(scheme candidate, const workload *load)
+const char *scheme_why_unfit(scheme candidate, const workload *load)
 {
     const world *setting = &load->world;
     const reference_scheme *reference = candidate.reference;
@@ -50,5 +50,5 @@ const char *scheme_objection(scheme candidate, const workload *load)
                        (reference->needs_tree && setting->settings.allotment != ALLOTMENT_EQUAL)));
     if (needs_future && !setting->requests)
         return "it needs to know the requests beforehand, and players decide them as they go";
-    return candidate.planner && candidate.planner->objection ? candidate.planner->objection(setting) : NULL;
+    return candidate.planner && candidate.planner->why_unfit ? candidate.planner->why_unfit(setting) : NULL;
 }

@@ -24,4 +24,4 @@ scheme scheme_at(size_t index);
 scheme scheme_named(span name);
 
 /* Why the scheme cannot be run on this workload, or NULL. */
-const char *scheme_objection(scheme candidate, const workload *load);
+const char *scheme_why_unfit(scheme candidate, const workload *load);

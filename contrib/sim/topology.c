@@ -19,10 +19,9 @@ typedef struct {
 static const char *const interarrival_names[] = {"poisson", "pareto", NULL};
 
 static const field audience_fields[] = {
-    {"titles", FIELD_COUNT, offsetof(audience, titles), .least = 1, .most = 1e7},
-    {"zipf", FIELD_NUMBER, offsetof(audience, zipf), .most = 10},
-    {"arrivals_per_second", FIELD_NUMBER, offsetof(audience, arrivals_per_second), .least = 1e-4,
-     .most = 1e6},
+    {"titles", FIELD_COUNT, offsetof(audience, titles), .min = 1, .max = 1e7},
+    {"zipf", FIELD_NUMBER, offsetof(audience, zipf), .max = 10},
+    {"arrivals_per_second", FIELD_NUMBER, offsetof(audience, arrivals_per_second), .min = 1e-4, .max = 1e6},
     {"interarrival", FIELD_CHOICE, offsetof(audience, interarrival), .choices = interarrival_names},
     {"own_titles", FIELD_FLAG, .offset = offsetof(audience, own_titles)},
     {0},
@@ -31,8 +30,8 @@ static const field audience_fields[] = {
 static const field node_fields[] = {
     {"name", FIELD_STRING, .required = true},
     {"parent", .type = FIELD_STRING},
-    {"capacity", FIELD_COUNT, offsetof(capacity, bytes), .most = 1e15},
-    {"capacity_share", FIELD_NUMBER, offsetof(capacity, share), .most = 1},
+    {"capacity", FIELD_COUNT, offsetof(capacity, bytes), .max = 1e15},
+    {"capacity_share", FIELD_NUMBER, offsetof(capacity, share), .max = 1},
     {"link", .type = FIELD_OBJECT},
     {"audience", .type = FIELD_OBJECT},
     {0},

@@ -16,7 +16,7 @@ static const char *const patterns[] = {
     "0 20\n8 4",
 };
 
-static const double most_seconds = 1e10, most_megabits = 1e6;
+static const double max_seconds = 1e10, max_megabits = 1e6;
 
 typedef struct {
     double seconds, rate;
@@ -33,9 +33,9 @@ static const char *read_sample(const char *line, const char *end, sample *read)
     double megabits = strtod(second, &after);
     if (after == second || after + strspn(after, separators) != end)
         return "expected seconds and Mbit/s";
-    if (!(read->seconds >= 0 && read->seconds <= most_seconds))
+    if (!(read->seconds >= 0 && read->seconds <= max_seconds))
         return "the time must be from 0 to 10000000000 seconds";
-    if (!(megabits >= 0 && megabits <= most_megabits))
+    if (!(megabits >= 0 && megabits <= max_megabits))
         return "the rate must be from 0 to 1000000 Mbit/s";
     read->rate = megabits * 1e6;
     return NULL;
@@ -80,10 +80,10 @@ static bool read_lines(trace *self, span rest, text *error)
 
 bool trace_parse(trace *self, const char *lines, text *error)
 {
-    size_t most = 2;
+    size_t max_points = 2;
     for (const char *cursor = lines; *cursor; cursor++)
-        most += *cursor == '\n';
-    *self = (trace){.points = calloc(most, sizeof *self->points)};
+        max_points += *cursor == '\n';
+    *self = (trace){.points = calloc(max_points, sizeof *self->points)};
     if (!self->points)
         text_add(error, "out of memory");
     else if (read_lines(self, span_of(lines), error))

@@ -6,6 +6,6 @@
 
 typedef void progress_callback(const char *name, double share_done);
 
-/* `held` is new, and was made with the result's `moved`. `progress` may be NULL. Returns NULL, or why it
+/* `cluster` is new, and was made with the result's `moved`. `progress` may be NULL. Returns NULL, or why it
  * failed. */
-const char *trial_run(caches *held, const workload *load, progress_callback *progress, metrics *result);
+const char *trial_run(caches *cluster, const workload *load, progress_callback *progress, metrics *result);

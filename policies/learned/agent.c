@@ -6,7 +6,7 @@
 #include <math.h>
 
 /* A share of 0 would mean that the quota is not pinned. */
-static const double least_pin = 1e-9;
+static const double min_pin = 1e-9;
 /* Left beside what the other partitions hold, so that they can grow. */
 static const double spare_share = 0.02;
 
@@ -59,13 +59,13 @@ void agent_act(const partitioner *model, int number, policy *node, uint32_t acti
     double shares[MAX_LEARNED_RUNGS] = {0}, pins[PARTITION_COUNT] = {0};
     quota_shares(model, node, shares);
     move(model, (uint32_t)(action / max_sum_count(1, model->agents[number].depth)), action % MOVES, shares);
-    double others = (double)(node->held.bytes - node->held.queued_bytes),
+    double others = (double)(node->resident.bytes - node->resident.queued_bytes),
            capacity = fmax((double)node->setup.capacity, 1);
     for (unsigned rung = 0; rung < model->rung_count; rung++)
-        others -= (double)node->held.partitions[model->partitions[rung]].pool_bytes;
+        others -= (double)node->resident.partitions[model->partitions[rung]].pool_bytes;
     double room = 1 - (others + (double)ripple_transit_size(node)) / capacity - spare_share;
     for (unsigned rung = 0; rung < model->rung_count; rung++)
-        pins[model->partitions[rung]] = fmax(shares[rung] * room, least_pin);
+        pins[model->partitions[rung]] = fmax(shares[rung] * room, min_pin);
     quotas_pin(&state->quotas, pins, node->setup.capacity);
 }
 

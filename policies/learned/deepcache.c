@@ -60,9 +60,9 @@ void deepcache_finish_job(policy *self, const forecast_job *job)
     forecasts_finish_job(forecasts_of(self), job);
 }
 
-/* The thesis's fake requests. Only what would stay is wished for; a title's later segments follow its
+/* The thesis's fake requests. Only what would stay is prefetched; a title's later segments follow its
  * viewers. */
-size_t deepcache_prefetches(policy *self, policy_object wishes[MAX_PREFETCH_REQUESTS], int64_t now_ms)
+size_t deepcache_prefetches(policy *self, policy_object requests[MAX_PREFETCH_REQUESTS], int64_t now_ms)
 {
     const ripple *state = self->state;
     tracked_title *ranking[TRACKED_TITLES];
@@ -74,8 +74,9 @@ size_t deepcache_prefetches(policy *self, policy_object wishes[MAX_PREFETCH_REQU
         if (!lead.id || policy_handle(self, lead.id))
             continue;
         lead.size = lead.size ? lead.size : (uint64_t)state->finder.usual_sizes[lead.partition];
-        if (ripple_has_room(self, lead.size) || ripple_judge(self, &lead, FILL_UNTOLD, now_ms).loser)
-            wishes[count++] = lead;
+        if (ripple_has_room(self, lead.size) ||
+            ripple_decide_admission(self, &lead, FILL_UNANNOUNCED, now_ms).victim)
+            requests[count++] = lead;
     }
     return count;
 }

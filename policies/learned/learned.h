@@ -14,7 +14,7 @@ forecast_job *deepcache_take_job(policy *self, int64_t now_ms);
 void deepcache_finish_job(policy *self, const forecast_job *job);
 /* Lists the objects that the latest forecast would have fetched before they are asked for, and returns how
  * many. */
-size_t deepcache_prefetches(policy *self, policy_object wishes[MAX_PREFETCH_REQUESTS], int64_t now_ms);
+size_t deepcache_prefetches(policy *self, policy_object requests[MAX_PREFETCH_REQUESTS], int64_t now_ms);
 
 typedef struct {
     uint64_t steps, applied_steps; /* in the rest, the state was unseen or there was a problem */

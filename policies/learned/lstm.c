@@ -84,17 +84,17 @@ static size_t lay_out(cell_state *state, float *room, lstm_shape shape, int laye
     return used;
 }
 
-lstm_pass *lstm_pass_create(lstm_shape shape, size_t most_samples)
+lstm_pass *lstm_pass_create(lstm_shape shape, size_t max_samples)
 {
     size_t steps = shape.history + shape.horizon, floats = 0;
     for (int layer = 0; layer < LSTM_LAYERS; layer++)
-        floats += (steps + 1) * lay_out(&(cell_state){0}, NULL, shape, layer, most_samples);
+        floats += (steps + 1) * lay_out(&(cell_state){0}, NULL, shape, layer, max_samples);
     lstm_pass *self = calloc(1, sizeof *self + floats * sizeof(float));
     float *room = self ? self->room : NULL;
     for (size_t step = 0; self && step <= steps; step++)
         for (int layer = 0; layer < LSTM_LAYERS; layer++)
             room += lay_out(step < steps ? &self->states[step][layer] : &self->slopes[layer], room, shape,
-                            layer, most_samples);
+                            layer, max_samples);
     return self;
 }
 

@@ -37,7 +37,7 @@ void lstm_randomize(lstm *self, uint64_t seed);
 typedef struct lstm_pass lstm_pass;
 
 /* NULL when memory ran out. Release it with free(). */
-lstm_pass *lstm_pass_create(lstm_shape shape, size_t most_samples);
+lstm_pass *lstm_pass_create(lstm_shape shape, size_t max_samples);
 /* `inputs` is by sample, step and feature; `outputs` by sample and step. */
 void lstm_forward(const lstm *self, lstm_pass *pass, const float *inputs, size_t samples, float *outputs);
 /* Adds the loss's slope by each weight to `gradient`, given its slope by each output of the latest forward

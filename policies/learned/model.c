@@ -19,7 +19,7 @@ static const char magic[4] = {'R', 'P', 'L', 'M'};
 static const char *const policy_names[] = {
     [MODEL_PARTITIONER] = "predictive", [MODEL_FORECASTER] = "deepcache"};
 /* Keeps sums of many well inside a float. */
-static const float largest_number = 1e12F;
+static const float max_number = 1e12F;
 
 model_kind model_kind_of_policy(const char *name)
 {
@@ -78,7 +78,7 @@ static void put_forecaster(uint8_t **cursor, const forecaster *self)
         message_put_float(cursor, self->network.weights[i]);
 }
 
-uint8_t *model_seal(learned_model *self, size_t *size)
+uint8_t *model_encode(learned_model *self, size_t *size)
 {
     bool partitions = self->kind == MODEL_PARTITIONER;
     uint8_t *bytes = malloc(MAX_FIXED_BYTES +
@@ -107,19 +107,19 @@ typedef struct {
     bool failed;
 } reader;
 
-static uint64_t take(reader *in, int width, uint64_t least, uint64_t most)
+static uint64_t take(reader *in, int width, uint64_t min, uint64_t max)
 {
     in->failed |= in->end - in->cursor < width;
-    uint64_t value = in->failed ? least : message_take(&in->cursor, width);
-    in->failed |= value < least || value > most;
-    return in->failed ? least : value;
+    uint64_t value = in->failed ? min : message_take(&in->cursor, width);
+    in->failed |= value < min || value > max;
+    return in->failed ? min : value;
 }
 
 static float take_float(reader *in)
 {
     in->failed |= in->end - in->cursor < 4;
     float value = in->failed ? 0 : message_take_float(&in->cursor);
-    in->failed |= !(fabsf(value) <= largest_number);
+    in->failed |= !(fabsf(value) <= max_number);
     return value;
 }
 

@@ -11,7 +11,7 @@ typedef enum { MODEL_PARTITIONER = 1, MODEL_FORECASTER = 2 } model_kind;
 /* Immutable once made. Only the part of its kind holds. */
 typedef struct learned_model {
     model_kind kind;
-    uint64_t fingerprint; /* set by model_seal and model_decode; the same for the same bytes */
+    uint64_t fingerprint; /* set by model_encode and model_decode; the same for the same bytes */
     partitioner quotas;
     forecaster demand;
 } learned_model;
@@ -21,7 +21,7 @@ model_kind model_kind_of_policy(const char *name);
 const char *model_policy_name(model_kind kind);
 
 /* Returns the model's bytes, for free(); NULL when memory ran out. */
-uint8_t *model_seal(learned_model *self, size_t *size);
+uint8_t *model_encode(learned_model *self, size_t *size);
 /* NULL on failure, with a fixed string in `cause`. */
 learned_model *model_decode(const uint8_t *bytes, size_t size, const char **cause);
 /* Accepts NULL. */

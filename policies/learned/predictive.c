@@ -11,10 +11,10 @@
 
 enum { SENDER_BYTES = 10, DECISION_BYTES = SENDER_BYTES + 16, MAX_MESSAGE = MAX_JOINT_ACTIONS / MOVES };
 
-_Static_assert(MAX_SIGHTINGS * 32 + MAX_MESSAGE * 4 + 64 < POLICY_REPORT_BYTES,
+_Static_assert(MAX_HIT_REPORTS * 32 + MAX_MESSAGE * 4 + 64 < POLICY_REPORT_BYTES,
                "a full report fits its buffer");
 
-static const float largest_value = 1e20F;
+static const float max_value = 1e20F;
 
 typedef struct {
     ripple base;
@@ -178,7 +178,7 @@ static void take_message(predictive *state, unsigned child, const uint8_t *bytes
         state->messages[child] = calloc(count, sizeof(float));
     for (size_t i = 0; state->messages[child] && i < count; i++) {
         float value = message_take_float(&found.bytes);
-        state->messages[child][i] = fabsf(value) <= largest_value ? value : 0;
+        state->messages[child][i] = fabsf(value) <= max_value ? value : 0;
     }
 }
 
@@ -191,8 +191,8 @@ static size_t predictive_read_report(policy *self, unsigned child, const uint8_t
     if (reply_size == 0 || state->number == NO_AGENT || !report_parse(bytes, size, &parsed))
         return reply_size;
     take_message(state, child, bytes, size);
-    for (size_t i = 0; i < parsed.sighting_count; i++)
-        count_requests(self, report_sighting(&parsed, i).hits);
+    for (size_t i = 0; i < parsed.hit_report_count; i++)
+        count_requests(self, report_hit_at(&parsed, i).hits);
     uint8_t *cursor = reply + reply_size;
     message_begin_section(&cursor, SECTION_DECISION, DECISION_BYTES);
     put_sender(&cursor, state);

@@ -2,13 +2,13 @@
 
 #include <stdlib.h>
 
-static const double most_copies = 100000;
+static const double max_copies = 100000;
 
-const char *copies_objection(const world *setting)
+const char *copies_why_unfit(const world *setting)
 {
-    if ((double)setting->node_count * setting->object_count > most_copies)
+    if ((double)setting->node_count * setting->object_count > max_copies)
         return "its integer program takes at most 100000 for objects times nodes";
-    return program_objection();
+    return program_why_unavailable();
 }
 
 static int *slot_of(const copies *self, int node, uint32_t object)

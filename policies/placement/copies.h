@@ -11,7 +11,7 @@ typedef struct {
 } copies;
 
 /* For a planner's `objection`. */
-const char *copies_objection(const world *setting);
+const char *copies_why_unfit(const world *setting);
 
 /* False when memory ran out. Clearing is safe either way. */
 bool copies_init(copies *self, placement *result);

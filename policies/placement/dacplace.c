@@ -16,9 +16,9 @@ static const double settled_share = 0.005;
 
 typedef struct {
     const queueing *delays;
-    const placement *held;
+    const placement *placed;
     placement useless; /* copies that some optimum does without */
-} outlook;
+} gain_context;
 
 /* What it saves if an edge gets the object from `nearer` in place of `farther`. */
 static double saving_of(const queueing *delays, int edge, uint32_t object, int nearer, int farther)
@@ -33,14 +33,14 @@ static double saving_of(const queueing *delays, int edge, uint32_t object, int n
 
 static double gain_of_copy(const void *context, int node, uint32_t object)
 {
-    const outlook *self = context;
+    const gain_context *self = context;
     double gain = 0;
     for (int edge = 0;
-         edge < self->held->setting->node_count && !placement_holds(&self->useless, node, object); edge++)
+         edge < self->placed->setting->node_count && !placement_holds(&self->useless, node, object); edge++)
         if (self->delays->problem->demand[edge])
-            gain +=
-                saving_of(self->delays, edge, object, node,
-                          placement_cheapest_source(self->held, edge, object, queueing_delay, self->delays));
+            gain += saving_of(
+                self->delays, edge, object, node,
+                placement_cheapest_source(self->placed, edge, object, queueing_delay, self->delays));
     return gain;
 }
 
@@ -61,9 +61,9 @@ static uint64_t rival_room(const queueing *delays, int node)
 
 /* If the objects that are no larger and gain no less cannot all be held nearby, one of them is free to take
  * this one's place. That leaves a fraction of the variables. Nothing may be placed yet. */
-static void find_useless_copies(outlook *self, int node, scored_object *ranking)
+static void find_useless_copies(gain_context *self, int node, scored_object *ranking)
 {
-    const world *setting = self->held->setting;
+    const world *setting = self->placed->setting;
     uint64_t room = rival_room(self->delays, node);
     for (uint32_t object = 0; object < setting->object_count; object++)
         ranking[object] = (scored_object){gain_of_copy(self, node, object), object};
@@ -81,7 +81,7 @@ static void find_useless_copies(outlook *self, int node, scored_object *ranking)
 
 /* The thesis picks the best route with a big M (3.13 to 3.15). A variable for each choice of source has the
  * same optimum, and a far tighter relaxation. */
-static void add_choices(const outlook *self, copies *variables, int edge, uint32_t object)
+static void add_choices(const gain_context *self, copies *variables, int edge, uint32_t object)
 {
     const queueing *delays = self->delays;
     const world *setting = delays->problem->setting;
@@ -109,7 +109,7 @@ bool dacplace_solve(const queueing *delays, double seconds, placement *result)
 {
     const world *setting = delays->problem->setting;
     copies variables;
-    outlook state = {.delays = delays, .held = result};
+    gain_context state = {.delays = delays, .placed = result};
     scored_object *ranking = calloc(setting->object_count, sizeof *ranking);
     bool ready = copies_init(&variables, result) && ranking && placement_init(&state.useless, setting);
     for (int node = 0; ready && node < setting->node_count; node++)
@@ -158,4 +158,4 @@ static const char *dacplace_plan(const placement_problem *problem, placement *re
     return planned ? NULL : "out of memory";
 }
 
-const planner dacplace_planner = {.name = "dacplace", .objection = copies_objection, .plan = dacplace_plan};
+const planner dacplace_planner = {.name = "dacplace", .why_unfit = copies_why_unfit, .plan = dacplace_plan};

@@ -1,15 +1,15 @@
 #include "policies/placement/greedy.h"
 
 #include "policies/placement/layers.h"
-#include "policies/reference/agenda.h"
+#include "policies/reference/event_queue.h"
 
 #include <stdlib.h>
 
 typedef struct {
     placement *result;
     greedy_rule rule;
-    appointment *copies; /* by object, then node. Each is due at minus its score */
-    agenda ranking;
+    queued_event *copies; /* by object, then node. Each is due at minus its score */
+    event_queue ranking;
 } contest;
 
 static double score_of(const contest *self, int node, uint32_t object)
@@ -25,12 +25,12 @@ static void rank(contest *self, uint32_t first, uint32_t count)
     int nodes = self->result->setting->node_count;
     for (uint32_t object = first; object < first + count; object++) {
         for (int node = 0; node < nodes; node++) {
-            appointment *copy = &self->copies[(size_t)object * nodes + node];
+            queued_event *copy = &self->copies[(size_t)object * nodes + node];
             double score = score_of(self, node, object);
             if (score > 0)
-                agenda_put(&self->ranking, copy, -score);
+                event_queue_put(&self->ranking, copy, -score);
             else
-                agenda_remove(&self->ranking, copy);
+                event_queue_remove(&self->ranking, copy);
         }
     }
 }
@@ -39,11 +39,11 @@ bool greedy_fill(placement *result, greedy_rule rule)
 {
     const world *setting = result->setting;
     size_t nodes = (size_t)setting->node_count;
-    contest state = {result, rule, calloc(nodes * setting->object_count + 1, sizeof(appointment)), {0}};
+    contest state = {result, rule, calloc(nodes * setting->object_count + 1, sizeof(queued_event)), {0}};
     if (!state.copies)
         return false;
     rank(&state, 0, setting->object_count);
-    for (appointment *best; (best = agenda_first(&state.ranking));) {
+    for (queued_event *best; (best = event_queue_first(&state.ranking));) {
         int node = (int)((size_t)(best - state.copies) % nodes);
         uint32_t object = (uint32_t)((size_t)(best - state.copies) / nodes);
         if (score_of(&state, node, object) >= -best->due)
@@ -52,7 +52,7 @@ bool greedy_fill(placement *result, greedy_rule rule)
         rank(&state, base, layers_above(setting, base) + 1);
     }
     bool complete = !state.ranking.failed;
-    agenda_clear(&state.ranking);
+    event_queue_clear(&state.ranking);
     free(state.copies);
     return complete;
 }

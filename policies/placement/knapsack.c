@@ -64,7 +64,7 @@ static double find_price(knapsack_class *classes, size_t count, double capacity)
     return high;
 }
 
-static double least_loss(const knapsack_class *own, double price)
+static double min_loss(const knapsack_class *own, double price)
 {
     double least = INFINITY;
     for (unsigned item = 0; item < own->count; item++)
@@ -152,7 +152,7 @@ bool knapsack_solve(knapsack_class *classes, size_t count, uint64_t capacity, do
         self.slack = epsilon * favourites.value / 2;
         self.merged = self.slack / (double)(count + 1);
         for (size_t i = 0; i < count; i++)
-            order[i] = (scored_object){-least_loss(&classes[i], self.price), (uint32_t)i};
+            order[i] = (scored_object){-min_loss(&classes[i], self.price), (uint32_t)i};
         sort_by_score(order, count);
         double shortfall = explore(&self, order, count);
         *gap = self.states[self.best].value > 0 ? fmax(shortfall, 0) / self.states[self.best].value : 0;

@@ -20,7 +20,7 @@ static double quality_demand(const float *demand, uint32_t object, uint32_t top)
     return fmax(demand[object] - (object < top ? demand[object + 1] : 0), 0);
 }
 
-double layers_delay(const placement_problem *problem, const placement *held, uint32_t base, int extra_node,
+double layers_delay(const placement_problem *problem, const placement *placed, uint32_t base, int extra_node,
                     uint32_t extra_object)
 {
     uint32_t top = base + layers_above(problem->setting, base);
@@ -28,7 +28,7 @@ double layers_delay(const placement_problem *problem, const placement *held, uin
     for (int edge = 0; edge < problem->setting->node_count; edge++) {
         double slowest = 0;
         for (uint32_t object = base; problem->demand[edge] && object <= top; object++) {
-            int source = placement_cheapest_source(held, edge, object, placement_fetch_seconds, problem);
+            int source = placement_cheapest_source(placed, edge, object, placement_fetch_seconds, problem);
             double seconds = placement_fetch_seconds(problem, edge, source, object);
             if (extra_node != ORIGIN && object == extra_object)
                 seconds = fmin(seconds, placement_fetch_seconds(problem, edge, extra_node, object));
@@ -39,12 +39,12 @@ double layers_delay(const placement_problem *problem, const placement *held, uin
     return sum;
 }
 
-double layers_total_delay(const placement_problem *problem, const placement *held)
+double layers_total_delay(const placement_problem *problem, const placement *placed)
 {
     double sum = 0;
     for (uint32_t base = 0; base < problem->setting->object_count;
          base += layers_above(problem->setting, base) + 1)
-        sum += layers_delay(problem, held, base, ORIGIN, 0);
+        sum += layers_delay(problem, placed, base, ORIGIN, 0);
     return sum;
 }
 
@@ -64,42 +64,42 @@ void stacks_clear(stacks *self)
     free(self->bases);
 }
 
-void stacks_reset(stacks *self, const placement *held, int node)
+void stacks_reset(stacks *self, const placement *placed, int node)
 {
     for (size_t i = 0; i < self->count; i++) {
         knapsack_class *own = &self->classes[i];
-        *own = (knapsack_class){.count = layers_above(held->setting, self->bases[i]) + 2};
+        *own = (knapsack_class){.count = layers_above(placed->setting, self->bases[i]) + 2};
         for (unsigned item = 1; item < own->count; item++) {
             uint32_t object = self->bases[i] + item - 1;
-            bool free_of_charge = node != ORIGIN && placement_holds(held, node, object);
+            bool free_of_charge = node != ORIGIN && placement_holds(placed, node, object);
             own->weights[item] =
-                own->weights[item - 1] + (free_of_charge ? 0 : world_room_for(held->setting, object));
+                own->weights[item - 1] + (free_of_charge ? 0 : world_room_for(placed->setting, object));
         }
     }
 }
 
 /* Demand times delay at an edge that has the first `count` layers, and whatever else it holds. */
-static double delay_alone(const placement_problem *problem, const placement *held, int edge, uint32_t base,
+static double delay_alone(const placement_problem *problem, const placement *placed, int edge, uint32_t base,
                           uint32_t top, unsigned count)
 {
     int origin = origin_vertex(world_describe(problem->setting, base).origin);
     double sum = 0, slowest = 0;
     for (uint32_t object = base + count; object <= top; object++) {
-        if (!placement_holds(held, edge, object))
+        if (!placement_holds(placed, edge, object))
             slowest = fmax(slowest, placement_fetch_seconds(problem, edge, origin, object));
         sum += quality_demand(problem->demand[edge], object, top) * slowest;
     }
     return sum;
 }
 
-void stacks_add_savings(stacks *self, const placement_problem *problem, const placement *held, int edge)
+void stacks_add_savings(stacks *self, const placement_problem *problem, const placement *placed, int edge)
 {
     for (size_t i = 0; i < self->count; i++) {
         knapsack_class *own = &self->classes[i];
         uint32_t base = self->bases[i], top = base + own->count - 2;
-        double without = delay_alone(problem, held, edge, base, top, 0);
+        double without = delay_alone(problem, placed, edge, base, top, 0);
         for (unsigned item = 1; item < own->count; item++)
-            own->values[item] += without - delay_alone(problem, held, edge, base, top, item);
+            own->values[item] += without - delay_alone(problem, placed, edge, base, top, item);
     }
 }
 

@@ -11,10 +11,10 @@ uint32_t layers_above(const world *setting, uint32_t object);
 
 /* Demand times delay, over every edge and quality of the stack on `base`, with each layer taken from where it
  * comes quickest. `extra_node` counts as holding `extra_object` too, unless it is ORIGIN. */
-double layers_delay(const placement_problem *problem, const placement *held, uint32_t base, int extra_node,
+double layers_delay(const placement_problem *problem, const placement *placed, uint32_t base, int extra_node,
                     uint32_t extra_object);
 /* The same over all stacks. */
-double layers_total_delay(const placement_problem *problem, const placement *held);
+double layers_total_delay(const placement_problem *problem, const placement *placed);
 
 /* A class for each stack, whose i-th item is its first i layers. */
 typedef struct {
@@ -27,9 +27,9 @@ typedef struct {
 bool stacks_init(stacks *self, const world *setting);
 void stacks_clear(stacks *self);
 /* Takes away all values. The layers that `node` holds weigh nothing, unless it is ORIGIN. */
-void stacks_reset(stacks *self, const placement *held, int node);
+void stacks_reset(stacks *self, const placement *placed, int node);
 /* Adds what each item would save an edge's viewers, against the origin. Equations 15, 24 and 27. */
-void stacks_add_savings(stacks *self, const placement_problem *problem, const placement *held, int edge);
+void stacks_add_savings(stacks *self, const placement_problem *problem, const placement *placed, int edge);
 /* Fills what is left of an edge's room for its own viewers: the paper's problem P_n. False without memory. */
 bool stacks_fill_edge(stacks *self, const placement_problem *problem, int edge, double epsilon,
                       placement *result);

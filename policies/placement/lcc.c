@@ -10,16 +10,16 @@ enum { SHARE_STEPS = 10 };
 
 /* Among the nodes within their share that have that much room, the one that wants the object most; or ORIGIN.
  */
-static int keenest_node(const placement_problem *problem, const placement *held, double share,
-                        uint32_t object, uint64_t room)
+static int node_with_most_demand(const placement_problem *problem, const placement *placed, double share,
+                                 uint32_t object, uint64_t room)
 {
     int keenest = ORIGIN;
     double most = -1;
     for (int node = 0; node < problem->setting->node_count; node++) {
         uint64_t capacity = problem->setting->nodes[node].capacity;
         double demand = problem->demand[node] ? problem->demand[node][object] : 0;
-        if (demand > most && (double)held->used[node] < share * (double)capacity &&
-            held->used[node] + room <= capacity) {
+        if (demand > most && (double)placed->used[node] < share * (double)capacity &&
+            placed->used[node] + room <= capacity) {
             keenest = node;
             most = demand;
         }
@@ -31,11 +31,11 @@ static int keenest_node(const placement_problem *problem, const placement *held,
 static void place_stack(const placement_problem *problem, double share, uint32_t base,
                         const knapsack_class *own, placement *result)
 {
-    int together = keenest_node(problem, result, share, base, own->weights[own->chosen]);
+    int together = node_with_most_demand(problem, result, share, base, own->weights[own->chosen]);
     for (uint32_t object = base; object < base + own->chosen; object++) {
         int node = together != ORIGIN ? together
-                                      : keenest_node(problem, result, share, object,
-                                                     world_room_for(problem->setting, object));
+                                      : node_with_most_demand(problem, result, share, object,
+                                                              world_room_for(problem->setting, object));
         if (node == ORIGIN)
             return;
         placement_add(result, node, object);
@@ -86,4 +86,4 @@ static const char *lcc_plan(const placement_problem *problem, placement *result)
                                                                                             : "out of memory";
 }
 
-const planner lcc_planner = {.name = "lcc", .objection = planner_needs_few_copies, .plan = lcc_plan};
+const planner lcc_planner = {.name = "lcc", .why_unfit = planner_needs_few_copies, .plan = lcc_plan};

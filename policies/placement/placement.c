@@ -13,13 +13,13 @@ static size_t row_of(const placement *self, int node, uint32_t object)
 bool placement_init(placement *self, const world *setting)
 {
     *self = (placement){.setting = setting, .gap = NAN};
-    self->held = calloc(row_of(self, setting->node_count, 0) / CHAR_BIT + 1, 1);
-    return self->held != NULL;
+    self->resident = calloc(row_of(self, setting->node_count, 0) / CHAR_BIT + 1, 1);
+    return self->resident != NULL;
 }
 
 void placement_clear(placement *self)
 {
-    free(self->held);
+    free(self->resident);
     free(self->detours);
     *self = (placement){0};
 }
@@ -27,8 +27,8 @@ void placement_clear(placement *self)
 void placement_empty(placement *self)
 {
     free(self->detours);
-    *self = (placement){.setting = self->setting, .held = self->held, .gap = NAN};
-    memset(self->held, 0, row_of(self, self->setting->node_count, 0) / CHAR_BIT + 1);
+    *self = (placement){.setting = self->setting, .resident = self->resident, .gap = NAN};
+    memset(self->resident, 0, row_of(self, self->setting->node_count, 0) / CHAR_BIT + 1);
 }
 
 void placement_swap(placement *first, placement *second)
@@ -46,13 +46,13 @@ bool placement_has_room(const placement *self, int node, uint32_t object)
 bool placement_holds(const placement *self, int node, uint32_t object)
 {
     size_t row = row_of(self, node, object);
-    return self->held[row / CHAR_BIT] >> row % CHAR_BIT & 1;
+    return self->resident[row / CHAR_BIT] >> row % CHAR_BIT & 1;
 }
 
 static void flip(placement *self, int node, uint32_t object)
 {
     size_t row = row_of(self, node, object);
-    self->held[row / CHAR_BIT] ^= (uint8_t)(1U << row % CHAR_BIT);
+    self->resident[row / CHAR_BIT] ^= (uint8_t)(1U << row % CHAR_BIT);
 }
 
 void placement_mark(placement *self, int node, uint32_t object)

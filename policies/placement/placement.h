@@ -19,7 +19,7 @@ double placement_unloaded_rate(const void *context, int edge, int source);
 
 typedef struct {
     const world *setting;
-    uint8_t *held; /* a bit for each node and object */
+    uint8_t *resident; /* a bit for each node and object */
     uint64_t used[MAX_NODES];
     int16_t *detours; /* NULL until there is one */
     /* From an optimiser: how far the best conceivable objective may lie from this one, as a share of it. NAN
@@ -59,7 +59,7 @@ bool placement_route_by(placement *self, const placement_problem *problem, fetch
 typedef struct {
     const char *name;
     /* Optional. Why it cannot plan for this world, or NULL. It must answer at once. */
-    const char *(*objection)(const world *setting);
+    const char *(*why_unfit)(const world *setting);
     /* Fills an empty placement. Returns NULL, or why it failed. */
     const char *(*plan)(const placement_problem *problem, placement *result);
     /* The scheme gives all the network's room to the nodes with viewers, in equal parts. */
@@ -68,7 +68,7 @@ typedef struct {
     bool transcodes;
 } planner;
 
-/* Two common objections. */
+/* Two common reasons. */
 const char *planner_needs_video(const world *setting);
 const char *planner_needs_few_copies(const world *setting);
 

@@ -89,7 +89,7 @@ double program_value(const program *self, int variable)
 
 #ifdef HAVE_CBC
 
-const char *program_objection(void)
+const char *program_why_unavailable(void)
 {
     return NULL;
 }
@@ -190,7 +190,7 @@ bool program_solve(program *self, double seconds, double tolerance, double *gap)
 
 #else
 
-const char *program_objection(void)
+const char *program_why_unavailable(void)
 {
     return "it needs Cbc, which this build lacks (on Debian: coinor-libcbc-dev)";
 }

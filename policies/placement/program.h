@@ -12,7 +12,7 @@ typedef struct {
 } program_term;
 
 /* Why no program can be solved, or NULL. */
-const char *program_objection(void);
+const char *program_why_unavailable(void);
 
 /* NULL when memory ran out. A later lack of memory is reported by program_solve. */
 program *program_create(void);

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 /* The model has no answer for a link that is full, so such a link counts as this busy. */
-static const double most_load = 0.95;
+static const double max_load = 0.95;
 
 /* Sums over a link's bodies, of arrival rate times service time, and times its square. */
 typedef struct {
@@ -21,7 +21,7 @@ static double bits_of(const world *setting, uint32_t object)
 /* Equation 3.18. */
 static double waiting_seconds(queue own)
 {
-    return own.second_moment / (2 * (1 - fmin(own.load, most_load)));
+    return own.second_moment / (2 * (1 - fmin(own.load, max_load)));
 }
 
 /* The thesis's Gamma: a request leaves its path only for a node that is fewer links away than an origin. */
@@ -74,14 +74,14 @@ double queueing_delay(const void *context, int node, int source, uint32_t object
 
 /* Goes from the nodes that are farthest from a copy to the nearest, so that each has all its requests before
  * it passes them on. */
-static void add_traffic(const queueing *self, const placement *held, uint32_t object, link_queues queues)
+static void add_traffic(const queueing *self, const placement *placed, uint32_t object, link_queues queues)
 {
     const world *setting = self->problem->setting;
     scored_object order[MAX_NODES]; /* of nodes */
     int sources[MAX_NODES];
     double rates[MAX_VERTICES] = {0};
     for (int node = 0; node < setting->node_count; node++) {
-        sources[node] = placement_cheapest_source(held, node, object, queueing_delay, self);
+        sources[node] = placement_cheapest_source(placed, node, object, queueing_delay, self);
         order[node] = (scored_object){queueing_delay(self, node, sources[node], object), (uint32_t)node};
         rates[node] = self->problem->demand[node] ? self->problem->demand[node][object] : 0;
     }
@@ -102,15 +102,15 @@ static void add_traffic(const queueing *self, const placement *held, uint32_t ob
     }
 }
 
-void queueing_update(queueing *self, const placement *held)
+void queueing_update(queueing *self, const placement *placed)
 {
     link_queues queues = {0};
-    for (uint32_t object = 0; object < held->setting->object_count; object++)
-        add_traffic(self, held, object, queues);
+    for (uint32_t object = 0; object < placed->setting->object_count; object++)
+        add_traffic(self, placed, object, queues);
     add_up_routes(self, queues);
 }
 
-double queueing_objective(const queueing *self, const placement *held)
+double queueing_objective(const queueing *self, const placement *placed)
 {
     const world *setting = self->problem->setting;
     double sum = 0;
@@ -119,7 +119,7 @@ double queueing_objective(const queueing *self, const placement *held)
         for (uint32_t object = 0; demand && object < setting->object_count; object++) {
             if (demand[object] <= 0 || setting->sizes[object] == 0)
                 continue;
-            int source = placement_cheapest_source(held, edge, object, queueing_delay, self);
+            int source = placement_cheapest_source(placed, edge, object, queueing_delay, self);
             sum += demand[object] * queueing_delay(self, edge, source, object) / bits_of(setting, object);
         }
     }

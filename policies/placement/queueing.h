@@ -14,9 +14,9 @@ typedef struct {
 /* With empty queues. NULL when memory ran out; release it with free(). */
 queueing *queueing_create(const placement_problem *problem);
 /* Works out the queues again, for the traffic that this placement leaves. */
-void queueing_update(queueing *self, const placement *held);
+void queueing_update(queueing *self, const placement *placed);
 
 /* A fetch_cost, with the model as its context. */
 double queueing_delay(const void *context, int node, int source, uint32_t object);
 /* The objective, equation 3.4, without the last mile: demand times delay per bit, summed. */
-double queueing_objective(const queueing *self, const placement *held);
+double queueing_objective(const queueing *self, const placement *placed);

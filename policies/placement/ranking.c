@@ -29,9 +29,9 @@ static bool rank_path(ranked_path *self, const placement_problem *problem, int e
 
 bool rankings_init(rankings *self, const placement_problem *problem)
 {
-    int origins = problem->setting->links->origin_count, most = problem->setting->node_count * origins;
-    *self = (rankings){calloc((size_t)most, sizeof *self->paths), 0};
-    for (int i = 0; self->paths && i < most; i++)
+    int origins = problem->setting->links->origin_count, max_paths = problem->setting->node_count * origins;
+    *self = (rankings){calloc((size_t)max_paths, sizeof *self->paths), 0};
+    for (int i = 0; self->paths && i < max_paths; i++)
         if (problem->demand[i / origins] &&
             !rank_path(&self->paths[self->count++], problem, i / origins, i % origins))
             return false;

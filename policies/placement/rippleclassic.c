@@ -157,10 +157,10 @@ static const char *rippleclassic_plan(const placement_problem *problem, placemen
     return ready ? NULL : "out of memory";
 }
 
-static const char *rippleclassic_objection(const world *setting)
+static const char *rippleclassic_why_unfit(const world *setting)
 {
-    return setting->rung_count ? copies_objection(setting) : planner_needs_video(setting);
+    return setting->rung_count ? copies_why_unfit(setting) : planner_needs_video(setting);
 }
 
 const planner rippleclassic_planner = {
-    .name = "rippleclassic", .objection = rippleclassic_objection, .plan = rippleclassic_plan};
+    .name = "rippleclassic", .why_unfit = rippleclassic_why_unfit, .plan = rippleclassic_plan};

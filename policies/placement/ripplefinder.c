@@ -114,10 +114,10 @@ static bool update_volume(const finder *self, claim *own, int hop)
         for (size_t entry = own->ranked->starts[rung]; entry < own->tops[rung]; entry++) {
             if (own->hops[entry] != hop)
                 continue;
-            bool held =
+            bool placed =
                 placement_holds(self->result, own->ranked->nodes[hop], own->ranked->entries[entry].object);
-            kept += held ? room_of(self->setting, own->ranked, entry) : 0;
-            refused |= !held;
+            kept += placed ? room_of(self->setting, own->ranked, entry) : 0;
+            refused |= !placed;
         }
     }
     if (refused)
@@ -193,4 +193,4 @@ static const char *ripplefinder_plan(const placement_problem *problem, placement
 }
 
 const planner ripplefinder_planner = {
-    .name = "ripplefinder", .objection = planner_needs_video, .plan = ripplefinder_plan};
+    .name = "ripplefinder", .why_unfit = planner_needs_video, .plan = ripplefinder_plan};

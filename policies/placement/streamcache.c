@@ -93,10 +93,10 @@ static const char *streamcache_plan(const placement_problem *problem, placement 
     return planned ? NULL : "out of memory";
 }
 
-static const char *streamcache_objection(const world *setting)
+static const char *streamcache_why_unfit(const world *setting)
 {
     return setting->is_tree ? planner_needs_video(setting) : "it needs a tree with one origin";
 }
 
 const planner streamcache_planner = {
-    .name = "streamcache", .objection = streamcache_objection, .plan = streamcache_plan};
+    .name = "streamcache", .why_unfit = streamcache_why_unfit, .plan = streamcache_plan};

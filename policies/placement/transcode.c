@@ -44,7 +44,7 @@ static const char *transcode_plan(const placement_problem *problem, placement *r
 
 const planner transcode_planner = {
     .name = "transcode",
-    .objection = planner_needs_video,
+    .why_unfit = planner_needs_video,
     .plan = transcode_plan,
     .pools_room_at_edges = true,
     .transcodes = true,

@@ -10,7 +10,7 @@
 typedef struct {
     uint32_t next_request;
     uint32_t place; /* in its piece's heap */
-} outlook;
+} next_use;
 
 /* A piece's objects, with the one wanted last on top. */
 typedef struct {
@@ -19,50 +19,51 @@ typedef struct {
 } heap;
 
 typedef struct {
-    outlook *outlooks; /* by object */
+    next_use *next_uses; /* by object */
     heap heaps[MAX_TIERS];
-} foresight;
+} lane_future;
 
 typedef struct {
-    foresight lanes[MAX_NODES];
+    lane_future lanes[MAX_NODES];
     uint32_t following[]; /* for each request, the next for the same object at the same node */
 } belady;
 
-static uint32_t wanted_at(const foresight *known, const heap *held, uint32_t place)
+static uint32_t wanted_at(const lane_future *known, const heap *resident, uint32_t place)
 {
-    return known->outlooks[held->objects[place]].next_request;
+    return known->next_uses[resident->objects[place]].next_request;
 }
 
-static void heap_set(foresight *known, heap *held, uint32_t place, uint32_t object)
+static void heap_set(lane_future *known, heap *resident, uint32_t place, uint32_t object)
 {
-    held->objects[place] = object;
-    known->outlooks[object].place = place;
+    resident->objects[place] = object;
+    known->next_uses[object].place = place;
 }
 
 /* Puts the object in order, starting from a vacant place. */
-static void heap_fill(foresight *known, heap *held, uint32_t place, uint32_t object)
+static void heap_fill(lane_future *known, heap *resident, uint32_t place, uint32_t object)
 {
-    uint32_t wanted = known->outlooks[object].next_request;
-    for (; place > 0 && wanted_at(known, held, (place - 1) / 2) < wanted; place = (place - 1) / 2)
-        heap_set(known, held, place, held->objects[(place - 1) / 2]);
-    for (uint32_t child = 2 * place + 1; child < held->count; place = child, child = 2 * place + 1) {
-        child += child + 1 < held->count && wanted_at(known, held, child + 1) > wanted_at(known, held, child);
-        if (wanted_at(known, held, child) <= wanted)
+    uint32_t wanted = known->next_uses[object].next_request;
+    for (; place > 0 && wanted_at(known, resident, (place - 1) / 2) < wanted; place = (place - 1) / 2)
+        heap_set(known, resident, place, resident->objects[(place - 1) / 2]);
+    for (uint32_t child = 2 * place + 1; child < resident->count; place = child, child = 2 * place + 1) {
+        child += child + 1 < resident->count &&
+                 wanted_at(known, resident, child + 1) > wanted_at(known, resident, child);
+        if (wanted_at(known, resident, child) <= wanted)
             break;
-        heap_set(known, held, place, held->objects[child]);
+        heap_set(known, resident, place, resident->objects[child]);
     }
-    heap_set(known, held, place, object);
+    heap_set(known, resident, place, object);
 }
 
 /* Returns the piece that it was in, or NO_QUEUE. */
-static int take_out(lane *own, foresight *known, uint32_t object)
+static int take_out(lane *own, lane_future *known, uint32_t object)
 {
     int piece = queues_remove(&own->pieces, object);
     if (piece != NO_QUEUE) {
-        heap *held = &known->heaps[piece];
-        uint32_t last = held->objects[--held->count];
+        heap *resident = &known->heaps[piece];
+        uint32_t last = resident->objects[--resident->count];
         if (last != object)
-            heap_fill(known, held, known->outlooks[object].place, last);
+            heap_fill(known, resident, known->next_uses[object].place, last);
     }
     return piece;
 }
@@ -71,19 +72,19 @@ static int take_out(lane *own, foresight *known, uint32_t object)
 static void settle(big_cache *self, int node, uint32_t object, int from, int piece)
 {
     lane *own = &self->lanes[node];
-    foresight *known = &((belady *)self->extra)->lanes[node];
-    uint32_t wanted = known->outlooks[object].next_request;
+    lane_future *known = &((belady *)self->extra)->lanes[node];
+    uint32_t wanted = known->next_uses[object].next_request;
     for (; wanted != NEVER && piece < own->tiers; piece++) {
         if (own->capacities[piece] < world_room_for(self->setting, object))
             continue;
-        heap *held = &known->heaps[piece];
-        while (!big_has_room(own, piece, object) && wanted_at(known, held, 0) > wanted) {
-            uint32_t victim = held->objects[0];
+        heap *resident = &known->heaps[piece];
+        while (!big_has_room(own, piece, object) && wanted_at(known, resident, 0) > wanted) {
+            uint32_t victim = resident->objects[0];
             settle(self, node, victim, take_out(own, known, victim), piece + 1);
         }
         if (big_has_room(own, piece, object)) {
             queues_put_first(&own->pieces, piece, object);
-            heap_fill(known, held, held->count++, object);
+            heap_fill(known, resident, resident->count++, object);
             big_record_move(self, own, object, from, piece);
             return;
         }
@@ -95,10 +96,10 @@ static int belady_serve(void *state, const world_request *request)
 {
     big_cache *self = state;
     belady *future = self->extra;
-    foresight *known = &future->lanes[request->node];
+    lane_future *known = &future->lanes[request->node];
     int source = big_find(self, request);
     int from = take_out(&self->lanes[request->node], known, request->object);
-    known->outlooks[request->object].next_request = future->following[request - self->setting->requests];
+    known->next_uses[request->object].next_request = future->following[request - self->setting->requests];
     settle(self, request->node, request->object, from, 0);
     return source;
 }
@@ -107,20 +108,20 @@ static void belady_destroy(void *state)
 {
     big_cache *self = state;
     for (int node = 0; node < self->setting->node_count; node++) {
-        foresight *known = &((belady *)self->extra)->lanes[node];
-        free(known->outlooks);
+        lane_future *known = &((belady *)self->extra)->lanes[node];
+        free(known->next_uses);
         for (int tier = 0; tier < MAX_TIERS; tier++)
             free(known->heaps[tier].objects);
     }
     big_destroy(self);
 }
 
-static bool foresight_init(foresight *known, int tiers, uint32_t object_count)
+static bool lane_future_init(lane_future *known, int tiers, uint32_t object_count)
 {
-    if (!(known->outlooks = calloc(object_count, sizeof *known->outlooks)))
+    if (!(known->next_uses = calloc(object_count, sizeof *known->next_uses)))
         return false;
     for (uint32_t i = 0; i < object_count; i++)
-        known->outlooks[i].next_request = NEVER;
+        known->next_uses[i].next_request = NEVER;
     for (int tier = 0; tier < tiers; tier++)
         if (!(known->heaps[tier].objects = calloc(object_count, sizeof(uint32_t))))
             return false;
@@ -136,13 +137,13 @@ static void *belady_create(const world *setting, movement *moved)
     belady *future = self->extra;
     for (int node = 0; node < setting->node_count; node++) {
         int tiers = self->lanes[node].tiers;
-        if (tiers > 0 && !foresight_init(&future->lanes[node], tiers, setting->object_count)) {
+        if (tiers > 0 && !lane_future_init(&future->lanes[node], tiers, setting->object_count)) {
             belady_destroy(self);
             return NULL;
         }
     }
     for (size_t i = setting->request_count; i-- > 0;) {
-        outlook *own = &future->lanes[setting->requests[i].node].outlooks[setting->requests[i].object];
+        next_use *own = &future->lanes[setting->requests[i].node].next_uses[setting->requests[i].object];
         future->following[i] = own->next_request;
         own->next_request = (uint32_t)i;
     }

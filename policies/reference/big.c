@@ -27,9 +27,9 @@ big_cache *big_create(const world *setting, movement *moved, curve_kind kind, si
         return NULL;
     self->setting = setting;
     self->moved = moved;
-    self->holders = calloc((size_t)setting->node_count * setting->object_count, sizeof *self->holders);
+    self->copies = calloc((size_t)setting->node_count * setting->object_count, sizeof *self->copies);
     self->extra = extra_bytes ? calloc(1, extra_bytes) : NULL;
-    if (self->holders && (self->extra || !extra_bytes) && create_lanes(self, kind))
+    if (self->copies && (self->extra || !extra_bytes) && create_lanes(self, kind))
         return self;
     big_destroy(self);
     return NULL;
@@ -40,19 +40,19 @@ void big_destroy(void *state)
     big_cache *self = state;
     for (int i = 0; i < self->setting->node_count; i++)
         queues_clear(&self->lanes[i].pieces);
-    free(self->holders);
+    free(self->copies);
     free(self->extra);
     free(self);
 }
 
-static uint16_t *holders_at(const big_cache *self, int node, uint32_t object)
+static uint16_t *copies_at(const big_cache *self, int node, uint32_t object)
 {
-    return &self->holders[(size_t)node * self->setting->object_count + object];
+    return &self->copies[(size_t)node * self->setting->object_count + object];
 }
 
 bool big_holds(const void *state, int node, uint32_t object)
 {
-    return *holders_at(state, node, object) > 0;
+    return *copies_at(state, node, object) > 0;
 }
 
 int big_find(const big_cache *self, const world_request *request)
@@ -72,12 +72,12 @@ void big_record_move(big_cache *self, const lane *own, uint32_t object, int from
 {
     if (from == to)
         return;
-    if (to < own->tiers && (*holders_at(self, own->path[to], object))++ == 0) {
+    if (to < own->tiers && (*copies_at(self, own->path[to], object))++ == 0) {
         self->moved->insertions++;
         if (to > from)
             self->moved->uploaded_bytes += (uint64_t)self->setting->sizes[object] * (uint64_t)(to - from);
     }
-    if (from < own->tiers && --*holders_at(self, own->path[from], object) == 0 && to > from)
+    if (from < own->tiers && --*copies_at(self, own->path[from], object) == 0 && to > from)
         self->moved->evictions++;
 }
 

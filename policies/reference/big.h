@@ -17,8 +17,8 @@ typedef struct {
 typedef struct {
     const world *setting;
     movement *moved;
-    uint16_t *holders; /* by node, then object: the lanes that have it there */
-    void *extra;       /* the scheme's own, zeroed */
+    uint16_t *copies; /* by node, then object: the lanes that have it there */
+    void *extra;      /* the scheme's own, zeroed */
     lane lanes[MAX_NODES];
 } big_cache;
 

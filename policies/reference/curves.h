@@ -4,7 +4,7 @@
 #include "policies/reference/world.h"
 
 typedef enum {
-    CURVE_POPULARITY, /* the most popular objects are held; a step an object */
+    CURVE_POPULARITY, /* the most popular objects are resident; a step an object */
     CURVE_RECENCY,    /* the most recent are; measured on the requests, then made concave */
 } curve_kind;
 

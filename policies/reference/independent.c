@@ -56,12 +56,12 @@ int independent_lru_find(independent *self, const world_request *request, int mi
 
 void independent_lru_store(independent *self, int node, uint32_t object)
 {
-    queues *held = &self->nodes[node];
+    queues *resident = &self->nodes[node];
     uint64_t capacity = self->setting->nodes[node].capacity;
     if (world_room_for(self->setting, object) > capacity)
         return;
-    queues_put_first(held, RECENCY, object);
+    queues_put_first(resident, RECENCY, object);
     self->moved->insertions++;
-    for (; held->bytes[RECENCY] > capacity; self->moved->evictions++)
-        queues_remove(held, held->tail[RECENCY]);
+    for (; resident->bytes[RECENCY] > capacity; self->moved->evictions++)
+        queues_remove(resident, resident->tail[RECENCY]);
 }

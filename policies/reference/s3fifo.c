@@ -29,25 +29,25 @@ static void s3fifo_destroy(void *state)
 }
 
 /* Looks at the oldest object of one queue. True if that evicted it. */
-static bool examine_oldest(queues *held, uint8_t *hits, uint64_t capacity)
+static bool examine_oldest(queues *resident, uint8_t *hits, uint64_t capacity)
 {
     uint64_t small_capacity = capacity / SMALL_DIVISOR;
-    if (held->bytes[SMALL] > small_capacity || held->bytes[MAIN] == 0) {
-        uint32_t oldest = held->tail[SMALL];
+    if (resident->bytes[SMALL] > small_capacity || resident->bytes[MAIN] == 0) {
+        uint32_t oldest = resident->tail[SMALL];
         bool proven = hits[oldest] >= HITS_TO_REACH_MAIN;
         hits[oldest] = 0;
-        queues_put_first(held, proven ? MAIN : GHOST, oldest);
-        while (held->bytes[GHOST] > capacity - small_capacity)
-            queues_remove(held, held->tail[GHOST]);
+        queues_put_first(resident, proven ? MAIN : GHOST, oldest);
+        while (resident->bytes[GHOST] > capacity - small_capacity)
+            queues_remove(resident, resident->tail[GHOST]);
         return !proven;
     }
-    uint32_t oldest = held->tail[MAIN];
+    uint32_t oldest = resident->tail[MAIN];
     if (hits[oldest] == 0) {
-        queues_remove(held, oldest);
+        queues_remove(resident, oldest);
         return true;
     }
     hits[oldest]--;
-    queues_put_first(held, MAIN, oldest);
+    queues_put_first(resident, MAIN, oldest);
     return false;
 }
 
@@ -65,9 +65,9 @@ static int s3fifo_serve(void *state, const world_request *request)
     uint64_t room = world_room_for(setting, object);
     int origin = world_describe(setting, object).origin;
     for (int node = request->node; node != ORIGIN; node = world_above(setting, node, origin)) {
-        queues *held = &self->base->nodes[node];
+        queues *resident = &self->base->nodes[node];
         uint8_t *hits = &self->hits[(size_t)node * setting->object_count];
-        int queue = queues_holding(held, object);
+        int queue = queues_holding(resident, object);
         if (s3fifo_holds(self, node, object)) {
             hits[object] += hits[object] < MAX_HITS;
             return node;
@@ -75,9 +75,9 @@ static int s3fifo_serve(void *state, const world_request *request)
         uint64_t capacity = setting->nodes[node].capacity;
         if (room > capacity)
             continue;
-        while (held->bytes[SMALL] + held->bytes[MAIN] + room > capacity)
-            self->base->moved->evictions += examine_oldest(held, hits, capacity);
-        queues_put_first(held, queue == GHOST ? MAIN : SMALL, object);
+        while (resident->bytes[SMALL] + resident->bytes[MAIN] + room > capacity)
+            self->base->moved->evictions += examine_oldest(resident, hits, capacity);
+        queues_put_first(resident, queue == GHOST ? MAIN : SMALL, object);
         self->base->moved->insertions++;
     }
     return ORIGIN;

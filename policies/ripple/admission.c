@@ -19,8 +19,8 @@ static const double awaited_value = 1e12;
 
 /* A climb displaces an object that then has to be uploaded, so it takes a clear lead. Once the parent has
  * been told, only a clear change reverses the decision. */
-static const double mark_factors[] = {
-    [FILL_UNTOLD] = 0.5, [FILL_PROMISED] = 1, [FILL_DECLINED] = 0.3, [FILL_UPLOADED] = 1};
+static const double intent_factors[] = {
+    [FILL_UNANNOUNCED] = 0.5, [FILL_PROMISED] = 1, [FILL_DECLINED] = 0.3, [FILL_UPLOADED] = 1};
 
 static const victim no_victim = {NULL, INFINITY};
 
@@ -32,7 +32,7 @@ double ripple_value(const policy *self, const policy_object *object, int64_t now
 }
 
 /* A stream that has just begun has no counts to speak for it, yet every child is about to ask. */
-static double value_in_contest(const policy *self, const policy_object *object, int64_t now_ms)
+static double admission_value(const policy *self, const policy_object *object, int64_t now_ms)
 {
     const ripple *state = self->state;
     double value = ripple_value(self, object, now_ms);
@@ -42,10 +42,10 @@ static double value_in_contest(const policy *self, const policy_object *object, 
 }
 
 /* A value, as the quotas weigh it once the partition has grown by `added` bytes. */
-static double standing(const policy *self, uint8_t partition, uint64_t added, double value)
+static double priority(const policy *self, uint8_t partition, uint64_t added, double value)
 {
     const ripple *state = self->state;
-    bool within = self->held.partitions[partition].pool_bytes + added <= state->quotas.bytes[partition];
+    bool within = self->resident.partitions[partition].pool_bytes + added <= state->quotas.bytes[partition];
     if (state->quotas.pinned[partition] > 0)
         return within ? value * pinned_advantage : value / pinned_advantage;
     bool planned =
@@ -53,55 +53,55 @@ static double standing(const policy *self, uint8_t partition, uint64_t added, do
     return planned ? value * PLANNED_ADVANTAGE : value;
 }
 
-static double standing_of(const policy *self, victim held)
+static double priority_of(const policy *self, victim found)
 {
-    return held.entry ? standing(self, held.entry->object.partition, 0, held.value) : INFINITY;
+    return found.entry ? priority(self, found.entry->object.partition, 0, found.value) : INFINITY;
 }
 
 static victim weaker(const policy *self, victim first, victim second)
 {
-    return standing_of(self, second) < standing_of(self, first) ? second : first;
+    return priority_of(self, second) < priority_of(self, first) ? second : first;
 }
 
 static victim weakest_in(policy *self, uint8_t partition, int64_t now_ms)
 {
-    margin *known = &((ripple *)self->state)->margins[partition];
-    held_entry *sample[SAMPLES + 1];
-    size_t count = held_sample(&self->held, partition, sample, SAMPLES);
-    held_entry *remembered = held_find(&self->held, known->id);
+    weakest_seen *known = &((ripple *)self->state)->weakest[partition];
+    resident_entry *sample[SAMPLES + 1];
+    size_t count = resident_sample(&self->resident, partition, sample, SAMPLES);
+    resident_entry *remembered = resident_find(&self->resident, known->id);
     if (remembered && remembered->settled && remembered->object.partition == partition)
         sample[count++] = remembered;
 
     victim weakest = no_victim;
     for (size_t i = 0; i < count; i++) {
-        double value = value_in_contest(self, &sample[i]->object, now_ms);
+        double value = admission_value(self, &sample[i]->object, now_ms);
         if (value < weakest.value)
             weakest = (victim){sample[i], value};
     }
     if (weakest.entry)
-        *known = (margin){weakest.entry->object.id, weakest.value};
+        *known = (weakest_seen){weakest.entry->object.id, weakest.value};
     return weakest;
 }
 
 /* Searches the partition whose margin was weakest, and one at random to keep the margins fresh. */
 static victim weakest_elsewhere(policy *self, uint8_t home, victim *at_home, int64_t now_ms)
 {
-    const margin *margins = ((ripple *)self->state)->margins;
+    const weakest_seen *seen = ((ripple *)self->state)->weakest;
     uint8_t occupied[PARTITION_COUNT];
     uint32_t count = 0;
     uint8_t likeliest = home;
     double lowest = INFINITY;
     for (int i = 0; i < PARTITION_COUNT; i++) {
-        if (!self->held.partitions[i].pool_count)
+        if (!self->resident.partitions[i].pool_count)
             continue;
         occupied[count++] = (uint8_t)i;
-        double last_seen = standing(self, (uint8_t)i, 0, margins[i].value);
+        double last_seen = priority(self, (uint8_t)i, 0, seen[i].value);
         if (last_seen < lowest) {
             lowest = last_seen;
             likeliest = (uint8_t)i;
         }
     }
-    uint8_t chance = count ? occupied[random_below(&self->held.random, count)] : home;
+    uint8_t chance = count ? occupied[random_below(&self->resident.random, count)] : home;
 
     *at_home = weakest_in(self, home, now_ms);
     victim weakest = likeliest != home ? weakest_in(self, likeliest, now_ms) : no_victim;
@@ -110,12 +110,12 @@ static victim weakest_elsewhere(policy *self, uint8_t home, victim *at_home, int
     return weakest;
 }
 
-static bool is_unneeded(const ripple *state, const held_entry *entry)
+static bool is_unneeded(const ripple *state, const resident_entry *entry)
 {
     return entry && entry->settled && children_unmet(&state->children, &state->demand, &entry->object) == 0;
 }
 
-void ripple_release_if_unneeded(policy *self, const held_entry *entry)
+void ripple_release_if_unneeded(policy *self, const resident_entry *entry)
 {
     ripple *state = self->state;
     if (!is_unneeded(state, entry))
@@ -125,11 +125,12 @@ void ripple_release_if_unneeded(policy *self, const held_entry *entry)
     state->released[state->end_released++ % RELEASED_SLOTS] = entry->object.id;
 }
 
-static held_entry *oldest_released(policy *self)
+static resident_entry *oldest_released(policy *self)
 {
     ripple *state = self->state;
     for (int i = 0; i < RELEASED_TRIES && state->first_released < state->end_released; i++) {
-        held_entry *entry = held_find(&self->held, state->released[state->first_released % RELEASED_SLOTS]);
+        resident_entry *entry =
+            resident_find(&self->resident, state->released[state->first_released % RELEASED_SLOTS]);
         if (is_unneeded(state, entry))
             return entry;
         state->first_released++;
@@ -139,7 +140,7 @@ static held_entry *oldest_released(policy *self)
 
 victim ripple_weakest(policy *self, uint8_t home, int64_t now_ms)
 {
-    held_entry *released = oldest_released(self);
+    resident_entry *released = oldest_released(self);
     if (released)
         return (victim){released, 0};
     victim at_home;
@@ -148,37 +149,39 @@ victim ripple_weakest(policy *self, uint8_t home, int64_t now_ms)
 }
 
 /* Where quotas follow demand: the lodger that has to give back the candidate's room, if any. */
-static held_entry *lodger_for(policy *self, const policy_object *candidate, double value, int64_t now_ms)
+static resident_entry *borrower_victim(policy *self, const policy_object *candidate, double value,
+                                       int64_t now_ms)
 {
     const quotas *shares = &((ripple *)self->state)->quotas;
-    int borrower = quotas_borrower(shares, &self->held);
-    if (borrower < 0 || !quotas_cover(shares, &self->held, candidate->partition, candidate->size))
+    int borrower = quotas_borrower(shares, &self->resident);
+    if (borrower < 0 || !quotas_cover(shares, &self->resident, candidate->partition, candidate->size))
         return NULL;
-    victim lodger = weakest_in(self, (uint8_t)borrower, now_ms);
-    return value * OWNER_ADVANTAGE > lodger.value ? lodger.entry : NULL;
+    victim borrowed = weakest_in(self, (uint8_t)borrower, now_ms);
+    return value * OWNER_ADVANTAGE > borrowed.value ? borrowed.entry : NULL;
 }
 
-verdict ripple_judge(policy *self, const policy_object *candidate, fill_mark mark, int64_t now_ms)
+admission_decision ripple_decide_admission(policy *self, const policy_object *candidate, fill_intent intent,
+                                           int64_t now_ms)
 {
     const ripple *state = self->state;
     bool follows_demand = !state->parents.live;
-    double value = value_in_contest(self, candidate, now_ms);
+    double value = admission_value(self, candidate, now_ms);
     if (value <= 0)
-        return (verdict){0};
-    held_entry *released = oldest_released(self);
+        return (admission_decision){0};
+    resident_entry *released = oldest_released(self);
     if (released)
-        return (verdict){released, follows_demand};
-    held_entry *lodger = follows_demand ? lodger_for(self, candidate, value, now_ms) : NULL;
-    if (lodger)
-        return (verdict){lodger, false};
+        return (admission_decision){released, follows_demand};
+    resident_entry *borrowed = follows_demand ? borrower_victim(self, candidate, value, now_ms) : NULL;
+    if (borrowed)
+        return (admission_decision){borrowed, false};
 
-    double factor = follows_demand ? 1 : mark_factors[mark];
+    double factor = follows_demand ? 1 : intent_factors[intent];
     victim at_home;
     victim elsewhere = weakest_elsewhere(self, candidate->partition, &at_home, now_ms);
     /* Taking another partition's room makes this one grow, so both its objects are weighed as if it had. */
-    double claim = standing(self, candidate->partition, candidate->size, value) * factor;
-    double home_standing = standing(self, candidate->partition, candidate->size, at_home.value);
-    if (standing_of(self, elsewhere) < fmin(claim, home_standing))
-        return (verdict){elsewhere.entry, follows_demand};
-    return (verdict){value * factor > at_home.value ? at_home.entry : NULL, false};
+    double claim = priority(self, candidate->partition, candidate->size, value) * factor;
+    double home_priority = priority(self, candidate->partition, candidate->size, at_home.value);
+    if (priority_of(self, elsewhere) < fmin(claim, home_priority))
+        return (admission_decision){elsewhere.entry, follows_demand};
+    return (admission_decision){value * factor > at_home.value ? at_home.entry : NULL, false};
 }

@@ -6,30 +6,30 @@
 /* A victim is offered if it is worth this share of the least that the path should hold. */
 static const double offer_leniency = 0.5;
 
-static pledge *pledge_for(ripple *state, uint64_t id)
+static pending_admission *pending_slot(ripple *state, uint64_t id)
 {
-    return &state->pledges[id % PLEDGE_SLOTS];
+    return &state->pending[id % PENDING_SLOTS];
 }
 
-void ripple_pledge(policy *self, uint64_t id, fill_mark mark)
+void ripple_expect_fill(policy *self, uint64_t id, fill_intent intent)
 {
-    *pledge_for(self->state, id) = (pledge){id, mark};
+    *pending_slot(self->state, id) = (pending_admission){id, intent};
 }
 
-static bool is_kept(const held_entry *entry)
+static bool is_kept(const resident_entry *entry)
 {
-    return entry->settled || entry->mark == FILL_PROMISED || entry->mark == FILL_UPLOADED;
+    return entry->settled || entry->scheme_data == FILL_PROMISED || entry->scheme_data == FILL_UPLOADED;
 }
 
 /* How much of the demand for an object stops at this node or below it. */
-static cover cover_of(policy *self, const policy_object *object)
+static coverage coverage_of(policy *self, const policy_object *object)
 {
     ripple *state = self->state;
-    const held_entry *entry = held_find(&self->held, object->id);
-    const pledge *pledged = pledge_for(state, object->id);
-    if (entry ? is_kept(entry) : pledged->id == object->id && pledged->mark == FILL_PROMISED)
-        return COVER_WHOLE;
-    return cover_nearest(1 - children_unmet(&state->children, &state->demand, object));
+    const resident_entry *entry = resident_find(&self->resident, object->id);
+    const pending_admission *pending = pending_slot(state, object->id);
+    if (entry ? is_kept(entry) : pending->id == object->id && pending->intent == FILL_PROMISED)
+        return COVERAGE_WHOLE;
+    return coverage_nearest(1 - children_unmet(&state->children, &state->demand, object));
 }
 
 static policy_note note_of(const policy *self, const policy_object *object, bool keep, int64_t now_ms)
@@ -42,31 +42,31 @@ static policy_note note_of(const policy *self, const policy_object *object, bool
 void ripple_track_request(policy *self, const policy_object *object, int64_t now_ms)
 {
     ripple *state = self->state;
-    const held_entry *entry = held_find(&self->held, object->id);
+    const resident_entry *entry = resident_find(&self->resident, object->id);
     if (entry) {
-        journal_add_hits(&state->journal, object, 1, &self->held.random);
+        journal_add_hits(&state->journal, object, 1, &self->resident.random);
         uploads_earn(&state->uploads, &self->setup, entry->object.size);
     }
     double share = ripple_value(self, object, now_ms) / demand_total(&state->demand);
     finder_rank(&state->finder, object->partition, entry ? entry->object.size : object->size, share);
 }
 
-fill_mark ripple_track_fill(policy *self, const policy_object *object)
+fill_intent ripple_track_fill(policy *self, const policy_object *object)
 {
     ripple *state = self->state;
     finder_note_size(&state->finder, object->partition, object->size);
-    pledge *pledged = pledge_for(state, object->id);
-    fill_mark mark = FILL_UNTOLD;
-    if (pledged->id == object->id) {
-        mark = pledged->mark;
-        *pledged = (pledge){0};
+    pending_admission *pending = pending_slot(state, object->id);
+    fill_intent intent = FILL_UNANNOUNCED;
+    if (pending->id == object->id) {
+        intent = pending->intent;
+        *pending = (pending_admission){0};
     }
-    if (state->parents.live && mark != FILL_UPLOADED)
+    if (state->parents.live && intent != FILL_UPLOADED)
         uploads_earn(&state->uploads, &self->setup, object->size);
-    return mark;
+    return intent;
 }
 
-void ripple_let_go(policy *self, const held_entry *entry, int64_t now_ms)
+void ripple_before_evict(policy *self, const resident_entry *entry, int64_t now_ms)
 {
     ripple *state = self->state;
     /* The parent had its chance to keep any other fill as it passed. */
@@ -87,19 +87,19 @@ policy_note ripple_note_for_parent(policy *self, const policy_object *object, in
     ripple *state = self->state;
     if (!state->parents.live)
         return (policy_note){0};
-    if (!held_find(&self->held, object->id)) {
+    if (!resident_find(&self->resident, object->id)) {
         policy_object expected = *object;
         if (!expected.size)
             expected.size = (uint64_t)state->finder.usual_sizes[object->partition];
         bool climbs = expected.size <= self->setup.capacity &&
                       (ripple_has_room(self, expected.size) ||
-                       ripple_judge(self, &expected, FILL_UNTOLD, now_ms).loser);
-        ripple_pledge(self, object->id, climbs ? FILL_PROMISED : FILL_DECLINED);
+                       ripple_decide_admission(self, &expected, FILL_UNANNOUNCED, now_ms).victim);
+        ripple_expect_fill(self, object->id, climbs ? FILL_PROMISED : FILL_DECLINED);
     }
-    cover covered = cover_of(self, object);
-    if (covered == COVER_PART) /* more than a note can say */
+    coverage covered = coverage_of(self, object);
+    if (covered == COVERAGE_PART) /* more than a note can say */
         journal_add_change(&state->journal, object);
-    return note_of(self, object, covered == COVER_WHOLE, now_ms);
+    return note_of(self, object, covered == COVERAGE_WHOLE, now_ms);
 }
 
 size_t ripple_write_report(policy *self, const policy_parent *parent, uint8_t *bytes, int64_t now_ms)
@@ -109,19 +109,19 @@ size_t ripple_write_report(policy *self, const policy_parent *parent, uint8_t *b
     uint32_t sharers = state->parents.live | 1U << parent->number;
     size_t size = report_begin(
         bytes, (report_summary){
-                   .objects = (uint32_t)fmin(self->held.objects + state->children.objects, UINT32_MAX),
+                   .objects = (uint32_t)fmin(self->resident.objects + state->children.objects, UINT32_MAX),
                    .sharers = (uint8_t)(parent->serves ? __builtin_popcount(sharers) : 1),
                });
     journal_begin_reading(&state->journal, parent->number);
-    for (int count = 0; count < MAX_SIGHTINGS;) {
+    for (int count = 0; count < MAX_HIT_REPORTS;) {
         const journal_entry *entry = journal_next(&state->journal, parent->number);
         if (!entry)
             break;
         if (parent->serves && !parent->serves(parent->context, entry->object.id))
             continue;
-        /* The cover is read now, so a report never undoes a note that overtook it. */
-        size =
-            report_add(bytes, size, &(sighting){entry->object, entry->hits, cover_of(self, &entry->object)});
+        /* The coverage is read now, so a report never undoes a note that overtook it. */
+        size = report_add(bytes, size,
+                          &(hit_report){entry->object, entry->hits, coverage_of(self, &entry->object)});
         count++;
     }
     return size;

@@ -6,51 +6,51 @@
 
 enum { WAYS = 4, FIRST_BUCKETS = 2048, OBJECTS_PER_BUCKET = 2 };
 
-struct holder_record {
+struct presence_record {
     uint32_t tag, epoch;
-    holder_bits bits;
+    presence_bits bits;
 };
 
-bool holders_init(holders *self, uint64_t salt)
+bool child_presence_init(child_presence *self, uint64_t salt)
 {
-    *self = (holders){.bucket_count = FIRST_BUCKETS, .salt = salt};
-    self->records = calloc(FIRST_BUCKETS, WAYS * sizeof(holder_record));
+    *self = (child_presence){.bucket_count = FIRST_BUCKETS, .salt = salt};
+    self->records = calloc(FIRST_BUCKETS, WAYS * sizeof(presence_record));
     return self->records != NULL;
 }
 
-void holders_clear(holders *self)
+void child_presence_clear(child_presence *self)
 {
     free(self->records);
     self->records = NULL;
 }
 
-static uint32_t tag_of(const holders *self, uint64_t id)
+static uint32_t tag_of(const child_presence *self, uint64_t id)
 {
     return (uint32_t)mix_bits(id ^ self->salt);
 }
 
-static holder_record *ways_of(const holders *self, uint32_t tag)
+static presence_record *ways_of(const child_presence *self, uint32_t tag)
 {
     return &self->records[(size_t)(tag % self->bucket_count) * WAYS];
 }
 
-static bool is_used(const holder_record *record)
+static bool is_used(const presence_record *record)
 {
     return record->bits.whole || record->bits.part;
 }
 
-static holder_record *find(const holders *self, uint32_t tag)
+static presence_record *find(const child_presence *self, uint32_t tag)
 {
-    holder_record *ways = ways_of(self, tag);
+    presence_record *ways = ways_of(self, tag);
     for (int i = 0; i < WAYS; i++)
         if (ways[i].tag == tag && is_used(&ways[i]))
             return &ways[i];
     return NULL;
 }
 
-static holder_record *vacancy(holders *self, uint32_t tag)
+static presence_record *vacancy(child_presence *self, uint32_t tag)
 {
-    holder_record *ways = ways_of(self, tag);
+    presence_record *ways = ways_of(self, tag);
     for (int i = 0; i < WAYS; i++)
         if (!is_used(&ways[i]))
             return &ways[i];
@@ -58,13 +58,13 @@ static holder_record *vacancy(holders *self, uint32_t tag)
 }
 
 /* Without memory the old table stays, and merely forgets sooner. */
-void holders_fit(holders *self, uint32_t objects)
+void child_presence_fit(child_presence *self, uint32_t objects)
 {
     if (objects / OBJECTS_PER_BUCKET <= self->bucket_count)
         return;
     size_t old_count = (size_t)self->bucket_count * WAYS;
-    holder_record *old = self->records;
-    holder_record *grown = calloc(old_count * 2, sizeof *grown);
+    presence_record *old = self->records;
+    presence_record *grown = calloc(old_count * 2, sizeof *grown);
     if (!grown)
         return;
     self->records = grown;
@@ -75,38 +75,38 @@ void holders_fit(holders *self, uint32_t objects)
     free(old);
 }
 
-static holder_bits current_bits(const holders *self, const holder_record *record)
+static presence_bits current_bits(const child_presence *self, const presence_record *record)
 {
     if (!record)
-        return (holder_bits){0};
+        return (presence_bits){0};
     uint64_t valid = UINT64_MAX;
     if (record->epoch != self->epoch)
         for (uint64_t rest = record->bits.whole | record->bits.part; rest; rest &= rest - 1)
             if (self->forgotten_at[__builtin_ctzll(rest)] > record->epoch)
                 valid &= ~(rest & -rest);
-    return (holder_bits){record->bits.whole & valid, record->bits.part & valid};
+    return (presence_bits){record->bits.whole & valid, record->bits.part & valid};
 }
 
-holder_bits holders_of(const holders *self, uint64_t id)
+presence_bits child_presence_of(const child_presence *self, uint64_t id)
 {
     return current_bits(self, find(self, tag_of(self, id)));
 }
 
-bool holders_set(holders *self, uint64_t id, unsigned child, cover covered)
+bool child_presence_set(child_presence *self, uint64_t id, unsigned child, coverage covered)
 {
     uint32_t tag = tag_of(self, id);
-    holder_record *record = find(self, tag);
+    presence_record *record = find(self, tag);
     uint64_t bit = (uint64_t)1 << child;
-    holder_bits before = current_bits(self, record);
-    holder_bits after = {(before.whole & ~bit) | (covered == COVER_WHOLE ? bit : 0),
-                         (before.part & ~bit) | (covered == COVER_PART ? bit : 0)};
+    presence_bits before = current_bits(self, record);
+    presence_bits after = {(before.whole & ~bit) | (covered == COVERAGE_WHOLE ? bit : 0),
+                           (before.part & ~bit) | (covered == COVERAGE_PART ? bit : 0)};
     if (after.whole == before.whole && after.part == before.part)
         return false;
-    *(record ? record : vacancy(self, tag)) = (holder_record){tag, self->epoch, after};
+    *(record ? record : vacancy(self, tag)) = (presence_record){tag, self->epoch, after};
     return true;
 }
 
-void holders_forget(holders *self, unsigned child)
+void child_presence_forget(child_presence *self, unsigned child)
 {
     self->forgotten_at[child] = ++self->epoch;
 }

@@ -8,26 +8,26 @@
 /* A bit for each child. */
 typedef struct {
     uint64_t whole, part;
-} holder_bits;
+} presence_bits;
 
-typedef struct holder_record holder_record;
+typedef struct presence_record presence_record;
 
 typedef struct {
-    holder_record *records;
+    presence_record *records;
     uint32_t bucket_count;
     uint64_t salt, random;
     /* A child's bits count only in records written since it was last forgotten, so forgetting takes no pass.
      */
     uint32_t epoch, forgotten_at[POLICY_MAX_CHILDREN];
-} holders;
+} child_presence;
 
 /* False when memory ran out. */
-bool holders_init(holders *self, uint64_t salt);
-void holders_clear(holders *self);
+bool child_presence_init(child_presence *self, uint64_t salt);
+void child_presence_clear(child_presence *self);
 /* Grows the table if it is too small for so many objects. */
-void holders_fit(holders *self, uint32_t objects);
+void child_presence_fit(child_presence *self, uint32_t objects);
 
-holder_bits holders_of(const holders *self, uint64_t id);
+presence_bits child_presence_of(const child_presence *self, uint64_t id);
 /* True if that is news. */
-bool holders_set(holders *self, uint64_t id, unsigned child, cover covered);
-void holders_forget(holders *self, unsigned child);
+bool child_presence_set(child_presence *self, uint64_t id, unsigned child, coverage covered);
+void child_presence_forget(child_presence *self, unsigned child);

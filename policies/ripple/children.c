@@ -5,25 +5,25 @@
 #include <math.h>
 
 /* Viewers at which a title's own split among the children and that of all traffic weigh the same. */
-static const double even_viewers = 16;
+static const double prior_viewers = 16;
 /* Less than this of an object's demand is rounding. */
-static const double least_unmet = 1e-3;
+static const double min_unmet = 1e-3;
 
-enum { SURVEYS_BLENDED = 16 };
+enum { ALLOTMENTS_BLENDED = 16 };
 
 bool children_init(children *self, uint64_t salt)
 {
     *self = (children){0};
-    return holders_init(&self->holders, salt) && counts_init(&self->by_title);
+    return child_presence_init(&self->presence, salt) && counts_init(&self->by_title);
 }
 
 void children_clear(children *self)
 {
-    holders_clear(&self->holders);
+    child_presence_clear(&self->presence);
     counts_clear(&self->by_title);
 }
 
-void children_greet(children *self, unsigned child)
+void children_add(children *self, unsigned child)
 {
     self->count += !self->each[child].present;
     self->each[child].present = true;
@@ -37,7 +37,7 @@ void children_forget(children *self, unsigned child)
     self->count--;
     self->objects -= self->each[child].summary.objects;
     self->each[child] = (child_account){0};
-    holders_forget(&self->holders, child);
+    child_presence_forget(&self->presence, child);
 }
 
 void children_note_summary(children *self, unsigned child, report_summary summary)
@@ -55,9 +55,9 @@ double children_sharers(const children *self)
     return extra > 0 ? 1 + extra / self->all_requests : 1;
 }
 
-static void count_under(children *self, uint64_t key, uint32_t times, uint32_t horizon)
+static void count_under(children *self, uint64_t key, uint32_t times, uint32_t path_objects)
 {
-    aging step = counts_add_many(&self->by_title, key, times, horizon);
+    aging step = counts_add_many(&self->by_title, key, times, path_objects);
     if (step.rescale == 0)
         return;
     self->all_requests *= step.rescale;
@@ -66,13 +66,13 @@ static void count_under(children *self, uint64_t key, uint32_t times, uint32_t h
 }
 
 void children_count(children *self, unsigned source, const policy_object *object, uint32_t times,
-                    uint32_t horizon)
+                    uint32_t path_objects)
 {
     if (!self->count)
         return;
     uint64_t key = demand_pool_key(object);
-    count_under(self, key, times, horizon);
-    count_under(self, mix_pair(key, source), times, horizon);
+    count_under(self, key, times, path_objects);
+    count_under(self, mix_pair(key, source), times, path_objects);
     self->requests[source] += times * self->by_title.weight;
     self->all_requests += times * self->by_title.weight;
 }
@@ -102,18 +102,18 @@ static double share_from(const children *self, const demand *known, const policy
     if (title_requests <= 0 || of_title <= 0)
         return of_traffic;
     double viewers = demand_viewers(known, object);
-    return (viewers * fmin(1, of_title / title_requests) + even_viewers * of_traffic) /
-           (viewers + even_viewers);
+    return (viewers * fmin(1, of_title / title_requests) + prior_viewers * of_traffic) /
+           (viewers + prior_viewers);
 }
 
 double children_unmet(const children *self, const demand *known, const policy_object *object)
 {
     if (!self->count)
         return 1;
-    holder_bits held = holders_of(&self->holders, object->id);
-    double unmet =
-        1 - share_from(self, known, object, held.whole) - share_from(self, known, object, held.part) / 2;
-    return unmet < least_unmet ? 0 : unmet;
+    presence_bits present = child_presence_of(&self->presence, object->id);
+    double unmet = 1 - share_from(self, known, object, present.whole) -
+                   share_from(self, known, object, present.part) / 2;
+    return unmet < min_unmet ? 0 : unmet;
 }
 
 allotment children_allot(const children *self, const demand *known, unsigned child,
@@ -123,20 +123,20 @@ allotment children_allot(const children *self, const demand *known, unsigned chi
     if (unmet == 0)
         return (allotment){0};
     uint64_t bit = (uint64_t)1 << child;
-    holder_bits held = holders_of(&self->holders, object->id);
-    double need = held.whole & bit ? 0 : share_from(self, known, object, bit);
-    if (held.part & bit)
+    presence_bits present = child_presence_of(&self->presence, object->id);
+    double need = present.whole & bit ? 0 : share_from(self, known, object, bit);
+    if (present.part & bit)
         need /= 2;
     return (allotment){fmin(1, need / unmet), 1 - fmin(1, need / traffic_share(self, child))};
 }
 
-void children_note_allotment(children *self, unsigned child, allotment surveyed)
+void children_note_allotment(children *self, unsigned child, allotment sampled)
 {
     child_account *account = &self->each[child];
-    if (account->surveys < SURVEYS_BLENDED)
-        account->surveys++;
-    account->allotted.owned += (surveyed.owned - account->allotted.owned) / account->surveys;
-    account->allotted.denied += (surveyed.denied - account->allotted.denied) / account->surveys;
+    if (account->samples < ALLOTMENTS_BLENDED)
+        account->samples++;
+    account->allotted.owned += (sampled.owned - account->allotted.owned) / account->samples;
+    account->allotted.denied += (sampled.denied - account->allotted.denied) / account->samples;
 }
 
 double children_share(const children *self, unsigned child)

@@ -8,22 +8,22 @@ enum {
     REQUESTS_PER_PLAN = 32,
     /* The tables halve in this many requests for each object of the horizon, aged a batch at a time. */
     HALF_LIFE_PER_OBJECT = 2,
-    SHORTEST_HALF_LIFE = 2048,
+    MIN_HALF_LIFE = 2048,
     AGEING_BATCH = 1024,
     SIZES_BLENDED = 16,
-    LARGEST_HANDICAP = (PARTITION_COUNT - PARTITION_VIDEO) * LEVELS_PER_OCTAVE,
+    MAX_PENALTY = (PARTITION_COUNT - PARTITION_VIDEO) * LEVELS_PER_OCTAVE,
 };
 
 typedef double stacks[PARTITION_COUNT][FINDER_LEVELS];
 
-void finder_age(finder *self, uint32_t requests, uint32_t horizon)
+void finder_age(finder *self, uint32_t requests, uint32_t path_objects)
 {
     self->requests += requests;
     self->unplanned += requests;
     self->unaged += requests;
     if (self->unaged < AGEING_BATCH)
         return;
-    double kept = exp2(-self->unaged / fmax((double)horizon * HALF_LIFE_PER_OBJECT, SHORTEST_HALF_LIFE));
+    double kept = exp2(-self->unaged / fmax((double)path_objects * HALF_LIFE_PER_OBJECT, MIN_HALF_LIFE));
     self->unaged = 0;
     self->requests *= kept;
     self->seconds *= kept;
@@ -81,7 +81,7 @@ static double push_and_pop(const finder *self, double path_capacity, stacks chos
 
 /* The levels by which a partition's utility trails its demand. What every viewer waits on, or is not known to
  * be video, ranks with the highest bitrate in use. */
-static int handicap(int partition, int highest)
+static int bitrate_penalty(int partition, int highest)
 {
     if (partition < PARTITION_VIDEO || partition >= highest)
         return 0;
@@ -97,18 +97,18 @@ static void nominate(stacks chosen, const quotas *current, double room, double t
         for (int level = 0; level < FINDER_LEVELS; level++)
             if (chosen[i][level] >= 1)
                 highest = i;
-    int handicaps[PARTITION_COUNT];
+    int penalties[PARTITION_COUNT];
     for (int i = 0; i < PARTITION_COUNT; i++) {
-        handicaps[i] = handicap(i, highest);
+        penalties[i] = bitrate_penalty(i, highest);
         targets[i] = 0;
         if (current->pinned[i] > 0)
             room -= (double)current->bytes[i];
     }
-    for (int utility = 0; utility < FINDER_LEVELS + LARGEST_HANDICAP && room > 0; utility++) {
+    for (int utility = 0; utility < FINDER_LEVELS + MAX_PENALTY && room > 0; utility++) {
         double offered[PARTITION_COUNT];
         double bytes = 0;
         for (int i = 0; i < PARTITION_COUNT; i++) {
-            int level = utility - handicaps[i];
+            int level = utility - penalties[i];
             offered[i] =
                 current->pinned[i] == 0 && level >= 0 && level < FINDER_LEVELS ? chosen[i][level] : 0;
             bytes += offered[i];

@@ -9,7 +9,7 @@ enum { FINDER_LEVELS = 128 };
 
 /* All zeros is a finder that has seen nothing. */
 typedef struct {
-    /* The ranking tables: divided by `requests`, the bytes of content at each level, held here or not. */
+    /* The ranking tables: divided by `requests`, the bytes of content at each level, resident or not. */
     double ranking[PARTITION_COUNT][FINDER_LEVELS];
     double requests;
     double unaged, unplanned; /* requests since the tables were aged, and since the last plan */
@@ -21,7 +21,7 @@ typedef struct {
 } finder;
 
 /* Counts requests made here or below, whether or not they are ranked. */
-void finder_age(finder *self, uint32_t requests, uint32_t horizon);
+void finder_age(finder *self, uint32_t requests, uint32_t path_objects);
 /* Ranks an object that was just requested here and draws `share` of the requests. `size` may be 0. */
 void finder_rank(finder *self, uint8_t partition, uint64_t size, double share);
 void finder_note_size(finder *self, uint8_t partition, uint64_t size);

@@ -14,7 +14,7 @@ void journal_add_change(journal *self, const policy_object *object)
 
 void journal_add_hits(journal *self, const policy_object *object, uint32_t hits, uint64_t *random)
 {
-    uint32_t stride = 1U << self->thinning;
+    uint32_t stride = 1U << self->sampling_shift;
     if (hits >= stride)
         append(self, object, hits);
     else if (random_below(random, stride) < hits)
@@ -32,13 +32,13 @@ void journal_begin_reading(journal *self, unsigned parent)
     if (backlog > JOURNAL_SLOTS)
         self->cursors[parent] = self->end - JOURNAL_SLOTS;
     /* Once a round, however many parents there are. */
-    if (self->cursors[parent] < self->paced_at && backlog <= MAX_SIGHTINGS)
+    if (self->cursors[parent] < self->paced_at && backlog <= MAX_HIT_REPORTS)
         return;
     self->paced_at = self->end;
-    if (backlog > MAX_SIGHTINGS && 1U << self->thinning < MAX_HITS)
-        self->thinning++;
-    else if (backlog < MAX_SIGHTINGS / 2 && self->thinning)
-        self->thinning--;
+    if (backlog > MAX_HIT_REPORTS && 1U << self->sampling_shift < MAX_HITS)
+        self->sampling_shift++;
+    else if (backlog < MAX_HIT_REPORTS / 2 && self->sampling_shift)
+        self->sampling_shift--;
 }
 
 const journal_entry *journal_next(journal *self, unsigned parent)

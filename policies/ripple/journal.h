@@ -6,7 +6,7 @@
 #include "policies/messages.h"
 #include "policies/tiers.h"
 
-enum { JOURNAL_SLOTS = 4 * MAX_SIGHTINGS };
+enum { JOURNAL_SLOTS = 4 * MAX_HIT_REPORTS };
 
 typedef struct {
     policy_object object;
@@ -17,8 +17,8 @@ typedef struct {
 typedef struct {
     journal_entry entries[JOURNAL_SLOTS];
     uint64_t end, cursors[POLICY_MAX_PARENTS];
-    uint64_t paced_at; /* `end` when the sampling was last adjusted */
-    unsigned thinning; /* one hit in 2 to this power is written, and stands for the rest */
+    uint64_t paced_at;       /* `end` when the sampling was last adjusted */
+    unsigned sampling_shift; /* one hit in 2 to this power is written, and stands for the rest */
 } journal;
 
 void journal_add_change(journal *self, const policy_object *object);

@@ -3,37 +3,38 @@
 
 #include <math.h>
 
-enum { SURVEY_SAMPLES = 32 };
+enum { ALLOTMENT_SAMPLES = 32 };
 
-static void set_cover(policy *self, unsigned child, const policy_object *object, cover covered)
+static void set_coverage(policy *self, unsigned child, const policy_object *object, coverage covered)
 {
     ripple *state = self->state;
-    if (holders_set(&state->children.holders, object->id, child, covered) && covered == COVER_WHOLE)
-        ripple_release_if_unneeded(self, held_find(&self->held, object->id));
+    if (child_presence_set(&state->children.presence, object->id, child, covered) &&
+        covered == COVERAGE_WHOLE)
+        ripple_release_if_unneeded(self, resident_find(&self->resident, object->id));
 }
 
 void ripple_request_from(policy *self, unsigned child, const policy_object *object, policy_note note,
                          int64_t now_ms)
 {
     ripple *state = self->state;
-    children_greet(&state->children, child);
-    holders_fit(&state->children.holders, state->objects_elsewhere);
-    set_cover(self, child, object, note.keep ? COVER_WHOLE : COVER_NONE);
+    children_add(&state->children, child);
+    child_presence_fit(&state->children.presence, state->objects_elsewhere);
+    set_coverage(self, child, object, note.keep ? COVERAGE_WHOLE : COVERAGE_NONE);
     ripple_serve(self, child, object, now_ms);
 }
 
 /* RippleFinder's negotiation is the contest itself, in which an object stands for the summed demand of every
  * path. This samples its outcome for one child. */
-static void survey(policy *self, unsigned child)
+static void sample_allotment(policy *self, unsigned child)
 {
     ripple *state = self->state;
-    if (self->held.objects == self->held.queued_objects)
+    if (self->resident.objects == self->resident.queued_objects)
         return;
     allotment sum = {0};
     double bytes = 0;
-    for (int i = 0; i < SURVEY_SAMPLES; i++) {
-        held_entry *entry = NULL;
-        held_sample(&self->held, held_random_partition(&self->held), &entry, 1);
+    for (int i = 0; i < ALLOTMENT_SAMPLES; i++) {
+        resident_entry *entry = NULL;
+        resident_sample(&self->resident, resident_random_partition(&self->resident), &entry, 1);
         allotment part = children_allot(&state->children, &state->demand, child, &entry->object);
         double size = (double)entry->object.size;
         sum.owned += size * part.owned;
@@ -52,16 +53,16 @@ static uint64_t volume_for(const policy *self, unsigned child)
     return (uint64_t)fmin(volume * fmax(0, 1 - state->children.each[child].allotted.denied), 0x1p62);
 }
 
-static void take_sighting(policy *self, unsigned child, const sighting *seen, int64_t now_ms)
+static void apply_hit_report(policy *self, unsigned child, const hit_report *seen, int64_t now_ms)
 {
     ripple *state = self->state;
     if (seen->hits)
         ripple_count(self, child, &seen->object, seen->hits, now_ms);
-    set_cover(self, child, &seen->object, seen->covered);
+    set_coverage(self, child, &seen->object, seen->covered);
     if (!state->parents.live)
         return;
     if (seen->hits)
-        journal_add_hits(&state->journal, &seen->object, seen->hits, &self->held.random);
+        journal_add_hits(&state->journal, &seen->object, seen->hits, &self->resident.random);
     else
         journal_add_change(&state->journal, &seen->object);
 }
@@ -73,26 +74,27 @@ size_t ripple_read_report(policy *self, unsigned child, const uint8_t *bytes, si
     report parsed;
     if (!report_parse(bytes, size, &parsed))
         return 0;
-    children_greet(&state->children, child);
+    children_add(&state->children, child);
     children_note_summary(&state->children, child, parsed.summary);
     state->demand.sharers = children_sharers(&state->children);
-    for (size_t i = 0; i < parsed.sighting_count; i++) {
-        sighting seen = report_sighting(&parsed, i);
-        take_sighting(self, child, &seen, now_ms);
+    for (size_t i = 0; i < parsed.hit_report_count; i++) {
+        hit_report seen = report_hit_at(&parsed, i);
+        apply_hit_report(self, child, &seen, now_ms);
     }
-    survey(self, child);
+    sample_allotment(self, child);
     return reply_write(reply, volume_for(self, child));
 }
 
 bool ripple_wants(policy *self, unsigned child, const policy_object *object, policy_note note, int64_t now_ms)
 {
     ripple *state = self->state;
-    children_greet(&state->children, child);
-    set_cover(self, child, object, note.keep ? COVER_WHOLE : COVER_NONE);
-    if (held_find(&self->held, object->id) ||
-        !(ripple_has_room(self, object->size) || ripple_judge(self, object, FILL_UPLOADED, now_ms).loser))
+    children_add(&state->children, child);
+    set_coverage(self, child, object, note.keep ? COVERAGE_WHOLE : COVERAGE_NONE);
+    if (resident_find(&self->resident, object->id) ||
+        !(ripple_has_room(self, object->size) ||
+          ripple_decide_admission(self, object, FILL_UPLOADED, now_ms).victim))
         return false;
-    ripple_pledge(self, object->id, FILL_UPLOADED);
+    ripple_expect_fill(self, object->id, FILL_UPLOADED);
     if (state->parents.live)
         journal_add_change(&state->journal, object);
     return true;
@@ -108,5 +110,5 @@ void ripple_forget_child(policy *self, unsigned child)
 uint64_t ripple_child_share(const policy *self, unsigned child)
 {
     const ripple *state = self->state;
-    return (uint64_t)(children_share(&state->children, child) * (double)self->held.bytes);
+    return (uint64_t)(children_share(&state->children, child) * (double)self->resident.bytes);
 }

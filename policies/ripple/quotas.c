@@ -76,24 +76,25 @@ void quotas_steer(quotas *self, const double targets[PARTITION_COUNT])
         }
 }
 
-static uint64_t idle(const quotas *self, const held_set *held, int partition)
+static uint64_t idle(const quotas *self, const resident_set *resident, int partition)
 {
-    return self->bytes[partition] - smaller(self->bytes[partition], held->partitions[partition].pool_bytes);
+    return self->bytes[partition] -
+           smaller(self->bytes[partition], resident->partitions[partition].pool_bytes);
 }
 
-static uint64_t borrowed(const quotas *self, const held_set *held, int partition)
+static uint64_t borrowed(const quotas *self, const resident_set *resident, int partition)
 {
-    uint64_t used = held->partitions[partition].pool_bytes;
+    uint64_t used = resident->partitions[partition].pool_bytes;
     return used - smaller(used, self->bytes[partition]);
 }
 
-static int partition_with_most(uint64_t (*measure)(const quotas *, const held_set *, int), const quotas *self,
-                               const held_set *held)
+static int partition_with_most(uint64_t (*measure)(const quotas *, const resident_set *, int),
+                               const quotas *self, const resident_set *resident)
 {
     int found = -1;
     uint64_t most = 0;
     for (int i = 0; i < PARTITION_COUNT; i++) {
-        uint64_t amount = measure(self, held, i);
+        uint64_t amount = measure(self, resident, i);
         if (amount > most) {
             most = amount;
             found = i;
@@ -102,35 +103,35 @@ static int partition_with_most(uint64_t (*measure)(const quotas *, const held_se
     return found;
 }
 
-bool quotas_cover(const quotas *self, const held_set *held, uint8_t partition, uint64_t size)
+bool quotas_cover(const quotas *self, const resident_set *resident, uint8_t partition, uint64_t size)
 {
-    return idle(self, held, partition) >= size;
+    return idle(self, resident, partition) >= size;
 }
 
-int quotas_borrower(const quotas *self, const held_set *held)
+int quotas_borrower(const quotas *self, const resident_set *resident)
 {
-    return partition_with_most(borrowed, self, held);
+    return partition_with_most(borrowed, self, resident);
 }
 
-void quotas_concede(quotas *self, const held_set *held, uint8_t loser, uint8_t winner, uint64_t size)
+void quotas_concede(quotas *self, const resident_set *resident, uint8_t loser, uint8_t winner, uint64_t size)
 {
     if (self->pinned[loser] > 0 || self->pinned[winner] > 0)
         return;
-    uint64_t moved = smaller(size, idle(self, held, loser));
+    uint64_t moved = smaller(size, idle(self, resident, loser));
     self->bytes[loser] -= moved;
     self->bytes[winner] += moved;
 }
 
-void quotas_settle(quotas *self, const held_set *held, uint8_t partition, uint64_t size)
+void quotas_settle(quotas *self, const resident_set *resident, uint8_t partition, uint64_t size)
 {
     if (self->pinned[partition] > 0)
         return;
-    uint64_t granted = smaller(borrowed(self, held, partition), self->unassigned);
+    uint64_t granted = smaller(borrowed(self, resident, partition), self->unassigned);
     self->unassigned -= granted;
     self->bytes[partition] += granted;
 
-    uint64_t lapsed = smaller(borrowed(self, held, partition), size / LAPSE_DIVISOR + 1);
-    int lender = lapsed ? partition_with_most(idle, self, held) : -1;
+    uint64_t lapsed = smaller(borrowed(self, resident, partition), size / LAPSE_DIVISOR + 1);
+    int lender = lapsed ? partition_with_most(idle, self, resident) : -1;
     if (lender >= 0)
-        quotas_concede(self, held, (uint8_t)lender, partition, lapsed);
+        quotas_concede(self, resident, (uint8_t)lender, partition, lapsed);
 }

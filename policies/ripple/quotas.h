@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "policies/held.h"
+#include "policies/resident.h"
 
 typedef struct {
     uint64_t bytes[PARTITION_COUNT];
@@ -23,13 +23,13 @@ void quotas_resize(quotas *self, uint64_t capacity);
 void quotas_steer(quotas *self, const double targets[PARTITION_COUNT]);
 
 /* Whether the partition's quota has room for `size` more settled bytes. */
-bool quotas_cover(const quotas *self, const held_set *held, uint8_t partition, uint64_t size);
+bool quotas_cover(const quotas *self, const resident_set *resident, uint8_t partition, uint64_t size);
 
 /* The partition that is furthest over its quota, or -1. */
-int quotas_borrower(const quotas *self, const held_set *held);
+int quotas_borrower(const quotas *self, const resident_set *resident);
 
 /* Follows demand: `winner` has just shown a better use for `size` bytes of `loser`'s. */
-void quotas_concede(quotas *self, const held_set *held, uint8_t loser, uint8_t winner, uint64_t size);
+void quotas_concede(quotas *self, const resident_set *resident, uint8_t loser, uint8_t winner, uint64_t size);
 
 /* Accounts for `size` bytes that have just settled in a partition. */
-void quotas_settle(quotas *self, const held_set *held, uint8_t partition, uint64_t size);
+void quotas_settle(quotas *self, const resident_set *resident, uint8_t partition, uint64_t size);

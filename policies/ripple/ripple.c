@@ -8,9 +8,9 @@
 enum {
     /* The transit area holds this many average objects, within these fractions of the capacity. */
     TRANSIT_OBJECTS = 4,
-    SMALLEST_TRANSIT_DIVISOR = 100,
-    LARGEST_TRANSIT_DIVISOR = 8,
-    /* Demand is remembered for the objects of other tiers too, up to this many for each one held here. */
+    MIN_TRANSIT_DIVISOR = 100,
+    MAX_TRANSIT_DIVISOR = 8,
+    /* Demand is remembered for the objects of other tiers too, up to this many for each one resident here. */
     MAX_OTHERS_PER_OBJECT = 7,
 };
 
@@ -40,30 +40,30 @@ static void *ripple_create(const policy_setup *setup)
 }
 
 /* Grows by one a request, so that no message from a peer makes the tables grow. */
-static void follow_horizon(policy *self)
+static void update_path_objects(policy *self)
 {
     ripple *state = self->state;
-    double held = self->held.objects;
+    double resident = self->resident.objects;
     double above =
-        state->parents.live ? held * state->parents.volume / fmax(1, (double)self->setup.capacity) : 0;
-    double others = fmin(above + state->children.objects, held * MAX_OTHERS_PER_OBJECT);
+        state->parents.live ? resident * state->parents.volume / fmax(1, (double)self->setup.capacity) : 0;
+    double others = fmin(above + state->children.objects, resident * MAX_OTHERS_PER_OBJECT);
     state->objects_elsewhere = (uint32_t)fmin(others, state->objects_elsewhere + 1);
-    state->horizon = self->held.objects + state->objects_elsewhere;
+    state->path_objects = self->resident.objects + state->objects_elsewhere;
 }
 
 void ripple_count(policy *self, unsigned source, const policy_object *object, uint32_t times, int64_t now_ms)
 {
     ripple *state = self->state;
-    demand_note_many(&state->demand, object, times, state->horizon, now_ms);
-    children_count(&state->children, source, object, times, state->horizon);
+    demand_note_many(&state->demand, object, times, state->path_objects, now_ms);
+    children_count(&state->children, source, object, times, state->path_objects);
     if (state->parents.live)
-        finder_age(&state->finder, times, state->horizon);
+        finder_age(&state->finder, times, state->path_objects);
 }
 
 void ripple_serve(policy *self, unsigned source, const policy_object *object, int64_t now_ms)
 {
     ripple *state = self->state;
-    follow_horizon(self);
+    update_path_objects(self);
     ripple_count(self, source, object, 1, now_ms);
     if (state->parents.live)
         ripple_track_request(self, object, now_ms);
@@ -74,73 +74,76 @@ void ripple_request(policy *self, const policy_object *object, int64_t now_ms)
     ripple_serve(self, OWN_VIEWERS, object, now_ms);
 }
 
-static void drop(policy *self, held_entry *entry, int64_t now_ms)
+static void drop(policy *self, resident_entry *entry, int64_t now_ms)
 {
-    ripple_let_go(self, entry, now_ms);
+    ripple_before_evict(self, entry, now_ms);
     policy_evict(self, entry);
 }
 
 /* Evicts either the candidate or one settled object in its favour. */
-static void contest(policy *self, held_entry *candidate, int64_t now_ms)
+static void evict_candidate_or_victim(policy *self, resident_entry *candidate, int64_t now_ms)
 {
     ripple *state = self->state;
-    verdict outcome = ripple_judge(self, &candidate->object, candidate->mark, now_ms);
-    if (!outcome.loser) {
+    admission_decision outcome =
+        ripple_decide_admission(self, &candidate->object, candidate->scheme_data, now_ms);
+    if (!outcome.victim) {
         drop(self, candidate, now_ms);
         return;
     }
-    policy_object loser = outcome.loser->object;
-    drop(self, outcome.loser, now_ms);
+    policy_object evicted = outcome.victim->object;
+    drop(self, outcome.victim, now_ms);
     if (outcome.moves_quota)
-        quotas_concede(&state->quotas, &self->held, loser.partition, candidate->object.partition, loser.size);
+        quotas_concede(&state->quotas, &self->resident, evicted.partition, candidate->object.partition,
+                       evicted.size);
 }
 
 uint64_t ripple_transit_size(const policy *self)
 {
-    uint64_t least = self->setup.capacity / SMALLEST_TRANSIT_DIVISOR;
-    uint64_t most = self->setup.capacity / LARGEST_TRANSIT_DIVISOR;
-    uint64_t average = self->held.objects ? self->held.bytes / self->held.objects : 0;
-    if (average > most / TRANSIT_OBJECTS)
-        return most;
-    return average * TRANSIT_OBJECTS > least ? average * TRANSIT_OBJECTS : least;
+    uint64_t min = self->setup.capacity / MIN_TRANSIT_DIVISOR;
+    uint64_t max = self->setup.capacity / MAX_TRANSIT_DIVISOR;
+    uint64_t average = self->resident.objects ? self->resident.bytes / self->resident.objects : 0;
+    if (average > max / TRANSIT_OBJECTS)
+        return max;
+    return average * TRANSIT_OBJECTS > min ? average * TRANSIT_OBJECTS : min;
 }
 
 /* The fill whose stay is over once `incoming` more bytes arrive, if any. The latest one may outgrow the
  * area: a viewer's audio must not push out the video that the next viewer is about to ask for. */
-static held_entry *due_to_leave(const policy *self, uint64_t incoming, uint64_t transit)
+static resident_entry *due_to_leave(const policy *self, uint64_t incoming, uint64_t transit)
 {
-    uint64_t wanted = self->held.queued_bytes + incoming;
-    if (wanted <= transit || (self->held.queued_objects == 1 && wanted <= self->setup.capacity / 4))
+    uint64_t wanted = self->resident.queued_bytes + incoming;
+    if (wanted <= transit || (self->resident.queued_objects == 1 && wanted <= self->setup.capacity / 4))
         return NULL;
-    return held_oldest(&self->held);
+    return resident_oldest(&self->resident);
 }
 
 bool ripple_has_room(const policy *self, uint64_t size)
 {
-    return self->held.bytes + size <= self->setup.capacity - ripple_transit_size(self);
+    return self->resident.bytes + size <= self->setup.capacity - ripple_transit_size(self);
 }
 
 /* The room that a leaving fill may not settle in. If it took what an outgrown area is about to use, that
  * would be won back from a better object without a contest. */
-static uint64_t transit_after(const policy *self, const held_entry *leaving, uint64_t incoming,
+static uint64_t transit_after(const policy *self, const resident_entry *leaving, uint64_t incoming,
                               uint64_t transit)
 {
-    uint64_t wanted = self->held.queued_bytes - leaving->object.size + incoming;
-    bool outgrown = self->held.queued_objects == 2 && wanted > transit && wanted <= self->setup.capacity / 4;
+    uint64_t wanted = self->resident.queued_bytes - leaving->object.size + incoming;
+    bool outgrown =
+        self->resident.queued_objects == 2 && wanted > transit && wanted <= self->setup.capacity / 4;
     return outgrown ? wanted : transit;
 }
 
 /* Settles a fill if that displaces nothing. */
-static bool settle(policy *self, held_entry *entry, uint64_t transit)
+static bool settle(policy *self, resident_entry *entry, uint64_t transit)
 {
-    uint64_t settled_bytes = self->held.bytes - self->held.queued_bytes;
+    uint64_t settled_bytes = self->resident.bytes - self->resident.queued_bytes;
     if (settled_bytes + entry->object.size > self->setup.capacity - transit)
         return false;
     ripple *state = self->state;
-    held_settle(&self->held, entry);
+    resident_settle(&self->resident, entry);
     if (!state->parents.live)
-        quotas_settle(&state->quotas, &self->held, entry->object.partition, entry->object.size);
-    else if (entry->mark != FILL_PROMISED)
+        quotas_settle(&state->quotas, &self->resident, entry->object.partition, entry->object.size);
+    else if (entry->scheme_data != FILL_PROMISED)
         journal_add_change(&state->journal, &entry->object);
     ripple_release_if_unneeded(self, entry);
     return true;
@@ -150,37 +153,37 @@ static bool settle(policy *self, held_entry *entry, uint64_t transit)
  * one that outgrows the transit area. */
 static bool is_too_costly(policy *self, const policy_object *object, int64_t now_ms)
 {
-    uint64_t divisor = ((ripple *)self->state)->demand.forecast.state ? LARGEST_TRANSIT_DIVISOR : 2;
+    uint64_t divisor = ((ripple *)self->state)->demand.forecast.state ? MAX_TRANSIT_DIVISOR : 2;
     if (object->size <= self->setup.capacity / divisor || object->size <= policy_room(self))
         return false;
     victim weakest = ripple_weakest(self, object->partition, now_ms);
     return weakest.entry && ripple_value(self, object, now_ms) <= weakest.value;
 }
 
-static held_entry *first_to_go(policy *self, uint8_t home, int64_t now_ms)
+static resident_entry *first_to_go(policy *self, uint8_t home, int64_t now_ms)
 {
-    held_entry *weakest = ripple_weakest(self, home, now_ms).entry;
-    return weakest ? weakest : held_oldest(&self->held);
+    resident_entry *weakest = ripple_weakest(self, home, now_ms).entry;
+    return weakest ? weakest : resident_oldest(&self->resident);
 }
 
 bool ripple_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
-    fill_mark mark = ripple_track_fill(self, object);
+    fill_intent intent = ripple_track_fill(self, object);
     if (is_too_costly(self, object, now_ms))
         return false;
     uint64_t transit = ripple_transit_size(self);
     for (;;) {
-        held_entry *leaving = due_to_leave(self, object->size, transit);
+        resident_entry *leaving = due_to_leave(self, object->size, transit);
         if (leaving && settle(self, leaving, transit_after(self, leaving, object->size, transit)))
             continue;
         if (policy_room(self) >= object->size)
             break;
         if (leaving)
-            contest(self, leaving, now_ms);
+            evict_candidate_or_victim(self, leaving, now_ms);
         else
             drop(self, first_to_go(self, object->partition, now_ms), now_ms);
     }
-    held_add(&self->held, object, handle)->mark = (uint8_t)mark;
+    resident_add(&self->resident, object, handle)->scheme_data = (uint8_t)intent;
     return true;
 }
 
@@ -189,8 +192,8 @@ void ripple_resize(policy *self, int64_t now_ms)
 {
     ripple *state = self->state;
     quotas_resize(&state->quotas, self->setup.capacity);
-    while (self->held.bytes > self->setup.capacity) {
-        held_entry *entry = first_to_go(self, PARTITION_OTHER, now_ms);
+    while (self->resident.bytes > self->setup.capacity) {
+        resident_entry *entry = first_to_go(self, PARTITION_OTHER, now_ms);
         if (state->parents.live)
             journal_add_change(&state->journal, &entry->object);
         policy_evict(self, entry);

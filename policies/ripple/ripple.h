@@ -9,23 +9,23 @@
 #include "policies/ripple/uploads.h"
 #include "policies/scheme.h"
 
-enum { RELEASED_SLOTS = 1024, PLEDGE_SLOTS = 4096 };
+enum { RELEASED_SLOTS = 1024, PENDING_SLOTS = 4096 };
 
 /* What the parent was told of a fill. */
-typedef enum { FILL_UNTOLD, FILL_PROMISED, FILL_DECLINED, FILL_UPLOADED } fill_mark;
+typedef enum { FILL_UNANNOUNCED, FILL_PROMISED, FILL_DECLINED, FILL_UPLOADED } fill_intent;
 
 /* Carries a mark from the request to the admission. One that is overwritten costs only a later correction. */
 typedef struct {
     uint64_t id;
-    fill_mark mark;
-} pledge;
+    fill_intent intent;
+} pending_admission;
 
 /* The weakest object that sampling has met in a partition. It joins the next sample, so the search
  * improves over time. Once it is gone, its value still tells how weak the partition's margin was. */
 typedef struct {
     uint64_t id;
     double value;
-} margin;
+} weakest_seen;
 
 typedef struct {
     uint32_t live;                      /* a bit for each parent */
@@ -36,9 +36,9 @@ typedef struct {
 typedef struct {
     demand demand;
     quotas quotas;
-    margin margins[PARTITION_COUNT];
+    weakest_seen weakest[PARTITION_COUNT];
     /* Objects here and in other tiers. It sets how fast demand ages and how much of it is remembered. */
-    uint32_t horizon, objects_elsewhere;
+    uint32_t path_objects, objects_elsewhere;
 
     children children;
     /* A ring of copies that nobody needs, oldest first. Sampling finds those that it has no room for. */
@@ -49,18 +49,18 @@ typedef struct {
     journal journal;
     finder finder;
     uploads uploads;
-    pledge pledges[PLEDGE_SLOTS];
+    pending_admission pending[PENDING_SLOTS];
 } ripple;
 
 typedef struct {
-    held_entry *entry; /* NULL when there is none */
+    resident_entry *entry; /* NULL when there is none */
     double value;
 } victim;
 
 typedef struct {
-    held_entry *loser; /* NULL when the candidate loses */
+    resident_entry *victim; /* NULL when the candidate loses */
     bool moves_quota;
-} verdict;
+} admission_decision;
 
 /* ripple.c. A scheme may be built on these, with a state that starts with a `ripple`. */
 
@@ -91,17 +91,18 @@ double ripple_value(const policy *self, const policy_object *object, int64_t now
 /* The settled object to drop first, as far as a sample tells. */
 victim ripple_weakest(policy *self, uint8_t home, int64_t now_ms);
 /* Whom a candidate would displace. Evicts nothing. */
-verdict ripple_judge(policy *self, const policy_object *candidate, fill_mark mark, int64_t now_ms);
-void ripple_release_if_unneeded(policy *self, const held_entry *entry);
+admission_decision ripple_decide_admission(policy *self, const policy_object *candidate, fill_intent intent,
+                                           int64_t now_ms);
+void ripple_release_if_unneeded(policy *self, const resident_entry *entry);
 
 /* child.c */
 
 void ripple_track_request(policy *self, const policy_object *object, int64_t now_ms);
-void ripple_pledge(policy *self, uint64_t id, fill_mark mark);
+void ripple_expect_fill(policy *self, uint64_t id, fill_intent intent);
 /* Accounts for an object on offer, and takes up its pledge. */
-fill_mark ripple_track_fill(policy *self, const policy_object *object);
+fill_intent ripple_track_fill(policy *self, const policy_object *object);
 /* Tells the parent of an object that is about to be evicted, and may demote it. */
-void ripple_let_go(policy *self, const held_entry *entry, int64_t now_ms);
+void ripple_before_evict(policy *self, const resident_entry *entry, int64_t now_ms);
 
 policy_note ripple_note_for_parent(policy *self, const policy_object *object, int64_t now_ms);
 size_t ripple_write_report(policy *self, const policy_parent *parent, uint8_t *bytes, int64_t now_ms);

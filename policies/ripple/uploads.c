@@ -3,15 +3,15 @@
 #include <math.h>
 
 /* Credit is saved up to this share of the capacity, which bounds a burst. */
-static const double most_saved = 1.0 / 8;
+static const double max_saved = 1.0 / 8;
 /* With less than this share saved, the budget is short. */
 static const double reserve = 1.0 / 64;
-static const double bar_step = 1.03;
+static const double threshold_step = 1.03;
 
 static void add_credit(uploads *self, const policy_setup *setup, double bytes)
 {
     if (setup->upload_budget > 0)
-        self->credit = fmin(self->credit + bytes, (double)setup->capacity * most_saved);
+        self->credit = fmin(self->credit + bytes, (double)setup->capacity * max_saved);
 }
 
 void uploads_earn(uploads *self, const policy_setup *setup, uint64_t size)
@@ -22,11 +22,11 @@ void uploads_earn(uploads *self, const policy_setup *setup, uint64_t size)
 bool uploads_spend(uploads *self, const policy_setup *setup, uint64_t size, double value)
 {
     bool is_short = self->credit < (double)setup->capacity * reserve;
-    bool clears = value >= self->bar;
+    bool clears = value >= self->threshold;
     if (!is_short)
-        self->bar /= bar_step;
+        self->threshold /= threshold_step;
     else if (clears)
-        self->bar = fmax(self->bar, value / 4) * bar_step;
+        self->threshold = fmax(self->threshold, value / 4) * threshold_step;
     if (!clears || self->credit <= 0 || self->credit < (double)size)
         return false;
     self->credit -= (double)size;

@@ -7,7 +7,7 @@
 /* All zeros is an empty budget. */
 typedef struct {
     double credit; /* bytes */
-    double bar;
+    double threshold;
 } uploads;
 
 /* `size` bytes were requested here. */

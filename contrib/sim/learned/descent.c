@@ -9,7 +9,7 @@
 enum { MAX_SERIES = 8, ENOUGH_REQUESTS = 1000000, HELD_OUT_ONE_IN = 5 };
 enum { BATCH = 64, TEST_BATCHES = 64, MAX_DRAWS = 100000 };
 
-static const double first_rate = 0.01, momentum_decay = 0.9, square_decay = 0.999, longest_gradient = 1;
+static const double first_rate = 0.01, momentum_decay = 0.9, square_decay = 0.999, max_gradient = 1;
 /* In units of the history's highest share. A leap beyond it cannot be foreseen, and would swamp the rest. */
 static const float highest_target = 4;
 
@@ -68,7 +68,7 @@ static void learn_from_batch(descent *self, double number, double rate)
     double length = 0;
     for (size_t i = 0; i < self->weight_count; i++)
         length += self->gradient[i] * self->gradient[i];
-    double clip = longest_gradient / fmax(sqrt(length), longest_gradient);
+    double clip = max_gradient / fmax(sqrt(length), max_gradient);
     rate *= sqrt(1 - pow(square_decay, number)) / (1 - pow(momentum_decay, number));
     for (size_t i = 0; i < self->weight_count; i++) {
         double slope = self->gradient[i] * clip;
@@ -105,11 +105,11 @@ static void test(descent *self, text *summary)
         text_add(summary, "there are too few titles or windows to test it on some held out");
 }
 
-static bool prepare(descent *self, lessons *source)
+static bool prepare(descent *self, training_set *source)
 {
     size_t requests = 0;
     do {
-        const workload *load = lessons_next(source, true);
+        const workload *load = training_set_next(source, true);
         if (!load || !series_count(&self->sources[self->source_count++], load, self->model))
             return false;
         requests += load->request_count;
@@ -148,7 +148,7 @@ static bool fit(descent *self, uint64_t batches, progress_callback *progress, te
     return true;
 }
 
-bool train_forecaster(forecaster *model, lessons *source, progress_callback *progress, text *summary)
+bool train_forecaster(forecaster *model, training_set *source, progress_callback *progress, text *summary)
 {
     descent self = {.model = model};
     bool prepared = prepare(&self, source);

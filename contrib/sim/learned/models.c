@@ -11,7 +11,7 @@
 #include <string.h>
 
 /* Unless the scenario says, a window is an hour, or shorter so that there are this many. */
-enum { USUAL_WINDOWS = 200, LONGEST_USUAL_WINDOW_SECONDS = 3600 };
+enum { USUAL_WINDOWS = 200, MAX_USUAL_WINDOW_SECONDS = 3600 };
 
 _Static_assert((int)MAX_NODES <= MAX_AGENTS && (int)NODE_NAME_BYTES == AGENT_NAME_BYTES,
                "any node can be an agent");
@@ -20,9 +20,8 @@ static void lay_out_windows(forecaster *self, const workload *load)
 {
     const forecast_settings *given = &load->plan->forecast;
     double whole = load->request_count ? load->requests[load->request_count - 1].seconds : 0;
-    double seconds = given->window_seconds > 0
-                         ? given->window_seconds
-                         : fmin(ceil(whole / USUAL_WINDOWS), LONGEST_USUAL_WINDOW_SECONDS);
+    double seconds = given->window_seconds > 0 ? given->window_seconds
+                                               : fmin(ceil(whole / USUAL_WINDOWS), MAX_USUAL_WINDOW_SECONDS);
     self->steps_per_window = (uint32_t)given->steps_per_window;
     self->step_requests = (uint32_t)(given->window_requests / given->steps_per_window);
     self->step_ms = self->step_requests ? 0 : (uint32_t)fmax(seconds * 1000 / self->steps_per_window, 1);
@@ -78,7 +77,7 @@ learned_model *models_blank(model_kind kind, const workload *load, text *message
     return self;
 }
 
-learned_model *models_train(model_kind kind, lessons *source, progress_callback *progress, text *message)
+learned_model *models_train(model_kind kind, training_set *source, progress_callback *progress, text *message)
 {
     learned_model *self = models_blank(kind, source->measured, message);
     if (self && kind == MODEL_FORECASTER && !(self->demand.network.multiply = blas_multiplier()))
@@ -89,7 +88,7 @@ learned_model *models_train(model_kind kind, lessons *source, progress_callback 
         model_free(self);
         self = NULL;
     }
-    lessons_clear(source);
+    training_set_clear(source);
     return self;
 }
 
@@ -134,7 +133,7 @@ learned_model *models_read(const char *path, model_kind kind, const workload *lo
 bool models_write(const char *path, learned_model *model, text *message)
 {
     size_t size = 0;
-    uint8_t *bytes = model_seal(model, &size);
+    uint8_t *bytes = model_encode(model, &size);
     text contents = {.failed = !bytes};
     if (bytes)
         text_append(&contents, bytes, size);

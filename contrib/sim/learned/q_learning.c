@@ -31,7 +31,7 @@ typedef struct {
 
     /* The workload in progress. */
     const workload *load;
-    caches *held;
+    caches *cluster;
     timed_run *run; /* NULL where requests take no time */
     double seconds, rewards[MAX_NODES];
     metrics unused;
@@ -42,7 +42,7 @@ static void serve(training *self, const world_request *request)
 {
     const world *setting = &self->load->world;
     world_object asked = world_describe(setting, request->object);
-    int source = caches_serve(self->held, request, ORIGIN);
+    int source = caches_serve(self->cluster, request, ORIGIN);
     if (source == ORIGIN || !asked.segment)
         return;
     ladder rungs = {setting->bitrates, setting->rung_count};
@@ -53,7 +53,7 @@ static void serve(training *self, const world_request *request)
 /* False if the workload ended first. */
 static bool wait_one_step(training *self)
 {
-    const hierarchy *nodes = caches_hierarchy(self->held);
+    const hierarchy *nodes = caches_hierarchy(self->cluster);
     const scenario *plan = self->load->plan;
     for (uint64_t end = hierarchy_requests(nodes) + self->model->step_requests;
          hierarchy_requests(nodes) < end;) {
@@ -72,7 +72,7 @@ static bool wait_one_step(training *self)
 /* NULL for a node that no request passes. */
 static policy *node_of(const training *self, int number)
 {
-    return hierarchy_policy(caches_hierarchy(self->held), 0, number);
+    return hierarchy_policy(caches_hierarchy(self->cluster), 0, number);
 }
 
 /* Since the last call, less the usual. Untried actions count as 0, and so seem neither better nor worse. */
@@ -155,11 +155,11 @@ static void run_workload(training *self, progress_callback *progress)
     self->seconds = 0;
     for (int i = 0; i < self->model->agent_count; i++)
         self->agents[i].reward_so_far = self->rewards[i] = 0;
-    self->held =
+    self->cluster =
         caches_create(scheme_named(span_of("ripple")), self->options, self->load, &self->unused.moved);
     bool timed = self->load->plan->player.given;
-    self->run = self->held && timed ? timed_create(self->load, self->held, &self->unused) : NULL;
-    if (!self->held || (timed && !self->run))
+    self->run = self->cluster && timed ? timed_create(self->load, self->cluster, &self->unused) : NULL;
+    if (!self->cluster || (timed && !self->run))
         self->failure = "out of memory";
     while (!self->failure && share_done(self) < 1 && run_episode(self))
         if (progress)
@@ -167,10 +167,10 @@ static void run_workload(training *self, progress_callback *progress)
     if (!self->failure && self->steps <= steps_before + RESTING_STEPS)
         self->failure = "the requests fill fewer than 5 steps; set a lower q_learning.step_requests";
     timed_free(self->run);
-    caches_free(self->held);
+    caches_free(self->cluster);
 }
 
-static void train(training *self, lessons *source, progress_callback *progress, text *summary)
+static void train(training *self, training_set *source, progress_callback *progress, text *summary)
 {
     partitioner *model = self->model;
     for (int i = 0; i < model->agent_count; i++)
@@ -178,7 +178,7 @@ static void train(training *self, lessons *source, progress_callback *progress, 
                   calloc(max_sum_count(partitioner_pairs(model), model->agents[i].depth), sizeof(float))))
             self->failure = "out of memory";
     while (!self->failure && share_done(self) < 1) {
-        if ((self->load = lessons_next(source, false)))
+        if ((self->load = training_set_next(source, false)))
             run_workload(self, progress);
         else
             self->failure = "out of memory";
@@ -191,7 +191,7 @@ static void train(training *self, lessons *source, progress_callback *progress, 
         text_add(summary, self->failure ? self->failure : "out of memory");
 }
 
-bool train_partitioner(partitioner *model, lessons *source, progress_callback *progress, text *summary)
+bool train_partitioner(partitioner *model, training_set *source, progress_callback *progress, text *summary)
 {
     training self = {.model = model,
                      .options = source->options,

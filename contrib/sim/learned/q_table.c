@@ -88,17 +88,17 @@ static int by_state(const void *left, const void *right)
     return first->action < second->action ? -1 : 1;
 }
 
-size_t q_table_export(const q_row *table, uint64_t least_visits, partitioner *model)
+size_t q_table_export(const q_row *table, uint64_t min_visits, partitioner *model)
 {
-    size_t most = 0, states = 0;
+    size_t max_entries = 0, states = 0;
     for (const q_row *row = table; row; row = row->hh.next)
-        most += row->count;
-    if (!(model->entries = calloc(most + 1, sizeof *model->entries)))
+        max_entries += row->count;
+    if (!(model->entries = calloc(max_entries + 1, sizeof *model->entries)))
         return 0;
     for (const q_row *row = table; row; row = row->hh.next) {
         size_t before = model->entry_count;
         for (size_t i = 0; i < row->count; i++)
-            if (row->visits[i] >= least_visits)
+            if (row->visits[i] >= min_visits)
                 model->entries[model->entry_count++] = row->entries[i];
         states += model->entry_count > before;
     }

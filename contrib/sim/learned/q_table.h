@@ -13,5 +13,5 @@ float q_table_value(const q_row *table, uint64_t state, uint32_t action);
 bool q_table_update(q_row **table, q_entry toward, double kappa);
 /* Gives the model the entries that were updated that often, and returns the number of their states. Its
  * entries stay NULL when memory ran out. */
-size_t q_table_export(const q_row *table, uint64_t least_visits, partitioner *model);
+size_t q_table_export(const q_row *table, uint64_t min_visits, partitioner *model);
 void q_table_clear(q_row **table);

@@ -5,28 +5,28 @@
 
 #define FORECAST(name, type) #name, type, offsetof(forecast_settings, name)
 static const field forecast_fields[] = {
-    {FORECAST(window_requests, FIELD_COUNT), .least = MAX_STEPS_PER_WINDOW, .most = 1e7},
-    {FORECAST(window_seconds, FIELD_NUMBER), .least = 0.1, .most = 1e6},
-    {FORECAST(steps_per_window, FIELD_COUNT), .least = 1, .most = MAX_STEPS_PER_WINDOW},
-    {FORECAST(history, FIELD_COUNT), .least = 1, .most = LSTM_MAX_STEPS},
-    {FORECAST(horizon, FIELD_COUNT), .least = 1, .most = LSTM_MAX_STEPS},
-    {FORECAST(first_units, FIELD_COUNT), .least = 1, .most = LSTM_MAX_UNITS},
-    {FORECAST(second_units, FIELD_COUNT), .least = 1, .most = LSTM_MAX_UNITS},
-    {FORECAST(batches, FIELD_COUNT), .least = 1, .most = 1e7},
+    {FORECAST(window_requests, FIELD_COUNT), .min = MAX_STEPS_PER_WINDOW, .max = 1e7},
+    {FORECAST(window_seconds, FIELD_NUMBER), .min = 0.1, .max = 1e6},
+    {FORECAST(steps_per_window, FIELD_COUNT), .min = 1, .max = MAX_STEPS_PER_WINDOW},
+    {FORECAST(history, FIELD_COUNT), .min = 1, .max = LSTM_MAX_STEPS},
+    {FORECAST(horizon, FIELD_COUNT), .min = 1, .max = LSTM_MAX_STEPS},
+    {FORECAST(first_units, FIELD_COUNT), .min = 1, .max = LSTM_MAX_UNITS},
+    {FORECAST(second_units, FIELD_COUNT), .min = 1, .max = LSTM_MAX_UNITS},
+    {FORECAST(batches, FIELD_COUNT), .min = 1, .max = 1e7},
     {0},
 };
 
 #define Q_SETTING(name, type) #name, type, offsetof(q_settings, name)
 static const field q_fields[] = {
-    {Q_SETTING(requests, FIELD_COUNT), .least = 1, .most = 1e12},
-    {Q_SETTING(step_requests, FIELD_COUNT), .least = 1, .most = 1e9},
-    {Q_SETTING(episode_steps, FIELD_COUNT), .least = 1, .most = 1e6},
-    {Q_SETTING(move_percent, FIELD_COUNT), .least = 1, .most = 100},
-    {Q_SETTING(state_percent, FIELD_COUNT), .least = 1, .most = 100},
-    {Q_SETTING(least_visits, FIELD_COUNT), .least = 1, .most = 1e6},
-    {Q_SETTING(discount, FIELD_NUMBER), .most = 0.999},
-    {Q_SETTING(exploration, FIELD_NUMBER), .most = 1},
-    {Q_SETTING(kappa, FIELD_NUMBER), .least = 1, .most = 1e6},
+    {Q_SETTING(requests, FIELD_COUNT), .min = 1, .max = 1e12},
+    {Q_SETTING(step_requests, FIELD_COUNT), .min = 1, .max = 1e9},
+    {Q_SETTING(episode_steps, FIELD_COUNT), .min = 1, .max = 1e6},
+    {Q_SETTING(move_percent, FIELD_COUNT), .min = 1, .max = 100},
+    {Q_SETTING(state_percent, FIELD_COUNT), .min = 1, .max = 100},
+    {Q_SETTING(least_visits, FIELD_COUNT), .min = 1, .max = 1e6},
+    {Q_SETTING(discount, FIELD_NUMBER), .max = 0.999},
+    {Q_SETTING(exploration, FIELD_NUMBER), .max = 1},
+    {Q_SETTING(kappa, FIELD_NUMBER), .min = 1, .max = 1e6},
     {0},
 };
 

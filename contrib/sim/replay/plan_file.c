@@ -8,14 +8,14 @@
 #include <time.h>
 
 /* Returns how many it had to leave out. */
-static size_t add_node(text *plan, const replay *source, const caches *held, int node)
+static size_t add_node(text *plan, const replay *source, const caches *cluster, int node)
 {
     size_t left_out = 0;
     uint64_t title = 0;
     text_printf(plan, "\nnode %s\n", source->load.plan->names[node]);
     for (uint32_t number = 0; number < source->load.world.object_count; number++) {
         const logged_object *object = source->objects[number];
-        if (!caches_hold(held, node, number))
+        if (!caches_hold(cluster, node, number))
             continue;
         if (object->segment.live || (object->partial && !object->has_range)) {
             left_out++;
@@ -34,7 +34,7 @@ static size_t add_node(text *plan, const replay *source, const caches *held, int
     return left_out;
 }
 
-bool plan_file_write(const char *file, const replay *source, const caches *held, int64_t expires_s,
+bool plan_file_write(const char *file, const replay *source, const caches *cluster, int64_t expires_s,
                      text *error)
 {
     char expiry[32];
@@ -43,7 +43,7 @@ bool plan_file_write(const char *file, const replay *source, const caches *held,
     text_printf(&plan, "ripplecache-plan 1\nexpires %s\n", expiry);
     size_t left_out = 0;
     for (int node = 0; node < source->load.world.node_count; node++)
-        left_out += add_node(&plan, source, held, node);
+        left_out += add_node(&plan, source, cluster, node);
     if (left_out > 0)
         output_warning("%s: %zu copies were left out: they are live, or parts of files whose range the log "
                        "does not give",

@@ -5,5 +5,5 @@
 #include "contrib/sim/replay/replay.h"
 
 /* On failure `error` has the cause. */
-bool plan_file_write(const char *file, const replay *source, const caches *held, int64_t expires_s,
+bool plan_file_write(const char *file, const replay *source, const caches *cluster, int64_t expires_s,
                      text *error);

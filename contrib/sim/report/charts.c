@@ -30,10 +30,10 @@ static void begin_chart(text *page, const char *title, int height)
 
 void chart_bars(text *page, const char *title, const bar *bars, size_t count)
 {
-    double most = 0;
+    double max = 0;
     for (size_t i = 0; i < count; i++)
-        most = fmax(most, bars[i].value + (isnan(bars[i].margin) ? 0 : bars[i].margin));
-    double scale = most > 0 ? BAR_ROOM / most : 0;
+        max = fmax(max, bars[i].value + (isnan(bars[i].margin) ? 0 : bars[i].margin));
+    double scale = max > 0 ? BAR_ROOM / max : 0;
     begin_chart(page, title, (int)count * ROW_HEIGHT);
     for (const bar *each = bars; each < bars + count; each++) {
         int middle = (int)(each - bars) * ROW_HEIGHT + ROW_HEIGHT / 2;
@@ -46,10 +46,10 @@ void chart_bars(text *page, const char *title, const bar *bars, size_t count)
                         BAR_LEFT + fmax(each->value - each->margin, 0) * scale, middle - 4,
                         BAR_LEFT + (each->value + each->margin) * scale);
         text_printf(page, "<text x=\"%d\" y=\"%d\">", BAR_LEFT + BAR_ROOM + 10, middle + 4);
-        add_number(page, each->value, most);
+        add_number(page, each->value, max);
         if (!isnan(each->margin)) {
             text_add(page, " &#177; ");
-            add_number(page, each->margin, most);
+            add_number(page, each->margin, max);
         }
         text_add(page, "</text>\n");
     }
@@ -57,20 +57,20 @@ void chart_bars(text *page, const char *title, const bar *bars, size_t count)
 }
 
 typedef struct {
-    double least_x, most_x, most_y;
+    double min_x, max_x, max_y;
     bool log_x;
 } axes;
 
 static double left_of(const axes *frame, double x)
 {
-    double share = frame->log_x ? log(x / frame->least_x) / log(frame->most_x / frame->least_x)
-                                : (x - frame->least_x) / (frame->most_x - frame->least_x);
+    double share = frame->log_x ? log(x / frame->min_x) / log(frame->max_x / frame->min_x)
+                                : (x - frame->min_x) / (frame->max_x - frame->min_x);
     return PLOT_LEFT + (isfinite(share) ? share : 0.5) * (PLOT_RIGHT - PLOT_LEFT);
 }
 
 static double top_of(const axes *frame, double y)
 {
-    return PLOT_BOTTOM - y / frame->most_y * (PLOT_BOTTOM - PLOT_TOP);
+    return PLOT_BOTTOM - y / frame->max_y * (PLOT_BOTTOM - PLOT_TOP);
 }
 
 /* 1, 2 or 5 times a power of ten, for at most five steps. */
@@ -90,9 +90,9 @@ static void add_x_label(text *page, const axes *frame, double x)
 
 static void add_axes(text *page, axes *frame, const char *x_title, const series *first)
 {
-    double step = round_step(frame->most_y > 0 ? frame->most_y : 1);
-    int steps = (int)fmax(ceil(frame->most_y / step), 1);
-    frame->most_y = steps * step;
+    double step = round_step(frame->max_y > 0 ? frame->max_y : 1);
+    int steps = (int)fmax(ceil(frame->max_y / step), 1);
+    frame->max_y = steps * step;
     for (int i = 0; i <= steps; i++)
         text_printf(
             page,
@@ -101,8 +101,8 @@ static void add_axes(text *page, axes *frame, const char *x_title, const series 
             i * step);
     for (size_t i = 0; frame->log_x && i < first->count; i += first->count / 9 + 1)
         add_x_label(page, frame, first->x[i]);
-    step = round_step(frame->most_x);
-    for (int i = 0; !frame->log_x && i * step <= frame->most_x; i++)
+    step = round_step(frame->max_x);
+    for (int i = 0; !frame->log_x && i * step <= frame->max_x; i++)
         add_x_label(page, frame, i * step);
     text_printf(page, "<text x=\"%d\" y=\"%d\" text-anchor=\"middle\">", (PLOT_LEFT + PLOT_RIGHT) / 2,
                 LINES_HEIGHT - 4);
@@ -128,12 +128,12 @@ static void add_line(text *page, const axes *frame, const series *line, size_t n
 void chart_lines(text *page, const char *title, const char *x_title, bool log_x, const series *lines,
                  size_t count)
 {
-    axes frame = {.least_x = log_x ? INFINITY : 0, .log_x = log_x};
+    axes frame = {.min_x = log_x ? INFINITY : 0, .log_x = log_x};
     for (const series *line = lines; line < lines + count; line++) {
         for (size_t i = 0; i < line->count; i++) {
-            frame.least_x = fmin(frame.least_x, line->x[i]);
-            frame.most_x = fmax(frame.most_x, line->x[i]);
-            frame.most_y = fmax(frame.most_y, line->y[i]);
+            frame.min_x = fmin(frame.min_x, line->x[i]);
+            frame.max_x = fmax(frame.max_x, line->x[i]);
+            frame.max_y = fmax(frame.max_y, line->y[i]);
         }
     }
     begin_chart(page, title, LINES_HEIGHT);

@@ -29,9 +29,9 @@ static const char style[] =
 typedef struct {
     const char *key, *title;
     double factor;
-} subject;
+} chart_spec;
 
-static const subject subjects[] = {
+static const chart_spec chart_specs[] = {
     {"origin_byte_share", "Origin load, % of the bytes served", 100},
     {"origin_request_share", "Origin requests, % of viewers' requests", 100},
     {"mean_bitrate_kbps", "Mean bitrate, kbit/s", 1},
@@ -42,7 +42,7 @@ static const subject subjects[] = {
     {"top_rung_edge_hit_ratio", "Top bitrate served at the edge, %", 100},
 };
 
-static void add_comparison(text *page, const run_results *run, const subject *shown)
+static void add_comparison(text *page, const run_results *run, const chart_spec *shown)
 {
     bar bars[MAX_SCHEMES];
     size_t count = 0;
@@ -56,7 +56,7 @@ static void add_comparison(text *page, const run_results *run, const subject *sh
         chart_bars(page, shown->title, bars, count);
 }
 
-static void add_curves(text *page, const run_results *run, const subject *shown)
+static void add_curves(text *page, const run_results *run, const chart_spec *shown)
 {
     bool in_gibibytes = run->cache_bytes[0] >= 1 << 30;
     double sizes[MAX_SIZES], values[MAX_SCHEMES][MAX_SIZES];
@@ -110,8 +110,8 @@ bool report_write(const char *file, const run_results *run, text *error)
                 run->plan->node_count, run->plan->node_count > 1 ? "s" : "", run->seed,
                 run->results[0].requests,
                 run->size_count > 1 ? "" : " Whiskers show 95% confidence intervals.");
-    for (size_t i = 0; i < sizeof subjects / sizeof *subjects; i++)
-        (run->size_count > 1 ? add_curves : add_comparison)(&page, run, &subjects[i]);
+    for (size_t i = 0; i < sizeof chart_specs / sizeof *chart_specs; i++)
+        (run->size_count > 1 ? add_curves : add_comparison)(&page, run, &chart_specs[i]);
     if (run->bound)
         add_last_mile(&page, &run->plan->player.last_mile, run->bound);
     text_add(&page, "</main></html>\n");

@@ -12,13 +12,13 @@
 enum { SHELF_SECONDS = 30, SHELF_BYTES = 8 << 20, SHELF_DIVISOR = 16 };
 enum { GAUGE_HALF_LIFE_SECONDS = 10, GAUGE_MEMORY_SECONDS = 600 };
 
-struct errand {
-    errand *prev, *next;
+struct edge_fetch {
+    edge_fetch *prev, *next;
     timed_run *run;
     int node;
     uint32_t object;
     transfer *body; /* NULL once it is on the shelf */
-    double shelved_at;
+    double buffered_at;
     unsigned sharing; /* the viewer's fetches that were in flight together */
     bool unclaimed;   /* a prefetch that no viewer has asked for yet */
 };
@@ -42,15 +42,15 @@ static void measure(old_gauge *gauge, double bits, double seconds, double now)
     *gauge = (old_gauge){gauge->bits * kept + bits, gauge->seconds * kept + seconds, now, gauge->title};
 }
 
-static void end_errand(errand *self)
+static void end_fetch(edge_fetch *self)
 {
-    DL_DELETE(self->run->edges[self->node].errands, self);
+    DL_DELETE(self->run->edges[self->node].fetches, self);
     free(self);
 }
 
 static void on_fetched(transfer *body)
 {
-    errand *self = body->owner;
+    edge_fetch *self = body->owner;
     const world *setting = &self->run->load->world;
     edge_node *home = &self->run->edges[self->node];
     double now = self->run->time.now;
@@ -65,45 +65,45 @@ static void on_fetched(transfer *body)
         measure(&home->one_fetch, bits, now - body->begun, now);
     }
     self->body = NULL;
-    self->shelved_at = now;
+    self->buffered_at = now;
     if (!self->unclaimed)
-        end_errand(self);
+        end_fetch(self);
 }
 
 static void watch(timed_run *run, int node, transfer *body, unsigned sharing, bool unclaimed)
 {
-    errand *added = malloc(sizeof *added);
+    edge_fetch *added = malloc(sizeof *added);
     if (!added) {
         run->failure = "out of memory";
         return;
     }
-    *added = (errand){.run = run,
-                      .node = node,
-                      .object = body->object,
-                      .body = body,
-                      .sharing = sharing,
-                      .unclaimed = unclaimed};
-    DL_APPEND(run->edges[node].errands, added);
+    *added = (edge_fetch){.run = run,
+                          .node = node,
+                          .object = body->object,
+                          .body = body,
+                          .sharing = sharing,
+                          .unclaimed = unclaimed};
+    DL_APPEND(run->edges[node].fetches, added);
     body->arrived = on_fetched;
     body->owner = added;
 }
 
-static errand *errand_for(const timed_run *run, int node, uint32_t object)
+static edge_fetch *fetch_of(const timed_run *run, int node, uint32_t object)
 {
-    errand *found = run->edges[node].errands;
+    edge_fetch *found = run->edges[node].fetches;
     while (found && found->object != object)
         found = found->next;
     return found;
 }
 
 /* Returns the bytes that are left on the shelf or on their way to it. */
-static uint64_t sweep_shelf(timed_run *run, int node)
+static uint64_t sweep_buffer(timed_run *run, int node)
 {
     uint64_t bytes = 0;
-    for (errand *each = run->edges[node].errands, *next = NULL; each; each = next) {
+    for (edge_fetch *each = run->edges[node].fetches, *next = NULL; each; each = next) {
         next = each->next;
-        if (!each->body && run->time.now - each->shelved_at > SHELF_SECONDS)
-            end_errand(each);
+        if (!each->body && run->time.now - each->buffered_at > SHELF_SECONDS)
+            end_fetch(each);
         else if (each->unclaimed)
             bytes += run->load->sizes[each->object];
     }
@@ -112,8 +112,8 @@ static uint64_t sweep_shelf(timed_run *run, int node)
 
 static bool is_here(const timed_run *run, int node, uint32_t object)
 {
-    const errand *fetching = errand_for(run, node, object);
-    return fetching ? !fetching->body : caches_hold(run->held, node, object);
+    const edge_fetch *fetching = fetch_of(run, node, object);
+    return fetching ? !fetching->body : caches_hold(run->cluster, node, object);
 }
 
 static int origin_of(const timed_run *run, uint32_t object)
@@ -135,26 +135,24 @@ static int answering_vertex(const timed_run *run, const world_request *asked, in
                                  source == ORIGIN ? origin_of(run, asked->object) : source, asked->object);
 }
 
-static void prefetch(timed_run *run, const edge_request *cause, uint32_t object, unsigned sharing,
-                     bool is_wish)
+static void prefetch(timed_run *run, const edge_request *cause, uint32_t object, unsigned sharing, bool keeps)
 {
     world_request asked = {run->time.now, object, cause->node};
-    int source = (is_wish ? caches_fetch_wish : caches_fetch_ahead)(run->held, &asked,
-                                                                    meeting_node(run, asked.node, object));
+    int source = (keeps ? caches_fetch_and_keep : caches_fetch_ahead)(run->cluster, &asked,
+                                                                      meeting_node(run, asked.node, object));
     source = answering_vertex(run, &asked, source);
     transfer *body = traffic_fetch(&run->traffic, asked.node, source, object, NULL);
     if (body)
-        watch(run, asked.node, body, sharing, !is_wish);
+        watch(run, asked.node, body, sharing, !keeps);
     if (cause->counts)
         metrics_count_prefetch(run->result, cause->counts, run->load, &asked, source);
 }
 
-static void grant_wishes(timed_run *run, const edge_request *cause, const world_request *served)
+static void prefetch_by_forecast(timed_run *run, const edge_request *cause, const world_request *served)
 {
     uint32_t objects[MAX_PREFETCH_REQUESTS];
-    for (size_t i = 0, count = caches_wishes(run->held, served, objects); i < count; i++)
-        if (!errand_for(run, cause->node, objects[i]) &&
-            !traffic_into(&run->traffic, cause->node, objects[i]))
+    for (size_t i = 0, count = caches_forecast_prefetches(run->cluster, served, objects); i < count; i++)
+        if (!fetch_of(run, cause->node, objects[i]) && !traffic_into(&run->traffic, cause->node, objects[i]))
             prefetch(run, cause, objects[i], 1, true);
 }
 
@@ -163,7 +161,7 @@ static void look_ahead(timed_run *run, const edge_request *request)
     const scenario *plan = run->load->plan;
     const edge_node *home = &run->edges[request->node];
     catalogue_entry ahead = catalogue_entry_of(plan, request->object);
-    viewer_pace pace = {.max_depth = caches_options(run->held)->prefetch,
+    viewer_pace pace = {.max_depth = caches_options(run->cluster)->prefetch,
                         .bitrate = run->load->world.bitrates[ahead.rung],
                         .duration_ms = (uint32_t)(plan->video.segment_seconds * 1000),
                         .upstream_rate = rate_of(&home->upstream, run->time.now),
@@ -178,7 +176,7 @@ static void look_ahead(timed_run *run, const edge_request *request)
         bool on_its_way = traffic_into(&run->traffic, request->node, object) != NULL;
         if (!on_its_way && is_here(run, request->node, object))
             continue;
-        if (!on_its_way && sweep_shelf(run, request->node) >= shelf_room)
+        if (!on_its_way && sweep_buffer(run, request->node) >= shelf_room)
             return;
         if (!on_its_way)
             prefetch(run, request, object, reach.at_once, false);
@@ -192,26 +190,26 @@ static void give_way(timed_run *run, const edge_request *request)
     const world *setting = &run->load->world;
     world_object asked = world_describe(setting, request->object);
     double rate = rate_of(&run->edges[request->node].upstream, run->time.now);
-    for (errand *each = run->edges[request->node].errands, *next = NULL; each; each = next) {
+    for (edge_fetch *each = run->edges[request->node].fetches, *next = NULL; each; each = next) {
         next = each->next;
         world_object rival = world_describe(setting, each->object);
         if (each->unclaimed && each->body && !each->body->readers && rival.title == asked.title &&
             rival.rung != asked.rung && rate_is_tight(rate, rival.bandwidth)) {
             traffic_abandon(each->body);
-            end_errand(each);
+            end_fetch(each);
         }
     }
 }
 
-static unsigned scan_ahead(void *context, int surveyed, unsigned count, uint32_t *held)
+static unsigned scan_ahead(void *context, int rung_index, unsigned count, uint32_t *resident)
 {
     const outlook *self = context;
     const scenario *plan = self->run->load->plan;
     catalogue_entry ahead = self->asked;
-    ahead.rung = (uint32_t)surveyed;
+    ahead.rung = (uint32_t)rung_index;
     unsigned seen = 0;
     for (; seen < count && ++ahead.position < plan->video.segments; seen++)
-        *held |= (uint32_t)is_here(self->run, self->node, catalogue_number(plan, ahead)) << seen;
+        *resident |= (uint32_t)is_here(self->run, self->node, catalogue_number(plan, ahead)) << seen;
     return seen;
 }
 
@@ -227,7 +225,7 @@ static double title_rate(const timed_run *run, const edge_request *request, uint
 static void steer(timed_run *run, edge_request *request)
 {
     const world *setting = &run->load->world;
-    const scheme_options *options = caches_options(run->held);
+    const scheme_options *options = caches_options(run->cluster);
     outlook context = {run, request->node, catalogue_entry_of(run->load->plan, request->object)};
     request->highest = setting->rung_count - 1;
     request->looks_ahead = false;
@@ -270,17 +268,17 @@ static double reward_of(timed_run *run, const world_request *asked, int source)
 transfer *edge_serve(timed_run *run, edge_request *request, wire *last_mile)
 {
     world_request asked = {run->time.now, request->object, request->node};
-    sweep_shelf(run, asked.node);
-    errand *fetching = errand_for(run, asked.node, asked.object);
-    int source =
-        caches_serve(run->held, &asked, fetching ? asked.node : meeting_node(run, asked.node, asked.object));
+    sweep_buffer(run, asked.node);
+    edge_fetch *fetching = fetch_of(run, asked.node, asked.object);
+    int source = caches_serve(run->cluster, &asked,
+                              fetching ? asked.node : meeting_node(run, asked.node, asked.object));
     source = answering_vertex(run, &asked, source);
     bool aggregated = source < MAX_NODES && traffic_into(&run->traffic, source, asked.object);
-    bool prefetched =
-        (caches_claim_wish(run->held, &asked) && source == asked.node) || (fetching && fetching->unclaimed);
+    bool prefetched = (caches_claim_prefetched(run->cluster, &asked) && source == asked.node) ||
+                      (fetching && fetching->unclaimed);
     request->waited = source != asked.node || aggregated;
     if (fetching && !fetching->body)
-        end_errand(fetching);
+        end_fetch(fetching);
     else if (fetching)
         fetching->unclaimed = false;
     if (source != asked.node)
@@ -299,7 +297,7 @@ transfer *edge_serve(timed_run *run, edge_request *request, wire *last_mile)
         request->counts->prefetch_used_bytes += prefetched ? run->load->sizes[asked.object] : 0;
     }
     steer(run, request);
-    grant_wishes(run, request, &asked);
+    prefetch_by_forecast(run, request, &asked);
     return body;
 }
 
@@ -312,8 +310,8 @@ void edge_delivered(timed_run *run, const edge_request *request)
 void edges_clear(timed_run *run)
 {
     for (int node = 0; node < MAX_NODES; node++)
-        for (errand *each = run->edges[node].errands, *next = NULL; each; each = next) {
+        for (edge_fetch *each = run->edges[node].fetches, *next = NULL; each; each = next) {
             next = each->next;
-            end_errand(each);
+            end_fetch(each);
         }
 }

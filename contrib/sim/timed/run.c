@@ -7,23 +7,23 @@
 static void await_arrival(timed_run *self)
 {
     if (self->next_arrival < self->load->request_count)
-        agenda_put(&self->time.events, &self->arrival, self->load->requests[self->next_arrival].seconds);
+        event_queue_put(&self->time.events, &self->arrival, self->load->requests[self->next_arrival].seconds);
 }
 
-static void on_arrival(appointment *due)
+static void on_arrival(queued_event *due)
 {
     timed_run *self = CONTAINER_OF(due, timed_run, arrival);
     viewer_start(self, self->next_arrival++);
     await_arrival(self);
 }
 
-timed_run *timed_create(const workload *load, caches *held, metrics *result)
+timed_run *timed_create(const workload *load, caches *cluster, metrics *result)
 {
     timed_run *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
     self->load = load;
-    self->held = held;
+    self->cluster = cluster;
     self->result = result;
     self->arrival.run = on_arrival;
     traffic_init(&self->traffic, &load->world, &self->time, trace_mean_rate(&load->plan->player.last_mile));
@@ -38,7 +38,7 @@ void timed_free(timed_run *self)
     viewers_clear(self);
     edges_clear(self);
     traffic_clear(&self->traffic);
-    agenda_clear(&self->time.events);
+    event_queue_clear(&self->time.events);
     free(self);
 }
 

@@ -7,7 +7,7 @@
 typedef struct timed_run timed_run;
 
 /* The arguments outlive it. NULL when memory ran out. */
-timed_run *timed_create(const workload *load, caches *held, metrics *result);
+timed_run *timed_create(const workload *load, caches *cluster, metrics *result);
 void timed_free(timed_run *self);
 
 /* Runs what is due by then; INFINITY lets the last viewers finish. Returns NULL, or why it cannot go on. */

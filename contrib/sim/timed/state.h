@@ -6,7 +6,7 @@
 #include "policies/rate_gauge.h"
 
 typedef struct viewer viewer;
-typedef struct errand errand;
+typedef struct edge_fetch edge_fetch;
 
 /* An aged mean of bit/s. */
 typedef struct {
@@ -16,13 +16,13 @@ typedef struct {
 
 /* What a node with viewers knows of its own fetches. */
 typedef struct {
-    errand *errands; /* fetches in flight, and prefetched segments on the shelf */
+    edge_fetch *fetches; /* fetches in flight, and prefetched segments on the shelf */
     old_gauge upstream, one_fetch, titles[TITLE_GAUGES];
 } edge_node;
 
 struct timed_run {
     const workload *load;
-    caches *held;
+    caches *cluster;
     metrics *result;
     timeline time;
     traffic traffic;
@@ -30,7 +30,7 @@ struct timed_run {
     double rewards[MAX_NODES];
     viewer *viewers;
     size_t viewer_count, next_arrival;
-    appointment arrival;
+    queued_event arrival;
     const char *failure;
 };
 

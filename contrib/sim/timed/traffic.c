@@ -82,7 +82,7 @@ static void detach(transfer *self)
 }
 
 /* The request has reached the sender, or else a piece is across. */
-static void on_step(appointment *step)
+static void on_step(queued_event *step)
 {
     transfer *self = CONTAINER_OF(step, transfer, step);
     if (self->sending) {
@@ -119,7 +119,7 @@ static transfer *add_transfer(transfer shape, double *round_trip)
     added->begun = time->now;
     DL_APPEND(*added->list, added);
     *round_trip += 2 * added->over->delay_seconds;
-    agenda_put(&time->events, &added->step, time->now + *round_trip);
+    event_queue_put(&time->events, &added->step, time->now + *round_trip);
     return added;
 }
 
@@ -164,7 +164,7 @@ void traffic_abandon(transfer *unwanted)
     if (unwanted->sending)
         wire_cancel(unwanted->over, &unwanted->step);
     else
-        agenda_remove(&unwanted->traffic->time->events, &unwanted->step);
+        event_queue_remove(&unwanted->traffic->time->events, &unwanted->step);
     detach(unwanted);
     free(unwanted);
 }

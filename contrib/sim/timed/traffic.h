@@ -20,7 +20,7 @@ typedef struct transfer {
     struct transfer *feeder, *readers, *next_reader;
     wire *over;
     double *pace;
-    appointment step;
+    queued_event step;
     unsigned pieces_sent;
     bool asked, sending;
     double piece_begun, busy_seconds;

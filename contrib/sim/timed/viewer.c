@@ -18,7 +18,7 @@ struct viewer {
     timed_run *run;
     wire last_mile;
     adaptation adapting;
-    appointment next_request;
+    queued_event next_request;
     edge_request request;
     catalogue_entry wanted;
     uint32_t segments; /* that it will watch */
@@ -40,7 +40,7 @@ static void ask(viewer *self)
     }
 }
 
-static void on_next_request(appointment *due)
+static void on_next_request(queued_event *due)
 {
     viewer *self = CONTAINER_OF(due, viewer, next_request);
     double now = self->run->time.now;
@@ -110,8 +110,8 @@ static void on_arrived(transfer *body)
     if (self->wanted.position + 1 == self->segments)
         finish(self);
     else
-        agenda_put(&time->events, &self->next_request,
-                   time->now + adaptation_pause(&self->adapting, self->buffered_until - time->now));
+        event_queue_put(&time->events, &self->next_request,
+                        time->now + adaptation_pause(&self->adapting, self->buffered_until - time->now));
 }
 
 /* A viewer's draws depend on its number alone, so that every scheme meets the same sessions. */

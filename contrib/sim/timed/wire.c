@@ -6,10 +6,10 @@
 
 bool timeline_step(timeline *self, double until)
 {
-    appointment *next = agenda_first(&self->events);
+    queued_event *next = event_queue_first(&self->events);
     if (!next || next->due > until || self->events.failed)
         return false;
-    agenda_remove(&self->events, next);
+    event_queue_remove(&self->events, next);
     self->now = next->due;
     next->run(next);
     return true;
@@ -37,40 +37,41 @@ static void settle(wire *self)
 
 static void await_first(wire *self)
 {
-    const appointment *first = agenda_first(&self->senders);
+    const queued_event *first = event_queue_first(&self->senders);
     self->time->events.failed |= self->senders.failed;
     if (!first) {
-        agenda_remove(&self->time->events, &self->first_done);
+        event_queue_remove(&self->time->events, &self->first_done);
         return;
     }
     double now = self->time->now, bits = (first->due - self->share_bits) * (double)self->senders.count;
-    agenda_put(&self->time->events, &self->first_done, fmax(time_for(self, bits_by(self, now) + bits), now));
+    event_queue_put(&self->time->events, &self->first_done,
+                    fmax(time_for(self, bits_by(self, now) + bits), now));
 }
 
-static void on_first_done(appointment *event)
+static void on_first_done(queued_event *event)
 {
     wire *self = CONTAINER_OF(event, wire, first_done);
-    appointment *done = agenda_first(&self->senders);
+    queued_event *done = event_queue_first(&self->senders);
     wire_cancel(self, done);
     done->run(done);
 }
 
-void wire_send(wire *self, appointment *done, double bits)
+void wire_send(wire *self, queued_event *done, double bits)
 {
     settle(self);
     self->first_done.run = on_first_done;
-    agenda_put(&self->senders, done, self->share_bits + bits);
+    event_queue_put(&self->senders, done, self->share_bits + bits);
     await_first(self);
 }
 
-void wire_cancel(wire *self, appointment *done)
+void wire_cancel(wire *self, queued_event *done)
 {
     settle(self);
-    agenda_remove(&self->senders, done);
+    event_queue_remove(&self->senders, done);
     await_first(self);
 }
 
 void wire_clear(wire *self)
 {
-    agenda_clear(&self->senders);
+    event_queue_clear(&self->senders);
 }

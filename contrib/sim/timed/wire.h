@@ -2,11 +2,11 @@
 #pragma once
 
 #include "contrib/sim/trace.h"
-#include "policies/reference/agenda.h"
+#include "policies/reference/event_queue.h"
 
 typedef struct {
     double now;
-    agenda events;
+    event_queue events;
 } timeline;
 
 /* Runs the next event that is due by `until`. False if there is none. */
@@ -21,13 +21,13 @@ typedef struct {
 
     /* Each sender is due when `share_bits`, what one sender has been given since the wire was last idle,
      * reaches its mark. So a newcomer changes no one else's place. */
-    agenda senders;
+    event_queue senders;
     double share_bits, settled_at;
-    appointment first_done;
+    queued_event first_done;
 } wire;
 
-/* Runs `done` once the bits are across. It must not be in any agenda. */
-void wire_send(wire *self, appointment *done, double bits);
-void wire_cancel(wire *self, appointment *done);
+/* Runs `done` once the bits are across. It must not be in any event queue. */
+void wire_send(wire *self, queued_event *done, double bits);
+void wire_cancel(wire *self, queued_event *done);
 /* Nothing may be sent on it, unless the timeline is not going to run again. */
 void wire_clear(wire *self);

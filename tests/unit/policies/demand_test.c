@@ -2,26 +2,26 @@
 #include "tests/unit/policies/node.h"
 #include "tests/unit/policies/suites.h"
 
-static demand subject;
-static uint32_t held_objects;
+static demand tested;
+static uint32_t resident_objects;
 static int64_t now_ms;
 
 static void set_up(void)
 {
-    ck_assert(demand_init(&subject));
-    held_objects = 1000000; /* so that little ages */
+    ck_assert(demand_init(&tested));
+    resident_objects = 1000000; /* so that little ages */
     now_ms = 0;
 }
 
 static void tear_down(void)
 {
-    demand_clear(&subject);
+    demand_clear(&tested);
 }
 
 static void note(policy_object object, int times)
 {
     for (int i = 0; i < times; i++)
-        demand_note(&subject, &object, held_objects, now_ms);
+        demand_note(&tested, &object, resident_objects, now_ms);
 }
 
 static void note_viewers(uint64_t title, uint32_t length, uint32_t bandwidth, int viewers)
@@ -32,7 +32,7 @@ static void note_viewers(uint64_t title, uint32_t length, uint32_t bandwidth, in
 
 static double worth(policy_object object)
 {
-    return demand_of(&subject, &object, now_ms);
+    return demand_of(&tested, &object, now_ms);
 }
 
 START_TEST(an_unseen_segment_of_a_popular_title_outranks_a_seen_one_of_a_rare_title)
@@ -76,18 +76,18 @@ END_TEST
 
 START_TEST(counts_halve_with_traffic_and_not_with_time)
 {
-    held_objects = 0;
+    resident_objects = 0;
     note(plain(1, 1), 100);
-    double before = counts_of(&subject.own, plain(1, 1).id);
+    double before = counts_of(&tested.own, plain(1, 1).id);
     now_ms += 1000000000;
     note(plain(2, 1), 2048);
-    ck_assert_double_eq_tol(counts_of(&subject.own, plain(1, 1).id), before / 2, 0.1);
+    ck_assert_double_eq_tol(counts_of(&tested.own, plain(1, 1).id), before / 2, 0.1);
 }
 END_TEST
 
 START_TEST(steady_demand_reads_the_same_over_hundreds_of_half_lives)
 {
-    held_objects = 0;
+    resident_objects = 0;
     double settled = 0;
     for (int i = 0; i < 40000; i++) {
         note_viewers(1, 10, LOW, 1);
@@ -101,17 +101,17 @@ END_TEST
 
 START_TEST(popular_things_are_remembered_through_a_flood_and_through_growth)
 {
-    held_objects = 1000;
+    resident_objects = 1000;
     note(plain(0, 1), 50);
     note_viewers(1, 10, LOW, 50);
-    uint32_t buckets = subject.own.bucket_count;
-    uint32_t slots = subject.titles.slot_count;
+    uint32_t buckets = tested.own.bucket_count;
+    uint32_t slots = tested.titles.slot_count;
     for (int i = 2; i < 100000; i++)
         note(segment(i, 0, LOW), 1);
-    ck_assert(subject.own.bucket_count == buckets && subject.titles.slot_count == slots);
-    held_objects = 600000;
+    ck_assert(tested.own.bucket_count == buckets && tested.titles.slot_count == slots);
+    resident_objects = 600000;
     note(segment(2, 0, LOW), 30);
-    ck_assert(subject.own.bucket_count > buckets && subject.titles.slot_count > slots);
+    ck_assert(tested.own.bucket_count > buckets && tested.titles.slot_count > slots);
     ck_assert_double_gt(worth(plain(0, 1)), 25);
     ck_assert_double_gt(worth(segment(1, 0, LOW)), 5);
 }

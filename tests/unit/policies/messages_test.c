@@ -33,7 +33,7 @@ enum { DOCUMENTED_BYTES = sizeof documented_report - 1 };
 
 START_TEST(messages_are_written_as_documented)
 {
-    sighting seen = {segment(9, 7, LOW), 3, COVER_WHOLE};
+    hit_report seen = {segment(9, 7, LOW), 3, COVERAGE_WHOLE};
     seen.object.id = 0x0807060504030201;
     size_t size = report_add(message, report_begin(message, (report_summary){0x1234, 2}), &seen);
     ck_assert_uint_eq(size, DOCUMENTED_BYTES);
@@ -51,12 +51,12 @@ START_TEST(unknown_sections_and_longer_records_are_passed_over)
     memcpy(message + DOCUMENTED_BYTES, "?\x63\2\0ab", 7);
     report parsed;
     ck_assert(report_parse(message, DOCUMENTED_BYTES + 6, &parsed));
-    ck_assert_uint_eq(parsed.sighting_count, 1);
-    ck_assert_uint_eq(report_sighting(&parsed, 0).hits, 3);
+    ck_assert_uint_eq(parsed.hit_report_count, 1);
+    ck_assert_uint_eq(report_hit_at(&parsed, 0).hits, 3);
 }
 END_TEST
 
-/* Version, kind, sharers, length, record size, partition, hits and cover. */
+/* Version, kind, sharers, length, record size, partition, hits and coverage. */
 static const int checked_offsets[] = {0, 1, 9, 11, 13, 38, 41, 42};
 
 START_TEST(a_field_out_of_range_makes_a_report_malformed)
@@ -125,8 +125,8 @@ START_TEST(more_hits_than_a_report_holds_are_sampled_and_still_add_up)
         report parsed;
         ck_assert(
             report_parse(message, policy_write_report(child->policy, &only_parent, message, 0), &parsed));
-        for (size_t i = 0; round >= 20 && i < parsed.sighting_count; i++)
-            reported += report_sighting(&parsed, i).hits;
+        for (size_t i = 0; round >= 20 && i < parsed.hit_report_count; i++)
+            reported += report_hit_at(&parsed, i).hits;
     }
     ck_assert_double_eq_tol(reported / (20 * 5000), 1, 0.1);
     tree_free(nodes);

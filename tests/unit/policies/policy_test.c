@@ -5,17 +5,17 @@
 
 enum { OBJECTS = 600, SEEDS = 12 };
 
-/* The owner's own record of what is held. An object's handle is its slot here. */
+/* The owner's own record of what is resident. An object's handle is its slot here. */
 typedef struct {
     policy_object object;
-    bool held;
+    bool resident;
 } slot;
 
 static void note_eviction(void *context, const policy_object *object, void *handle)
 {
     slot *evicted = handle;
-    ck_assert(evicted->held && evicted->object.id == object->id && evicted->object.size == object->size);
-    evicted->held = false;
+    ck_assert(evicted->resident && evicted->object.id == object->id && evicted->object.size == object->size);
+    evicted->resident = false;
     ++*(int *)context;
 }
 
@@ -33,15 +33,15 @@ static policy_object random_object(uint64_t *random, uint64_t number, uint64_t c
     return object;
 }
 
-static void check_accounts(const policy *subject, const slot *slots, uint64_t capacity)
+static void check_accounts(const policy *tested, const slot *slots, uint64_t capacity)
 {
     policy_partition partitions[PARTITION_COUNT];
-    policy_partitions(subject, partitions);
+    policy_partitions(tested, partitions);
     uint64_t bytes = 0;
     bool agrees = true;
     for (int i = 0; i < OBJECTS; i++) {
-        agrees &= policy_handle(subject, slots[i].object.id) == (slots[i].held ? &slots[i] : NULL);
-        if (slots[i].held) {
+        agrees &= policy_handle(tested, slots[i].object.id) == (slots[i].resident ? &slots[i] : NULL);
+        if (slots[i].resident) {
             bytes += slots[i].object.size;
             partitions[slots[i].object.partition].bytes -= slots[i].object.size;
             partitions[slots[i].object.partition].objects--;
@@ -61,7 +61,7 @@ START_TEST(capacity_holds_and_accounts_add_up_under_random_use)
     uint64_t random = _i / policy_count();
     uint64_t capacity = 1000U << (random % 8);
     int evictions = 0;
-    policy *subject = policy_create(
+    policy *tested = policy_create(
         policy_name(_i % policy_count()),
         &(policy_setup){.capacity = capacity, .seed = random, .evict = note_eviction, .context = &evictions});
     slot slots[OBJECTS];
@@ -70,19 +70,19 @@ START_TEST(capacity_holds_and_accounts_add_up_under_random_use)
     for (int step = 0; step < 5000; step++) {
         slot *chosen = &slots[random_below(&random, 1 + random_below(&random, OBJECTS))];
         if (!random_below(&random, 10)) {
-            policy_remove(subject, chosen->object.id);
-            chosen->held = false;
+            policy_remove(tested, chosen->object.id);
+            chosen->resident = false;
         } else {
             if (random_below(&random, 10))
-                policy_request(subject, &chosen->object, step * 20);
-            if (!chosen->held)
-                chosen->held = policy_admit(subject, &chosen->object, chosen, step * 20);
+                policy_request(tested, &chosen->object, step * 20);
+            if (!chosen->resident)
+                chosen->resident = policy_admit(tested, &chosen->object, chosen, step * 20);
         }
         if (step % 5 == 0)
-            check_accounts(subject, slots, capacity);
+            check_accounts(tested, slots, capacity);
     }
     ck_assert_int_gt(evictions, 0);
-    policy_free(subject);
+    policy_free(tested);
 }
 END_TEST
 
@@ -98,14 +98,14 @@ END_TEST
 START_TEST(impossible_offers_are_refused_and_evict_nothing)
 {
     node cache = node_create(policy_name(_i), 100);
-    policy_object held = plain(1, 10);
+    policy_object kept = plain(1, 10);
     policy_object stray = plain(3, 10);
     stray.partition = PARTITION_COUNT;
-    fetch(&cache, held);
+    fetch(&cache, kept);
     fetch(&cache, plain(2, 101));
     fetch(&cache, stray);
-    ck_assert(!policy_admit(cache.policy, &held, &cache, 0));
-    ck_assert(holds(&cache, held) && !holds(&cache, stray));
+    ck_assert(!policy_admit(cache.policy, &kept, &cache, 0));
+    ck_assert(holds(&cache, kept) && !holds(&cache, stray));
     ck_assert_uint_eq(partition_state(&cache, PARTITION_OTHER).bytes, 10);
     policy_free(cache.policy);
 }

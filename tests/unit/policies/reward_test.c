@@ -27,9 +27,9 @@ START_TEST(a_hit_earns_its_size_at_the_msb_more_below_it_and_less_above)
 }
 END_TEST
 
-static unsigned holds_run(void *context, int rung, unsigned count, uint32_t *held)
+static unsigned holds_run(void *context, int rung, unsigned count, uint32_t *resident)
 {
-    *held = (UINT32_C(1) << ((const unsigned *)context)[rung]) - 1;
+    *resident = (UINT32_C(1) << ((const unsigned *)context)[rung]) - 1;
     return count;
 }
 

@@ -18,10 +18,10 @@ static void tear_down(void)
 }
 
 /* The misses of a fixed set of viewers. */
-static uint64_t probe(node *subject, uint64_t first_title)
+static uint64_t probe(node *tested, uint64_t first_title)
 {
-    subject->random = 77;
-    return watch_catalogue(subject, first_title, 100);
+    tested->random = 77;
+    return watch_catalogue(tested, first_title, 100);
 }
 
 static uint64_t misses_when_warm(const char *name, uint64_t first_title)

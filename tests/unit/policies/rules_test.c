@@ -1,4 +1,4 @@
-/* What holds under every policy: the order of layers, and the operator's holds. And StreamCache between
+/* What holds under every policy: the order of layers, and the operator's pins. And StreamCache between
  * tiers. */
 #include "policies/mix.h"
 #include "tests/unit/policies/suites.h"
@@ -28,7 +28,7 @@ static uint64_t bytes_in(const node *cache)
 }
 
 /* Requests favour the top layers, which is the worst case for a policy that counts. */
-START_TEST(no_layer_is_held_without_those_under_it)
+START_TEST(no_layer_is_resident_without_those_under_it)
 {
     uint64_t random = 1, owned = 0, tops_seen = 0;
     node cache = {
@@ -55,7 +55,7 @@ START_TEST(no_layer_is_held_without_those_under_it)
 }
 END_TEST
 
-START_TEST(a_held_object_outlasts_any_demand_until_its_time)
+START_TEST(a_pinned_object_outlasts_any_demand_until_its_time)
 {
     enum { CAPACITY = 100 * HIGH_SIZE };
     node cache = node_create(policy_name(_i), CAPACITY);
@@ -113,8 +113,8 @@ END_TEST
 TCase *rules_tests(void)
 {
     TCase *tests = tcase_create("rules");
-    tcase_add_loop_test(tests, no_layer_is_held_without_those_under_it, 0, policy_count());
-    tcase_add_loop_test(tests, a_held_object_outlasts_any_demand_until_its_time, 0, policy_count());
+    tcase_add_loop_test(tests, no_layer_is_resident_without_those_under_it, 0, policy_count());
+    tcase_add_loop_test(tests, a_pinned_object_outlasts_any_demand_until_its_time, 0, policy_count());
     tcase_add_test(tests, a_streamcache_parent_keeps_what_its_children_do_not);
     tcase_add_test(tests, streamcache_and_ripple_read_each_others_messages);
     return tests;

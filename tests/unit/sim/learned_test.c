@@ -102,7 +102,7 @@ END_TEST
 
 static learned_model *small_model(model_kind kind)
 {
-    lessons source = {
+    training_set source = {
         .measured = load_quoted(
             1, "{'nodes':[{'name':'a','capacity':20},{'name':'b','parent':'a','capacity':20}],"
                "'audience':{'titles':20},'requests':3000,'video':{'segments':2,'ladder':["
@@ -120,12 +120,12 @@ START_TEST(a_model_comes_back_whole_or_not_at_all)
 {
     learned_model *model = small_model((model_kind)_i);
     size_t size = 0, size_again = 0;
-    uint8_t *bytes = model_seal(model, &size);
+    uint8_t *bytes = model_encode(model, &size);
     const char *cause = NULL;
     learned_model *copy = model_decode(bytes, size, &cause);
     ck_assert_ptr_nonnull(copy);
     ck_assert(copy->quotas.entry_count > 0 || copy->demand.network.weights);
-    uint8_t *again = model_seal(copy, &size_again);
+    uint8_t *again = model_encode(copy, &size_again);
     ck_assert_uint_eq(size_again, size);
     ck_assert_mem_eq(again, bytes, size);
     for (size_t i = 0; i < size; i++) {

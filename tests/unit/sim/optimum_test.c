@@ -5,18 +5,18 @@
 
 #include <math.h>
 
-/* `held` has a bit for each object. */
-static unsigned fewest_misses(const world *setting, size_t request, unsigned held, int capacity)
+/* `resident` has a bit for each object. */
+static unsigned fewest_misses(const world *setting, size_t request, unsigned resident, int capacity)
 {
     if (request == setting->request_count)
         return 0;
     unsigned asked = 1U << setting->requests[request].object;
-    unsigned fewest = fewest_misses(setting, request + 1, held, capacity);
-    if (held & asked)
+    unsigned fewest = fewest_misses(setting, request + 1, resident, capacity);
+    if (resident & asked)
         return fewest;
     for (uint32_t victim = 0; victim < setting->object_count; victim++) {
-        unsigned next = (held & ~(1U << victim)) | asked;
-        bool distinct = held >> victim & 1 || 1U << victim == asked;
+        unsigned next = (resident & ~(1U << victim)) | asked;
+        bool distinct = resident >> victim & 1 || 1U << victim == asked;
         if (distinct && __builtin_popcount(next) <= capacity) {
             unsigned misses = fewest_misses(setting, request + 1, next, capacity);
             fewest = misses < fewest ? misses : fewest;

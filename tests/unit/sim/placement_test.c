@@ -36,31 +36,32 @@ static placement plan_with(const char *name, const placement_problem *problem)
 }
 
 /* A digit for each object: the lowest-numbered node that holds it, or a dot. */
-static const char *holders_in(const placement *held)
+static const char *holders_in(const placement *placed)
 {
     static char digits[MAX_TESTED_OBJECTS + 1];
-    for (uint32_t object = 0; object < held->setting->object_count; object++) {
+    for (uint32_t object = 0; object < placed->setting->object_count; object++) {
         digits[object] = '.';
         digits[object + 1] = '\0';
-        for (int node = held->setting->node_count - 1; node >= 0; node--)
-            if (placement_holds(held, node, object))
+        for (int node = placed->setting->node_count - 1; node >= 0; node--)
+            if (placement_holds(placed, node, object))
                 digits[object] = (char)('0' + node);
     }
     return digits;
 }
 
-typedef double objective(const void *context, const placement *held);
+typedef double objective(const void *context, const placement *placed);
 
 /* Over every placement of the segments that fits. */
-static double best_of_all(objective *score, const void *context, placement *held, uint32_t copy)
+static double best_of_all(objective *score, const void *context, placement *placed, uint32_t copy)
 {
-    uint32_t nodes = (uint32_t)held->setting->node_count, object = copy / nodes;
-    if (object == held->setting->object_count)
-        return score(context, held);
-    double best = best_of_all(score, context, held, copy + 1);
-    if (world_describe(held->setting, object).segment && placement_add(held, (int)(copy % nodes), object)) {
-        best = fmax(best, best_of_all(score, context, held, copy + 1));
-        placement_remove(held, (int)(copy % nodes), object);
+    uint32_t nodes = (uint32_t)placed->setting->node_count, object = copy / nodes;
+    if (object == placed->setting->object_count)
+        return score(context, placed);
+    double best = best_of_all(score, context, placed, copy + 1);
+    if (world_describe(placed->setting, object).segment &&
+        placement_add(placed, (int)(copy % nodes), object)) {
+        best = fmax(best, best_of_all(score, context, placed, copy + 1));
+        placement_remove(placed, (int)(copy % nodes), object);
     }
     return best;
 }
@@ -98,13 +99,13 @@ static placement_problem random_problem(uint64_t seed, const char *more_video)
 
 #define TWO_RUNGS "'ladder':[{'bandwidth':2000},{'bandwidth':4000}]"
 
-static int hops_to_copy(const placement *held, int edge, uint32_t object)
+static int hops_to_copy(const placement *placed, int edge, uint32_t object)
 {
-    return placement_holds(held, edge, object) ? 0 : placement_holds(held, 0, object) ? 1 : 2;
+    return placement_holds(placed, edge, object) ? 0 : placement_holds(placed, 0, object) ? 1 : 2;
 }
 
 /* Whether the object is at the edge while the one ranked just above it is at the parent. */
-static bool jumps_the_queue(const placement *held, int edge, uint32_t object)
+static bool jumps_the_queue(const placement *placed, int edge, uint32_t object)
 {
     const float *demand = demands[edge];
     uint32_t above = 0;
@@ -114,17 +115,17 @@ static bool jumps_the_queue(const placement *held, int edge, uint32_t object)
             above = other;
     }
     return above && demand[object] > 0 && demand[above] > demand[object] &&
-           hops_to_copy(held, edge, object) == 0 && hops_to_copy(held, edge, above) == 1;
+           hops_to_copy(placed, edge, object) == 0 && hops_to_copy(placed, edge, above) == 1;
 }
 
-static double cache_reward(const void *context, const placement *held)
+static double cache_reward(const void *context, const placement *placed)
 {
     const placement_problem *problem = context;
     ladder rungs = {problem->setting->bitrates, 2};
     double sum = 0;
     for (int i = 0; i < 2 * 6; i++) {
-        int edge = 1 + i / 6, object = 1 + i % 6, hops = hops_to_copy(held, edge, object);
-        if (jumps_the_queue(held, edge, object))
+        int edge = 1 + i / 6, object = 1 + i % 6, hops = hops_to_copy(placed, edge, object);
+        if (jumps_the_queue(placed, edge, object))
             return -INFINITY;
         int msb = msb_of_rate(rungs, placement_unloaded_rate(problem->setting, edge, hops ? 0 : edge));
         sum += hops < 2 ? demands[edge][object] * reward_of_hit(rungs, (object - 1) % 2, msb, 1) : 0;
@@ -140,9 +141,9 @@ START_TEST(rippleclassic_earns_the_most_reward_that_keeps_the_order_of_popularit
 }
 END_TEST
 
-static double saved_delay(const void *context, const placement *held)
+static double saved_delay(const void *context, const placement *placed)
 {
-    return -queueing_objective(context, held);
+    return -queueing_objective(context, placed);
 }
 
 START_TEST(a_step_of_dacplace_finds_the_least_delay_for_its_queues)
@@ -230,7 +231,7 @@ START_TEST(a_knapsack_is_packed_exactly_or_within_epsilon)
 END_TEST
 
 /* Each edge alone with the origin. */
-static double saved_alone(const void *context, const placement *held)
+static double saved_alone(const void *context, const placement *placed)
 {
     const placement_problem *problem = context;
     double sum = 0;
@@ -238,7 +239,7 @@ static double saved_alone(const void *context, const placement *held)
         for (uint32_t base = 1; base <= 6; base += 2) {
             double seconds[2];
             for (uint32_t layer = 0; layer < 2; layer++)
-                seconds[layer] = placement_holds(held, edge, base + layer)
+                seconds[layer] = placement_holds(placed, edge, base + layer)
                                      ? 0
                                      : placement_fetch_seconds(problem, edge, origin_vertex(0), base + layer);
             sum -= (demands[edge][base] - demands[edge][base + 1]) * seconds[0] +
@@ -259,7 +260,7 @@ START_TEST(ic_leaves_each_edge_its_least_delay)
 }
 END_TEST
 
-static double served_delay(const placement_problem *problem, const placement *held)
+static double served_delay(const placement_problem *problem, const placement *placed)
 {
     double sum = 0;
     for (int i = 0; i < 4; i++) {
@@ -267,7 +268,7 @@ static double served_delay(const placement_problem *problem, const placement *he
         uint32_t base = 1 + 3 * (i % 2);
         double seconds[2];
         for (uint32_t layer = 0; layer < 2; layer++) {
-            int source = placement_source(held, edge, base + layer);
+            int source = placement_source(placed, edge, base + layer);
             seconds[layer] = placement_fetch_seconds(
                 problem, edge, source == ORIGIN ? origin_vertex(0) : source, base + layer);
         }
@@ -330,17 +331,17 @@ START_TEST(a_heuristic_places_a_small_case_as_its_paper_does)
     placement_problem problem = problem_of(load);
     problem.demand[1] = worked[_i].demands[0];
     problem.demand[2] = load->world.node_count > 2 ? worked[_i].demands[1] : NULL;
-    caches *held =
+    caches *cluster =
         caches_create(scheme_named(span_of(worked[_i].planner)), (scheme_options){0}, load, &(movement){0});
     for (int edge = 1; edge < load->world.node_count; edge++)
         for (uint32_t object = 0; object < 7; object++)
             for (int i = 0; i < (int)problem.demand[edge][object]; i++)
-                caches_serve(held, &(world_request){0, object, edge}, ORIGIN);
-    ck_assert_ptr_null(caches_plan_from_seen(held, &problem, 1));
-    ck_assert_str_eq(holders_in(caches_placement(held)), worked[_i].holders);
+                caches_serve(cluster, &(world_request){0, object, edge}, ORIGIN);
+    ck_assert_ptr_null(caches_plan_from_seen(cluster, &problem, 1));
+    ck_assert_str_eq(holders_in(caches_placement(cluster)), worked[_i].holders);
     if (_i == sizeof worked / sizeof *worked - 1)
-        ck_assert_int_eq(caches_serve(held, &(world_request){0, 3, 1}, ORIGIN), 1);
-    caches_free(held);
+        ck_assert_int_eq(caches_serve(cluster, &(world_request){0, 3, 1}, ORIGIN), 1);
+    caches_free(cluster);
 }
 END_TEST
 
@@ -348,7 +349,7 @@ static void add_optimiser_tests(TCase *tests, int first_seed, int end_seed)
 {
     tcase_add_loop_test(tests, a_knapsack_is_packed_exactly_or_within_epsilon, 2 * first_seed, 2 * end_seed);
     tcase_add_loop_test(tests, ic_leaves_each_edge_its_least_delay, first_seed, end_seed);
-    if (program_objection())
+    if (program_why_unavailable())
         return;
     tcase_add_loop_test(tests, rippleclassic_earns_the_most_reward_that_keeps_the_order_of_popularity,
                         first_seed, end_seed);
@@ -368,7 +369,7 @@ TCase *placement_tests(void)
 {
     TCase *tests = tcase_create("placement");
     add_optimiser_tests(tests, 0, 2);
-    if (!program_objection())
+    if (!program_why_unavailable())
         tcase_add_test(tests, dacplace_sends_a_request_to_the_sibling_that_holds_it);
     tcase_add_test(tests, a_queue_is_fed_by_the_requests_that_aggregation_lets_through);
     tcase_add_test(tests, the_layered_papers_example_gives_56_alone_and_41_in_cooperation);

@@ -103,14 +103,14 @@ static bool is_consistent(const big_cache *cache)
     for (int node = 0; node < setting->node_count; node++) {
         uint64_t used = 0;
         for (uint32_t object = 0; object < setting->object_count; object++) {
-            int holders = 0;
+            int copies = 0;
             for (const lane *own = cache->lanes; own < cache->lanes + setting->node_count; own++) {
                 int piece = own->tiers ? queues_holding(&own->pieces, object) : NO_QUEUE;
-                holders += piece < own->tiers && own->path[piece] == node;
+                copies += piece < own->tiers && own->path[piece] == node;
             }
-            if (holders != cache->holders[(size_t)node * setting->object_count + object])
+            if (copies != cache->copies[(size_t)node * setting->object_count + object])
                 return false;
-            used += holders * world_room_for(setting, object);
+            used += copies * world_room_for(setting, object);
         }
         if (used > setting->nodes[node].capacity)
             return false;

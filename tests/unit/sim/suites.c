@@ -40,10 +40,10 @@ metrics run_scheme(const workload *load, const char *name)
     metrics result = {0};
     scheme chosen = scheme_named(span_of(name));
     ck_assert_ptr_nonnull(chosen.name);
-    caches *held = caches_create(chosen, (scheme_options){0}, load, &result.moved);
-    ck_assert_ptr_nonnull(held);
-    ck_assert_ptr_null(trial_run(held, load, NULL, &result));
-    caches_free(held);
+    caches *cluster = caches_create(chosen, (scheme_options){0}, load, &result.moved);
+    ck_assert_ptr_nonnull(cluster);
+    ck_assert_ptr_null(trial_run(cluster, load, NULL, &result));
+    caches_free(cluster);
     return result;
 }
 

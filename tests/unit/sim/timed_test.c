@@ -55,7 +55,7 @@ START_TEST(bodies_share_links_and_requests_are_aggregated)
     for (int i = 0; i < 2; i++)
         ck_assert_double_eq_tol(seconds[i], races[_i].seconds[i], 1e-9);
     traffic_clear(links);
-    agenda_clear(&time.events);
+    event_queue_clear(&time.events);
     free(links);
 }
 END_TEST
@@ -175,7 +175,7 @@ START_TEST(each_title_comes_from_its_own_origin_by_the_fewest_links)
     ck_assert_int_eq(world_path(&load->world, 3, 0, path), 2);
     ck_assert_int_eq(world_path(&load->world, 3, 1, path), 3);
     ck_assert_uint_eq(world_describe(&load->world, 1).origin, 1);
-    ck_assert_ptr_nonnull(scheme_objection(scheme_named(span_of("big-lru")), load));
+    ck_assert_ptr_nonnull(scheme_why_unfit(scheme_named(span_of("big-lru")), load));
     ck_assert_uint_eq(run_scheme(load, "lfu").origin_requests, 0);
 }
 END_TEST
@@ -183,7 +183,7 @@ END_TEST
 /* The interval is for the mean of one run, so about 19 in 20 should hold the true share of 0.9. */
 START_TEST(confidence_intervals_hold_the_true_value)
 {
-    int held = 0;
+    int inside = 0;
     for (int seed = 0; seed < 400; seed++) {
         metrics result = run_scheme(
             load_quoted(
@@ -191,9 +191,9 @@ START_TEST(confidence_intervals_hold_the_true_value)
                 "{'nodes':[{'name':'e','capacity':2}],'audience':{'titles':20,'zipf':0},'requests':2000}"),
             "static");
         figure share = metrics_figure(&result, "origin_byte_share");
-        held += fabs(share.value - 0.9) <= share.margin;
+        inside += fabs(share.value - 0.9) <= share.margin;
     }
-    ck_assert_msg(held >= 365 && held <= 392, "%d of 400", held);
+    ck_assert_msg(inside >= 365 && inside <= 392, "%d of 400", inside);
 }
 END_TEST
 

@@ -6,25 +6,25 @@
 #include <stdint.h>
 
 /* Lives inside its owner. Starts zeroed, apart from `run`. */
-typedef struct appointment {
-    void (*run)(struct appointment *self);
+typedef struct queued_event {
+    void (*run)(struct queued_event *self);
     double due;
     uint64_t order;
     size_t place; /* in the heap, from 1; 0 outside it */
-} appointment;
+} queued_event;
 
-/* Starts zeroed. When memory runs out an appointment is lost and `failed` stays set. */
+/* Starts zeroed. When memory runs out an event is lost and `failed` stays set. */
 typedef struct {
-    appointment **heap;
+    queued_event **heap;
     size_t count, room;
     uint64_t puts;
     bool failed;
-} agenda;
+} event_queue;
 
 /* Moves it if it is already there. */
-void agenda_put(agenda *self, appointment *entry, double due);
+void event_queue_put(event_queue *self, queued_event *entry, double due);
 /* Does nothing if it is not there. */
-void agenda_remove(agenda *self, appointment *entry);
+void event_queue_remove(event_queue *self, queued_event *entry);
 /* NULL when empty. */
-appointment *agenda_first(const agenda *self);
-void agenda_clear(agenda *self);
+queued_event *event_queue_first(const event_queue *self);
+void event_queue_clear(event_queue *self);

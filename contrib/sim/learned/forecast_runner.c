@@ -1,4 +1,4 @@
-#include "contrib/sim/learned/foresight.h"
+#include "contrib/sim/learned/forecast_runner.h"
 
 #include "policies/demand.h"
 
@@ -9,13 +9,13 @@ typedef struct {
     uint32_t number;
 } keyed;
 
-struct foresight {
+struct forecast_runner {
     hierarchy *nodes;
     const world *setting;
     bool perfect;
-    keyed *leads; /* the objects that can be wished for, by their ids */
+    keyed *leads; /* the objects that can be prefetched, by their ids */
     size_t lead_count;
-    bool *wished; /* by node, then object */
+    bool *prefetched; /* by node, then object */
 };
 
 static int by_key(const void *left, const void *right)
@@ -29,18 +29,18 @@ static const keyed *find(const keyed *sorted, size_t count, uint64_t key)
     return bsearch(&(keyed){.key = key}, sorted, count, sizeof *sorted, by_key);
 }
 
-foresight *foresight_create(hierarchy *nodes, const world *setting, bool perfect)
+forecast_runner *forecast_runner_create(hierarchy *nodes, const world *setting, bool perfect)
 {
-    foresight *self = malloc(sizeof *self);
+    forecast_runner *self = malloc(sizeof *self);
     if (!self)
         return NULL;
-    *self = (foresight){.nodes = nodes,
-                        .setting = setting,
-                        .perfect = perfect,
-                        .leads = calloc(setting->object_count, sizeof(keyed)),
-                        .wished = calloc(setting->object_count, (size_t)setting->node_count)};
-    if (!self->leads || !self->wished) {
-        foresight_free(self);
+    *self = (forecast_runner){.nodes = nodes,
+                              .setting = setting,
+                              .perfect = perfect,
+                              .leads = calloc(setting->object_count, sizeof(keyed)),
+                              .prefetched = calloc(setting->object_count, (size_t)setting->node_count)};
+    if (!self->leads || !self->prefetched) {
+        forecast_runner_free(self);
         return NULL;
     }
     for (uint32_t i = 0; i < setting->object_count; i++) {
@@ -52,12 +52,12 @@ foresight *foresight_create(hierarchy *nodes, const world *setting, bool perfect
     return self;
 }
 
-void foresight_free(foresight *self)
+void forecast_runner_free(forecast_runner *self)
 {
     if (!self)
         return;
     free(self->leads);
-    free(self->wished);
+    free(self->prefetched);
     free(self);
 }
 
@@ -69,7 +69,7 @@ static bool passes(const world *setting, const world_request *request, int origi
     return at == node;
 }
 
-static void tell_the_future(const foresight *self, forecast_job *job, int origin, int node, double now)
+static void tell_the_future(const forecast_runner *self, forecast_job *job, int origin, int node, double now)
 {
     const world *setting = self->setting;
     const forecaster *model = job->model;
@@ -80,9 +80,11 @@ static void tell_the_future(const foresight *self, forecast_job *job, int origin
     }
     qsort(known, job->count, sizeof *known, by_key);
     double end = now + model->steps_per_window * (model->step_ms / 1000.0);
-    uint64_t total = 0, most = (uint64_t)model->steps_per_window * model->step_requests;
+    uint64_t total = 0, max_requests = (uint64_t)model->steps_per_window * model->step_requests;
     for (size_t i = hierarchy_requests(self->nodes);
-         i < setting->request_count && (most ? total < most : setting->requests[i].seconds < end); i++) {
+         i < setting->request_count &&
+         (max_requests ? total < max_requests : setting->requests[i].seconds < end);
+         i++) {
         if (!passes(setting, &setting->requests[i], origin, node))
             continue;
         policy_object object = hierarchy_describe(setting, setting->requests[i].object);
@@ -96,41 +98,43 @@ static void tell_the_future(const foresight *self, forecast_job *job, int origin
 }
 
 /* False if none was due. */
-static bool forecast(foresight *self, int origin, int node, double now)
+static bool forecast(forecast_runner *self, int origin, int node, double now)
 {
-    policy *judge = hierarchy_policy(self->nodes, origin, node);
-    forecast_job *job = deepcache_take_job(judge, (int64_t)(now * 1000));
+    policy *node_policy = hierarchy_policy(self->nodes, origin, node);
+    forecast_job *job = deepcache_take_job(node_policy, (int64_t)(now * 1000));
     if (!job)
         return false;
     if (self->perfect)
         tell_the_future(self, job, origin, node, now);
     else
         forecast_job_run(job);
-    deepcache_finish_job(judge, job);
+    deepcache_finish_job(node_policy, job);
     free(job);
     return true;
 }
 
-size_t foresight_wishes(foresight *self, const world_request *served, uint32_t objects[MAX_PREFETCH_REQUESTS])
+size_t forecast_runner_prefetches(forecast_runner *self, const world_request *served,
+                                  uint32_t objects[MAX_PREFETCH_REQUESTS])
 {
     int origin = world_describe(self->setting, served->object).origin, edge = served->node;
     for (int node = edge; (node = world_above(self->setting, node, origin)) != ORIGIN;)
         forecast(self, origin, node, served->seconds);
     if (!forecast(self, origin, edge, served->seconds))
         return 0;
-    policy_object wishes[MAX_PREFETCH_REQUESTS];
-    size_t count = deepcache_prefetches(hierarchy_policy(self->nodes, origin, edge), wishes,
+    policy_object requests[MAX_PREFETCH_REQUESTS];
+    size_t count = deepcache_prefetches(hierarchy_policy(self->nodes, origin, edge), requests,
                                         (int64_t)(served->seconds * 1000));
     for (size_t i = 0; i < count; i++) {
-        objects[i] = find(self->leads, self->lead_count, wishes[i].id)->number;
-        self->wished[(size_t)edge * self->setting->object_count + objects[i]] = true;
+        objects[i] = find(self->leads, self->lead_count, requests[i].id)->number;
+        self->prefetched[(size_t)edge * self->setting->object_count + objects[i]] = true;
     }
     return count;
 }
 
-bool foresight_claim(foresight *self, int node, uint32_t object)
+bool forecast_runner_claim(forecast_runner *self, int node, uint32_t object)
 {
-    bool *wished = &self->wished[(size_t)node * self->setting->object_count + object], was = *wished;
-    *wished = false;
+    bool *prefetched = &self->prefetched[(size_t)node * self->setting->object_count + object],
+         was = *prefetched;
+    *prefetched = false;
     return was;
 }

@@ -1,40 +1,40 @@
-#include "policies/holds.h"
+#include "policies/pins.h"
 
 #include <stdlib.h>
 
 #define HASH_NONFATAL_OOM 1
 #include <uthash.h>
 
-struct hold {
+struct pin {
     UT_hash_handle hh;
     uint64_t id;
     int64_t until_ms;
 };
 
-static hold *find(const holds *self, uint64_t id)
+static pin *find(const pin_table *self, uint64_t id)
 {
-    hold *found = NULL;
+    pin *found = NULL;
     HASH_FIND(hh, self->by_id, &id, sizeof id, found);
     return found;
 }
 
-void holds_clear(holds *self)
+void pins_clear(pin_table *self)
 {
-    hold *each = self->by_id;
+    pin *each = self->by_id;
     HASH_CLEAR(hh, self->by_id);
-    for (hold *next = NULL; each; each = next) {
+    for (pin *next = NULL; each; each = next) {
         next = each->hh.next;
         free(each);
     }
 }
 
-bool holds_set(holds *self, uint64_t id, int64_t until_ms)
+bool pins_set(pin_table *self, uint64_t id, int64_t until_ms)
 {
-    hold *own = find(self, id);
+    pin *own = find(self, id);
     if (!self->by_id || until_ms < self->earliest_ms)
         self->earliest_ms = until_ms;
     if (!own) {
-        own = HASH_COUNT(self->by_id) < MAX_HOLDS ? calloc(1, sizeof *own) : NULL;
+        own = HASH_COUNT(self->by_id) < MAX_PINS ? calloc(1, sizeof *own) : NULL;
         if (!own)
             return false;
         own->id = id;
@@ -48,18 +48,18 @@ bool holds_set(holds *self, uint64_t id, int64_t until_ms)
     return true;
 }
 
-bool holds_cover(const holds *self, uint64_t id)
+bool pins_contain(const pin_table *self, uint64_t id)
 {
     return find(self, id) != NULL;
 }
 
-void holds_expire(holds *self, int64_t now_ms, void (*ended)(void *context, uint64_t id, int64_t now_ms),
-                  void *context)
+void pins_expire(pin_table *self, int64_t now_ms, void (*ended)(void *context, uint64_t id, int64_t now_ms),
+                 void *context)
 {
     if (!self->by_id || now_ms < self->earliest_ms)
         return;
     self->earliest_ms = INT64_MAX;
-    for (hold *each = self->by_id, *next = NULL; each; each = next) {
+    for (pin *each = self->by_id, *next = NULL; each; each = next) {
         next = each->hh.next;
         if (each->until_ms > now_ms) {
             self->earliest_ms = each->until_ms < self->earliest_ms ? each->until_ms : self->earliest_ms;

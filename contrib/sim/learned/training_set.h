@@ -12,9 +12,9 @@ typedef struct {
     uint64_t taken;
     scenario plan;
     workload *generated, part;
-} lessons;
+} training_set;
 
 /* Valid until the next call. With `open_loop`, viewers do not adapt, so every request is listed. NULL when
  * memory ran out. */
-const workload *lessons_next(lessons *self, bool open_loop);
-void lessons_clear(lessons *self);
+const workload *training_set_next(training_set *self, bool open_loop);
+void training_set_clear(training_set *self);

@@ -17,32 +17,33 @@ typedef struct {
 
 typedef struct {
     uint64_t key;           /* 0 in an empty slot */
-    double audience;        /* the sum of `passes` */
+    double audience;        /* the sum of `views` */
     double recent_audience; /* the same, aged faster */
     /* Requests for each segment of a band of positions. A live title's bands count back from its edge. */
-    float passes[POSITION_BANDS];
+    float views[POSITION_BANDS];
     title_rung rungs[TITLE_RUNGS];
 } title_summary;
 
 typedef struct {
     title_summary *slots;
     uint32_t slot_count; /* a power of two */
-} titles;
+} title_stats;
 
 /* False when memory ran out. */
-bool titles_init(titles *self);
-void titles_clear(titles *self);
+bool title_stats_init(title_stats *self);
+void title_stats_clear(title_stats *self);
 
 /* `key` is well mixed and not 0. NULL for a title that was never seen or has been forgotten. */
-const title_summary *titles_find(const titles *self, uint64_t key);
+const title_summary *title_stats_find(const title_stats *self, uint64_t key);
 
-/* Finds or adds a title, forgetting a little-watched one if need be. The table grows with `held_objects`. */
-title_summary *titles_claim(titles *self, uint64_t key, uint32_t held_objects);
+/* Finds or adds a title, forgetting a little-watched one if need be. The table grows with `resident_objects`.
+ */
+title_summary *title_stats_claim(title_stats *self, uint64_t key, uint32_t resident_objects);
 
 /* Grows the table to at most `slots`, as far as memory allows. */
-void titles_reserve(titles *self, uint32_t slots);
+void title_stats_reserve(title_stats *self, uint32_t slots);
 
-void titles_rescale(titles *self, double factor, double recent_factor);
+void title_stats_rescale(title_stats *self, double factor, double recent_factor);
 
 /* The index of a representation among the title's rungs, or -1. */
 int title_find_rung(const title_summary *title, uint8_t partition, uint32_t bandwidth);

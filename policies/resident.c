@@ -1,4 +1,4 @@
-#include "policies/held.h"
+#include "policies/resident.h"
 
 #include "policies/mix.h"
 
@@ -6,40 +6,40 @@
 
 enum { FIRST_ROOM = 64, MAX_ROOM = 1 << 30 };
 
-void held_clear(held_set *set)
+void resident_clear(resident_set *set)
 {
     for (int i = 0; i < PARTITION_COUNT; i++)
         free(set->partitions[i].pool);
     free(set->entries);
     free(set->buckets);
-    *set = (held_set){0};
+    *set = (resident_set){0};
 }
 
-static uint32_t *bucket_of(const held_set *set, uint64_t id)
+static uint32_t *bucket_of(const resident_set *set, uint64_t id)
 {
     return &set->buckets[mix_bits(id ^ set->salt) & (set->room - 1)];
 }
 
-static uint32_t index_of(const held_set *set, const held_entry *entry)
+static uint32_t index_of(const resident_set *set, const resident_entry *entry)
 {
     return (uint32_t)(entry - set->entries);
 }
 
-static void chain(held_set *set, held_entry *entry)
+static void chain(resident_set *set, resident_entry *entry)
 {
     uint32_t *bucket = bucket_of(set, entry->object.id);
     entry->chain = *bucket;
     *bucket = index_of(set, entry);
 }
 
-/* Called only when no entry is free, so every one up to `last_used` is held. */
-static bool grow_entries(held_set *set)
+/* Called only when no entry is free, so every one up to `last_used` is resident. */
+static bool grow_entries(resident_set *set)
 {
     if (set->room >= MAX_ROOM)
         return false;
     uint32_t room = set->room ? set->room * 2 : FIRST_ROOM;
     uint32_t *buckets = calloc(room, sizeof *buckets);
-    held_entry *entries = buckets ? reallocarray(set->entries, room, sizeof *entries) : NULL;
+    resident_entry *entries = buckets ? reallocarray(set->entries, room, sizeof *entries) : NULL;
     if (!entries) {
         free(buckets);
         return false;
@@ -53,7 +53,7 @@ static bool grow_entries(held_set *set)
     return true;
 }
 
-static bool grow_pool(held_partition *partition)
+static bool grow_pool(resident_partition *partition)
 {
     uint32_t room = partition->pool_room ? partition->pool_room * 2 : FIRST_ROOM;
     uint32_t *pool = reallocarray(partition->pool, room, sizeof *pool);
@@ -64,14 +64,14 @@ static bool grow_pool(held_partition *partition)
     return true;
 }
 
-bool held_reserve(held_set *set, uint8_t partition)
+bool resident_reserve(resident_set *set, uint8_t partition)
 {
-    held_partition *home = &set->partitions[partition];
+    resident_partition *home = &set->partitions[partition];
     return (set->first_free || set->last_used + 1 < set->room || grow_entries(set)) &&
            (home->objects < home->pool_room || grow_pool(home));
 }
 
-static void enqueue(held_set *set, held_entry *entry)
+static void enqueue(resident_set *set, resident_entry *entry)
 {
     uint32_t index = index_of(set, entry);
     entry->settled = false;
@@ -84,10 +84,10 @@ static void enqueue(held_set *set, held_entry *entry)
 }
 
 /* Takes an entry out of the queue or its pool. */
-static void detach(held_set *set, const held_entry *entry)
+static void detach(resident_set *set, const resident_entry *entry)
 {
     if (entry->settled) {
-        held_partition *home = &set->partitions[entry->object.partition];
+        resident_partition *home = &set->partitions[entry->object.partition];
         uint32_t last = home->pool[--home->pool_count];
         home->pool_bytes -= entry->object.size;
         home->pool[entry->place] = last;
@@ -100,12 +100,12 @@ static void detach(held_set *set, const held_entry *entry)
     set->queued_objects--;
 }
 
-held_entry *held_add(held_set *set, const policy_object *object, void *handle)
+resident_entry *resident_add(resident_set *set, const policy_object *object, void *handle)
 {
-    held_entry *entry = &set->entries[set->first_free ? set->first_free : ++set->last_used];
+    resident_entry *entry = &set->entries[set->first_free ? set->first_free : ++set->last_used];
     if (set->first_free)
         set->first_free = entry->chain;
-    *entry = (held_entry){.object = *object, .handle = handle};
+    *entry = (resident_entry){.object = *object, .handle = handle};
     chain(set, entry);
     enqueue(set, entry);
     set->bytes += object->size;
@@ -115,7 +115,7 @@ held_entry *held_add(held_set *set, const policy_object *object, void *handle)
     return entry;
 }
 
-void held_remove(held_set *set, held_entry *entry)
+void resident_remove(resident_set *set, resident_entry *entry)
 {
     uint32_t index = index_of(set, entry);
     uint32_t *link = bucket_of(set, entry->object.id);
@@ -131,7 +131,7 @@ void held_remove(held_set *set, held_entry *entry)
     set->first_free = index;
 }
 
-held_entry *held_find(const held_set *set, uint64_t id)
+resident_entry *resident_find(const resident_set *set, uint64_t id)
 {
     if (!set->room)
         return NULL;
@@ -141,20 +141,20 @@ held_entry *held_find(const held_set *set, uint64_t id)
     return NULL;
 }
 
-held_entry *held_oldest(const held_set *set)
+resident_entry *resident_oldest(const resident_set *set)
 {
     return set->oldest ? &set->entries[set->oldest] : NULL;
 }
 
-void held_requeue(held_set *set, held_entry *entry)
+void resident_requeue(resident_set *set, resident_entry *entry)
 {
     detach(set, entry);
     enqueue(set, entry);
 }
 
-void held_settle(held_set *set, held_entry *entry)
+void resident_settle(resident_set *set, resident_entry *entry)
 {
-    held_partition *home = &set->partitions[entry->object.partition];
+    resident_partition *home = &set->partitions[entry->object.partition];
     detach(set, entry);
     entry->settled = true;
     entry->place = home->pool_count;
@@ -162,9 +162,9 @@ void held_settle(held_set *set, held_entry *entry)
     home->pool[home->pool_count++] = index_of(set, entry);
 }
 
-size_t held_sample(held_set *set, uint8_t partition, held_entry **sample, size_t wanted)
+size_t resident_sample(resident_set *set, uint8_t partition, resident_entry **sample, size_t wanted)
 {
-    const held_partition *home = &set->partitions[partition];
+    const resident_partition *home = &set->partitions[partition];
     bool all = home->pool_count <= wanted;
     size_t count = all ? home->pool_count : wanted;
     for (size_t i = 0; i < count; i++)
@@ -172,7 +172,7 @@ size_t held_sample(held_set *set, uint8_t partition, held_entry **sample, size_t
     return count;
 }
 
-uint8_t held_random_partition(held_set *set)
+uint8_t resident_random_partition(resident_set *set)
 {
     uint32_t rank = random_below(&set->random, set->objects - set->queued_objects);
     uint8_t partition = 0;

@@ -1,38 +1,38 @@
-#include "policies/reference/agenda.h"
+#include "policies/reference/event_queue.h"
 
 #include <stdlib.h>
 
-static bool precedes(const appointment *first, const appointment *second)
+static bool precedes(const queued_event *first, const queued_event *second)
 {
     return first->due != second->due ? first->due < second->due : first->order < second->order;
 }
 
-static void seat(agenda *self, appointment *entry, size_t place)
+static void set_place(event_queue *self, queued_event *entry, size_t place)
 {
     self->heap[place] = entry;
     entry->place = place;
 }
 
 /* Puts the entry in order, starting from a vacant place. */
-static void fill(agenda *self, appointment *entry, size_t place)
+static void sift(event_queue *self, queued_event *entry, size_t place)
 {
     for (; place > 1 && precedes(entry, self->heap[place / 2]); place /= 2)
-        seat(self, self->heap[place / 2], place);
+        set_place(self, self->heap[place / 2], place);
     while (2 * place <= self->count) {
         size_t child = 2 * place;
         child += child < self->count && precedes(self->heap[child + 1], self->heap[child]);
         if (!precedes(self->heap[child], entry))
             break;
-        seat(self, self->heap[child], place);
+        set_place(self, self->heap[child], place);
         place = child;
     }
-    seat(self, entry, place);
+    set_place(self, entry, place);
 }
 
-void agenda_put(agenda *self, appointment *entry, double due)
+void event_queue_put(event_queue *self, queued_event *entry, double due)
 {
     if (!entry->place && self->count + 1 >= self->room) {
-        appointment **grown = reallocarray(self->heap, 2 * self->room + 4, sizeof(appointment *));
+        queued_event **grown = reallocarray(self->heap, 2 * self->room + 4, sizeof(queued_event *));
         if (!grown) {
             self->failed = true;
             return;
@@ -42,26 +42,26 @@ void agenda_put(agenda *self, appointment *entry, double due)
     }
     entry->due = due;
     entry->order = self->puts++;
-    fill(self, entry, entry->place ? entry->place : ++self->count);
+    sift(self, entry, entry->place ? entry->place : ++self->count);
 }
 
-void agenda_remove(agenda *self, appointment *entry)
+void event_queue_remove(event_queue *self, queued_event *entry)
 {
     if (!entry->place)
         return;
-    appointment *last = self->heap[self->count--];
+    queued_event *last = self->heap[self->count--];
     if (last != entry)
-        fill(self, last, entry->place);
+        sift(self, last, entry->place);
     entry->place = 0;
 }
 
-appointment *agenda_first(const agenda *self)
+queued_event *event_queue_first(const event_queue *self)
 {
     return self->count ? self->heap[1] : NULL;
 }
 
-void agenda_clear(agenda *self)
+void event_queue_clear(event_queue *self)
 {
     free(self->heap);
-    *self = (agenda){0};
+    *self = (event_queue){0};
 }

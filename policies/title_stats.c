@@ -1,23 +1,23 @@
-#include "policies/titles.h"
+#include "policies/title_stats.h"
 
 #include <stdlib.h>
 
 enum { WAYS = 4, FIRST_SLOTS = 4096, OBJECTS_PER_SLOT = 64 };
 
-bool titles_init(titles *self)
+bool title_stats_init(title_stats *self)
 {
-    *self = (titles){calloc(FIRST_SLOTS, sizeof(title_summary)), FIRST_SLOTS};
+    *self = (title_stats){calloc(FIRST_SLOTS, sizeof(title_summary)), FIRST_SLOTS};
     return self->slots != NULL;
 }
 
-void titles_clear(titles *self)
+void title_stats_clear(title_stats *self)
 {
     free(self->slots);
     self->slots = NULL;
 }
 
 /* The title's slot, or else the one that it would take. */
-static title_summary *slot_for(const titles *self, uint64_t key)
+static title_summary *slot_for(const title_stats *self, uint64_t key)
 {
     title_summary *ways = &self->slots[(key * WAYS) & (self->slot_count - 1)];
     title_summary *smallest = ways;
@@ -30,16 +30,16 @@ static title_summary *slot_for(const titles *self, uint64_t key)
     return smallest;
 }
 
-const title_summary *titles_find(const titles *self, uint64_t key)
+const title_summary *title_stats_find(const title_stats *self, uint64_t key)
 {
     const title_summary *slot = slot_for(self, key);
     return slot->key == key ? slot : NULL;
 }
 
 /* Without memory the old table stays, and merely forgets sooner. */
-static void grow(titles *self)
+static void grow(title_stats *self)
 {
-    titles grown = {.slot_count = self->slot_count * 2};
+    title_stats grown = {.slot_count = self->slot_count * 2};
     grown.slots = calloc(grown.slot_count, sizeof(title_summary));
     if (!grown.slots)
         return;
@@ -50,9 +50,9 @@ static void grow(titles *self)
     *self = grown;
 }
 
-title_summary *titles_claim(titles *self, uint64_t key, uint32_t held_objects)
+title_summary *title_stats_claim(title_stats *self, uint64_t key, uint32_t resident_objects)
 {
-    if (held_objects / OBJECTS_PER_SLOT > self->slot_count)
+    if (resident_objects / OBJECTS_PER_SLOT > self->slot_count)
         grow(self);
     title_summary *slot = slot_for(self, key);
     if (slot->key != key)
@@ -60,7 +60,7 @@ title_summary *titles_claim(titles *self, uint64_t key, uint32_t held_objects)
     return slot;
 }
 
-void titles_reserve(titles *self, uint32_t slots)
+void title_stats_reserve(title_stats *self, uint32_t slots)
 {
     for (uint32_t before = 0; self->slot_count != before && self->slot_count <= slots / 2;) {
         before = self->slot_count;
@@ -68,7 +68,7 @@ void titles_reserve(titles *self, uint32_t slots)
     }
 }
 
-void titles_rescale(titles *self, double factor, double recent_factor)
+void title_stats_rescale(title_stats *self, double factor, double recent_factor)
 {
     for (uint32_t i = 0; i < self->slot_count; i++) {
         title_summary *title = &self->slots[i];
@@ -77,7 +77,7 @@ void titles_rescale(titles *self, double factor, double recent_factor)
         title->audience *= factor;
         title->recent_audience *= recent_factor;
         for (int j = 0; j < POSITION_BANDS; j++)
-            title->passes[j] *= (float)factor;
+            title->views[j] *= (float)factor;
         for (int j = 0; j < TITLE_RUNGS; j++)
             title->rungs[j].requests *= (float)factor;
     }
