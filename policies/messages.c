@@ -2,8 +2,6 @@
 
 #include "policies/tiers.h"
 
-#include <string.h>
-
 enum { FORMAT_VERSION = 1, HEADER_BYTES = 2, SECTION_HEADER_BYTES = 3 };
 enum { SUMMARY_BYTES = 5, HIT_REPORT_BYTES = 29, VOLUME_BYTES = 8 };
 enum { FLAG_MEDIA = 1, FLAG_LIVE = 2 };
@@ -14,63 +12,32 @@ _Static_assert(HIT_REPORTS_AT + SECTION_HEADER_BYTES + 1 + MAX_HIT_REPORTS * HIT
                    POLICY_REPORT_BYTES,
                "a full report fits its buffer");
 
-void message_put(uint8_t **cursor, uint64_t value, int width)
-{
-    for (int i = 0; i < width; i++)
-        *(*cursor)++ = (uint8_t)(value >> (8 * i));
-}
-
-uint64_t message_take(const uint8_t **cursor, int width)
-{
-    uint64_t value = 0;
-    for (int i = 0; i < width; i++)
-        value |= (uint64_t) * (*cursor)++ << (8 * i);
-    return value;
-}
-
-void message_put_float(uint8_t **cursor, float value)
-{
-    uint32_t bits = 0;
-    memcpy(&bits, &value, sizeof bits);
-    message_put(cursor, bits, sizeof bits);
-}
-
-float message_take_float(const uint8_t **cursor)
-{
-    uint32_t bits = (uint32_t)message_take(cursor, sizeof bits);
-    float value = 0;
-    memcpy(&value, &bits, sizeof value);
-    return value;
-}
-
 static void put_header(uint8_t **cursor, uint8_t kind)
 {
-    message_put(cursor, FORMAT_VERSION, 1);
-    message_put(cursor, kind, 1);
+    le_put(cursor, FORMAT_VERSION, 1);
+    le_put(cursor, kind, 1);
 }
 
 void message_begin_section(uint8_t **cursor, uint8_t type, size_t size)
 {
-    message_put(cursor, type, 1);
-    message_put(cursor, size, 2);
+    le_put(cursor, type, 1);
+    le_put(cursor, size, 2);
 }
 
-bool message_find_section(const uint8_t *bytes, size_t size, uint8_t kind, uint8_t type, section *found)
+bool message_find_section(const uint8_t *bytes, size_t size, uint8_t kind, uint8_t type, le_reader *found)
 {
-    *found = (section){0};
-    if (size < HEADER_BYTES || bytes[0] != FORMAT_VERSION || bytes[1] != kind)
+    *found = (le_reader){0};
+    le_reader in = le_reader_of(bytes, size);
+    if (le_take(&in, 1) != FORMAT_VERSION || le_take(&in, 1) != kind)
         return false;
-    const uint8_t *end = bytes + size;
-    for (const uint8_t *cursor = bytes + HEADER_BYTES; cursor < end;) {
-        if (end - cursor < SECTION_HEADER_BYTES)
-            return false;
-        bool wanted = message_take(&cursor, 1) == type;
-        size_t length = message_take(&cursor, 2);
-        if (length > (size_t)(end - cursor) || (wanted && found->bytes))
+    while (in.left) {
+        bool wanted = le_take(&in, 1) == type;
+        size_t length = le_take(&in, 2);
+        const uint8_t *contents = le_take_bytes(&in, length);
+        if (in.failed || (wanted && found->next))
             return false;
         if (wanted)
-            *found = (section){cursor, length};
-        cursor += length;
+            *found = le_reader_of(contents, length);
     }
     return true;
 }
@@ -80,10 +47,10 @@ size_t report_begin(uint8_t *bytes, report_summary summary)
     uint8_t *cursor = bytes;
     put_header(&cursor, KIND_REPORT);
     message_begin_section(&cursor, SECTION_SUMMARY, SUMMARY_BYTES);
-    message_put(&cursor, summary.objects, 4);
-    message_put(&cursor, summary.sharers, 1);
+    le_put(&cursor, summary.objects, 4);
+    le_put(&cursor, summary.sharers, 1);
     message_begin_section(&cursor, SECTION_HIT_REPORTS, 1);
-    message_put(&cursor, HIT_REPORT_BYTES, 1);
+    le_put(&cursor, HIT_REPORT_BYTES, 1);
     return (size_t)(cursor - bytes);
 }
 
@@ -91,14 +58,14 @@ size_t report_add(uint8_t *bytes, size_t size, const hit_report *seen)
 {
     const policy_object *object = &seen->object;
     uint8_t *cursor = bytes + size;
-    message_put(&cursor, object->id, 8);
-    message_put(&cursor, object->title, 8);
-    message_put(&cursor, object->position, 4);
-    message_put(&cursor, object->bandwidth, 4);
-    message_put(&cursor, object->partition, 1);
-    message_put(&cursor, (object->media ? FLAG_MEDIA : 0) | (object->live ? FLAG_LIVE : 0), 1);
-    message_put(&cursor, seen->hits, 2);
-    message_put(&cursor, seen->covered, 1);
+    le_put(&cursor, object->id, 8);
+    le_put(&cursor, object->title, 8);
+    le_put(&cursor, object->position, 4);
+    le_put(&cursor, object->bandwidth, 4);
+    le_put(&cursor, object->partition, 1);
+    le_put(&cursor, (object->media ? FLAG_MEDIA : 0) | (object->live ? FLAG_LIVE : 0), 1);
+    le_put(&cursor, seen->hits, 2);
+    le_put(&cursor, seen->covered, 1);
     size += HIT_REPORT_BYTES;
     cursor = bytes + HIT_REPORTS_AT;
     message_begin_section(&cursor, SECTION_HIT_REPORTS, size - HIT_REPORTS_AT - SECTION_HEADER_BYTES);
@@ -107,28 +74,28 @@ size_t report_add(uint8_t *bytes, size_t size, const hit_report *seen)
 
 hit_report report_hit_at(const report *parsed, size_t index)
 {
-    const uint8_t *cursor = parsed->hit_reports + index * parsed->hit_report_size;
+    le_reader in = le_reader_of(parsed->hit_reports + index * parsed->hit_report_size, HIT_REPORT_BYTES);
     hit_report seen = {0};
-    seen.object.id = message_take(&cursor, 8);
-    seen.object.title = message_take(&cursor, 8);
-    seen.object.position = (uint32_t)message_take(&cursor, 4);
-    seen.object.bandwidth = (uint32_t)message_take(&cursor, 4);
-    seen.object.partition = (uint8_t)message_take(&cursor, 1);
-    uint64_t flags = message_take(&cursor, 1);
+    seen.object.id = le_take(&in, 8);
+    seen.object.title = le_take(&in, 8);
+    seen.object.position = (uint32_t)le_take(&in, 4);
+    seen.object.bandwidth = (uint32_t)le_take(&in, 4);
+    seen.object.partition = (uint8_t)le_take(&in, 1);
+    uint64_t flags = le_take(&in, 1);
     seen.object.media = flags & FLAG_MEDIA;
     seen.object.live = flags & FLAG_LIVE;
-    seen.hits = (uint16_t)message_take(&cursor, 2);
-    seen.covered = (coverage)message_take(&cursor, 1);
+    seen.hits = (uint16_t)le_take(&in, 2);
+    seen.covered = (coverage)le_take(&in, 1);
     return seen;
 }
 
-static bool parse_hit_reports(section list, report *parsed)
+static bool parse_hit_reports(le_reader list, report *parsed)
 {
-    if (!list.size || list.bytes[0] < HIT_REPORT_BYTES || (list.size - 1) % list.bytes[0])
+    parsed->hit_report_size = le_take(&list, 1);
+    if (parsed->hit_report_size < HIT_REPORT_BYTES || list.left % parsed->hit_report_size)
         return false;
-    parsed->hit_report_size = list.bytes[0];
-    parsed->hit_report_count = (list.size - 1) / parsed->hit_report_size;
-    parsed->hit_reports = list.bytes + 1;
+    parsed->hit_report_count = list.left / parsed->hit_report_size;
+    parsed->hit_reports = list.next;
     if (parsed->hit_report_count > MAX_HIT_REPORTS)
         return false;
     for (size_t i = 0; i < parsed->hit_report_count; i++) {
@@ -142,16 +109,16 @@ static bool parse_hit_reports(section list, report *parsed)
 bool report_parse(const uint8_t *bytes, size_t size, report *parsed)
 {
     *parsed = (report){0};
-    section summary;
-    section list;
+    le_reader summary;
+    le_reader list;
     if (!message_find_section(bytes, size, KIND_REPORT, SECTION_SUMMARY, &summary) ||
-        summary.size < SUMMARY_BYTES ||
+        summary.left < SUMMARY_BYTES ||
         !message_find_section(bytes, size, KIND_REPORT, SECTION_HIT_REPORTS, &list))
         return false;
-    parsed->summary.objects = (uint32_t)message_take(&summary.bytes, 4);
-    parsed->summary.sharers = (uint8_t)message_take(&summary.bytes, 1);
+    parsed->summary.objects = (uint32_t)le_take(&summary, 4);
+    parsed->summary.sharers = (uint8_t)le_take(&summary, 1);
     return parsed->summary.sharers >= 1 && parsed->summary.sharers <= POLICY_MAX_PARENTS &&
-           (!list.bytes || parse_hit_reports(list, parsed));
+           (!list.next || parse_hit_reports(list, parsed));
 }
 
 size_t reply_write(uint8_t *bytes, uint64_t volume)
@@ -159,15 +126,15 @@ size_t reply_write(uint8_t *bytes, uint64_t volume)
     uint8_t *cursor = bytes;
     put_header(&cursor, KIND_REPLY);
     message_begin_section(&cursor, SECTION_VOLUME, VOLUME_BYTES);
-    message_put(&cursor, volume, VOLUME_BYTES);
+    le_put(&cursor, volume, VOLUME_BYTES);
     return (size_t)(cursor - bytes);
 }
 
 bool reply_parse(const uint8_t *bytes, size_t size, uint64_t *volume)
 {
-    section found;
-    if (!message_find_section(bytes, size, KIND_REPLY, SECTION_VOLUME, &found) || found.size < VOLUME_BYTES)
+    le_reader found;
+    if (!message_find_section(bytes, size, KIND_REPLY, SECTION_VOLUME, &found) || found.left < VOLUME_BYTES)
         return false;
-    *volume = message_take(&found.bytes, VOLUME_BYTES);
+    *volume = le_take(&found, VOLUME_BYTES);
     return true;
 }

@@ -1,6 +1,7 @@
 /* The bytes of reports and replies, as docs/policies.md lays them out. */
 #pragma once
 
+#include "policies/little_endian.h"
 #include "policies/policy.h"
 
 /* These bound the work that one report causes. */
@@ -56,15 +57,7 @@ enum {
     SECTION_DECISION = 6
 };
 
-typedef struct {
-    const uint8_t *bytes; /* NULL when absent */
-    size_t size;
-} section;
-
-void message_put(uint8_t **cursor, uint64_t value, int width);
-uint64_t message_take(const uint8_t **cursor, int width);
-void message_put_float(uint8_t **cursor, float value);
-float message_take_float(const uint8_t **cursor);
 void message_begin_section(uint8_t **cursor, uint8_t type, size_t size);
-/* False if the message is of another version or kind, is badly framed, or has the section twice. */
-bool message_find_section(const uint8_t *bytes, size_t size, uint8_t kind, uint8_t type, section *found);
+/* False if the message is of another version or kind, is badly framed, or has the section twice.
+ * `found->next` is NULL when the section is absent. */
+bool message_find_section(const uint8_t *bytes, size_t size, uint8_t kind, uint8_t type, le_reader *found);

@@ -2,28 +2,19 @@
 #include "policies/saving.h"
 
 #include "policies/demand.h"
+#include "policies/little_endian.h"
 #include "policies/scheme.h"
 
 #include <math.h>
-#include <string.h>
 
 enum { PAGE_TOTALS, PAGE_COUNTS, PAGE_TITLES, PAGE_KINDS };
 enum { COUNT_SLOTS_PER_PAGE = 8000, TITLE_SLOTS_PER_PAGE = 128, MAX_SLOTS = 1 << 30 };
 
 static const float max_sum = 1e18F;
 
-static void put(uint8_t **end, uint64_t value, int bytes)
-{
-    for (int i = 0; i < bytes; i++)
-        *(*end)++ = (uint8_t)(value >> 8 * i);
-}
-
 static void put_sum(uint8_t **end, double sum)
 {
-    float narrow = (float)sum;
-    uint32_t bits;
-    memcpy(&bits, &narrow, sizeof bits);
-    put(end, bits, 4);
+    le_put_float(end, (float)sum);
 }
 
 static void save_totals(const demand *pooled, uint8_t **end)
@@ -42,12 +33,12 @@ static void save_totals(const demand *pooled, uint8_t **end)
 static bool save_counts(const counts *own, uint32_t *place, uint8_t **end)
 {
     uint32_t slots = counts_slots(own);
-    put(end, slots, 4);
+    le_put(end, slots, 4);
     for (int i = 0; i < COUNT_SLOTS_PER_PAGE && *place < slots; i++) {
         uint32_t tag;
         double count = counts_at(own, (*place)++, &tag);
         if (count > 0) {
-            put(end, tag, 4);
+            le_put(end, tag, 4);
             put_sum(end, count);
         }
     }
@@ -57,22 +48,22 @@ static bool save_counts(const counts *own, uint32_t *place, uint8_t **end)
 static bool save_titles(const demand *pooled, uint32_t *place, uint8_t **end)
 {
     double weight = pooled->own.weight;
-    put(end, pooled->titles.slot_count, 4);
+    le_put(end, pooled->titles.slot_count, 4);
     for (int i = 0; i < TITLE_SLOTS_PER_PAGE && *place < pooled->titles.slot_count; i++) {
         const title_summary *title = &pooled->titles.slots[(*place)++];
         if (!title->key)
             continue;
-        put(end, title->key, 8);
+        le_put(end, title->key, 8);
         put_sum(end, title->audience / weight);
         put_sum(end, title->recent_audience / pooled->recent_weight);
         for (int j = 0; j < POSITION_BANDS; j++)
             put_sum(end, title->views[j] / weight);
         for (const title_rung *rung = title->rungs; rung < title->rungs + TITLE_RUNGS; rung++) {
-            put(end, rung->bandwidth, 4);
+            le_put(end, rung->bandwidth, 4);
             put_sum(end, rung->requests / weight);
-            put(end, rung->live_edge, 4);
-            put(end, rung->edge_second, 2);
-            put(end, rung->partition, 1);
+            le_put(end, rung->live_edge, 4);
+            le_put(end, rung->edge_second, 2);
+            le_put(end, rung->partition, 1);
         }
     }
     return *place >= pooled->titles.slot_count;
@@ -91,7 +82,7 @@ size_t policy_save_page(const policy *self, policy_cursor *cursor, uint8_t page[
     if (cursor->kind >= PAGE_KINDS || (cursor->kind == PAGE_COUNTS ? !known.own : !known.pooled))
         return 0;
     uint8_t *end = page;
-    put(&end, cursor->kind, 1);
+    le_put(&end, cursor->kind, 1);
     bool finished = true;
     if (cursor->kind == PAGE_TOTALS)
         save_totals(known.pooled, &end);
@@ -104,30 +95,14 @@ size_t policy_save_page(const policy *self, policy_cursor *cursor, uint8_t page[
     return (size_t)(end - page);
 }
 
-typedef struct {
-    const uint8_t *next, *end;
-    bool failed;
-} page_reader;
-
-static uint64_t take(page_reader *in, int bytes)
+static float take_sum(le_reader *in)
 {
-    uint64_t value = 0;
-    in->failed |= in->end - in->next < bytes;
-    for (int i = 0; i < bytes && !in->failed; i++)
-        value |= (uint64_t)*in->next++ << 8 * i;
-    return value;
-}
-
-static float take_sum(page_reader *in)
-{
-    uint32_t bits = (uint32_t)take(in, 4);
-    float sum;
-    memcpy(&sum, &bits, sizeof sum);
+    float sum = le_take_float(in);
     in->failed |= isnan(sum) || sum < 0 || sum > max_sum;
     return in->failed ? 0 : sum;
 }
 
-static void restore_totals(demand *pooled, page_reader *in)
+static void restore_totals(demand *pooled, le_reader *in)
 {
     demand read = *pooled;
     read.requests = take_sum(in);
@@ -142,39 +117,39 @@ static void restore_totals(demand *pooled, page_reader *in)
 }
 
 /* A table is restored no larger than `most`, so that a smaller cache does not keep a larger one's. */
-static uint32_t take_slots(page_reader *in, uint64_t max)
+static uint32_t take_slots(le_reader *in, uint64_t max)
 {
-    uint64_t slots = take(in, 4);
+    uint64_t slots = le_take(in, 4);
     max = max < MAX_SLOTS ? max : MAX_SLOTS;
     return (uint32_t)(slots < max ? slots : max);
 }
 
-static void restore_counts(counts *own, page_reader *in, uint64_t capacity)
+static void restore_counts(counts *own, le_reader *in, uint64_t capacity)
 {
     counts_reserve(own, take_slots(in, capacity / 128));
-    while (in->next < in->end && !in->failed) {
-        uint32_t tag = (uint32_t)take(in, 4);
+    while (in->left && !in->failed) {
+        uint32_t tag = (uint32_t)le_take(in, 4);
         float count = take_sum(in);
         if (!in->failed)
             counts_put(own, tag, count);
     }
 }
 
-static void restore_titles(demand *pooled, page_reader *in, uint64_t capacity)
+static void restore_titles(demand *pooled, le_reader *in, uint64_t capacity)
 {
     title_stats_reserve(&pooled->titles, take_slots(in, capacity / 16384));
-    while (in->next < in->end && !in->failed) {
-        title_summary title = {.key = take(in, 8)};
+    while (in->left && !in->failed) {
+        title_summary title = {.key = le_take(in, 8)};
         title.audience = take_sum(in);
         title.recent_audience = take_sum(in);
         for (int i = 0; i < POSITION_BANDS; i++)
             title.views[i] = take_sum(in);
         for (title_rung *rung = title.rungs; rung < title.rungs + TITLE_RUNGS; rung++) {
-            rung->bandwidth = (uint32_t)take(in, 4);
+            rung->bandwidth = (uint32_t)le_take(in, 4);
             rung->requests = take_sum(in);
-            rung->live_edge = (uint32_t)take(in, 4);
-            rung->edge_second = (uint16_t)take(in, 2);
-            rung->partition = (uint8_t)take(in, 1);
+            rung->live_edge = (uint32_t)le_take(in, 4);
+            rung->edge_second = (uint16_t)le_take(in, 2);
+            rung->partition = (uint8_t)le_take(in, 1);
             in->failed |= rung->partition >= PARTITION_COUNT;
         }
         in->failed |= title.key == 0;
@@ -186,8 +161,8 @@ static void restore_titles(demand *pooled, page_reader *in, uint64_t capacity)
 bool policy_restore_page(policy *self, const uint8_t *page, size_t size)
 {
     learning known = learning_of(self);
-    page_reader in = {.next = page, .end = page + size};
-    uint64_t kind = take(&in, 1);
+    le_reader in = le_reader_of(page, size);
+    uint64_t kind = le_take(&in, 1);
     if (kind == PAGE_TOTALS && known.pooled)
         restore_totals(known.pooled, &in);
     else if (kind == PAGE_COUNTS && known.own)

@@ -18,12 +18,12 @@ _Static_assert(BITRATES_BYTES + MAX_REPORTED_TITLES * ROW_BYTES < POLICY_REPORT_
 
 static void put_count(uint8_t **cursor, double count)
 {
-    message_put(cursor, (uint64_t)fmin(round(count * COUNT_PARTS), 0x1p47), COUNT_BYTES);
+    le_put(cursor, (uint64_t)fmin(round(count * COUNT_PARTS), 0x1p47), COUNT_BYTES);
 }
 
-static double take_count(const uint8_t **cursor)
+static double take_count(le_reader *in)
 {
-    return (double)message_take(cursor, COUNT_BYTES) / COUNT_PARTS;
+    return (double)le_take(in, COUNT_BYTES) / COUNT_PARTS;
 }
 
 size_t stream_tables_write(const stream_tables *self, uint8_t *bytes, size_t size)
@@ -35,37 +35,36 @@ size_t stream_tables_write(const stream_tables *self, uint8_t *bytes, size_t siz
     put_count(&cursor, self->bitrates.on_demand);
     put_count(&cursor, self->bitrates.starts);
     for (const title_row *row = self->titles; row < self->titles + self->count; row++) {
-        message_put(&cursor, row->key, 8);
+        le_put(&cursor, row->key, 8);
         put_count(&cursor, row->requests);
         for (int i = 0; i < PARTITION_COUNT; i++)
-            message_put(&cursor, row->covered[i], 2);
+            le_put(&cursor, row->covered[i], 2);
     }
     return (size_t)(cursor - bytes);
 }
 
 bool stream_tables_read(stream_tables *self, const uint8_t *bytes, size_t size)
 {
-    section found;
+    le_reader in;
     *self = (stream_tables){0};
-    if (!message_find_section(bytes, size, KIND_REPORT, SECTION_STREAM_TABLES, &found))
+    if (!message_find_section(bytes, size, KIND_REPORT, SECTION_STREAM_TABLES, &in))
         return false;
-    if (!found.bytes)
+    if (!in.next)
         return true;
-    size_t count = (found.size - BITRATES_BYTES) / ROW_BYTES;
-    if (found.size < BITRATES_BYTES || (found.size - BITRATES_BYTES) % ROW_BYTES ||
-        count > MAX_REPORTED_TITLES || !(self->titles = calloc(count + 1, sizeof *self->titles)))
+    size_t count = (in.left - BITRATES_BYTES) / ROW_BYTES;
+    if (in.left < BITRATES_BYTES || (in.left - BITRATES_BYTES) % ROW_BYTES || count > MAX_REPORTED_TITLES ||
+        !(self->titles = calloc(count + 1, sizeof *self->titles)))
         return false;
-    const uint8_t *cursor = found.bytes;
     for (int i = 0; i < PARTITION_COUNT; i++)
-        self->bitrates.requests[i] = take_count(&cursor);
-    self->bitrates.on_demand = take_count(&cursor);
-    self->bitrates.starts = take_count(&cursor);
+        self->bitrates.requests[i] = take_count(&in);
+    self->bitrates.on_demand = take_count(&in);
+    self->bitrates.starts = take_count(&in);
     for (; self->count < count; self->count++) {
         title_row *row = &self->titles[self->count];
-        row->key = message_take(&cursor, 8);
-        row->requests = take_count(&cursor);
+        row->key = le_take(&in, 8);
+        row->requests = take_count(&in);
         for (int i = 0; i < PARTITION_COUNT; i++)
-            row->covered[i] = (uint16_t)message_take(&cursor, 2);
+            row->covered[i] = (uint16_t)le_take(&in, 2);
     }
     return true;
 }

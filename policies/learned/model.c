@@ -1,19 +1,14 @@
 #include "policies/learned/model.h"
 
-#include "policies/messages.h"
+#include "policies/little_endian.h"
 #include "policies/mix.h"
+#include "policies/policy.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum {
-    FORMAT_VERSION = 1,
-    HEADER_BYTES = 6,
-    CHECKSUM_BYTES = 8,
-    ENTRY_BYTES = 16,
-    MAX_FIXED_BYTES = 32 * 1024
-};
+enum { FORMAT_VERSION = 1, HEADER_BYTES = 6, ENTRY_BYTES = 16, MAX_FIXED_BYTES = 32 * 1024 };
 
 static const char magic[4] = {'R', 'P', 'L', 'M'};
 static const char *const policy_names[] = {
@@ -34,7 +29,7 @@ const char *model_policy_name(model_kind kind)
     return policy_names[kind];
 }
 
-static uint64_t checksum_of(const uint8_t *bytes, size_t size)
+uint64_t model_checksum(const uint8_t *bytes, size_t size)
 {
     uint64_t sum = 0;
     for (size_t i = 0; i < size; i++)
@@ -44,38 +39,38 @@ static uint64_t checksum_of(const uint8_t *bytes, size_t size)
 
 static void put_partitioner(uint8_t **cursor, const partitioner *self)
 {
-    message_put(cursor, self->step_requests, 4);
-    message_put(cursor, self->move_percent, 1);
-    message_put(cursor, self->state_percent, 1);
-    message_put(cursor, self->rung_count, 1);
+    le_put(cursor, self->step_requests, 4);
+    le_put(cursor, self->move_percent, 1);
+    le_put(cursor, self->state_percent, 1);
+    le_put(cursor, self->rung_count, 1);
     for (unsigned i = 0; i < self->rung_count; i++)
-        message_put(cursor, self->partitions[i], 1);
-    message_put(cursor, (uint64_t)self->agent_count, 2);
+        le_put(cursor, self->partitions[i], 1);
+    le_put(cursor, (uint64_t)self->agent_count, 2);
     for (const agent *each = self->agents; each < self->agents + self->agent_count; each++) {
-        message_put(cursor, (uint64_t)each->parent + 1, 2);
-        message_put(cursor, strlen(each->name), 1);
+        le_put(cursor, (uint64_t)each->parent + 1, 2);
+        le_put(cursor, strlen(each->name), 1);
         for (const char *letter = each->name; *letter; letter++)
-            message_put(cursor, (uint8_t)*letter, 1);
+            le_put(cursor, (uint8_t)*letter, 1);
     }
     for (size_t i = 0; i < self->entry_count; i++) {
-        message_put(cursor, self->entries[i].state, 8);
-        message_put(cursor, self->entries[i].action, 4);
-        message_put_float(cursor, self->entries[i].value);
+        le_put(cursor, self->entries[i].state, 8);
+        le_put(cursor, self->entries[i].action, 4);
+        le_put_float(cursor, self->entries[i].value);
     }
 }
 
 static void put_forecaster(uint8_t **cursor, const forecaster *self)
 {
     lstm_shape shape = self->network.shape;
-    message_put(cursor, self->step_requests, 4);
-    message_put(cursor, self->step_ms, 4);
-    message_put(cursor, self->steps_per_window, 1);
-    message_put(cursor, shape.history, 1);
-    message_put(cursor, shape.horizon, 1);
+    le_put(cursor, self->step_requests, 4);
+    le_put(cursor, self->step_ms, 4);
+    le_put(cursor, self->steps_per_window, 1);
+    le_put(cursor, shape.history, 1);
+    le_put(cursor, shape.horizon, 1);
     for (int layer = 0; layer < LSTM_LAYERS; layer++)
-        message_put(cursor, shape.units[layer], 2);
+        le_put(cursor, shape.units[layer], 2);
     for (size_t i = 0, count = lstm_weight_count(shape); i < count; i++)
-        message_put_float(cursor, self->network.weights[i]);
+        le_put_float(cursor, self->network.weights[i]);
 }
 
 uint8_t *model_encode(learned_model *self, size_t *size)
@@ -87,43 +82,37 @@ uint8_t *model_encode(learned_model *self, size_t *size)
     if (!bytes)
         return NULL;
     uint8_t *cursor = bytes;
-    message_put(&cursor, FORMAT_VERSION, 1);
+    le_put(&cursor, FORMAT_VERSION, 1);
     for (size_t i = 0; i < sizeof magic; i++)
-        message_put(&cursor, (uint8_t)magic[i], 1);
-    message_put(&cursor, self->kind, 1);
+        le_put(&cursor, (uint8_t)magic[i], 1);
+    le_put(&cursor, self->kind, 1);
     if (partitions)
         put_partitioner(&cursor, &self->quotas);
     else
         put_forecaster(&cursor, &self->demand);
-    self->fingerprint = checksum_of(bytes, (size_t)(cursor - bytes));
-    message_put(&cursor, self->fingerprint, CHECKSUM_BYTES);
+    self->fingerprint = model_checksum(bytes, (size_t)(cursor - bytes));
+    le_put(&cursor, self->fingerprint, MODEL_CHECKSUM_BYTES);
     *size = (size_t)(cursor - bytes);
     return bytes;
 }
 
-/* Past the end or out of range, it gives the least and stays failed. */
-typedef struct {
-    const uint8_t *cursor, *end;
-    bool failed;
-} reader;
-
-static uint64_t take(reader *in, int width, uint64_t min, uint64_t max)
+/* Past the end or out of range it gives `min`, so that what it returns is always safe as a size or an index.
+ */
+static uint64_t take(le_reader *in, size_t width, uint64_t min, uint64_t max)
 {
-    in->failed |= in->end - in->cursor < width;
-    uint64_t value = in->failed ? min : message_take(&in->cursor, width);
-    in->failed |= value < min || value > max;
+    uint64_t value = le_take_up_to(in, width, max);
+    in->failed |= value < min;
     return in->failed ? min : value;
 }
 
-static float take_float(reader *in)
+static float take_float(le_reader *in)
 {
-    in->failed |= in->end - in->cursor < 4;
-    float value = in->failed ? 0 : message_take_float(&in->cursor);
+    float value = le_take_float(in);
     in->failed |= !(fabsf(value) <= max_number);
     return value;
 }
 
-static void take_agents(reader *in, partitioner *self)
+static void take_agents(le_reader *in, partitioner *self)
 {
     self->agent_count = (int)take(in, 2, 1, MAX_AGENTS);
     for (int i = 0; i < self->agent_count; i++) {
@@ -137,7 +126,7 @@ static void take_agents(reader *in, partitioner *self)
 }
 
 /* These two return false when memory ran out. */
-static bool take_partitioner(reader *in, partitioner *self)
+static bool take_partitioner(le_reader *in, partitioner *self)
 {
     self->step_requests = (uint32_t)take(in, 4, 1, UINT32_MAX);
     self->move_percent = (uint8_t)take(in, 1, 1, 100);
@@ -147,7 +136,7 @@ static bool take_partitioner(reader *in, partitioner *self)
         self->partitions[i] =
             (uint8_t)take(in, 1, i ? self->partitions[i - 1] + 1U : PARTITION_VIDEO, PARTITION_COUNT - 1);
     take_agents(in, self);
-    self->entry_count = (size_t)(in->end - in->cursor) / ENTRY_BYTES;
+    self->entry_count = in->left / ENTRY_BYTES;
     self->entries = calloc(self->entry_count + 1, sizeof *self->entries);
     for (size_t i = 0; self->entries && i < self->entry_count; i++) {
         self->entries[i].state = take(in, 8, i ? self->entries[i - 1].state : 0, UINT64_MAX);
@@ -157,7 +146,7 @@ static bool take_partitioner(reader *in, partitioner *self)
     return self->entries != NULL;
 }
 
-static bool take_forecaster(reader *in, forecaster *self)
+static bool take_forecaster(le_reader *in, forecaster *self)
 {
     lstm_shape *shape = &self->network.shape;
     self->step_requests = (uint32_t)take(in, 4, 0, 1 << 24);
@@ -176,12 +165,12 @@ static bool take_forecaster(reader *in, forecaster *self)
 
 static const char *check_frame(const uint8_t *bytes, size_t size)
 {
-    if (size < HEADER_BYTES + CHECKSUM_BYTES || memcmp(bytes + 1, magic, sizeof magic) != 0)
+    if (size < HEADER_BYTES + MODEL_CHECKSUM_BYTES || memcmp(bytes + 1, magic, sizeof magic) != 0)
         return "it is not a model; ripplecache-sim --train writes one";
     if (bytes[0] != FORMAT_VERSION)
         return "its version is not 1, which this release reads";
-    const uint8_t *stored = bytes + size - CHECKSUM_BYTES;
-    return message_take(&stored, CHECKSUM_BYTES) == checksum_of(bytes, size - CHECKSUM_BYTES)
+    le_reader stored = le_reader_of(bytes + size - MODEL_CHECKSUM_BYTES, MODEL_CHECKSUM_BYTES);
+    return le_take(&stored, MODEL_CHECKSUM_BYTES) == model_checksum(bytes, size - MODEL_CHECKSUM_BYTES)
                ? NULL
                : "it is damaged or cut off";
 }
@@ -190,16 +179,17 @@ learned_model *model_decode(const uint8_t *bytes, size_t size, const char **caus
 {
     if ((*cause = check_frame(bytes, size)))
         return NULL;
-    reader in = {bytes + HEADER_BYTES - 1, bytes + size - CHECKSUM_BYTES, false};
+    le_reader in = le_reader_of(bytes, size - MODEL_CHECKSUM_BYTES);
+    le_take_bytes(&in, 1 + sizeof magic); /* check_frame has read these */
     learned_model *self = calloc(1, sizeof *self);
     if (self) {
-        self->fingerprint = checksum_of(bytes, size - CHECKSUM_BYTES);
+        self->fingerprint = model_checksum(bytes, size - MODEL_CHECKSUM_BYTES);
         self->kind = (model_kind)take(&in, 1, MODEL_PARTITIONER, MODEL_FORECASTER);
     }
     if (!self || !(self->kind == MODEL_PARTITIONER ? take_partitioner(&in, &self->quotas)
                                                    : take_forecaster(&in, &self->demand)))
         *cause = "out of memory";
-    else if (in.failed || in.cursor != in.end)
+    else if (in.failed || in.left)
         *cause = "a value in it is out of range";
     else
         return self;

@@ -4,7 +4,7 @@
 #include "policies/learned/forecaster.h"
 #include "policies/learned/partitioner.h"
 
-enum { MODEL_MAX_BYTES = 256 << 20 };
+enum { MODEL_MAX_BYTES = 256 << 20, MODEL_CHECKSUM_BYTES = 8 };
 
 typedef enum { MODEL_PARTITIONER = 1, MODEL_FORECASTER = 2 } model_kind;
 
@@ -20,6 +20,8 @@ typedef struct learned_model {
 model_kind model_kind_of_policy(const char *name);
 const char *model_policy_name(model_kind kind);
 
+/* What a model's file ends with, given all the bytes before it. */
+uint64_t model_checksum(const uint8_t *bytes, size_t size);
 /* Returns the model's bytes, for free(); NULL when memory ran out. */
 uint8_t *model_encode(learned_model *self, size_t *size);
 /* NULL on failure, with a fixed string in `cause`. */

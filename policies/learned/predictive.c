@@ -130,16 +130,16 @@ static void predictive_request_from(policy *self, unsigned child, const policy_o
 
 static void put_sender(uint8_t **cursor, const predictive *state)
 {
-    message_put(cursor, state->model->fingerprint, 8);
-    message_put(cursor, (uint64_t)state->number, 2);
+    le_put(cursor, state->model->fingerprint, 8);
+    le_put(cursor, (uint64_t)state->number, 2);
 }
 
 /* The sender's agent; NO_AGENT unless it has this very model, and the section that size. */
-static int take_sender(const predictive *state, section *found, size_t size)
+static int take_sender(const predictive *state, le_reader *found, size_t size)
 {
-    if (found->size != size || message_take(&found->bytes, 8) != state->model->fingerprint)
+    if (found->left != size || le_take(found, 8) != state->model->fingerprint)
         return NO_AGENT;
-    int number = (int)message_take(&found->bytes, 2);
+    int number = (int)le_take(found, 2);
     return number < state->model->quotas.agent_count ? number : NO_AGENT;
 }
 
@@ -155,7 +155,7 @@ static size_t predictive_write_report(policy *self, const policy_parent *parent,
         message_begin_section(&cursor, SECTION_ACTION_VALUES, SENDER_BYTES + count * sizeof(float));
         put_sender(&cursor, state);
         for (size_t i = 0; i < count; i++)
-            message_put_float(&cursor, message[i]);
+            le_put_float(&cursor, message[i]);
     }
     return (size_t)(cursor - bytes);
 }
@@ -168,7 +168,7 @@ static void forget_message(predictive *state, unsigned child)
 
 static void take_message(predictive *state, unsigned child, const uint8_t *bytes, size_t size)
 {
-    section found;
+    le_reader found;
     size_t count = action_count(state);
     forget_message(state, child);
     int sender = message_find_section(bytes, size, KIND_REPORT, SECTION_ACTION_VALUES, &found)
@@ -177,7 +177,7 @@ static void take_message(predictive *state, unsigned child, const uint8_t *bytes
     if (sender != NO_AGENT && state->model->quotas.agents[sender].parent == state->number)
         state->messages[child] = calloc(count, sizeof(float));
     for (size_t i = 0; state->messages[child] && i < count; i++) {
-        float value = message_take_float(&found.bytes);
+        float value = le_take_float(&found);
         state->messages[child][i] = fabsf(value) <= max_value ? value : 0;
     }
 }
@@ -196,9 +196,9 @@ static size_t predictive_read_report(policy *self, unsigned child, const uint8_t
     uint8_t *cursor = reply + reply_size;
     message_begin_section(&cursor, SECTION_DECISION, DECISION_BYTES);
     put_sender(&cursor, state);
-    message_put(&cursor, own_state(self), 8);
-    message_put(&cursor, state->step, 4);
-    message_put(&cursor, state->action, 4);
+    le_put(&cursor, own_state(self), 8);
+    le_put(&cursor, state->step, 4);
+    le_put(&cursor, state->action, 4);
     return (size_t)(cursor - reply);
 }
 
@@ -214,7 +214,7 @@ static bool predictive_read_reply(policy *self, unsigned parent, const uint8_t *
                                   int64_t now_ms)
 {
     predictive *state = self->state;
-    section found;
+    le_reader found;
     bool valid = ripple_read_reply(self, parent, bytes, size, now_ms);
     if (!valid || state->number == NO_AGENT ||
         !message_find_section(bytes, size, KIND_REPLY, SECTION_DECISION, &found))
@@ -226,8 +226,8 @@ static bool predictive_read_reply(policy *self, unsigned parent, const uint8_t *
                               : "the model was made for another topology, with another parent for this node");
         return true;
     }
-    state->state_above = message_take(&found.bytes, 8);
-    uint32_t step = (uint32_t)message_take(&found.bytes, 4), above = (uint32_t)message_take(&found.bytes, 4);
+    state->state_above = le_take(&found, 8);
+    uint32_t step = (uint32_t)le_take(&found, 4), above = (uint32_t)le_take(&found, 4);
     if (!state->hears_parent) {
         state->hears_parent = true;
         state->status.problem = NULL;

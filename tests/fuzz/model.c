@@ -1,7 +1,6 @@
 /* A model file with a right checksum, which a policy then runs with. */
 #include "policies/learned/learned.h"
-#include "policies/messages.h"
-#include "policies/mix.h"
+#include "policies/little_endian.h"
 #include "policies/tiers.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -40,13 +39,10 @@ static void run_with(const learned_model *model)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static const uint8_t head[] = {1, 'R', 'P', 'L', 'M'};
-    uint8_t *bytes = malloc(sizeof head + size + 8), *cursor = bytes + sizeof head + size;
+    uint8_t *bytes = malloc(sizeof head + size + MODEL_CHECKSUM_BYTES), *cursor = bytes + sizeof head + size;
     memcpy(bytes, head, sizeof head);
     memcpy(bytes + sizeof head, data, size);
-    uint64_t checksum = 0;
-    for (const uint8_t *each = bytes; each < cursor; each++)
-        checksum = mix_pair(checksum, *each);
-    message_put(&cursor, checksum, 8);
+    le_put(&cursor, model_checksum(bytes, sizeof head + size), MODEL_CHECKSUM_BYTES);
     const char *cause = NULL;
     learned_model *model = model_decode(bytes, (size_t)(cursor - bytes), &cause);
     assert(model || cause);

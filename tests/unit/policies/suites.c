@@ -12,5 +12,6 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, messages_tests());
     suite_add_tcase(suite, reward_tests());
     suite_add_tcase(suite, rules_tests());
+    suite_add_tcase(suite, little_endian_tests());
     srunner_add_suite(runner, suite);
 }

@@ -9,3 +9,4 @@ TCase *tiers_tests(void);
 TCase *messages_tests(void);
 TCase *reward_tests(void);
 TCase *rules_tests(void);
+TCase *little_endian_tests(void);
