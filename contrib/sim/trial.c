@@ -44,11 +44,6 @@ static void add_layer(layered_fetch *self, const placement_problem *problem, con
     self->bitrate = known.bandwidth;
 }
 
-static int vertex_of(const workload *load, const world_request *request, int source)
-{
-    return source == ORIGIN ? origin_vertex(world_describe(&load->world, request->object).origin) : source;
-}
-
 /* `batch` is NULL during the warm-up. */
 static void prefetch_by_forecast(caches *cluster, const workload *load, const world_request *served,
                                  metrics *result, tally *batch)
@@ -56,7 +51,8 @@ static void prefetch_by_forecast(caches *cluster, const workload *load, const wo
     uint32_t objects[MAX_PREFETCH_REQUESTS];
     for (size_t i = 0, count = caches_forecast_prefetches(cluster, served, objects); i < count; i++) {
         world_request ahead = {served->seconds, objects[i], served->node};
-        int source = vertex_of(load, &ahead, caches_fetch_and_keep(cluster, &ahead, ORIGIN));
+        int source =
+            world_source_vertex(&load->world, ahead.object, caches_fetch_and_keep(cluster, &ahead, ORIGIN));
         if (batch)
             metrics_count_prefetch(result, batch, load, &ahead, source);
     }
@@ -78,7 +74,8 @@ static const char *run_requests(caches *cluster, const workload *load, progress_
             progress(result->scheme, (double)i / (double)count);
         if (i == first_measured)
             end_warm_up(cluster, load->plan, result);
-        int source = vertex_of(load, request, caches_serve(cluster, request, ORIGIN));
+        int source =
+            world_source_vertex(&load->world, request->object, caches_serve(cluster, request, ORIGIN));
         bool prefetched = caches_claim_prefetched(cluster, request) && source == request->node;
         tally *batch = i < first_measured
                            ? NULL

@@ -85,7 +85,7 @@ static void add_choices(const gain_context *self, copies *variables, int edge, u
 {
     const queueing *delays = self->delays;
     const world *setting = delays->problem->setting;
-    int origin = origin_vertex(world_describe(setting, object).origin);
+    int origin = world_origin_of(setting, object);
     int started = placement_cheapest_source(variables->result, edge, object, queueing_delay, delays);
     program_term choices[MAX_NODES];
     size_t count = 0;

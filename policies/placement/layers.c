@@ -82,7 +82,7 @@ void stacks_reset(stacks *self, const placement *placed, int node)
 static double delay_alone(const placement_problem *problem, const placement *placed, int edge, uint32_t base,
                           uint32_t top, unsigned count)
 {
-    int origin = origin_vertex(world_describe(problem->setting, base).origin);
+    int origin = world_origin_of(problem->setting, base);
     double sum = 0, slowest = 0;
     for (uint32_t object = base + count; object <= top; object++) {
         if (!placement_holds(placed, edge, object))

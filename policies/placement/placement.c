@@ -117,7 +117,7 @@ double placement_fetch_seconds(const void *context, int node, int source, uint32
 int placement_cheapest_source(const placement *self, int node, uint32_t object, fetch_cost *cost,
                               const void *context)
 {
-    int cheapest = origin_vertex(world_describe(self->setting, object).origin);
+    int cheapest = world_origin_of(self->setting, object);
     if (placement_holds(self, node, object))
         return node;
     double least = cost(context, node, cheapest, object);

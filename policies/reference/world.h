@@ -2,6 +2,7 @@
 #pragma once
 
 #include "policies/reference/network.h"
+#include "policies/reward.h"
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -83,6 +84,26 @@ static inline uint64_t world_room_for(const world *self, uint32_t object)
 static inline world_object world_describe(const world *self, uint32_t object)
 {
     return self->describe(self->context, object);
+}
+
+/* The vertex of the origin that has the object. */
+static inline int world_origin_of(const world *self, uint32_t object)
+{
+    return origin_vertex(world_describe(self, object).origin);
+}
+
+/* Turns a scheme's answer, a node or ORIGIN, into a vertex. */
+static inline int world_source_vertex(const world *self, uint32_t object, int source)
+{
+    return source == ORIGIN ? world_origin_of(self, object) : source;
+}
+
+/* The cache reward of a hit at a node that delivers `rate` bit/s to the viewer. Only video earns any. */
+static inline double world_hit_reward(const world *self, uint32_t object, double rate)
+{
+    world_object hit = world_describe(self, object);
+    ladder rungs = {self->bitrates, self->rung_count};
+    return hit.segment ? reward_of_hit(rungs, hit.rung, msb_of_rate(rungs, rate), self->settings.eta) : 0;
 }
 
 /* The next node on the way to an origin, or ORIGIN. */

@@ -3,7 +3,6 @@
 #include "contrib/sim/learned/q_table.h"
 #include "contrib/sim/learned/training.h"
 #include "contrib/sim/timed/run.h"
-#include "policies/advice.h"
 #include "policies/learned/agent.h"
 
 #include <inttypes.h>
@@ -41,13 +40,10 @@ typedef struct {
 static void serve(training *self, const world_request *request)
 {
     const world *setting = &self->load->world;
-    world_object asked = world_describe(setting, request->object);
     int source = caches_serve(self->cluster, request, ORIGIN);
-    if (source == ORIGIN || !asked.segment)
-        return;
-    ladder rungs = {setting->bitrates, setting->rung_count};
-    int msb = msb_of_rate(rungs, placement_unloaded_rate(setting, request->node, source));
-    self->rewards[source] += reward_of_hit(rungs, asked.rung, msb, setting->settings.eta);
+    if (source != ORIGIN)
+        self->rewards[source] += world_hit_reward(setting, request->object,
+                                                  placement_unloaded_rate(setting, request->node, source));
 }
 
 /* False if the workload ended first. */

@@ -1,46 +1,31 @@
-/* A node's dealings with its own viewers. Prefetch and CMSD follow server/playback, by the same rules. */
+/* A node's dealings with its own viewers. Prefetch, CMSD and the rate gauges are the code in policies/ that
+ * the server runs. */
 #include "contrib/sim/timed/state.h"
 
 #include "contrib/sim/catalogue.h"
 #include "policies/advice.h"
 #include "policies/prefetch.h"
 
-#include <math.h>
 #include <stdlib.h>
 #include <utlist.h>
-
-enum { SHELF_SECONDS = 30, SHELF_BYTES = 8 << 20, SHELF_DIVISOR = 16 };
-enum { GAUGE_HALF_LIFE_SECONDS = 10, GAUGE_MEMORY_SECONDS = 600 };
 
 struct edge_fetch {
     edge_fetch *prev, *next;
     timed_run *run;
     int node;
     uint32_t object;
-    transfer *body; /* NULL once it is on the shelf */
+    transfer *body; /* NULL once it is in the prefetch buffer */
     double buffered_at;
     unsigned sharing; /* the viewer's fetches that were in flight together */
     bool unclaimed;   /* a prefetch that no viewer has asked for yet */
 };
 
+/* Where a look at the segments after a request has got to. */
 typedef struct {
     timed_run *run;
-    int node;
-    catalogue_entry asked;
-} outlook;
-
-static double rate_of(const old_gauge *gauge, double now)
-{
-    return gauge->seconds > 0 && now - gauge->measured_at < GAUGE_MEMORY_SECONDS
-               ? gauge->bits / gauge->seconds
-               : 0;
-}
-
-static void measure(old_gauge *gauge, double bits, double seconds, double now)
-{
-    double kept = exp2((gauge->measured_at - now) / GAUGE_HALF_LIFE_SECONDS);
-    *gauge = (old_gauge){gauge->bits * kept + bits, gauge->seconds * kept + seconds, now, gauge->title};
-}
+    const edge_request *request;
+    catalogue_entry at;
+} title_cursor;
 
 static void end_fetch(edge_fetch *self)
 {
@@ -56,14 +41,8 @@ static void on_fetched(transfer *body)
     double now = self->run->time.now;
     world_object fetched = world_describe(setting, self->object);
     double bits = fetched.bandwidth * setting->segment_seconds;
-    if (bits > 0) {
-        old_gauge *own = &home->titles[fetched.title % TITLE_GAUGES];
-        if (own->title != fetched.title)
-            *own = (old_gauge){.title = fetched.title};
-        measure(own, bits, (now - body->begun) / self->sharing, now);
-        measure(&home->upstream, bits, (now - body->begun) / self->sharing, now);
-        measure(&home->one_fetch, bits, now - body->begun, now);
-    }
+    if (bits > 0)
+        upstream_rates_add(&home->rates, fetched.title, bits, now - body->begun, self->sharing, now);
     self->body = NULL;
     self->buffered_at = now;
     if (!self->unclaimed)
@@ -96,13 +75,13 @@ static edge_fetch *fetch_of(const timed_run *run, int node, uint32_t object)
     return found;
 }
 
-/* Returns the bytes that are left on the shelf or on their way to it. */
+/* Returns the bytes that are left in the prefetch buffer or on their way to it. */
 static uint64_t sweep_buffer(timed_run *run, int node)
 {
     uint64_t bytes = 0;
     for (edge_fetch *each = run->edges[node].fetches, *next = NULL; each; each = next) {
         next = each->next;
-        if (!each->body && run->time.now - each->buffered_at > SHELF_SECONDS)
+        if (!each->body && run->time.now - each->buffered_at > PREFETCH_KEPT_S)
             end_fetch(each);
         else if (each->unclaimed)
             bytes += run->load->sizes[each->object];
@@ -116,23 +95,19 @@ static bool is_here(const timed_run *run, int node, uint32_t object)
     return fetching ? !fetching->body : caches_hold(run->cluster, node, object);
 }
 
-static int origin_of(const timed_run *run, uint32_t object)
-{
-    return origin_vertex(world_describe(&run->load->world, object).origin);
-}
-
 /* The node at which a request meets the object on its way down, or ORIGIN. */
 static int meeting_node(const timed_run *run, int node, uint32_t object)
 {
-    int vertex = traffic_meeting_point(&run->traffic, node, origin_of(run, object), object);
+    int vertex =
+        traffic_meeting_point(&run->traffic, node, world_origin_of(&run->load->world, object), object);
     return vertex < MAX_NODES ? vertex : ORIGIN;
 }
 
 /* Turns the caches' answer into the vertex at which the request ends. */
 static int answering_vertex(const timed_run *run, const world_request *asked, int source)
 {
-    return traffic_meeting_point(&run->traffic, asked->node,
-                                 source == ORIGIN ? origin_of(run, asked->object) : source, asked->object);
+    int vertex = world_source_vertex(&run->load->world, asked->object, source);
+    return traffic_meeting_point(&run->traffic, asked->node, vertex, asked->object);
 }
 
 static void prefetch(timed_run *run, const edge_request *cause, uint32_t object, unsigned sharing, bool keeps)
@@ -156,45 +131,52 @@ static void prefetch_by_forecast(timed_run *run, const edge_request *cause, cons
             prefetch(run, cause, objects[i], 1, true);
 }
 
+static segment_presence fetch_next(void *context, unsigned at_once)
+{
+    title_cursor *self = context;
+    timed_run *run = self->run;
+    const scenario *plan = run->load->plan;
+    int node = self->request->node;
+    if (++self->at.position >= plan->video.segments)
+        return SEGMENT_ABSENT;
+    uint32_t object = catalogue_number(plan, self->at);
+    if (traffic_into(&run->traffic, node, object))
+        return SEGMENT_IN_FLIGHT;
+    if (is_here(run, node, object))
+        return SEGMENT_PRESENT;
+    if (!prefetch_buffer_has_room(sweep_buffer(run, node), plan->nodes[node].capacity))
+        return SEGMENT_ABSENT;
+    prefetch(run, self->request, object, at_once, false);
+    return SEGMENT_IN_FLIGHT;
+}
+
 static void look_ahead(timed_run *run, const edge_request *request)
 {
     const scenario *plan = run->load->plan;
-    const edge_node *home = &run->edges[request->node];
-    catalogue_entry ahead = catalogue_entry_of(plan, request->object);
+    const upstream_rates *rates = &run->edges[request->node].rates;
+    title_cursor cursor = {run, request, catalogue_entry_of(plan, request->object)};
     viewer_pace pace = {.max_depth = caches_options(run->cluster)->prefetch,
-                        .bitrate = run->load->world.bitrates[ahead.rung],
+                        .bitrate = run->load->world.bitrates[cursor.at.rung],
                         .duration_ms = (uint32_t)(plan->video.segment_seconds * 1000),
-                        .upstream_rate = rate_of(&home->upstream, run->time.now),
-                        .fetch_rate = rate_of(&home->one_fetch, run->time.now),
+                        .upstream_rate = rate_gauge_read(&rates->together, run->time.now),
+                        .fetch_rate = rate_gauge_read(&rates->each, run->time.now),
                         .interval_ms = (int64_t)(request->interval * 1000),
                         .waited = request->waited};
-    prefetch_plan reach = prefetch_plan_for(&pace);
-    uint64_t shelf_room = SHELF_BYTES + plan->nodes[request->node].capacity / SHELF_DIVISOR;
-    for (unsigned step = 0, in_flight = 0;
-         step < reach.depth && in_flight < reach.at_once && ++ahead.position < plan->video.segments; step++) {
-        uint32_t object = catalogue_number(plan, ahead);
-        bool on_its_way = traffic_into(&run->traffic, request->node, object) != NULL;
-        if (!on_its_way && is_here(run, request->node, object))
-            continue;
-        if (!on_its_way && sweep_buffer(run, request->node) >= shelf_room)
-            return;
-        if (!on_its_way)
-            prefetch(run, request, object, reach.at_once, false);
-        in_flight++;
-    }
+    prefetch_walk(&pace, fetch_next, &cursor);
 }
 
-/* On a tight link, a miss ends the prefetches in flight for the title's other bitrates. */
+/* On a tight link, a miss ends the prefetches in flight for the title's other bitrates. A miss of its
+ * manifest counts as one of the lowest rung. */
 static void give_way(timed_run *run, const edge_request *request)
 {
     const world *setting = &run->load->world;
     world_object asked = world_describe(setting, request->object);
-    double rate = rate_of(&run->edges[request->node].upstream, run->time.now);
+    double rate = rate_gauge_read(&run->edges[request->node].rates.together, run->time.now);
     for (edge_fetch *each = run->edges[request->node].fetches, *next = NULL; each; each = next) {
         next = each->next;
         world_object rival = world_describe(setting, each->object);
         if (each->unclaimed && each->body && !each->body->readers && rival.title == asked.title &&
-            rival.rung != asked.rung && rate_is_tight(rate, rival.bandwidth)) {
+            prefetch_gives_way(rival.bandwidth, setting->bitrates[asked.rung], rate)) {
             traffic_abandon(each->body);
             end_fetch(each);
         }
@@ -203,39 +185,38 @@ static void give_way(timed_run *run, const edge_request *request)
 
 static unsigned scan_ahead(void *context, int rung_index, unsigned count, uint32_t *resident)
 {
-    const outlook *self = context;
+    const title_cursor *self = context;
     const scenario *plan = self->run->load->plan;
-    catalogue_entry ahead = self->asked;
+    catalogue_entry ahead = self->at;
     ahead.rung = (uint32_t)rung_index;
     unsigned seen = 0;
     for (; seen < count && ++ahead.position < plan->video.segments; seen++)
-        *resident |= (uint32_t)is_here(self->run, self->node, catalogue_number(plan, ahead)) << seen;
+        *resident |= (uint32_t)is_here(self->run, self->request->node, catalogue_number(plan, ahead)) << seen;
     return seen;
 }
 
 static double title_rate(const timed_run *run, const edge_request *request, uint32_t title)
 {
-    const edge_node *home = &run->edges[request->node];
-    const old_gauge *own = &home->titles[title % TITLE_GAUGES];
-    if (network_distance(run->load->world.links, request->node, origin_of(run, request->object)) == 1)
-        return rate_of(&home->upstream, run->time.now);
-    return own->title == title ? rate_of(own, run->time.now) : 0;
+    const world *setting = &run->load->world;
+    int links_to_origin =
+        network_distance(setting->links, request->node, world_origin_of(setting, request->object));
+    return upstream_rate_for(&run->edges[request->node].rates, title, links_to_origin != 1, run->time.now);
 }
 
 static void steer(timed_run *run, edge_request *request)
 {
     const world *setting = &run->load->world;
     const scheme_options *options = caches_options(run->cluster);
-    outlook context = {run, request->node, catalogue_entry_of(run->load->plan, request->object)};
+    title_cursor context = {run, request, catalogue_entry_of(run->load->plan, request->object)};
     request->highest = setting->rung_count - 1;
     request->looks_ahead = false;
-    if (!context.asked.segment || !(options->cmsd || options->prefetch))
+    if (!context.at.segment || !(options->cmsd || options->prefetch))
         return;
     viewer_outlook seen = {
         .rungs = {setting->bitrates, setting->rung_count},
-        .rung = (int)context.asked.rung,
+        .rung = (int)context.at.rung,
         .duration_ms = (uint32_t)(setting->segment_seconds * 1000),
-        .upstream_rate = title_rate(run, request, context.asked.title),
+        .upstream_rate = title_rate(run, request, context.at.title),
         .relay_rate =
             setting->streaming ? 0 : traffic_delivery_rate(&run->traffic, request->node, request->node),
         .scan_ahead = scan_ahead,
@@ -252,15 +233,12 @@ static void steer(timed_run *run, edge_request *request)
         look_ahead(run, request);
 }
 
-static double reward_of(timed_run *run, const world_request *asked, int source)
+static double credit_reward(timed_run *run, const world_request *asked, int source)
 {
-    const world *setting = &run->load->world;
-    world_object described = world_describe(setting, asked->object);
-    if (source >= MAX_NODES || !described.segment)
+    if (source >= MAX_NODES)
         return 0;
-    ladder rungs = {setting->bitrates, setting->rung_count};
-    int msb = msb_of_rate(rungs, traffic_delivery_rate(&run->traffic, asked->node, source));
-    double reward = reward_of_hit(rungs, described.rung, msb, setting->settings.eta);
+    double rate = traffic_delivery_rate(&run->traffic, asked->node, source);
+    double reward = world_hit_reward(&run->load->world, asked->object, rate);
     run->rewards[source] += reward;
     return reward;
 }
@@ -289,7 +267,7 @@ transfer *edge_serve(timed_run *run, edge_request *request, wire *last_mile)
         return NULL;
     if (source != asked.node)
         watch(run, asked.node, body->feeder, 1, false);
-    request->reward = reward_of(run, &asked, body->source);
+    request->reward = credit_reward(run, &asked, body->source);
     if (request->counts) {
         metrics_count(run->result, request->counts, run->load, &asked, source);
         request->counts->reward += request->reward;

@@ -8,16 +8,10 @@
 typedef struct viewer viewer;
 typedef struct edge_fetch edge_fetch;
 
-/* An aged mean of bit/s. */
-typedef struct {
-    double bits, seconds, measured_at;
-    uint32_t title;
-} old_gauge;
-
 /* What a node with viewers knows of its own fetches. */
 typedef struct {
-    edge_fetch *fetches; /* fetches in flight, and prefetched segments on the shelf */
-    old_gauge upstream, one_fetch, titles[TITLE_GAUGES];
+    edge_fetch *fetches; /* fetches in flight, and prefetched segments in the prefetch buffer */
+    upstream_rates rates;
 } edge_node;
 
 struct timed_run {

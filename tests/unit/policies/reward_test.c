@@ -1,5 +1,4 @@
 #include "policies/advice.h"
-#include "policies/prefetch.h"
 #include "tests/unit/policies/suites.h"
 
 static const uint32_t bitrates[] = {1000000, 2500000, 5000000, 8000000};
@@ -54,27 +53,11 @@ START_TEST(a_short_run_of_hits_does_not_lift_the_cap_and_a_long_one_does)
 }
 END_TEST
 
-static prefetch_plan plan(double upstream_rate, int64_t interval_ms, bool waited)
-{
-    return prefetch_plan_for(
-        &(viewer_pace){4, 1000000, 4000, upstream_rate, upstream_rate, interval_ms, waited});
-}
-
-START_TEST(prefetch_goes_only_as_far_as_the_viewers_pace_needs)
-{
-    ck_assert_uint_eq(plan(20e6, 4000, false).depth, 1);
-    ck_assert_uint_eq(plan(20e6, 50, false).depth, 4);
-    ck_assert_uint_eq(plan(20e6, -1, true).at_once, 4);
-    ck_assert_uint_eq(plan(1.5e6, 50, true).at_once, 1);
-}
-END_TEST
-
 TCase *reward_tests(void)
 {
     TCase *cases = tcase_create("reward");
     tcase_add_loop_test(cases, the_msb_falls_with_distance_as_in_the_letter, 0, 5);
     tcase_add_test(cases, a_hit_earns_its_size_at_the_msb_more_below_it_and_less_above);
     tcase_add_test(cases, a_short_run_of_hits_does_not_lift_the_cap_and_a_long_one_does);
-    tcase_add_test(cases, prefetch_goes_only_as_far_as_the_viewers_pace_needs);
     return cases;
 }

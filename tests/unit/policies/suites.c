@@ -12,6 +12,8 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, messages_tests());
     suite_add_tcase(suite, reward_tests());
     suite_add_tcase(suite, rules_tests());
+    suite_add_tcase(suite, prefetch_tests());
+    suite_add_tcase(suite, rate_gauge_tests());
     suite_add_tcase(suite, little_endian_tests());
     srunner_add_suite(runner, suite);
 }

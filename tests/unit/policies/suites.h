@@ -9,4 +9,6 @@ TCase *tiers_tests(void);
 TCase *messages_tests(void);
 TCase *reward_tests(void);
 TCase *rules_tests(void);
+TCase *prefetch_tests(void);
+TCase *rate_gauge_tests(void);
 TCase *little_endian_tests(void);

@@ -1,0 +1,88 @@
+#include "policies/prefetch.h"
+#include "tests/unit/policies/suites.h"
+
+static prefetch_plan plan(double upstream_rate, int64_t interval_ms, bool waited)
+{
+    return prefetch_plan_for(
+        &(viewer_pace){4, 1000000, 4000, upstream_rate, upstream_rate, interval_ms, waited});
+}
+
+START_TEST(prefetch_goes_only_as_far_as_the_viewers_pace_needs)
+{
+    ck_assert_uint_eq(plan(20e6, 4000, false).depth, 1);
+    ck_assert_uint_eq(plan(20e6, 50, false).depth, 4);
+    ck_assert_uint_eq(plan(20e6, -1, true).at_once, 4);
+    ck_assert_uint_eq(plan(1.5e6, 50, true).at_once, 1);
+}
+END_TEST
+
+/* The segments ahead, a letter each: `p` is present, and `f` is in flight once it has been visited. */
+typedef struct {
+    const char *ahead;
+    unsigned visited, at_once;
+} scripted_title;
+
+static segment_presence visit_next(void *context, unsigned at_once)
+{
+    scripted_title *title = context;
+    char next = title->ahead[title->visited++];
+    title->at_once = at_once;
+    if (!next)
+        return SEGMENT_ABSENT;
+    return next == 'p' ? SEGMENT_PRESENT : SEGMENT_IN_FLIGHT;
+}
+
+/* A viewer of 1 Mbit/s who has just started and had to wait, so the plan looks the whole 4 ahead. */
+static const struct {
+    double upstream_rate;
+    const char *ahead;
+    unsigned visited, at_once;
+} walks[] = {
+    {20e6, "ffffff", 4, 4},  /* to the depth */
+    {20e6, "pppppp", 4, 4},  /* what is present counts toward the depth */
+    {4e6, "fpffff", 3, 2},   /* but not toward the fetches at once */
+    {1.5e6, "ppffff", 3, 1}, /* a tight link takes one at a time */
+    {20e6, "f", 2, 4},       /* the title ends */
+    {0, "pppppp", 1, 1},     /* nothing is known of the link */
+};
+
+START_TEST(a_walk_ends_at_the_depth_the_fetches_at_once_or_the_titles_end)
+{
+    scripted_title title = {.ahead = walks[_i].ahead};
+    double rate = walks[_i].upstream_rate;
+    prefetch_walk(&(viewer_pace){4, 1000000, 4000, rate, rate, -1, true}, visit_next, &title);
+    ck_assert_uint_eq(title.visited, walks[_i].visited);
+    ck_assert_uint_eq(title.at_once, walks[_i].at_once);
+}
+END_TEST
+
+START_TEST(the_buffer_takes_8_mib_and_a_sixteenth_of_the_cache_size)
+{
+    const uint64_t mib = 1 << 20;
+    ck_assert(prefetch_buffer_has_room(8 * mib - 1, 0));
+    ck_assert(!prefetch_buffer_has_room(8 * mib, 0));
+    ck_assert(prefetch_buffer_has_room(24 * mib - 1, 256 * mib));
+    ck_assert(!prefetch_buffer_has_room(24 * mib, 256 * mib));
+}
+END_TEST
+
+START_TEST(a_prefetch_gives_way_only_to_another_bitrate_on_a_tight_link)
+{
+    ck_assert(prefetch_gives_way(5000000, 1000000, 9e6));
+    ck_assert(!prefetch_gives_way(5000000, 1000000, 10e6));
+    ck_assert(!prefetch_gives_way(5000000, 5000000, 9e6));
+    ck_assert(!prefetch_gives_way(5000000, 1000000, 0));
+    ck_assert(!prefetch_gives_way(0, 1000000, 9e6));
+}
+END_TEST
+
+TCase *prefetch_tests(void)
+{
+    TCase *cases = tcase_create("prefetch");
+    tcase_add_test(cases, prefetch_goes_only_as_far_as_the_viewers_pace_needs);
+    tcase_add_loop_test(cases, a_walk_ends_at_the_depth_the_fetches_at_once_or_the_titles_end, 0,
+                        sizeof walks / sizeof *walks);
+    tcase_add_test(cases, the_buffer_takes_8_mib_and_a_sixteenth_of_the_cache_size);
+    tcase_add_test(cases, a_prefetch_gives_way_only_to_another_bitrate_on_a_tight_link);
+    return cases;
+}
