@@ -2,6 +2,8 @@
 
 #include "policies/tiers.h"
 
+#include <assert.h>
+
 enum { FORMAT_VERSION = 1, HEADER_BYTES = 2, SECTION_HEADER_BYTES = 3 };
 enum { SUMMARY_BYTES = 5, HIT_REPORT_BYTES = 29, VOLUME_BYTES = 8 };
 enum { FLAG_MEDIA = 1, FLAG_LIVE = 2 };
@@ -20,6 +22,7 @@ static void put_header(uint8_t **cursor, uint8_t kind)
 
 void message_begin_section(uint8_t **cursor, uint8_t type, size_t size)
 {
+    assert(size <= UINT16_MAX);
     le_put(cursor, type, 1);
     le_put(cursor, size, 2);
 }
@@ -56,6 +59,7 @@ size_t report_begin(uint8_t *bytes, report_summary summary)
 
 size_t report_add(uint8_t *bytes, size_t size, const hit_report *seen)
 {
+    assert(size > HIT_REPORTS_AT && size + HIT_REPORT_BYTES <= POLICY_REPORT_BYTES);
     const policy_object *object = &seen->object;
     uint8_t *cursor = bytes + size;
     le_put(&cursor, object->id, 8);

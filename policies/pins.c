@@ -1,5 +1,6 @@
 #include "policies/pins.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #define HASH_NONFATAL_OOM 1
@@ -30,6 +31,7 @@ void pins_clear(pin_table *self)
 
 bool pins_set(pin_table *self, uint64_t id, int64_t until_ms)
 {
+    assert(!self->expiring);
     pin *own = find(self, id);
     if (!self->by_id || until_ms < self->earliest_ms)
         self->earliest_ms = until_ms;
@@ -56,9 +58,11 @@ bool pins_contain(const pin_table *self, uint64_t id)
 void pins_expire(pin_table *self, int64_t now_ms, void (*ended)(void *context, uint64_t id, int64_t now_ms),
                  void *context)
 {
+    assert(!self->expiring);
     if (!self->by_id || now_ms < self->earliest_ms)
         return;
     self->earliest_ms = INT64_MAX;
+    self->expiring = true;
     for (pin *each = self->by_id, *next = NULL; each; each = next) {
         next = each->hh.next;
         if (each->until_ms > now_ms) {
@@ -70,4 +74,5 @@ void pins_expire(pin_table *self, int64_t now_ms, void (*ended)(void *context, u
         free(each);
         ended(context, id, now_ms);
     }
+    self->expiring = false;
 }

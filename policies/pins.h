@@ -11,7 +11,8 @@ typedef struct pin pin;
 /* All zeros is empty. */
 typedef struct {
     pin *by_id;
-    int64_t earliest_ms; /* no hold ends before this */
+    int64_t earliest_ms; /* no pin ends before this */
+    bool expiring;       /* pins_expire is walking the table */
 } pin_table;
 
 void pins_clear(pin_table *self);

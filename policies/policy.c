@@ -1,5 +1,6 @@
 #include "policies/scheme.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -51,6 +52,7 @@ void policy_free(policy *self)
 {
     if (!self)
         return;
+    assert(!self->in_callback);
     if (self->state)
         self->scheme->destroy(self->state);
     resident_clear(&self->resident);
@@ -62,6 +64,7 @@ void policy_free(policy *self)
 
 void policy_request(policy *self, const policy_object *object, int64_t now_ms)
 {
+    assert(!self->in_callback);
     if (object->partition < PARTITION_COUNT)
         self->scheme->request(self, object, now_ms);
 }
@@ -69,8 +72,11 @@ void policy_request(policy *self, const policy_object *object, int64_t now_ms)
 static void tell_evicted(policy *self, const policy_object *object, void *handle)
 {
     layering_remove(&self->layers, object, true);
-    if (self->setup.evict)
-        self->setup.evict(self->setup.context, object, handle);
+    if (!self->setup.evict)
+        return;
+    self->in_callback = true;
+    self->setup.evict(self->setup.context, object, handle);
+    self->in_callback = false;
 }
 
 static void evict_from(policy *self, resident_set *set, resident_entry *entry)
@@ -112,6 +118,7 @@ static void fit_scheme(policy *self, int64_t now_ms)
 
 static bool add_pinned(policy *self, const policy_object *object, void *handle)
 {
+    assert(self->pinned.bytes <= self->whole_capacity);
     if (object->size > self->whole_capacity - self->pinned.bytes ||
         !resident_reserve(&self->pinned, object->partition))
         return false;
@@ -124,12 +131,15 @@ static bool offer_to_scheme(policy *self, const policy_object *object, void *han
     bool taken = object->size <= self->setup.capacity &&
                  resident_reserve(&self->resident, object->partition) &&
                  self->scheme->admit(self, object, handle, now_ms);
+    assert(taken == (resident_find(&self->resident, object->id) != NULL));
+    assert(self->resident.bytes <= self->setup.capacity);
     evict_orphans(self, object);
     return taken && (object->layer == 0 || resident_find(&self->resident, object->id));
 }
 
 bool policy_restore(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
+    assert(!self->in_callback);
     if (object->partition >= PARTITION_COUNT || resident_find(&self->resident, object->id) ||
         resident_find(&self->pinned, object->id) || !layering_add(&self->layers, object))
         return false;
@@ -152,6 +162,7 @@ bool policy_admit(policy *self, const policy_object *object, void *handle, int64
 
 bool policy_pin(policy *self, uint64_t id, int64_t until_ms, int64_t now_ms)
 {
+    assert(!self->in_callback);
     if (!pins_set(&self->pins, id, until_ms))
         return false;
     resident_entry *entry = resident_find(&self->resident, id);
@@ -180,6 +191,7 @@ static void unpin(void *context, uint64_t id, int64_t now_ms)
 
 void policy_end_pins(policy *self, int64_t now_ms)
 {
+    assert(!self->in_callback);
     pins_expire(&self->pins, now_ms, unpin, self);
 }
 
@@ -192,6 +204,7 @@ policy_partition policy_pinned(const policy *self)
  * pin outlasts its object, which is expected back. */
 void policy_remove(policy *self, uint64_t id)
 {
+    assert(!self->in_callback);
     resident_set *set = resident_find(&self->pinned, id) ? &self->pinned : &self->resident;
     resident_entry *entry = resident_find(set, id);
     if (!entry)
@@ -209,6 +222,7 @@ void *policy_handle(const policy *self, uint64_t id)
 
 void policy_resize(policy *self, uint64_t capacity, int64_t now_ms)
 {
+    assert(!self->in_callback);
     self->whole_capacity = capacity;
     fit_scheme(self, now_ms);
 }
@@ -225,10 +239,18 @@ void policy_partitions(const policy *self, policy_partition partitions[PARTITION
 
 uint64_t policy_room(const policy *self)
 {
+    assert(self->resident.bytes <= self->setup.capacity);
     return self->setup.capacity - self->resident.bytes;
 }
 
 void policy_evict(policy *self, resident_entry *entry)
 {
     evict_from(self, &self->resident, entry);
+}
+
+void policy_demote(policy *self, const resident_entry *entry, policy_note note)
+{
+    self->in_callback = true;
+    self->setup.demote(self->setup.context, &entry->object, entry->handle, note);
+    self->in_callback = false;
 }

@@ -2,6 +2,7 @@
 
 #include "policies/mix.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 enum { FIRST_ROOM = 64, MAX_ROOM = 1 << 30 };
@@ -66,6 +67,7 @@ static bool grow_pool(resident_partition *partition)
 
 bool resident_reserve(resident_set *set, uint8_t partition)
 {
+    assert(partition < PARTITION_COUNT);
     resident_partition *home = &set->partitions[partition];
     return (set->first_free || set->last_used + 1 < set->room || grow_entries(set)) &&
            (home->objects < home->pool_room || grow_pool(home));
@@ -88,12 +90,15 @@ static void detach(resident_set *set, const resident_entry *entry)
 {
     if (entry->settled) {
         resident_partition *home = &set->partitions[entry->object.partition];
+        assert(entry->place < home->pool_count && home->pool[entry->place] == index_of(set, entry));
+        assert(home->pool_bytes >= entry->object.size);
         uint32_t last = home->pool[--home->pool_count];
         home->pool_bytes -= entry->object.size;
         home->pool[entry->place] = last;
         set->entries[last].place = entry->place;
         return;
     }
+    assert(set->queued_objects > 0 && set->queued_bytes >= entry->object.size);
     *(entry->older ? &set->entries[entry->older].newer : &set->oldest) = entry->newer;
     *(entry->newer ? &set->entries[entry->newer].older : &set->newest) = entry->older;
     set->queued_bytes -= entry->object.size;
@@ -102,6 +107,8 @@ static void detach(resident_set *set, const resident_entry *entry)
 
 resident_entry *resident_add(resident_set *set, const policy_object *object, void *handle)
 {
+    assert(set->first_free || set->last_used + 1 < set->room); /* resident_reserve came first */
+    assert(!resident_find(set, object->id));
     resident_entry *entry = &set->entries[set->first_free ? set->first_free : ++set->last_used];
     if (set->first_free)
         set->first_free = entry->chain;
@@ -117,6 +124,10 @@ resident_entry *resident_add(resident_set *set, const policy_object *object, voi
 
 void resident_remove(resident_set *set, resident_entry *entry)
 {
+    resident_partition *home = &set->partitions[entry->object.partition];
+    assert(resident_find(set, entry->object.id) == entry);
+    assert(set->objects > 0 && set->bytes >= entry->object.size);
+    assert(home->objects > 0 && home->bytes >= entry->object.size);
     uint32_t index = index_of(set, entry);
     uint32_t *link = bucket_of(set, entry->object.id);
     while (*link != index)
@@ -125,8 +136,8 @@ void resident_remove(resident_set *set, resident_entry *entry)
     detach(set, entry);
     set->bytes -= entry->object.size;
     set->objects--;
-    set->partitions[entry->object.partition].bytes -= entry->object.size;
-    set->partitions[entry->object.partition].objects--;
+    home->bytes -= entry->object.size;
+    home->objects--;
     entry->chain = set->first_free;
     set->first_free = index;
 }
@@ -155,6 +166,7 @@ void resident_requeue(resident_set *set, resident_entry *entry)
 void resident_settle(resident_set *set, resident_entry *entry)
 {
     resident_partition *home = &set->partitions[entry->object.partition];
+    assert(!entry->settled && home->pool_count < home->pool_room);
     detach(set, entry);
     entry->settled = true;
     entry->place = home->pool_count;
@@ -174,6 +186,7 @@ size_t resident_sample(resident_set *set, uint8_t partition, resident_entry **sa
 
 uint8_t resident_random_partition(resident_set *set)
 {
+    assert(set->objects > set->queued_objects);
     uint32_t rank = random_below(&set->random, set->objects - set->queued_objects);
     uint8_t partition = 0;
     while (rank >= set->partitions[partition].pool_count)

@@ -61,6 +61,7 @@ struct policy {
     pin_table pins;
     resident_set pinned; /* what is here because of a pin, all in the queue */
     layering layers;
+    bool in_callback; /* the owner is running, in the middle of an eviction, and may not call back */
 };
 
 /* Every policy that a server can run. SCHEME(x) names the `x_scheme` of its file. */
@@ -77,8 +78,12 @@ struct policy {
 #define DECLARE_SCHEME(name) extern const policy_scheme name##_scheme;
 SCHEMES(DECLARE_SCHEME)
 
-/* Bytes of the capacity that nothing takes. */
+/* Bytes of the capacity that nothing takes. Not for `resize`, when they may be negative. */
 uint64_t policy_room(const policy *self);
 
 /* Drops a resident object and tells the owner. */
 void policy_evict(policy *self, resident_entry *entry);
+
+/* Hands the owner an object that is about to be evicted, to offer to the parent. `setup.demote` is not NULL.
+ */
+void policy_demote(policy *self, const resident_entry *entry, policy_note note);

@@ -1,5 +1,6 @@
 #include "policies/title_stats.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 enum { WAYS = 4, FIRST_SLOTS = 4096, OBJECTS_PER_SLOT = 64 };
@@ -52,6 +53,7 @@ static void grow(title_stats *self)
 
 title_summary *title_stats_claim(title_stats *self, uint64_t key, uint32_t resident_objects)
 {
+    assert(key != 0);
     if (resident_objects / OBJECTS_PER_SLOT > self->slot_count)
         grow(self);
     title_summary *slot = slot_for(self, key);

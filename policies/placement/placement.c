@@ -1,5 +1,6 @@
 #include "policies/placement/placement.h"
 
+#include <assert.h>
 #include <limits.h>
 #include <math.h>
 #include <stdlib.h>
@@ -73,6 +74,7 @@ bool placement_add(placement *self, int node, uint32_t object)
 void placement_remove(placement *self, int node, uint32_t object)
 {
     if (placement_holds(self, node, object)) {
+        assert(self->used[node] >= world_room_for(self->setting, object));
         self->used[node] -= world_room_for(self->setting, object);
         flip(self, node, object);
     }

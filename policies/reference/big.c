@@ -1,5 +1,6 @@
 #include "policies/reference/big.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -77,6 +78,7 @@ void big_record_move(big_cache *self, const lane *own, uint32_t object, int from
         if (to > from)
             self->moved->uploaded_bytes += (uint64_t)self->setting->sizes[object] * (uint64_t)(to - from);
     }
+    assert(from >= own->tiers || *copies_at(self, own->path[from], object) > 0);
     if (from < own->tiers && --*copies_at(self, own->path[from], object) == 0 && to > from)
         self->moved->evictions++;
 }

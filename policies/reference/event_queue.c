@@ -1,5 +1,6 @@
 #include "policies/reference/event_queue.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 static bool precedes(const queued_event *first, const queued_event *second)
@@ -49,6 +50,7 @@ void event_queue_remove(event_queue *self, queued_event *entry)
 {
     if (!entry->place)
         return;
+    assert(entry->place <= self->count && self->heap[entry->place] == entry);
     queued_event *last = self->heap[self->count--];
     if (last != entry)
         sift(self, last, entry->place);

@@ -1,5 +1,6 @@
 #include "policies/reference/queues.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 bool queues_init(queues *self, const world *setting)
@@ -30,6 +31,7 @@ int queues_remove(queues *self, uint32_t object)
 {
     queue_link link = self->links[object];
     if (link.queue != NO_QUEUE) {
+        assert(self->bytes[link.queue] >= world_room_for(self->setting, object));
         join(self, link.queue, link.ahead, link.behind);
         self->bytes[link.queue] -= world_room_for(self->setting, object);
         self->links[object].queue = NO_QUEUE;
@@ -41,6 +43,7 @@ void queues_put_before(queues *self, int queue, uint32_t object, uint32_t behind
 {
     if (object == behind)
         return;
+    assert(behind == NO_OBJECT || self->links[behind].queue == queue);
     queues_remove(self, object);
     join(self, queue, behind == NO_OBJECT ? self->tail[queue] : self->links[behind].ahead, object);
     join(self, queue, object, behind);

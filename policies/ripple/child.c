@@ -79,7 +79,7 @@ void ripple_before_evict(policy *self, const resident_entry *entry, int64_t now_
     double share = ripple_value(self, object, now_ms) / demand_total(&state->demand);
     if (share > state->finder.cutoff * offer_leniency &&
         uploads_spend(&state->uploads, &self->setup, object->size, share))
-        self->setup.demote(self->setup.context, object, entry->handle, note_of(self, object, false, now_ms));
+        policy_demote(self, entry, note_of(self, object, false, now_ms));
 }
 
 policy_note ripple_note_for_parent(policy *self, const policy_object *object, int64_t now_ms)

@@ -2,6 +2,7 @@
 
 #include "policies/mix.h"
 
+#include <assert.h>
 #include <math.h>
 
 /* Viewers at which a title's own split among the children and that of all traffic weigh the same. */
@@ -34,6 +35,7 @@ void children_forget(children *self, unsigned child)
 {
     if (!self->each[child].present)
         return;
+    assert(self->count > 0);
     self->count--;
     self->objects -= self->each[child].summary.objects;
     self->each[child] = (child_account){0};

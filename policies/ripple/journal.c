@@ -2,6 +2,8 @@
 
 #include "policies/mix.h"
 
+#include <assert.h>
+
 static void append(journal *self, const policy_object *object, uint32_t hits)
 {
     self->entries[self->end++ % JOURNAL_SLOTS] = (journal_entry){*object, (uint16_t)hits};
@@ -28,6 +30,7 @@ void journal_skip(journal *self, unsigned parent)
 
 void journal_begin_reading(journal *self, unsigned parent)
 {
+    assert(self->cursors[parent] <= self->end);
     uint64_t backlog = self->end - self->cursors[parent];
     if (backlog > JOURNAL_SLOTS)
         self->cursors[parent] = self->end - JOURNAL_SLOTS;

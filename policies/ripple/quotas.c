@@ -1,5 +1,6 @@
 #include "policies/ripple/quotas.h"
 
+#include <assert.h>
 #include <math.h>
 
 /* Each byte settled on borrowed room wins this fraction of a byte for good, so an unused claim lapses. */
@@ -61,6 +62,7 @@ void quotas_resize(quotas *self, uint64_t capacity)
 
 void quotas_steer(quotas *self, const double targets[PARTITION_COUNT])
 {
+    assert(self->unassigned <= self->open_room);
     uint64_t step = self->open_room / STEP_DIVISOR + 1;
     for (int i = 0; i < PARTITION_COUNT; i++)
         if (self->pinned[i] == 0) {

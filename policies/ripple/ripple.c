@@ -2,6 +2,7 @@
  * reaches its end settles in its partition if it is worth more than what would have to go. */
 #include "policies/ripple/ripple.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -90,6 +91,7 @@ static void evict_candidate_or_victim(policy *self, resident_entry *candidate, i
         drop(self, candidate, now_ms);
         return;
     }
+    assert(outcome.victim->settled); /* so the candidate, which is still queued, outlives it */
     policy_object evicted = outcome.victim->object;
     drop(self, outcome.victim, now_ms);
     if (outcome.moves_quota)
@@ -127,6 +129,7 @@ bool ripple_has_room(const policy *self, uint64_t size)
 static uint64_t transit_after(const policy *self, const resident_entry *leaving, uint64_t incoming,
                               uint64_t transit)
 {
+    assert(self->resident.queued_bytes >= leaving->object.size);
     uint64_t wanted = self->resident.queued_bytes - leaving->object.size + incoming;
     bool outgrown =
         self->resident.queued_objects == 2 && wanted > transit && wanted <= self->setup.capacity / 4;
@@ -136,6 +139,7 @@ static uint64_t transit_after(const policy *self, const resident_entry *leaving,
 /* Settles a fill if that displaces nothing. */
 static bool settle(policy *self, resident_entry *entry, uint64_t transit)
 {
+    assert(!entry->settled && self->resident.queued_bytes <= self->resident.bytes);
     uint64_t settled_bytes = self->resident.bytes - self->resident.queued_bytes;
     if (settled_bytes + entry->object.size > self->setup.capacity - transit)
         return false;
