@@ -1,14 +1,25 @@
+/* A set-associative table of 32-bit tags and sums. A new object takes the place of its bucket's smallest
+ * sum, so what is forgotten is what mattered least. Each request raises the weight by ln 2 / half-life,
+ * which ages every sum at once; before the weight outgrows a float, one pass scales it and the sums back
+ * down.
+ *
+ * The half-life is counted in requests and grows with the cache, so ageing does not depend on the clock. */
 #include "policies/counts.h"
 
 #include <math.h>
 #include <stdlib.h>
 
 enum {
-    WAYS = 8,
-    FIRST_BUCKETS = 4096,
+    WAYS = 8,             /* a bucket is 64 bytes, the size of a cache line */
+    FIRST_BUCKETS = 4096, /* 256 KiB */
+    /* Counts must outlive eviction for an object to earn its way back, so most slots are for absent ones. */
     SLOTS_PER_OBJECT = 3,
-    /* Counts halve in this many repeat requests for each resident object. */
+    /* The table grows by this fraction at a time: doubling would leave up to half of it spare. */
+    GROWTH_DIVISOR = 3,
+    /* Counts halve in this many repeat requests for each resident object. Longer ranks steady demand more
+     * exactly, and is slower to follow a change. */
     HALF_LIFE_PER_OBJECT = 8,
+    /* An empty or tiny cache would otherwise forget a request before its repeat came. */
     MIN_HALF_LIFE = 2048,
     /* A request for something not seen lately ages the rest this many times less, so a scan erases little. */
     FIRST_REQUEST_DISCOUNT = 16,
@@ -92,12 +103,12 @@ aging counts_add(counts *self, uint64_t id, uint32_t resident_objects)
 aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects)
 {
     if ((uint64_t)resident_objects * SLOTS_PER_OBJECT > (uint64_t)self->bucket_count * WAYS)
-        grow(self, self->bucket_count + self->bucket_count / 3);
+        grow(self, self->bucket_count + self->bucket_count / GROWTH_DIVISOR);
     float *sum = claim(self, tag_of(id));
     double half_life = (double)resident_objects * HALF_LIFE_PER_OBJECT;
     if (half_life < MIN_HALF_LIFE)
         half_life = MIN_HALF_LIFE;
-    bool repeat = *sum > self->weight / 2;
+    bool repeat = *sum > self->weight / 2; /* as much as one request within the last half-life */
     aging step = {.growth = times * M_LN2 / (repeat ? half_life : half_life * FIRST_REQUEST_DISCOUNT)};
     self->weight *= 1 + step.growth;
     *sum += (float)(times * self->weight);

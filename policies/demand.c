@@ -1,22 +1,41 @@
+/* An on-demand segment's demand is estimated in steps. Each starts from the broader estimate, and moves to
+ * what was observed as the evidence grows:
+ *
+ * 1. the views of its band of positions: the title's audience, spread as the node's viewers spread theirs,
+ *    and then the band's own count;
+ * 2. times its bitrate's share: the node's mix of bitrates, and then the title's;
+ * 3. and then the segment's own count.
+ *
+ * The result is marked down if the title's audience has clearly left. A live segment takes the views at
+ * its distance from the live edge in place of step 1, and has no step 3. Any other object has only its own
+ * count. */
 #include "policies/demand.h"
 
 #include "policies/mix.h"
 
 #include <math.h>
 
-/* Counts at which what was observed, of a segment or a band, weighs the same as the broader estimate. */
-static const double prior_requests = 16;
-static const double prior_views = 4;
-/* Viewers at which a title's own mix of bitrates and the node's weigh the same. */
-static const double prior_viewers = 16;
-/* What the past still counts for beside a forecast. */
+/* The strengths of the priors: the counts at which what was observed weighs the same as the broader estimate.
+ * Lower follows a hot scene or an odd title sooner, and takes more chance for popularity. */
+static const double prior_requests = 16; /* of a segment */
+static const double prior_views = 4;     /* of a band of positions */
+static const double prior_viewers = 16;  /* of a title, for its mix of bitrates */
+/* A Poisson count this many standard deviations above a rate is not put down to chance. */
+static const double chance_deviations = 2;
+/* A title is marked down only once its recent audience is this many times below its usual one. */
+static const double decline_margin = 2;
+/* What the past still counts for beside a forecast: enough to order equals, and no more. */
 static const double tie_break = 1e-4;
 
 enum {
+    /* The recent sums age this many times faster. Faster sees a decline sooner, but from fewer viewers. */
     RECENT_SPEEDUP = 8,
     /* A live edge that stands still this long was a stray request, or the numbering has restarted. */
     EDGE_TIMEOUT_SECONDS = 30,
+    /* Players trail the live edge by a few segments, so this many may still be awaited by some child. */
     EDGE_SEGMENTS = 4,
+    /* Puts an object that was asked for once above one that never was, and far below one asked for twice. */
+    FIRST_REQUEST_DIVISOR = 64,
 };
 
 bool demand_init(demand *self)
@@ -119,7 +138,7 @@ void demand_note_many(demand *self, const policy_object *object, uint32_t times,
 static double posterior_rate(double expected, double observed, double prior_count)
 {
     double blend = expected * (observed + prior_count) / (expected + prior_count);
-    double certain = observed - 2 * sqrt(observed);
+    double certain = observed - chance_deviations * sqrt(observed);
     return blend > certain ? blend : certain;
 }
 
@@ -148,7 +167,8 @@ static double decline_factor(const demand *self, const title_summary *title, dou
     double recent_share = (self->recent_requests / self->recent_weight) / (self->requests / weight);
     double expected = viewers * recent_share;
     double kept = (title->recent_audience / self->recent_weight) / (title->audience / weight * recent_share);
-    double generous = 2 * kept + 1 / expected;
+    /* One more viewer is granted, so a small title is not marked down for a quiet spell. */
+    double generous = decline_margin * kept + 1 / expected;
     return generous < 1 ? generous : 1;
 }
 
@@ -165,7 +185,7 @@ static double peak_views(const title_summary *title, int band)
 /* One request is no sign of a second, so it counts for little more than a tie-break. */
 static double unpooled(double own)
 {
-    return (own > 1 ? own - 1 : 0) + own / 64;
+    return (own > 1 ? own - 1 : 0) + own / FIRST_REQUEST_DIVISOR;
 }
 
 /* The aged requests that the object's pool would have at its forecast share; negative without one. A live

@@ -10,6 +10,7 @@ enum { MAX_HIT_REPORTS = 512, MAX_HITS = 256 };
 /* How much of a child's demand for an object is met there or below. The numbers are on the wire. */
 typedef enum { COVERAGE_NONE = 0, COVERAGE_PART = 1, COVERAGE_WHOLE = 2 } coverage;
 
+/* Rounds to none, half or all. "All" starts above the midpoint, since it lets the parent release its copy. */
 static inline coverage coverage_nearest(double share)
 {
     if (share > 0.85)
@@ -17,6 +18,7 @@ static inline coverage coverage_nearest(double share)
     return share > 0.25 ? COVERAGE_PART : COVERAGE_NONE;
 }
 
+/* One record of a report: hits on an object, or with none, a change in whether the child has it. */
 typedef struct {
     policy_object object; /* without `size` and `leaves_ms` */
     uint16_t hits;

@@ -10,6 +10,9 @@
 enum { PAGE_TOTALS, PAGE_COUNTS, PAGE_TITLES, PAGE_KINDS };
 enum { COUNT_SLOTS_PER_PAGE = 8000, TITLE_SLOTS_PER_PAGE = 128, MAX_SLOTS = 1 << 30 };
 
+/* A restored table gets at most one slot for this many bytes of the capacity. */
+enum { CAPACITY_PER_COUNT_SLOT = 128, CAPACITY_PER_TITLE_SLOT = 16384 };
+
 static const float max_sum = 1e18F;
 
 static void put_sum(uint8_t **end, double sum)
@@ -116,7 +119,7 @@ static void restore_totals(demand *pooled, le_reader *in)
         *pooled = read;
 }
 
-/* A table is restored no larger than `most`, so that a smaller cache does not keep a larger one's. */
+/* A table is restored no larger than `max`, so that a smaller cache does not keep a larger one's. */
 static uint32_t take_slots(le_reader *in, uint64_t max)
 {
     uint64_t slots = le_take(in, 4);
@@ -126,7 +129,7 @@ static uint32_t take_slots(le_reader *in, uint64_t max)
 
 static void restore_counts(counts *own, le_reader *in, uint64_t capacity)
 {
-    counts_reserve(own, take_slots(in, capacity / 128));
+    counts_reserve(own, take_slots(in, capacity / CAPACITY_PER_COUNT_SLOT));
     while (in->left && !in->failed) {
         uint32_t tag = (uint32_t)le_take(in, 4);
         float count = take_sum(in);
@@ -137,7 +140,7 @@ static void restore_counts(counts *own, le_reader *in, uint64_t capacity)
 
 static void restore_titles(demand *pooled, le_reader *in, uint64_t capacity)
 {
-    title_stats_reserve(&pooled->titles, take_slots(in, capacity / 16384));
+    title_stats_reserve(&pooled->titles, take_slots(in, capacity / CAPACITY_PER_TITLE_SLOT));
     while (in->left && !in->failed) {
         title_summary title = {.key = le_take(in, 8)};
         title.audience = take_sum(in);

@@ -10,7 +10,7 @@ typedef struct {
     int *variables;    /* by node, then object; 0 before it is made, and then its number plus one */
 } copies;
 
-/* For a planner's `objection`. */
+/* For a planner's `why_unfit`. */
 const char *copies_why_unfit(const world *setting);
 
 /* False when memory ran out. Clearing is safe either way. */

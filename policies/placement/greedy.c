@@ -10,9 +10,9 @@ typedef struct {
     greedy_rule rule;
     queued_event *copies; /* by object, then node. Each is due at minus its score */
     event_queue ranking;
-} contest;
+} greedy_state;
 
-static double score_of(const contest *self, int node, uint32_t object)
+static double score_of(const greedy_state *self, int node, uint32_t object)
 {
     if (placement_holds(self->result, node, object) || !placement_has_room(self->result, node, object))
         return 0;
@@ -20,7 +20,7 @@ static double score_of(const contest *self, int node, uint32_t object)
     return self->rule.per_byte ? gain / (double)(world_room_for(self->result->setting, object) + 1) : gain;
 }
 
-static void rank(contest *self, uint32_t first, uint32_t count)
+static void rank(greedy_state *self, uint32_t first, uint32_t count)
 {
     int nodes = self->result->setting->node_count;
     for (uint32_t object = first; object < first + count; object++) {
@@ -39,7 +39,7 @@ bool greedy_fill(placement *result, greedy_rule rule)
 {
     const world *setting = result->setting;
     size_t nodes = (size_t)setting->node_count;
-    contest state = {result, rule, calloc(nodes * setting->object_count + 1, sizeof(queued_event)), {0}};
+    greedy_state state = {result, rule, calloc(nodes * setting->object_count + 1, sizeof(queued_event)), {0}};
     if (!state.copies)
         return false;
     rank(&state, 0, setting->object_count);

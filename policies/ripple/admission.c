@@ -1,26 +1,53 @@
-/* What an object is worth at this node, and which one goes when room is wanted. */
+/* Admission: whether a candidate is worth a place in a full cache, and whose.
+ *
+ * An object's value is the part of its demand that no child's copy meets. Its priority is that value as
+ * the quotas weigh it. A candidate with any value takes the first of these that exists:
+ *
+ * 1. a released copy, which every child that wants it already has;
+ * 2. on a node with no parent, room of its own quota that another partition has borrowed, unless the
+ *    object there is worth far more;
+ * 3. the weakest object of another partition, if its priority is below both the candidate's and that of
+ *    the weakest at home;
+ * 4. the weakest object of its own partition, if that is worth less.
+ *
+ * Values drift with every request, so "weakest" is always the weakest of a small sample. */
 #include "policies/mix.h"
 #include "policies/ripple/ripple.h"
 
 #include <math.h>
 
 enum {
-    SAMPLES = 4, /* from each partition searched */
-    /* A partition takes back lent room even from an object worth this many times its own. */
+    /* From each partition searched. More would find weaker victims, at the cost of an estimate each. A few
+     * are enough because the weakest of one search joins the next. */
+    SAMPLES = 4,
+    /* A partition takes back lent room even from an object worth this many times its own. At 1 a quota would
+     * mean nothing; with no limit, an object that nobody asks for again could evict a popular one. */
     OWNER_ADVANTAGE = 2,
-    /* The same for room that RippleFinder gave it. Finite, so that a sudden hit need not wait for a plan. */
+    /* The same for room that RippleFinder gave it. Higher keeps closer to the plan's split by bitrate. It is
+     * finite so that a sudden hit of another bitrate need not wait for a plan. */
     PLANNED_ADVANTAGE = 4,
+    /* Stale entries of the released ring that one search skips, which bounds its work. */
     RELEASED_TRIES = 8,
 };
 
+/* So large that a pinned quota decides before demand does, yet finite, so that demand still breaks ties. */
 static const double pinned_advantage = 1e6;
 /* Above any count: a new live segment that some child has yet to fetch. */
 static const double awaited_value = 1e12;
 
-/* A climb displaces an object that then has to be uploaded, so it takes a clear lead. Once the parent has
- * been told, only a clear change reverses the decision. */
+/* Under a parent, a candidate's value is multiplied by one of these. The two below 1 are tuned: lower means
+ * fewer uploads, and a slower climb for what has become popular. */
 static const double intent_factors[] = {
-    [FILL_UNANNOUNCED] = 0.5, [FILL_PROMISED] = 1, [FILL_DECLINED] = 0.3, [FILL_UPLOADED] = 1};
+    /* It takes twice the victim's value. An estimate peaks just after a request, and the victim then has to
+     * be uploaded, so swapping on a small lead would spend the upload budget on churn. */
+    [FILL_UNANNOUNCED] = 0.5,
+    /* The parent may have released its copy on this node's word, so any lead is enough to keep it. */
+    [FILL_PROMISED] = 1,
+    /* It has failed the test above once, and the parent counts on that. Only a clear change reverses it. */
+    [FILL_DECLINED] = 0.3,
+    /* It is offered on its eviction, not just after a request, so its estimate is not at a peak. */
+    [FILL_UPLOADED] = 1,
+};
 
 static const victim no_victim = {NULL, INFINITY};
 
@@ -83,7 +110,8 @@ static victim weakest_in(policy *self, uint8_t partition, int64_t now_ms)
     return weakest;
 }
 
-/* Searches the partition whose margin was weakest, and one at random to keep the margins fresh. */
+/* Searches the partition that was weakest when last seen, and one at random so that none goes unseen for
+ * long. Also searches `home`, into `at_home`. */
 static victim weakest_elsewhere(policy *self, uint8_t home, victim *at_home, int64_t now_ms)
 {
     const weakest_seen *seen = ((ripple *)self->state)->weakest;
@@ -148,7 +176,7 @@ victim ripple_weakest(policy *self, uint8_t home, int64_t now_ms)
     return weaker(self, at_home, elsewhere);
 }
 
-/* Where quotas follow demand: the lodger that has to give back the candidate's room, if any. */
+/* Where quotas follow demand: the object of a borrower that has to give back the candidate's room, if any. */
 static resident_entry *borrower_victim(policy *self, const policy_object *candidate, double value,
                                        int64_t now_ms)
 {

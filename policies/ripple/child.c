@@ -1,9 +1,19 @@
-/* `ripple` toward its parents: says what it will keep, reports what they could not see, and demotes. */
+/* `ripple` toward its parents. A parent can keep what its children lack only if it knows what they have
+ * and what they are asked for, so a child tells it in three ways:
+ *
+ * 1. a note on each miss says whether this node will keep the object. Admission is tried in advance for
+ *    that, and the answer waits as a pending admission until the fill arrives;
+ * 2. a periodic report lists the hits, which the parent never saw, and the objects taken or dropped since;
+ * 3. a victim that still belongs on the path is offered upward, within the upload budget.
+ *
+ * The reply to a report gives the room above, from which RippleFinder sets this node's quotas. Any message
+ * may be lost: the next request or hit for an object puts the parent right. */
 #include "policies/ripple/ripple.h"
 
 #include <math.h>
 
-/* A victim is offered if it is worth this share of the least that the path should hold. */
+/* A victim is offered if it is worth this share of the least that the path should hold. That cutoff is an
+ * estimate and the parent makes its own test, so a near miss is let through, at some cost in budget. */
 static const double offer_leniency = 0.5;
 
 static pending_admission *pending_slot(ripple *state, uint64_t id)

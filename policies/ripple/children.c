@@ -5,11 +5,13 @@
 #include <assert.h>
 #include <math.h>
 
-/* Viewers at which a title's own split among the children and that of all traffic weigh the same. */
+/* Viewers at which a title's own split among the children and that of all traffic weigh the same. Lower
+ * follows a regional hit sooner, and takes more chance for a pattern. */
 static const double prior_viewers = 16;
 /* Less than this of an object's demand is rounding. */
 static const double min_unmet = 1e-3;
 
+/* Reports in the moving mean of a child's allotment: one sample alone is too noisy to set quotas by. */
 enum { ALLOTMENTS_BLENDED = 16 };
 
 bool children_init(children *self, uint64_t salt)
@@ -113,6 +115,7 @@ double children_unmet(const children *self, const demand *known, const policy_ob
     if (!self->count)
         return 1;
     presence_bits present = child_presence_of(&self->presence, object->id);
+    /* COVERAGE_PART stands for half. */
     double unmet = 1 - share_from(self, known, object, present.whole) -
                    share_from(self, known, object, present.part) / 2;
     return unmet < min_unmet ? 0 : unmet;

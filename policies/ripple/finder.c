@@ -1,18 +1,34 @@
+/* Sets a child's quota targets. Each request adds to a histogram of bytes by partition and by level of
+ * request share, whether or not the object is resident. A plan then takes two passes over it:
+ *
+ * 1. push and pop: the most requested bytes that fit the whole path. Frequency alone decides, which spares
+ *    the origin most;
+ * 2. nominate: of those, the bytes of highest demand x bitrate that fit this node, so that high bitrates
+ *    are nearest the viewer. Their split by partition is the target.
+ *
+ * On the levels' log scale, multiplying by the bitrate is a shift of a partition's row: its penalty. */
 #include "policies/ripple/finder.h"
 
 #include <math.h>
 #include <string.h>
 
 enum {
+    /* The objects of a level differ in demand by under a fifth, and the levels reach a share of 2^-32. */
     LEVELS_PER_OCTAVE = 4,
+    /* Each plan moves the quotas a step, so this ties their pace to the traffic and not to the replies. */
     REQUESTS_PER_PLAN = 32,
-    /* The tables halve in this many requests for each object of the horizon, aged a batch at a time. */
+    /* The histogram halves in this many requests for each object on the path. A cell pools many objects, so
+     * it needs less history than one object's count does. */
     HALF_LIFE_PER_OBJECT = 2,
-    MIN_HALF_LIFE = 2048,
-    AGEING_BATCH = 1024,
-    SIZES_BLENDED = 16,
+    MIN_HALF_LIFE = 2048, /* so that a tiny cache still plans from many requests */
+    AGEING_BATCH = 1024,  /* requests between passes, which comes to about two cells for each */
+    SIZES_BLENDED = 16,   /* fills in a partition's moving mean of size */
+    /* The video bands are at most an octave apart. */
     MAX_PENALTY = (PARTITION_COUNT - PARTITION_VIDEO) * LEVELS_PER_OCTAVE,
 };
+
+/* A cell below this is cut to 0 before it becomes denormal, which is slow. */
+static const double min_cell = 1e-6;
 
 typedef double stacks[PARTITION_COUNT][FINDER_LEVELS];
 
@@ -28,8 +44,8 @@ void finder_age(finder *self, uint32_t requests, uint32_t path_objects)
     self->requests *= kept;
     self->seconds *= kept;
     for (int i = 0; i < PARTITION_COUNT; i++)
-        for (int j = 0; j < FINDER_LEVELS; j++) /* cut to 0 before it is denormal, which is slow */
-            self->ranking[i][j] = self->ranking[i][j] > 1e-6 ? self->ranking[i][j] * kept : 0;
+        for (int j = 0; j < FINDER_LEVELS; j++)
+            self->ranking[i][j] = self->ranking[i][j] > min_cell ? self->ranking[i][j] * kept : 0;
 }
 
 /* An object comes by as often as its share, so weighing each request by 1 / share counts its bytes once. */
@@ -85,6 +101,7 @@ static int bitrate_penalty(int partition, int highest)
 {
     if (partition < PARTITION_VIDEO || partition >= highest)
         return 0;
+    /* The lowest band starts at 0, so it counts as an octave below the next. */
     double floor = fmax(partition_floor((uint8_t)partition), partition_floor(PARTITION_VIDEO + 1) / 2.0);
     return (int)lround(log2(partition_floor((uint8_t)highest) / floor) * LEVELS_PER_OCTAVE);
 }

@@ -6,6 +6,7 @@
 #include "policies/messages.h"
 #include "policies/tiers.h"
 
+/* A few reports' worth, so that a late report or a burst loses nothing while the sampling adjusts. */
 enum { JOURNAL_SLOTS = 4 * MAX_HIT_REPORTS };
 
 typedef struct {

@@ -1,9 +1,19 @@
-/* `ripple` toward its children: learns what they watch and hold, and allots its room among them. */
+/* `ripple` toward its children. Their requests and hit reports are counted as this node's own are, so it
+ * pools all the demand below it, and a middle tier passes the reports on. Their notes and reports also say
+ * which of them have each object. A copy that all who want it have is released: it stays until its room is
+ * wanted, and then goes first.
+ *
+ * The room is not divided among the children beforehand. Each report samples how admission has divided it,
+ * and the reply tells the child how much room its path can count on. */
 #include "policies/ripple/ripple.h"
 
 #include <math.h>
 
+/* Objects sampled at each report. It bounds the work, and children.c smooths the noise over many reports. */
 enum { ALLOTMENT_SAMPLES = 32 };
+
+/* The volume above is what peers claim, and must still convert to an integer. */
+static const double max_volume = 0x1p62;
 
 static void set_coverage(policy *self, unsigned child, const policy_object *object, coverage covered)
 {
@@ -23,7 +33,7 @@ void ripple_request_from(policy *self, unsigned child, const policy_object *obje
     ripple_serve(self, child, object, now_ms);
 }
 
-/* RippleFinder's negotiation is the contest itself, in which an object stands for the summed demand of every
+/* RippleFinder's negotiation is admission itself, in which an object stands for the summed demand of every
  * path. This samples its outcome for one child. */
 static void sample_allotment(policy *self, unsigned child)
 {
@@ -50,7 +60,7 @@ static uint64_t volume_for(const policy *self, unsigned child)
 {
     const ripple *state = self->state;
     double volume = (double)self->setup.capacity + state->parents.volume;
-    return (uint64_t)fmin(volume * fmax(0, 1 - state->children.each[child].allotted.denied), 0x1p62);
+    return (uint64_t)fmin(volume * fmax(0, 1 - state->children.each[child].allotted.denied), max_volume);
 }
 
 static void apply_hit_report(policy *self, unsigned child, const hit_report *seen, int64_t now_ms)

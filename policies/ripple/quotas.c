@@ -1,11 +1,21 @@
+/* Quotas start at zero, and unassigned room is granted as objects settle. After that they move in one of
+ * two ways. With no parent they follow demand: a partition that displaces another's object takes that much
+ * of its quota, and a quota left idle lapses to its borrowers. Under a parent they step toward
+ * RippleFinder's targets.
+ *
+ * A pinned quota is a fixed share of the capacity, and does neither. The other quotas and `unassigned`
+ * always add up to `open_room`. Nothing here evicts: admission.c reads the quotas when it chooses a
+ * victim. */
 #include "policies/ripple/quotas.h"
 
 #include <assert.h>
 #include <math.h>
 
-/* Each byte settled on borrowed room wins this fraction of a byte for good, so an unused claim lapses. */
+/* Each byte settled on borrowed room wins this fraction of a byte for good, so an unused claim lapses. Faster
+ * would take its room from a partition that is only refilling, as after a purge. */
 enum { LAPSE_DIVISOR = 8 };
-/* One step toward a target moves a quota by at most this fraction of the room. */
+/* One step toward a target moves a quota by at most this fraction of the room. Targets are estimates, and a
+ * quota that jumped with each would evict objects only to fetch them again. */
 enum { STEP_DIVISOR = 32 };
 
 static uint64_t smaller(uint64_t first, uint64_t second)

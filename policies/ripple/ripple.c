@@ -1,5 +1,11 @@
-/* Bitrate partitions with pooled, aged LFU. Every fill enters a short queue, the transit area. One that
- * reaches its end settles in its partition if it is worth more than what would have to go. */
+/* The default policy: aged LFU, with counts pooled by title, in partitions by bitrate.
+ *
+ * Every fill first joins a short FIFO queue, the transit area, so that a viewer right behind the first one
+ * hits. A fill that reaches its end "settles": it moves to its partition's pool, for good. In a full cache
+ * it must first win admission against a sampled victim. Nothing is kept sorted.
+ *
+ * demand.c says what an object is worth, admission.c who goes, and quotas.c how the partitions share
+ * the room. child.c and parent.c make the nodes of a path act as one cache. */
 #include "policies/ripple/ripple.h"
 
 #include <assert.h>
@@ -7,11 +13,17 @@
 #include <stdlib.h>
 
 enum {
-    /* The transit area holds this many average objects, within these fractions of the capacity. */
-    TRANSIT_OBJECTS = 4,
+    /* The transit area is room that demand does not choose, so it is only 1% of the capacity. In a small
+     * cache that would not hold one segment, so there it holds a few average objects, up to an eighth. */
     MIN_TRANSIT_DIVISOR = 100,
+    TRANSIT_OBJECTS = 4,
     MAX_TRANSIT_DIVISOR = 8,
-    /* Demand is remembered for the objects of other tiers too, up to this many for each one resident here. */
+    /* Two fills may outgrow the area up to this fraction of the capacity: see due_to_leave. */
+    OUTGROWN_TRANSIT_DIVISOR = 4,
+    /* A fill above this fraction would empty most of the cache, so it has to earn even its transit. */
+    MAX_FREE_STAY_DIVISOR = 2,
+    /* Demand is remembered for the objects of other tiers too, up to this many for each one resident here.
+     * The limit keeps the tables in proportion to this node, whatever size its peers claim. */
     MAX_OTHERS_PER_OBJECT = 7,
 };
 
@@ -114,7 +126,8 @@ uint64_t ripple_transit_size(const policy *self)
 static resident_entry *due_to_leave(const policy *self, uint64_t incoming, uint64_t transit)
 {
     uint64_t wanted = self->resident.queued_bytes + incoming;
-    if (wanted <= transit || (self->resident.queued_objects == 1 && wanted <= self->setup.capacity / 4))
+    if (wanted <= transit ||
+        (self->resident.queued_objects == 1 && wanted <= self->setup.capacity / OUTGROWN_TRANSIT_DIVISOR))
         return NULL;
     return resident_oldest(&self->resident);
 }
@@ -125,14 +138,14 @@ bool ripple_has_room(const policy *self, uint64_t size)
 }
 
 /* The room that a leaving fill may not settle in. If it took what an outgrown area is about to use, that
- * would be won back from a better object without a contest. */
+ * would be won back from a better object with no comparison of the two. */
 static uint64_t transit_after(const policy *self, const resident_entry *leaving, uint64_t incoming,
                               uint64_t transit)
 {
     assert(self->resident.queued_bytes >= leaving->object.size);
     uint64_t wanted = self->resident.queued_bytes - leaving->object.size + incoming;
-    bool outgrown =
-        self->resident.queued_objects == 2 && wanted > transit && wanted <= self->setup.capacity / 4;
+    bool outgrown = self->resident.queued_objects == 2 && wanted > transit &&
+                    wanted <= self->setup.capacity / OUTGROWN_TRANSIT_DIVISOR;
     return outgrown ? wanted : transit;
 }
 
@@ -157,7 +170,8 @@ static bool settle(policy *self, resident_entry *entry, uint64_t transit)
  * one that outgrows the transit area. */
 static bool is_too_costly(policy *self, const policy_object *object, int64_t now_ms)
 {
-    uint64_t divisor = ((ripple *)self->state)->demand.forecast.state ? MAX_TRANSIT_DIVISOR : 2;
+    uint64_t divisor =
+        ((ripple *)self->state)->demand.forecast.state ? MAX_TRANSIT_DIVISOR : MAX_FREE_STAY_DIVISOR;
     if (object->size <= self->setup.capacity / divisor || object->size <= policy_room(self))
         return false;
     victim weakest = ripple_weakest(self, object->partition, now_ms);

@@ -9,19 +9,26 @@
 #include "policies/ripple/uploads.h"
 #include "policies/scheme.h"
 
+/* Both tables may overflow at small cost, as their comments say, so they have a fixed size. */
 enum { RELEASED_SLOTS = 1024, PENDING_SLOTS = 4096 };
 
-/* What the parent was told of a fill. */
-typedef enum { FILL_UNANNOUNCED, FILL_PROMISED, FILL_DECLINED, FILL_UPLOADED } fill_intent;
+/* What other tiers were told of a fill. A resident entry keeps it in `scheme_data`. */
+typedef enum {
+    FILL_UNANNOUNCED,
+    FILL_PROMISED, /* the parent heard that this node will keep it */
+    FILL_DECLINED, /* the parent heard that it will not */
+    FILL_UPLOADED, /* a child offered it, and was asked to send it */
+} fill_intent;
 
-/* Carries a mark from the request to the admission. One that is overwritten costs only a later correction. */
+/* Carries an intent from the request to the admission. One that is overwritten costs only a later correction.
+ */
 typedef struct {
     uint64_t id;
     fill_intent intent;
 } pending_admission;
 
 /* The weakest object that sampling has met in a partition. It joins the next sample, so the search
- * improves over time. Once it is gone, its value still tells how weak the partition's margin was. */
+ * improves over time. Once it is gone, its value still tells how weak the partition's weakest objects are. */
 typedef struct {
     uint64_t id;
     double value;
@@ -37,7 +44,8 @@ typedef struct {
     demand demand;
     quotas quotas;
     weakest_seen weakest[PARTITION_COUNT];
-    /* Objects here and in other tiers. It sets how fast demand ages and how much of it is remembered. */
+    /* Objects here and in other tiers, and the latter alone. The first sets how fast demand ages and how much
+     * of it is remembered. */
     uint32_t path_objects, objects_elsewhere;
 
     children children;
@@ -99,7 +107,7 @@ void ripple_release_if_unneeded(policy *self, const resident_entry *entry);
 
 void ripple_track_request(policy *self, const policy_object *object, int64_t now_ms);
 void ripple_expect_fill(policy *self, uint64_t id, fill_intent intent);
-/* Accounts for an object on offer, and takes up its pledge. */
+/* Accounts for an object on offer, and takes up its pending admission. */
 fill_intent ripple_track_fill(policy *self, const policy_object *object);
 /* Tells the parent of an object that is about to be evicted, and may demote it. */
 void ripple_before_evict(policy *self, const resident_entry *entry, int64_t now_ms);

@@ -1,4 +1,4 @@
-/* The upload budget. Victims come one at a time, so "most valuable first" is a bar that rises while the
+/* The upload budget. Victims come one at a time, so "most valuable first" is a threshold that rises while the
  * budget runs short and sinks while it does not. */
 #pragma once
 

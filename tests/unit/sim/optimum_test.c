@@ -6,23 +6,23 @@
 #include <math.h>
 
 /* `resident` has a bit for each object. */
-static unsigned fewest_misses(const world *setting, size_t request, unsigned resident, int capacity)
+static unsigned min_misses(const world *setting, size_t request, unsigned resident, int capacity)
 {
     if (request == setting->request_count)
         return 0;
     unsigned asked = 1U << setting->requests[request].object;
-    unsigned fewest = fewest_misses(setting, request + 1, resident, capacity);
+    unsigned min = min_misses(setting, request + 1, resident, capacity);
     if (resident & asked)
-        return fewest;
+        return min;
     for (uint32_t victim = 0; victim < setting->object_count; victim++) {
         unsigned next = (resident & ~(1U << victim)) | asked;
         bool distinct = resident >> victim & 1 || 1U << victim == asked;
         if (distinct && __builtin_popcount(next) <= capacity) {
-            unsigned misses = fewest_misses(setting, request + 1, next, capacity);
-            fewest = misses < fewest ? misses : fewest;
+            unsigned misses = min_misses(setting, request + 1, next, capacity);
+            min = misses < min ? misses : min;
         }
     }
-    return 1 + fewest;
+    return 1 + min;
 }
 
 START_TEST(belady_misses_least_on_a_line)
@@ -30,7 +30,7 @@ START_TEST(belady_misses_least_on_a_line)
     const workload *load =
         load_quoted(_i, "{'nodes':[{'name':'p','capacity':2},{'name':'e','parent':'p','capacity':1}],"
                         "'audience':{'titles':6,'zipf':0.2},'requests':14,'warm_up_share':0}");
-    ck_assert_uint_eq(run_scheme(load, "belady").origin_requests, fewest_misses(&load->world, 0, 0, 3));
+    ck_assert_uint_eq(run_scheme(load, "belady").origin_requests, min_misses(&load->world, 0, 0, 3));
 }
 END_TEST
 
@@ -86,13 +86,13 @@ static double recent_hits(const workload *load, int edge, uint32_t room)
     return hits;
 }
 
-static double most_hits(const hit_table *hits)
+static double max_hits(const hit_table *hits)
 {
-    double most = 0;
+    double max = 0;
     for (int apart = 0; apart <= TOP_ROOM; apart++)
         for (int left = 0, rest = TOP_ROOM + MIDDLE_ROOM - apart; left <= rest; left++)
-            most = fmax(most, hits->at[APART][apart] + hits->at[LEFT][left] + hits->at[RIGHT][rest - left]);
-    return most;
+            max = fmax(max, hits->at[APART][apart] + hits->at[LEFT][left] + hits->at[RIGHT][rest - left]);
+    return max;
 }
 
 static void check_allotment(const workload *load, double (*hits_of)(const workload *, int, uint32_t),
@@ -109,7 +109,7 @@ static void check_allotment(const workload *load, double (*hits_of)(const worklo
     double found = 0;
     for (int edge = LEFT; edge <= APART; edge++)
         found += hits.at[edge][shares.pieces[edge][1] + shares.pieces[edge][2]];
-    ck_assert_double_eq_tol(found / most_hits(&hits), 1, slack);
+    ck_assert_double_eq_tol(found / max_hits(&hits), 1, slack);
 }
 
 START_TEST(the_heuristic_allotment_is_the_best_for_static_caching)
