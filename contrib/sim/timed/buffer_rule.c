@@ -13,8 +13,7 @@ unsigned buffer_rule_choose(const adaptation *self, double buffer_seconds)
                    (full_share - reservoir_share);
     if (level <= 0 || level >= 1)
         return level <= 0 ? 0 : top;
-    double mapped =
-        (double)rungs[0].bandwidth + level * (double)(rungs[top].bandwidth - rungs[0].bandwidth);
+    double mapped = (double)rungs[0].bandwidth + level * (double)(rungs[top].bandwidth - rungs[0].bandwidth);
     while (chosen < top && (double)rungs[chosen + 1].bandwidth <= mapped)
         chosen++;
     while (chosen > 0 && (double)rungs[chosen - 1].bandwidth >= mapped)
