@@ -1,35 +1,53 @@
+/* An on-demand segment's demand is estimated in steps. Each starts from the broader estimate, and moves to
+ * what was observed as the evidence grows:
+ *
+ * 1. the views of its band of positions: the title's audience, spread as the node's viewers spread theirs,
+ *    and then the band's own count;
+ * 2. times its bitrate's share: the node's mix of bitrates, and then the title's;
+ * 3. and then the segment's own count.
+ *
+ * The result is marked down if the title's audience has clearly left. A live segment takes the views at
+ * its distance from the live edge in place of step 1, and has no step 3. Any other object has only its own
+ * count. */
 #include "policies/demand.h"
 
-#include "policies/learned/forecasts.h"
 #include "policies/mix.h"
 
 #include <math.h>
 
-/* Counts at which what was observed, of a segment or a band, weighs the same as the broader estimate. */
-static const double even_requests = 16;
-static const double even_passes = 4;
-/* Viewers at which a title's own mix of bitrates and the node's weigh the same. */
-static const double even_viewers = 16;
-/* What the past still counts for beside a forecast. */
+/* The strengths of the priors: the counts at which what was observed weighs the same as the broader estimate.
+ * Lower follows a hot scene or an odd title sooner, and takes more chance for popularity. */
+static const double prior_requests = 16; /* of a segment */
+static const double prior_views = 4;     /* of a band of positions */
+static const double prior_viewers = 16;  /* of a title, for its mix of bitrates */
+/* A Poisson count this many standard deviations above a rate is not put down to chance. */
+static const double chance_deviations = 2;
+/* A title is marked down only once its recent audience is this many times below its usual one. */
+static const double decline_margin = 2;
+/* What the past still counts for beside a forecast: enough to order equals, and no more. */
 static const double tie_break = 1e-4;
 
 enum {
+    /* The recent sums age this many times faster. Faster sees a decline sooner, but from fewer viewers. */
     RECENT_SPEEDUP = 8,
     /* A live edge that stands still this long was a stray request, or the numbering has restarted. */
-    EDGE_PATIENCE_SECONDS = 30,
+    EDGE_TIMEOUT_SECONDS = 30,
+    /* Players trail the live edge by a few segments, so this many may still be awaited by some child. */
     EDGE_SEGMENTS = 4,
+    /* Puts an object that was asked for once above one that never was, and far below one asked for twice. */
+    FIRST_REQUEST_DIVISOR = 64,
 };
 
 bool demand_init(demand *self)
 {
     *self = (demand){.recent_weight = 1, .sharers = 1};
-    return counts_init(&self->own) && titles_init(&self->titles);
+    return counts_init(&self->own) && title_stats_init(&self->titles);
 }
 
 void demand_clear(demand *self)
 {
     counts_clear(&self->own);
-    titles_clear(&self->titles);
+    title_stats_clear(&self->titles);
 }
 
 static bool is_pooled(const policy_object *object)
@@ -49,7 +67,7 @@ static void age(demand *self, aging step)
     if (step.rescale == 0)
         return;
     double recent_rescale = 1 / self->recent_weight;
-    titles_rescale(&self->titles, step.rescale, recent_rescale);
+    title_stats_rescale(&self->titles, step.rescale, recent_rescale);
     self->recent_weight = 1;
     self->recent_requests *= recent_rescale;
     self->requests *= step.rescale;
@@ -57,12 +75,12 @@ static void age(demand *self, aging step)
     for (int i = 0; i < PARTITION_COUNT; i++)
         self->partition_requests[i] *= step.rescale;
     for (int i = 0; i < POSITION_BANDS; i++)
-        self->passes[i] *= step.rescale;
+        self->views[i] *= step.rescale;
 }
 
 static bool stands_still(const title_rung *rung, int64_t now_ms)
 {
-    return (uint16_t)((uint16_t)(now_ms / 1000) - rung->edge_second) > EDGE_PATIENCE_SECONDS;
+    return (uint16_t)((uint16_t)(now_ms / 1000) - rung->edge_second) > EDGE_TIMEOUT_SECONDS;
 }
 
 static void follow_edge(title_rung *rung, uint32_t position, int64_t now_ms)
@@ -79,26 +97,26 @@ static int live_band(const title_rung *rung, uint32_t position)
     return position_band(position < edge ? edge - position : position - edge);
 }
 
-void demand_note(demand *self, const policy_object *object, uint32_t held_objects, int64_t now_ms)
+void demand_note(demand *self, const policy_object *object, uint32_t resident_objects, int64_t now_ms)
 {
-    demand_note_many(self, object, 1, held_objects, now_ms);
+    demand_note_many(self, object, 1, resident_objects, now_ms);
 }
 
-void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t held_objects,
+void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
                       int64_t now_ms)
 {
-    age(self, counts_add_many(&self->own, object->id, times, held_objects));
+    age(self, counts_add_many(&self->own, object->id, times, resident_objects));
     double weight = times * self->own.weight;
     double recent_weight = times * self->recent_weight;
     self->requests += weight;
     self->recent_requests += recent_weight;
     self->partition_requests[object->partition] += weight;
-    if (self->forecasts)
-        forecasts_note(self->forecasts, demand_pool_key(object), times, now_ms);
+    if (self->forecast.state)
+        self->forecast.note(self->forecast.state, demand_pool_key(object), times, now_ms);
     if (!is_pooled(object))
         return;
 
-    title_summary *title = titles_claim(&self->titles, title_key(object), held_objects);
+    title_summary *title = title_stats_claim(&self->titles, title_key(object), resident_objects);
     title_rung *rung = title_claim_rung(title, object->partition, object->bandwidth);
     rung->requests += (float)weight;
     if (object->live)
@@ -106,21 +124,21 @@ void demand_note_many(demand *self, const policy_object *object, uint32_t times,
     int band = object->live ? live_band(rung, object->position) : position_band(object->position);
     /* A viewer adds one to each band that they cross, so a long title does not pass for a popular one. */
     double part = self->sharers / position_band_width(band);
-    title->passes[band] += (float)(part * weight);
+    title->views[band] += (float)(part * weight);
     title->audience += part * weight;
     title->recent_audience += part * recent_weight;
     if (!object->live) {
-        self->passes[band] += part * weight;
+        self->views[band] += part * weight;
         self->audience += part * weight;
     }
 }
 
 /* The posterior mean of a Poisson rate under a gamma prior. A count too high for chance overrules the
  * prior, however low that is. */
-static double weigh(double expected, double observed, double even_evidence)
+static double posterior_rate(double expected, double observed, double prior_count)
 {
-    double blend = expected * (observed + even_evidence) / (expected + even_evidence);
-    double certain = observed - 2 * sqrt(observed);
+    double blend = expected * (observed + prior_count) / (expected + prior_count);
+    double certain = observed - chance_deviations * sqrt(observed);
     return blend > certain ? blend : certain;
 }
 
@@ -138,43 +156,44 @@ static double rung_share(const demand *self, const title_summary *title, const t
         }
     double own_share = rung->requests / in_title;
     double usual_share = self->partition_requests[rung->partition] / at_node;
-    return (viewers * own_share + even_viewers * usual_share) / (viewers + even_viewers);
+    return (viewers * own_share + prior_viewers * usual_share) / (viewers + prior_viewers);
 }
 
 /* Below 1 for a title whose recent audience is too small for chance. Without it, yesterday's hit would
  * hold its room for many half-lives. */
-static double fading(const demand *self, const title_summary *title, double viewers)
+static double decline_factor(const demand *self, const title_summary *title, double viewers)
 {
     double weight = self->own.weight;
     double recent_share = (self->recent_requests / self->recent_weight) / (self->requests / weight);
     double expected = viewers * recent_share;
     double kept = (title->recent_audience / self->recent_weight) / (title->audience / weight * recent_share);
-    double generous = 2 * kept + 1 / expected;
+    /* One more viewer is granted, so a small title is not marked down for a quiet spell. */
+    double generous = decline_margin * kept + 1 / expected;
     return generous < 1 ? generous : 1;
 }
 
 /* The busiest band from `band` on. */
-static double most_passes(const title_summary *title, int band)
+static double peak_views(const title_summary *title, int band)
 {
-    float most = 0;
+    float peak = 0;
     for (int i = band; i < POSITION_BANDS; i++)
-        if (title->passes[i] > most)
-            most = title->passes[i];
-    return most;
+        if (title->views[i] > peak)
+            peak = title->views[i];
+    return peak;
 }
 
 /* One request is no sign of a second, so it counts for little more than a tie-break. */
 static double unpooled(double own)
 {
-    return (own > 1 ? own - 1 : 0) + own / 64;
+    return (own > 1 ? own - 1 : 0) + own / FIRST_REQUEST_DIVISOR;
 }
 
 /* The aged requests that the object's pool would have at its forecast share; negative without one. A live
  * stream's audience is known better from the last minutes. */
 static double forecast_requests(const demand *self, const policy_object *object)
 {
-    return self->forecasts && !object->live
-               ? forecasts_share(self->forecasts, demand_pool_key(object)) * demand_total(self)
+    return self->forecast.state && !object->live
+               ? self->forecast.share(self->forecast.state, demand_pool_key(object)) * demand_total(self)
                : -1;
 }
 
@@ -194,27 +213,28 @@ double demand_of(const demand *self, const policy_object *object, int64_t now_ms
     double forecast = forecast_requests(self, object);
     if (forecast >= 0 && !is_pooled(object))
         return forecast + own * tie_break;
-    const title_summary *title = is_pooled(object) ? titles_find(&self->titles, title_key(object)) : NULL;
+    const title_summary *title =
+        is_pooled(object) ? title_stats_find(&self->titles, title_key(object)) : NULL;
     int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
     if (rung_index < 0 || title->rungs[rung_index].requests <= 0)
         return unpooled(own);
 
     const title_rung *rung = &title->rungs[rung_index];
     double weight = self->own.weight;
-    double viewers = most_passes(title, 0) / weight;
+    double viewers = peak_views(title, 0) / weight;
     if (viewers <= 0)
         return unpooled(own);
     double share = rung_share(self, title, rung, viewers);
-    double fade =
-        forecast >= 0 ? forecast / requests_for(self, title) + tie_break : fading(self, title, viewers);
+    double fade = forecast >= 0 ? forecast / requests_for(self, title) + tie_break
+                                : decline_factor(self, title, viewers);
     /* A live segment has every later band still to pass. Its own count says only who has had it already. */
     if (object->live)
-        return fade * share * most_passes(title, live_band(rung, object->position)) / weight;
+        return fade * share * peak_views(title, live_band(rung, object->position)) / weight;
 
     int band = position_band(object->position);
-    double expected = title->audience / weight * self->passes[band] / self->audience;
-    double passes = weigh(expected, title->passes[band] / weight, even_passes);
-    return fade * weigh(share * passes, own, even_requests);
+    double expected = title->audience / weight * self->views[band] / self->audience;
+    double views = posterior_rate(expected, title->views[band] / weight, prior_views);
+    return fade * posterior_rate(share * views, own, prior_requests);
 }
 
 double demand_total(const demand *self)
@@ -231,15 +251,15 @@ double demand_viewers(const demand *self, const policy_object *object)
 {
     if (!is_pooled(object))
         return counts_of(&self->own, object->id);
-    const title_summary *title = titles_find(&self->titles, title_key(object));
-    return title ? most_passes(title, 0) / self->own.weight : 0;
+    const title_summary *title = title_stats_find(&self->titles, title_key(object));
+    return title ? peak_views(title, 0) / self->own.weight : 0;
 }
 
 bool demand_is_at_live_edge(const demand *self, const policy_object *object, int64_t now_ms)
 {
     if (!object->live || !is_pooled(object) || (object->leaves_ms && now_ms >= object->leaves_ms))
         return false;
-    const title_summary *title = titles_find(&self->titles, title_key(object));
+    const title_summary *title = title_stats_find(&self->titles, title_key(object));
     int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
     if (rung_index < 0)
         return false;

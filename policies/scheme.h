@@ -1,10 +1,12 @@
-/* What a caching scheme implements. To add one: write its file, and name it in SCHEMES below. */
+/* What a caching scheme implements. To add one, write its file (lru.c is the shortest), list that in
+ * local.mk, and add its line to SCHEMES below. `--policy`, the simulator and the property tests read the
+ * list. */
 #pragma once
 
 #include "policies/demand.h"
-#include "policies/held.h"
-#include "policies/holds.h"
 #include "policies/layering.h"
+#include "policies/pins.h"
+#include "policies/resident.h"
 #include "policies/tiers.h"
 
 /* For a scheme that knows of tiers: each call of tiers.h, with its numbers and its note already checked. Any
@@ -38,7 +40,7 @@ typedef struct {
     void *(*create)(const policy_setup *setup);
     void (*destroy)(void *state);
     void (*request)(policy *self, const policy_object *object, int64_t now_ms);
-    /* The object is not held and is no larger than the capacity, and held_add will not fail. */
+    /* The object is not resident and is no larger than the capacity, and resident_add will not fail. */
     bool (*admit)(policy *self, const policy_object *object, void *handle, int64_t now_ms);
     /* Optional. */
     uint64_t (*quota)(const policy *self, uint8_t partition);
@@ -51,24 +53,37 @@ typedef struct {
 struct policy {
     const policy_scheme *scheme;
     policy_setup setup; /* with the capacity that is left for the scheme */
-    held_set held;
+    resident_set resident;
     void *state;
 
     /* No scheme needs the rest. */
     uint64_t whole_capacity;
-    holds holds;
-    held_set pinned; /* what is here because of a hold, all in the queue */
+    pin_table pins;
+    resident_set pinned; /* what is here because of a pin, all in the queue */
     layering layers;
+    bool in_callback; /* the owner is running, in the middle of an eviction, and may not call back */
 };
 
-#define SCHEMES(SCHEME)                                                                                      \
-    SCHEME(ripple) SCHEME(lru) SCHEME(lfu) SCHEME(streamcache) SCHEME(predictive) SCHEME(deepcache)
+/* Every policy that a server can run. SCHEME(x) names the `x_scheme` of its file. */
+// clang-format off
+#define SCHEMES(SCHEME) \
+    SCHEME(ripple)      \
+    SCHEME(lru)         \
+    SCHEME(lfu)         \
+    SCHEME(streamcache) \
+    SCHEME(predictive)  \
+    SCHEME(deepcache)
+// clang-format on
 
 #define DECLARE_SCHEME(name) extern const policy_scheme name##_scheme;
 SCHEMES(DECLARE_SCHEME)
 
-/* Bytes of the capacity that nothing takes. */
+/* Bytes of the capacity that nothing takes. Not for `resize`, when they may be negative. */
 uint64_t policy_room(const policy *self);
 
-/* Drops a held object and tells the owner. */
-void policy_evict(policy *self, held_entry *entry);
+/* Drops a resident object and tells the owner. */
+void policy_evict(policy *self, resident_entry *entry);
+
+/* Hands the owner an object that is about to be evicted, to offer to the parent. `setup.demote` is not NULL.
+ */
+void policy_demote(policy *self, const resident_entry *entry, policy_note note);

@@ -1,7 +1,7 @@
 /* DeepCache (E. Ramadan, "Enhancing the Performance of Mobile Video Streaming Ecosystems", chapter 4):
  * `ripple`, with each title's demand taken from a forecast. Without a model it is `ripple`. */
 #include "policies/learned/learned.h"
-#include "policies/ripple.h"
+#include "policies/ripple/ripple.h"
 
 #include <stdlib.h>
 
@@ -9,12 +9,22 @@ enum { MAX_TITLES_CONSIDERED = 256 };
 
 static forecasts *forecasts_of(const policy *self)
 {
-    return ((ripple *)self->state)->demand.forecasts;
+    return ((ripple *)self->state)->demand.forecast.state;
+}
+
+static void note_requests(void *state, uint64_t key, uint32_t times, int64_t now_ms)
+{
+    forecasts_note(state, key, times, now_ms);
+}
+
+static double forecast_share(const void *state, uint64_t key)
+{
+    return forecasts_share(state, key);
 }
 
 static void deepcache_destroy(void *opaque)
 {
-    free(((ripple *)opaque)->demand.forecasts);
+    free(((ripple *)opaque)->demand.forecast.state);
     ripple_destroy(opaque);
 }
 
@@ -23,12 +33,14 @@ static void *deepcache_create(const policy_setup *setup)
     ripple *state = ripple_create_sized(setup, sizeof *state);
     if (!state || !setup->model)
         return state;
-    if ((state->demand.forecasts = calloc(1, sizeof(forecasts)))) {
-        state->demand.forecasts->model = &setup->model->demand;
-        return state;
+    forecasts *predicted = calloc(1, sizeof *predicted);
+    if (!predicted) {
+        ripple_destroy(state);
+        return NULL;
     }
-    ripple_destroy(state);
-    return NULL;
+    predicted->model = &setup->model->demand;
+    state->demand.forecast = (demand_forecast){predicted, note_requests, forecast_share};
+    return state;
 }
 
 static void deepcache_request(policy *self, const policy_object *object, int64_t now_ms)
@@ -48,9 +60,9 @@ void deepcache_finish_job(policy *self, const forecast_job *job)
     forecasts_finish_job(forecasts_of(self), job);
 }
 
-/* The thesis's fake requests. Only what would stay is wished for; a title's later segments follow its
+/* The thesis's fake requests. Only what would stay is prefetched; a title's later segments follow its
  * viewers. */
-size_t deepcache_prefetches(policy *self, policy_object wishes[MAX_PREFETCH_REQUESTS], int64_t now_ms)
+size_t deepcache_prefetches(policy *self, policy_object requests[MAX_PREFETCH_REQUESTS], int64_t now_ms)
 {
     const ripple *state = self->state;
     tracked_title *ranking[TRACKED_TITLES];
@@ -62,8 +74,9 @@ size_t deepcache_prefetches(policy *self, policy_object wishes[MAX_PREFETCH_REQU
         if (!lead.id || policy_handle(self, lead.id))
             continue;
         lead.size = lead.size ? lead.size : (uint64_t)state->finder.usual_sizes[lead.partition];
-        if (ripple_has_room(self, lead.size) || ripple_judge(self, &lead, FILL_UNTOLD, now_ms).loser)
-            wishes[count++] = lead;
+        if (ripple_has_room(self, lead.size) ||
+            ripple_decide_admission(self, &lead, FILL_UNANNOUNCED, now_ms).victim)
+            requests[count++] = lead;
     }
     return count;
 }

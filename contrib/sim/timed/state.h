@@ -6,23 +6,17 @@
 #include "policies/rate_gauge.h"
 
 typedef struct viewer viewer;
-typedef struct errand errand;
-
-/* An aged mean of bit/s. */
-typedef struct {
-    double bits, seconds, measured_at;
-    uint32_t title;
-} old_gauge;
+typedef struct edge_fetch edge_fetch;
 
 /* What a node with viewers knows of its own fetches. */
 typedef struct {
-    errand *errands; /* fetches in flight, and prefetched segments on the shelf */
-    old_gauge upstream, one_fetch, titles[TITLE_GAUGES];
+    edge_fetch *fetches; /* fetches in flight, and prefetched segments in the prefetch buffer */
+    upstream_rates rates;
 } edge_node;
 
 struct timed_run {
     const workload *load;
-    caches *held;
+    caches *cluster;
     metrics *result;
     timeline time;
     traffic traffic;
@@ -30,7 +24,7 @@ struct timed_run {
     double rewards[MAX_NODES];
     viewer *viewers;
     size_t viewer_count, next_arrival;
-    appointment arrival;
+    queued_event arrival;
     const char *failure;
 };
 

@@ -1,31 +1,38 @@
 /* What the files of the `ripple` scheme share. */
 #pragma once
 
-#include "policies/children.h"
 #include "policies/demand.h"
-#include "policies/finder.h"
-#include "policies/journal.h"
-#include "policies/quotas.h"
+#include "policies/ripple/children.h"
+#include "policies/ripple/finder.h"
+#include "policies/ripple/journal.h"
+#include "policies/ripple/quotas.h"
+#include "policies/ripple/uploads.h"
 #include "policies/scheme.h"
-#include "policies/uploads.h"
 
-enum { RELEASED_SLOTS = 1024, PLEDGE_SLOTS = 4096 };
+/* Both tables may overflow at small cost, as their comments say, so they have a fixed size. */
+enum { RELEASED_SLOTS = 1024, PENDING_SLOTS = 4096 };
 
-/* What the parent was told of a fill. */
-typedef enum { FILL_UNTOLD, FILL_PROMISED, FILL_DECLINED, FILL_UPLOADED } fill_mark;
+/* What other tiers were told of a fill. A resident entry keeps it in `scheme_data`. */
+typedef enum {
+    FILL_UNANNOUNCED,
+    FILL_PROMISED, /* the parent heard that this node will keep it */
+    FILL_DECLINED, /* the parent heard that it will not */
+    FILL_UPLOADED, /* a child offered it, and was asked to send it */
+} fill_intent;
 
-/* Carries a mark from the request to the admission. One that is overwritten costs only a later correction. */
+/* Carries an intent from the request to the admission. One that is overwritten costs only a later correction.
+ */
 typedef struct {
     uint64_t id;
-    fill_mark mark;
-} pledge;
+    fill_intent intent;
+} pending_admission;
 
 /* The weakest object that sampling has met in a partition. It joins the next sample, so the search
- * improves over time. Once it is gone, its value still tells how weak the partition's margin was. */
+ * improves over time. Once it is gone, its value still tells how weak the partition's weakest objects are. */
 typedef struct {
     uint64_t id;
     double value;
-} margin;
+} weakest_seen;
 
 typedef struct {
     uint32_t live;                      /* a bit for each parent */
@@ -36,9 +43,10 @@ typedef struct {
 typedef struct {
     demand demand;
     quotas quotas;
-    margin margins[PARTITION_COUNT];
-    /* Objects here and in other tiers. It sets how fast demand ages and how much of it is remembered. */
-    uint32_t horizon, objects_elsewhere;
+    weakest_seen weakest[PARTITION_COUNT];
+    /* Objects here and in other tiers, and the latter alone. The first sets how fast demand ages and how much
+     * of it is remembered. */
+    uint32_t path_objects, objects_elsewhere;
 
     children children;
     /* A ring of copies that nobody needs, oldest first. Sampling finds those that it has no room for. */
@@ -49,18 +57,18 @@ typedef struct {
     journal journal;
     finder finder;
     uploads uploads;
-    pledge pledges[PLEDGE_SLOTS];
+    pending_admission pending[PENDING_SLOTS];
 } ripple;
 
 typedef struct {
-    held_entry *entry; /* NULL when there is none */
+    resident_entry *entry; /* NULL when there is none */
     double value;
 } victim;
 
 typedef struct {
-    held_entry *loser; /* NULL when the candidate loses */
+    resident_entry *victim; /* NULL when the candidate loses */
     bool moves_quota;
-} verdict;
+} admission_decision;
 
 /* ripple.c. A scheme may be built on these, with a state that starts with a `ripple`. */
 
@@ -84,24 +92,25 @@ void ripple_count(policy *self, unsigned source, const policy_object *object, ui
 /* Counts a request that reached this node. */
 void ripple_serve(policy *self, unsigned source, const policy_object *object, int64_t now_ms);
 
-/* ripple_contest.c */
+/* admission.c */
 
 /* The aged requests of this node's viewers, and of the children that do not hold the object. */
 double ripple_value(const policy *self, const policy_object *object, int64_t now_ms);
 /* The settled object to drop first, as far as a sample tells. */
 victim ripple_weakest(policy *self, uint8_t home, int64_t now_ms);
 /* Whom a candidate would displace. Evicts nothing. */
-verdict ripple_judge(policy *self, const policy_object *candidate, fill_mark mark, int64_t now_ms);
-void ripple_release_if_unneeded(policy *self, const held_entry *entry);
+admission_decision ripple_decide_admission(policy *self, const policy_object *candidate, fill_intent intent,
+                                           int64_t now_ms);
+void ripple_release_if_unneeded(policy *self, const resident_entry *entry);
 
-/* ripple_child.c */
+/* child.c */
 
 void ripple_track_request(policy *self, const policy_object *object, int64_t now_ms);
-void ripple_pledge(policy *self, uint64_t id, fill_mark mark);
-/* Accounts for an object on offer, and takes up its pledge. */
-fill_mark ripple_track_fill(policy *self, const policy_object *object);
+void ripple_expect_fill(policy *self, uint64_t id, fill_intent intent);
+/* Accounts for an object on offer, and takes up its pending admission. */
+fill_intent ripple_track_fill(policy *self, const policy_object *object);
 /* Tells the parent of an object that is about to be evicted, and may demote it. */
-void ripple_let_go(policy *self, const held_entry *entry, int64_t now_ms);
+void ripple_before_evict(policy *self, const resident_entry *entry, int64_t now_ms);
 
 policy_note ripple_note_for_parent(policy *self, const policy_object *object, int64_t now_ms);
 size_t ripple_write_report(policy *self, const policy_parent *parent, uint8_t *bytes, int64_t now_ms);
@@ -109,7 +118,7 @@ bool ripple_read_reply(policy *self, unsigned parent, const uint8_t *bytes, size
 void ripple_forget_parent(policy *self, unsigned parent);
 void ripple_refund_upload(policy *self, uint64_t size);
 
-/* ripple_parent.c */
+/* parent.c */
 
 void ripple_request_from(policy *self, unsigned child, const policy_object *object, policy_note note,
                          int64_t now_ms);

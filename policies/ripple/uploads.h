@@ -1,4 +1,4 @@
-/* The upload budget. Victims come one at a time, so "most valuable first" is a bar that rises while the
+/* The upload budget. Victims come one at a time, so "most valuable first" is a threshold that rises while the
  * budget runs short and sinks while it does not. */
 #pragma once
 
@@ -7,7 +7,7 @@
 /* All zeros is an empty budget. */
 typedef struct {
     double credit; /* bytes */
-    double bar;
+    double threshold;
 } uploads;
 
 /* `size` bytes were requested here. */
