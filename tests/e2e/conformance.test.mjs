@@ -60,7 +60,7 @@ async function runSuite(t, options) {
 }
 
 function excusedInManual() {
-  const manual = readFileSync(new URL('../../docs/http.md', import.meta.url), 'utf8');
+  const manual = readFileSync(new URL('../../docs/caching.md', import.meta.url), 'utf8');
   const firstCells = manual.split('| test | why |')[1].match(/^\| `[^|]+/gm);
   return firstCells.flatMap((cell) => cell.match(/(?<=`)[\w=-]+(?=`)/g));
 }
