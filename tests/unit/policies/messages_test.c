@@ -14,7 +14,7 @@ static const policy_parent only_parent = {0};
 static uint8_t message[POLICY_REPORT_BYTES];
 static uint8_t answer[POLICY_REPORT_BYTES];
 
-/* As docs/policies.md lays it out. */
+/* As docs/formats.md lays it out. */
 static const char documented_report[] = "\1\1"
                                         "\1\5\0"
                                         "\x34\x12\0\0"

@@ -142,7 +142,7 @@ START_TEST(a_model_comes_back_whole_or_not_at_all)
 }
 END_TEST
 
-/* Laid out from docs/learned.md, so that a change to the format or to the checksum shows. */
+/* Laid out from docs/formats.md, so that a change to the format or to the checksum shows. */
 START_TEST(version_1_of_the_format_opens)
 {
     static const uint8_t bytes[] =
