@@ -12,6 +12,7 @@ writeFileSync(
   'docs/claims.md',
   `# The papers' claims
 
+To see whether each published result holds here, compare the paper's figure with ours below.
 \`contrib/claims/run\` writes this page from the [simulator](simulator.md), with seed 1, in about six minutes on two cores. ± is a 95%
 confidence interval. The integer programs stop by the clock, so their figures vary a little with the machine.
 
@@ -21,7 +22,7 @@ ${table(
 )}
 
 A paper's percentage agrees if ours is within a quarter of it, and a coefficient if ours is at most 0.05 lower. Our own targets have no such slack.
-[Schemes](schemes.md) names the sources.
+[Simulator](simulator.md#schemes) names the sources.
 
 ${sections.map((section) => section.details).join('\n\n')}
 `,

@@ -26,7 +26,7 @@ export async function delayPerBit() {
 On \`dacplace-20\`, in ns a bit. CE2 is \`lru\`. The second claim is taken at the scenario's own 15%.
 
 ${table(
-  ['room, of the catalogue', ...schemes.map((name) => `\`${name}\``), "DaCPlace's optimality gap"],
+  ['cache, of the catalogue', ...schemes.map((name) => `\`${name}\``), "DaCPlace's optimality gap"],
   runs.map((run, i) => [percent(shares[i]), ...schemes.map((name) => interval(run[name], 'delay_per_bit', 1e9, 0)), percent(run.dacplace.optimality_gap)]),
 )}
 
@@ -53,7 +53,7 @@ export async function partitioning() {
     details: `## Partitioning
 
 ${table(
-  ['scenario, room, Zipf', 'scheme', ...VIEWING_HEADINGS, 'optimality gap'],
+  ['scenario, cache, Zipf', 'scheme', ...VIEWING_HEADINGS, 'optimality gap'],
   runs.flatMap((run, i) => Object.entries(run).map(([name, result], row) => [row ? '' : labels[i], `\`${name}\``, ...viewingCells(result), name === 'rippleclassic' ? percent(result.optimality_gap) : ''])),
 )}
 
@@ -77,10 +77,10 @@ export async function reward() {
     verdicts: [verdict('Reward tracks bytes received', keys[0], 0.86, 0.98), verdict('Changes in reward track switches', keys[1], 0.79, 0.9)],
     details: `## Reward
 
-Pearson's r over sessions, on the nodes of \`ripple-16\` with the letter's 200 titles of 50 segments, started every 400 s. A miss earns 0.
+Pearson's r over sessions, on the nodes of \`ripple-16\` with the paper's 200 titles of 50 segments, started every 400 s. A miss earns 0.
 
 ${table(
-  ['room, Zipf', '`lfu`: bytes', 'switches', '`probcache`: bytes', 'switches'],
+  ['cache, Zipf', '`lfu`: bytes', 'switches', '`probcache`: bytes', 'switches'],
   runs.map((run, i) => [settings[i].join(', '), ...[run.lfu, run.probcache].flatMap((result) => keys.map((key) => fixed(result[key], 2)))]),
 )}`,
   };
