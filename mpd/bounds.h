@@ -1,4 +1,4 @@
-/* What one manifest may hold. docs/manifests.md repeats these. */
+/* What one manifest may hold. docs/video.md repeats these. */
 #pragma once
 
 enum {

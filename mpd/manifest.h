@@ -19,6 +19,12 @@ typedef struct {
 
 typedef enum { MPD_VIDEO, MPD_AUDIO, MPD_TEXT, MPD_IMAGE } mpd_media_type;
 
+static inline const char *mpd_media_type_name(mpd_media_type type)
+{
+    static const char *const names[] = {"video", "audio", "text", "image"};
+    return names[type];
+}
+
 /* A rung of the ladder. Its strings are never NULL, and last as long as the manifest. */
 typedef struct {
     size_t period; /* from 0 */

@@ -1,4 +1,4 @@
-/* The bytes of reports and replies, as docs/policies.md lays them out. */
+/* The bytes of reports and replies, as docs/formats.md lays them out. */
 #pragma once
 
 #include "policies/little_endian.h"

@@ -1,5 +1,5 @@
 /* Carries a policy's demand across a restart, as pages that each stand alone. The policy may go on working
- * between two of them. docs/disk.md gives their layout. */
+ * between two of them. docs/formats.md gives their layout. */
 #pragma once
 
 #include "policies/policy.h"

@@ -1,4 +1,4 @@
-/* StreamCache's tables, and their bytes in a report as docs/policies.md lays them out. */
+/* StreamCache's tables, and their bytes in a report as docs/formats.md lays them out. */
 #pragma once
 
 #include "policies/policy.h"

@@ -10,12 +10,14 @@ import { requireTool } from './parts/processes.js';
 import { endProgress, printTable } from './parts/report.js';
 import { withScope } from './parts/scope.js';
 import { chartOf } from './speed/chart.js';
+import { BASELINE } from './speed/contenders.js';
 import { choosePeers, peerNames, speedCases } from './speed/index.js';
 import { markdownOf, readSaved } from './speed/tables.js';
 
 /**
  * @typedef {object} Options
  * @property {string} server
+ * @property {string} [baseline]
  * @property {number} seed
  * @property {number} rounds
  * @property {number} seconds
@@ -41,6 +43,7 @@ ${Object.entries(cases)
 
 Options:
   --server FILE  the program to measure (default build/ripplecache)
+  --baseline FILE  speed: another build of it, which takes its turns like a peer
   --seed N       of the workloads (default 1)
   --topology T   offload: only one, line or tree
   --rounds N     speed: turns for each server (default 3); playback: runs (default 5)
@@ -78,6 +81,7 @@ async function main() {
     allowPositionals: true,
     options: {
       server: { type: 'string' },
+      baseline: { type: 'string' },
       seed: { type: 'string' },
       topology: { type: 'string' },
       rounds: { type: 'string' },
@@ -96,7 +100,8 @@ async function main() {
     server: resolve(values.server ?? fileURLToPath(new URL('../../build/ripplecache', import.meta.url))),
     seed: wholeNumber('seed', values.seed ?? '1', 0),
     topology: values.topology,
-    peers: choosePeers(values.peers),
+    baseline: values.baseline && resolve(values.baseline),
+    peers: [...(values.baseline ? [BASELINE] : []), ...choosePeers(values.peers)],
     shrink: wholeNumber('shrink', values.shrink ?? '1', 1),
   };
   if (values.json && values.markdown) throw new Error('choose one of --json and --markdown');

@@ -1,4 +1,4 @@
-/* A trained model, and its bytes as docs/learned.md lays them out. */
+/* A trained model, and its bytes as docs/formats.md lays them out. */
 #pragma once
 
 #include "policies/learned/forecaster.h"

@@ -7,7 +7,6 @@
 #include <arpa/inet.h>
 #include <sodium.h>
 #include <stdio.h>
-#include <string.h>
 
 static void digest(span secret, unsigned char out[crypto_generichash_BYTES])
 {

@@ -1,7 +1,6 @@
 /* GET /_ripple/overview and /_ripple/title. */
 #include "server/admin/routes.h"
 
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,54 +12,30 @@ typedef struct {
     uint64_t title; /* 0 for the overview */
 } query_job;
 
-static cJSON *json_of_id(uint64_t id)
-{
-    char digits[ID_DIGITS + 1];
-    snprintf(digits, sizeof digits, "%016" PRIx64, id);
-    return cJSON_CreateString(digits);
-}
-
-static void attach(cJSON *object, const char *name, cJSON *member)
-{
-    if (!cJSON_AddItemToObject(object, name, member))
-        cJSON_Delete(member);
-}
-
-void json_add_id(cJSON *object, uint64_t id)
-{
-    attach(object, "id", json_of_id(id));
-}
-
 cJSON *json_of_node(const node_report *about)
 {
     char name[PEER_URL_SIZE];
     snprintf(name, sizeof name, "%.*s", (int)about->name.size, about->name.data);
     cJSON *object = cJSON_CreateObject();
-    json_add_id(object, about->id);
+    json_add_id(object, "id", about->id);
     cJSON_AddStringToObject(object, "name", name);
     return object;
-}
-
-static void add_ids(cJSON *object, const char *name, const node_set *ids)
-{
-    cJSON *list = cJSON_AddArrayToObject(object, name);
-    for (size_t i = 0; list && i < ids->count; i++)
-        cJSON_AddItemToArray(list, json_of_id(ids->ids[i]));
 }
 
 static cJSON *draw_overview(const cluster_view *found)
 {
     cJSON *root = cJSON_CreateObject();
-    attach(root, "self", json_of_id(found->nodes[0].id));
+    json_add_id(root, "self", found->nodes[0].id);
     cJSON *nodes = cJSON_AddArrayToObject(root, "nodes");
     for (size_t i = 0; nodes && i < found->count; i++) {
         const node_report *each = &found->nodes[i];
         cJSON *about = json_of_node(each);
         cJSON_AddStringToObject(about, "state", each->liveness == SEEN_DOWN ? "down" : "up");
-        add_ids(about, "parents", &each->parents);
-        add_ids(about, "siblings", &each->siblings);
-        if (each->answer.size)
-            attach(about, "stats", cJSON_ParseWithLength(each->answer.data, each->answer.size));
+        json_add_ids(about, "parents", each->parents.ids, each->parents.count);
+        json_add_ids(about, "siblings", each->siblings.ids, each->siblings.count);
+        cJSON *stats = cJSON_ParseWithLength(each->answer.data, each->answer.size);
+        if (!cJSON_AddItemToObject(about, "stats", stats))
+            cJSON_Delete(stats);
         cJSON_AddItemToArray(nodes, about);
     }
     return root;

@@ -7,7 +7,6 @@
 #include "server/peer/mac.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 http_response serve_hello(const admin_call *self)
 {

@@ -4,7 +4,6 @@
 #include "server/peer/purge.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 typedef struct {
     admin_call call;

@@ -2,9 +2,8 @@
 #pragma once
 
 #include "server/admin/admin.h"
+#include "server/base/json.h"
 #include "server/peer/cluster_query.h"
-
-#include <cJSON.h>
 
 typedef http_response route_handler(const admin_call *self);
 
@@ -37,7 +36,6 @@ typedef struct {
     node_report nodes[2 * MAX_VISITED];
 } cluster_view;
 
-void json_add_id(cJSON *object, uint64_t id);
 /* An object with the node's id and name. */
 cJSON *json_of_node(const node_report *about);
 

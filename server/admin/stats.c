@@ -106,9 +106,9 @@ static cJSON *describe_peer(const admin *self, const peer_summary *peer)
     add_count(about, "requests", peer->requests);
     add_count(about, "bytes_received", peer->bytes_received);
     if (peer->relation == RELATION_CHILD) {
-        const policy *locked = store_lock_policy(self->store);
+        const policy *locked = store_lock(self->store);
         uint64_t share = peer->child == NO_CHILD ? 0 : policy_child_share(locked, (unsigned)peer->child);
-        store_unlock_policy(self->store);
+        store_unlock(self->store);
         add_count(about, "share_bytes", share);
     }
     return about;

@@ -6,7 +6,6 @@
 #include "server/peer/title_ranges.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     MAX_CELLS = 300,
@@ -167,9 +166,8 @@ static int compare_rows(const void *first, const void *second)
 
 static cJSON *describe_row(const title_map *self, const row *shown)
 {
-    static const char *const types[] = {"video", "audio", "text", "image"};
     cJSON *about = cJSON_CreateObject();
-    cJSON_AddStringToObject(about, "type", types[shown->type]);
+    cJSON_AddStringToObject(about, "type", mpd_media_type_name(shown->type));
     cJSON_AddNumberToObject(about, "bandwidth", shown->bandwidth);
     cJSON *cells = cJSON_AddArrayToObject(about, "cells");
     for (uint64_t i = 0; cells && i * self->per_cell < self->positions; i++)
@@ -180,7 +178,7 @@ static cJSON *describe_row(const title_map *self, const row *shown)
 static cJSON *describe(title_map *self)
 {
     cJSON *root = cJSON_CreateObject();
-    json_add_id(root, self->title);
+    json_add_id(root, "id", self->title);
     cJSON_AddStringToObject(root, "path", text_string(&self->path));
     cJSON_AddBoolToObject(root, "live", self->live);
     cJSON *tiers = cJSON_AddArrayToObject(root, "tiers");

@@ -76,8 +76,8 @@ http_response serve_hold(const admin_call *self)
     if (problem)
         return conclude(problem);
     store *cache = self->admin->store;
-    bool taken = policy_pin(store_lock_policy(cache), object.id, (int64_t)until_s * 1000, now_ms);
-    store_unlock_policy(cache);
+    bool taken = policy_pin(store_lock(cache), object.id, (int64_t)until_s * 1000, now_ms);
+    store_unlock(cache);
     return taken ? conclude(NULL)
                  : response_error(HTTP_INSUFFICIENT_STORAGE, "a node takes at most a million holds");
 }

@@ -8,3 +8,8 @@ int64_t clock_wall_ms(void);
 
 /* Microseconds on a clock that never steps, for durations. */
 int64_t clock_steady_us(void);
+
+static inline uint32_t clock_steady_s(void)
+{
+    return (uint32_t)(clock_steady_us() / 1000000);
+}

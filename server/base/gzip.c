@@ -10,9 +10,11 @@ bool gzip_has_magic(span bytes)
     return bytes.size >= 2 && bytes.data[0] == '\x1f' && bytes.data[1] == '\x8b';
 }
 
-const char *gzip_inflate(span packed, size_t limit, text *plain)
+const char *gzip_unpack(span *bytes, size_t limit, text *plain)
 {
-    z_stream stream = {.next_in = (const Bytef *)packed.data, .avail_in = (uInt)packed.size};
+    if (!gzip_has_magic(*bytes))
+        return NULL;
+    z_stream stream = {.next_in = (const Bytef *)bytes->data, .avail_in = (uInt)bytes->size};
     if (inflateInit2(&stream, GZIP_WINDOW_BITS) != Z_OK)
         return "out of memory";
 
@@ -39,6 +41,7 @@ const char *gzip_inflate(span packed, size_t limit, text *plain)
         }
     }
     inflateEnd(&stream);
+    *bytes = text_span(plain);
     return problem;
 }
 

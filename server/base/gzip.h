@@ -4,7 +4,8 @@
 
 bool gzip_has_magic(span bytes);
 
-/* Appends the decompressed bytes to `plain`. Returns NULL, or why it could not. */
-const char *gzip_inflate(span packed, size_t limit, text *plain);
+/* If the bytes are gzip, decompresses them into `plain` and points them there. Returns NULL, or why it could
+ * not. */
+const char *gzip_unpack(span *bytes, size_t limit, text *plain);
 /* Appends the compressed bytes. False when memory ran out. */
 bool gzip_deflate(span plain, text *packed);

@@ -1,5 +1,7 @@
 #include "server/base/log.h"
 
+#include "server/base/text_file.h"
+
 #include <pthread.h>
 #include <stdarg.h>
 #include <stdbool.h>
@@ -10,16 +12,26 @@
 
 enum { MESSAGE_SIZE = 1024, LINES_PER_SECOND = 10, SITE_SLOTS = 127 };
 
-static pthread_mutex_t file_lock = PTHREAD_MUTEX_INITIALIZER;
-static int destination = -1;
+static struct {
+    pthread_mutex_t lock;
+    int file;
+} logs[] = {{PTHREAD_MUTEX_INITIALIZER, -1}, {PTHREAD_MUTEX_INITIALIZER, -1}};
 
-void log_send_to(int file)
+void log_send_to(log_kind which, int file)
 {
-    pthread_mutex_lock(&file_lock);
-    if (destination >= 0)
-        close(destination);
-    destination = file;
-    pthread_mutex_unlock(&file_lock);
+    pthread_mutex_lock(&logs[which].lock);
+    if (logs[which].file >= 0)
+        close(logs[which].file);
+    logs[which].file = file;
+    pthread_mutex_unlock(&logs[which].lock);
+}
+
+int log_write_access(span lines)
+{
+    pthread_mutex_lock(&logs[ACCESS_LOG].lock);
+    int error = logs[ACCESS_LOG].file < 0 ? 0 : file_write(logs[ACCESS_LOG].file, lines);
+    pthread_mutex_unlock(&logs[ACCESS_LOG].lock);
+    return error;
 }
 
 __attribute__((format(printf, 3, 0))) static void print_line(bool to_terminal, const char *prefix,
@@ -35,10 +47,10 @@ __attribute__((format(printf, 3, 0))) static void print_line(bool to_terminal, c
         else
             escaped[length++] = (char)*c;
     }
-    pthread_mutex_lock(&file_lock);
-    dprintf(to_terminal || destination < 0 ? STDERR_FILENO : destination, "%s%.*s\n", prefix, (int)length,
-            escaped);
-    pthread_mutex_unlock(&file_lock);
+    pthread_mutex_lock(&logs[ERROR_LOG].lock);
+    dprintf(to_terminal || logs[ERROR_LOG].file < 0 ? STDERR_FILENO : logs[ERROR_LOG].file, "%s%.*s\n",
+            prefix, (int)length, escaped);
+    pthread_mutex_unlock(&logs[ERROR_LOG].lock);
 }
 
 static const char *stamp(char prefix[48], time_t now, const char *level)

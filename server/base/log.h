@@ -2,8 +2,14 @@
  * text cannot forge a line. Safe from any thread. */
 #pragma once
 
-/* Takes the descriptor, in place of the last; -1 for standard error. */
-void log_send_to(int file);
+#include "server/base/text.h"
+
+typedef enum { ERROR_LOG, ACCESS_LOG } log_kind;
+
+/* Takes the descriptor, in place of the last; -1 for standard error, or for no access log. */
+void log_send_to(log_kind which, int file);
+/* Blocks. Returns 0 or an errno. */
+int log_write_access(span lines);
 
 void log_info(const char *format, ...) __attribute__((format(printf, 1, 2)));
 

@@ -1,6 +1,7 @@
 #include "server/base/loop_thread.h"
 
 #include <semaphore.h>
+#include <stdlib.h>
 #include <utlist.h>
 
 static _Thread_local const loop_thread *current;
@@ -96,7 +97,8 @@ typedef struct {
 static void run_call(task *work)
 {
     call *self = CONTAINER_OF(work, call, work);
-    self->step(self->context);
+    if (self->step)
+        self->step(self->context);
     sem_post(&self->done);
 }
 
@@ -108,4 +110,27 @@ void loop_thread_call(loop_thread *self, void (*step)(void *context), void *cont
     while (sem_wait(&pending.done) != 0)
         continue;
     sem_destroy(&pending.done);
+}
+
+loop_thread *loop_thread_spawn(const char *name)
+{
+    loop_thread *self = malloc(sizeof *self);
+    if (self && loop_thread_open(self) && loop_thread_start(self, name))
+        return self;
+    loop_thread_free(self);
+    return NULL;
+}
+
+void loop_thread_flush(loop_thread *self)
+{
+    loop_thread_call(self, NULL, NULL);
+}
+
+void loop_thread_free(loop_thread *self)
+{
+    if (!self)
+        return;
+    loop_thread_stop(self);
+    loop_thread_close(self);
+    free(self);
 }

@@ -29,6 +29,13 @@ void loop_thread_post(loop_thread *self, task *work);
 /* Runs `step` on the thread, after all that was posted before, and waits for it. */
 void loop_thread_call(loop_thread *self, void (*step)(void *context), void *context);
 
+/* One that only runs tasks, for work that must not hold up a worker. NULL on failure. */
+loop_thread *loop_thread_spawn(const char *name);
+/* Returns once everything posted so far has run. */
+void loop_thread_flush(loop_thread *self);
+/* Stops and frees a spawned one. Accepts NULL. */
+void loop_thread_free(loop_thread *self);
+
 /* A task that knows its thread, for whoever has to wake a waiter. */
 typedef struct {
     task work;

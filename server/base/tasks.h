@@ -15,13 +15,3 @@ typedef struct task {
     struct task *prev, *next;
     void (*run)(struct task *self);
 } task;
-
-/* A thread that runs tasks in order, for work that must not hold up a worker. */
-typedef struct task_thread task_thread;
-
-task_thread *task_thread_start(const char *name);
-void task_thread_post(task_thread *self, task *work);
-/* Returns once everything posted so far has run. */
-void task_thread_flush(task_thread *self);
-/* Runs what is left first. Accepts NULL. */
-void task_thread_stop(task_thread *self);

@@ -22,6 +22,11 @@ bool span_ends_with(span candidate, const char *suffix);   /* ignores case */
 /* Returns what precedes the first `separator`, or everything, and leaves what follows it in `rest`. */
 span span_cut(span *rest, char separator);
 
+static inline bool is_http_url(span candidate)
+{
+    return span_starts_with(candidate, "http://") || span_starts_with(candidate, "https://");
+}
+
 /* Decimal digits only. A number too large for 63 bits is refused. */
 bool span_to_number(span digits, uint64_t *number);
 

@@ -6,6 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { FILE_LIMIT = 1 << 20 };
 
@@ -72,34 +73,46 @@ static void normalise(char *contents)
     *end = '\0';
 }
 
-static char *read_open_file(FILE *file, char *bytes, const char **cause)
+const char *file_load(const char *path, size_t limit, text *bytes)
 {
-    size_t size = fread(bytes, 1, FILE_LIMIT + 1, file);
-    if (ferror(file) || size > FILE_LIMIT) {
-        *cause = size > FILE_LIMIT ? "it is larger than 1 MiB" : strerror(errno);
-        return NULL;
-    }
-    char *contents = calloc(2 * size + 1, 1);
-    if (!contents || !decode(bytes, &size, contents) || memchr(contents, 0, size)) {
-        *cause = contents ? "it is not a text file" : "out of memory";
-        free(contents);
-        return NULL;
-    }
-    normalise(contents);
-    return contents;
+    FILE *file = fopen(path, "rbe");
+    if (!file)
+        return strerror(errno);
+    char block[16384];
+    do
+        text_append(bytes, block, fread(block, 1, sizeof block, file));
+    while (bytes->size <= limit && !bytes->failed && !feof(file) && !ferror(file));
+    const char *cause = ferror(file) ? strerror(errno) : bytes->failed ? "out of memory" : NULL;
+    fclose(file);
+    return cause;
 }
 
 char *text_file_read(const char *path, const char **cause)
 {
-    FILE *file = fopen(path, "rbe");
-    if (!file) {
-        *cause = strerror(errno);
-        return NULL;
+    text bytes = {0};
+    *cause = file_load(path, FILE_LIMIT, &bytes);
+    if (!*cause && bytes.size > FILE_LIMIT)
+        *cause = "it is larger than 1 MiB";
+    char *contents = *cause ? NULL : calloc(2 * bytes.size + 1, 1);
+    if (!*cause &&
+        (!contents || !decode(bytes.data, &bytes.size, contents) || memchr(contents, 0, bytes.size))) {
+        *cause = contents ? "it is not a text file" : "out of memory";
+        free(contents);
+        contents = NULL;
     }
-    *cause = "out of memory";
-    char *bytes = malloc(FILE_LIMIT + 1);
-    char *contents = bytes ? read_open_file(file, bytes, cause) : NULL;
-    free(bytes);
-    fclose(file);
+    if (contents)
+        normalise(contents);
+    text_free(&bytes);
     return contents;
+}
+
+int file_write(int file, span bytes)
+{
+    while (bytes.size) {
+        ssize_t written = write(file, bytes.data, bytes.size);
+        if (written <= 0)
+            return written < 0 ? errno : EIO;
+        bytes = (span){bytes.data + written, bytes.size - (size_t)written};
+    }
+    return 0;
 }

@@ -121,11 +121,7 @@ void catalog_report_unread(const char *target, unsigned long line, const char *c
 static mpd_manifest *parse(const catalog *self, const char *target, span bytes)
 {
     text plain = {0}, url = absolute_url(self, target);
-    const char *problem = NULL;
-    if (gzip_has_magic(bytes)) {
-        problem = gzip_inflate(bytes, MANIFEST_MAX_BYTES, &plain);
-        bytes = text_span(&plain);
-    }
+    const char *problem = gzip_unpack(&bytes, MANIFEST_MAX_BYTES, &plain);
     mpd_error error = {0};
     mpd_manifest *manifest =
         problem ? NULL : mpd_manifest_parse(bytes.data, bytes.size, text_string(&url), &error);

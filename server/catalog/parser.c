@@ -19,7 +19,7 @@ bool parser_post(manifest_parser *self, task *work, size_t bytes)
 {
     bool has_room = atomic_fetch_add(&self->queued_bytes, bytes) + bytes <= MAX_QUEUED_BYTES;
     if (has_room)
-        task_thread_post(self->thread, work);
+        loop_thread_post(self->thread, work);
     else
         parser_done(self, bytes);
     return has_room;
@@ -58,14 +58,12 @@ static bool holds_byte(cached piece, uint64_t offset)
 /* The whole file, or its slice that holds `offset`. `key` has no line for a slice. */
 static cached find_piece(manifest_parser *self, span key, uint64_t offset)
 {
-    span rest = key, url = span_cut(&rest, '\n');
-    uint64_t url_hash = hash_secret(url.data, url.size);
     cached found = {0};
     text sliced = {0};
     text_append(&sliced, key.data, key.size);
     key_append_slice(&sliced, offset / SLICE_SIZE);
-    if (!index_find(store_index(self->store), key, url_hash, &found))
-        index_find(store_index(self->store), text_span(&sliced), url_hash, &found);
+    if (!store_find(self->store, key, &found))
+        store_find(self->store, text_span(&sliced), &found);
     text_free(&sliced);
     return found;
 }

@@ -2,7 +2,7 @@
  * representations, from bytes that the node has anyway. Safe from any thread. */
 #pragma once
 
-#include "server/base/tasks.h"
+#include "server/base/loop_thread.h"
 #include "server/catalog/catalog.h"
 #include "server/config/config.h"
 #include "server/store/store.h"
@@ -12,7 +12,7 @@ typedef struct {
     const current_config *settings;
     store *store;
     catalog *catalog;
-    task_thread *thread;
+    loop_thread *thread;
     atomic_size_t queued_bytes;
     atomic_uint relearning;
 } manifest_parser;

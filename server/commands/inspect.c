@@ -14,7 +14,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char help[] =
+static const char usage[] =
     "Usage: ripplecache inspect FILE|URL [--url URL] [--classify]\n"
     "\n"
     "Prints the bitrate ladder of a DASH manifest, plain or gzip. Requests no segment.\n"
@@ -25,44 +25,31 @@ static const char help[] =
     "               each: type, kind, bandwidth, position and next, or {} for no match\n"
     "  --help       show this text\n";
 
-static const char *const type_names[] = {
-    [MPD_VIDEO] = "video", [MPD_AUDIO] = "audio", [MPD_TEXT] = "text", [MPD_IMAGE] = "image"};
 static const char *const kind_names[] = {[MPD_INIT] = "init", [MPD_INDEX] = "index", [MPD_MEDIA] = "media"};
 
 typedef struct {
     const char *source, *url;
-    bool classify, help;
+    bool classify;
 } inspect_options;
 
-static bool read_options(int argc, char **argv, inspect_options *options)
+/* GO_ON, or the exit status. */
+static int read_options(int argc, char **argv, inspect_options *options)
 {
-    static const struct option known[] = {{"url", required_argument, NULL, 'u'},
-                                          {"classify", no_argument, NULL, 'c'},
-                                          {"help", no_argument, NULL, 'h'},
-                                          {0}};
-    for (int letter; (letter = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
-        if (letter == '?' || letter == ':') {
-            log_fatal("inspect: %s %s; see ripplecache inspect --help",
-                      letter == '?' ? "unknown option" : "no value for", argv[optind - 1]);
-            return false;
-        }
-        if (letter == 'u')
-            options->url = optarg;
-        options->classify |= letter == 'c';
-        options->help |= letter == 'h';
-    }
-    if (options->help)
-        return true;
-    if (argc - optind != 1) {
-        log_fatal("inspect takes one manifest, as a file or URL; see ripplecache inspect --help");
-        return false;
-    }
-    if (options->url && !inspect_is_url(options->url)) {
-        log_fatal("--url %s: must start with http:// or https://", options->url);
-        return false;
-    }
+    static const option_row rows[] = {
+        {"url", &word_type, .offset = offsetof(inspect_options, url)},
+        {"classify", &switch_type, .offset = offsetof(inspect_options, classify)},
+        {0}};
+    int status = command_read_options(argc, argv, usage, rows, options);
+    if (status != GO_ON)
+        return status;
     options->source = argv[optind];
-    return true;
+    if (argc - optind != 1)
+        log_fatal("inspect takes one manifest, as a file or URL; see ripplecache inspect --help");
+    else if (options->url && !is_http_url(span_of(options->url)))
+        log_fatal("--url %s: must start with http:// or https://", options->url);
+    else
+        return GO_ON;
+    return EXIT_USAGE;
 }
 
 /* A manifest's text must not reach the terminal as control codes. */
@@ -83,8 +70,8 @@ static void print_rung(const mpd_representation *rung)
         snprintf(segments, sizeof segments, "%" PRId64, rung->segments);
     if (rung->segment_ms > 0)
         snprintf(seconds, sizeof seconds, "%.2f", rung->segment_ms / 1000.0);
-    printf("%6zu  %-5s  %9" PRIu32 "  %-10s  %8s  %7s  %-10s  ", rung->period + 1, type_names[rung->type],
-           rung->bandwidth, picture, segments, seconds, rung->addressing);
+    printf("%6zu  %-5s  %9" PRIu32 "  %-10s  %8s  %7s  %-10s  ", rung->period + 1,
+           mpd_media_type_name(rung->type), rung->bandwidth, picture, segments, seconds, rung->addressing);
     print_cell(rung->language, 6);
     print_cell(rung->codecs, 16);
     print_cell(rung->id, 0);
@@ -151,7 +138,7 @@ static bool print_answer(const mpd_catalog *catalog, const char *url, const mpd_
     bool built = answer != NULL;
     if (built && mpd_catalog_find(catalog, url, range, &segment)) {
         built =
-            cJSON_AddStringToObject(answer, "type", type_names[segment.type]) &&
+            cJSON_AddStringToObject(answer, "type", mpd_media_type_name(segment.type)) &&
             cJSON_AddStringToObject(answer, "kind", kind_names[segment.kind]) &&
             add_integer(answer, "bandwidth", segment.bandwidth) &&
             add_integer(answer, "position", segment.position) &&
@@ -232,12 +219,9 @@ static mpd_manifest *load_manifest(const inspect_options *options)
 int command_inspect(int argc, char **argv)
 {
     inspect_options options = {0};
-    if (!read_options(argc, argv, &options))
-        return EXIT_USAGE;
-    if (options.help) {
-        fputs(help, stdout);
-        return EXIT_SUCCESS;
-    }
+    int status = read_options(argc, argv, &options);
+    if (status != GO_ON)
+        return status;
     mpd_manifest *manifest = load_manifest(&options);
     if (!manifest)
         return EXIT_FAILURE;

@@ -3,41 +3,17 @@
 #include "mpd/bounds.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
+#include "server/base/text_file.h"
 
 #include <curl/curl.h>
-#include <errno.h>
-#include <stdio.h>
 #include <string.h>
 
 enum { CONNECT_SECONDS = 10, FETCH_SECONDS = 60, MAX_REDIRECTS = 5 };
-
-bool inspect_is_url(const char *source)
-{
-    return span_starts_with(span_of(source), "http://") || span_starts_with(span_of(source), "https://");
-}
 
 /* Stops just past the limit, which leaves the complaint to the parser. */
 static bool is_full(const text *body)
 {
     return body->failed || body->size > MPD_MAX_BYTES;
-}
-
-static bool read_file(const char *path, text *body)
-{
-    FILE *file = fopen(path, "rb");
-    if (!file) {
-        log_fatal("%s: %s", path,
-                  strstr(path, "://") ? "only http and https URLs are fetched" : strerror(errno));
-        return false;
-    }
-    char block[16384];
-    while (!is_full(body) && !feof(file) && !ferror(file))
-        text_append(body, block, fread(block, 1, sizeof block, file));
-    bool failed = ferror(file);
-    if (failed)
-        log_fatal("%s: %s", path, strerror(errno));
-    fclose(file);
-    return !failed;
 }
 
 static size_t on_body(char *bytes, size_t size, size_t count, void *body)
@@ -80,17 +56,19 @@ static bool fetch(const char *url, text *body, text *final_url)
 
 bool inspect_load(const char *source, text *xml, text *final_url)
 {
-    if (!(inspect_is_url(source) ? fetch(source, xml, final_url) : read_file(source, xml)))
-        return false;
-    const char *cause = xml->failed || final_url->failed ? "out of memory" : NULL;
-    span bytes = {text_string(xml), xml->size};
-    if (!cause && gzip_has_magic(bytes)) {
-        text plain = {0};
-        cause = gzip_inflate(bytes, MPD_MAX_BYTES, &plain);
-        text_free(xml);
-        *xml = plain;
-    }
+    text packed = {0};
+    bool is_url = is_http_url(span_of(source));
+    bool fetched = !is_url || fetch(source, &packed, final_url);
+    const char *cause = is_url ? NULL : file_load(source, MPD_MAX_BYTES, &packed);
+    span bytes = text_span(&packed);
+    if (cause && strstr(source, "://"))
+        cause = "only http and https URLs are fetched";
+    if (!cause && fetched && !(cause = gzip_unpack(&bytes, MPD_MAX_BYTES, xml)) && !xml->size)
+        text_append(xml, bytes.data, bytes.size);
+    if (!cause && (packed.failed || xml->failed || final_url->failed))
+        cause = "out of memory";
     if (cause)
         log_fatal("%s: %s", source, cause);
-    return !cause;
+    text_free(&packed);
+    return fetched && !cause;
 }

@@ -3,8 +3,6 @@
 
 #include "server/base/text.h"
 
-bool inspect_is_url(const char *source);
-
 /* Reads a file or fetches a URL, and unpacks gzip. `final_url` gets where a fetch ended after redirects.
  * On failure it has printed the cause. */
 bool inspect_load(const char *source, text *xml, text *final_url);

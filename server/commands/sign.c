@@ -2,7 +2,6 @@
 
 #include "server/base/clock.h"
 #include "server/base/log.h"
-#include "server/config/options.h"
 #include "server/http/signature.h"
 #include "server/http/target.h"
 
@@ -24,44 +23,12 @@ typedef struct {
     const char *prefix;
 } sign_options;
 
-bool command_read_value(const option_row *option, const char *value, void *field)
-{
-    text problem = {0};
-    bool valid = option->type->parse(
-        &(option_input){.option = option, .value = value, .field = field, .problem = &problem});
-    if (!valid)
-        log_fatal("--%s: %s", option->name, text_string(&problem));
-    text_free(&problem);
-    return valid;
-}
-
-/* -1 to go on, or the exit status. */
-static int read_options(int argc, char **argv, sign_options *chosen)
-{
-    static const option_row expires = {"expires", &duration_type, .min = "1s", .max = "3650d"};
-    static const struct option known[] = {{"signing-key-file", required_argument, NULL, 'k'},
-                                          {"expires", required_argument, NULL, 'e'},
-                                          {"prefix", required_argument, NULL, 'p'},
-                                          {"help", no_argument, NULL, 'h'},
-                                          {0}};
-    opterr = 0;
-    for (int letter; (letter = getopt_long(argc, argv, "", known, NULL)) != -1;) {
-        if (letter == 'h')
-            return fputs(usage, stdout) < 0;
-        if (letter == '?')
-            log_fatal("%s is unknown, or lacks its value; see ripplecache sign --help", argv[optind - 1]);
-        if (letter == 'p')
-            chosen->prefix = optarg;
-        if (letter == '?' || (letter == 'e' && !command_read_value(&expires, optarg, &chosen->lasts_ms)) ||
-            (letter == 'k' &&
-             !command_read_value(option_find(span_of("signing-key-file")), optarg, &chosen->key)))
-            return EXIT_USAGE;
-    }
-    if (optind == argc - 1 && chosen->key)
-        return -1;
-    log_fatal("sign needs one URL or path, and --signing-key-file; see ripplecache sign --help");
-    return EXIT_USAGE;
-}
+static const option_row rows[] = {
+    {"signing-key-file", &long_secret_type, .offset = offsetof(sign_options, key)},
+    {"expires", &duration_type, offsetof(sign_options, lasts_ms), .min = "1s", .max = "3650d"},
+    {"prefix", &word_type, .offset = offsetof(sign_options, prefix)},
+    {0},
+};
 
 static bool read_path(const char *given, request_target *target)
 {
@@ -90,9 +57,14 @@ int command_sign(int argc, char **argv)
 {
     sign_options chosen = {.lasts_ms = INT64_C(6) * 60 * 60 * 1000};
     request_target target = {0}, prefix = {0};
-    int status = read_options(argc, argv, &chosen);
+    int status = command_read_options(argc, argv, usage, rows, &chosen);
+    if (status == GO_ON && (optind != argc - 1 || !chosen.key)) {
+        log_fatal("sign needs one URL or path, and --signing-key-file; see ripplecache sign --help");
+        status = EXIT_USAGE;
+    }
     const char *url = argv[argc - 1];
-    if (status < 0 && read_path(url, &target) && read_path(chosen.prefix ? chosen.prefix : url, &prefix)) {
+    if (status == GO_ON && read_path(url, &target) &&
+        read_path(chosen.prefix ? chosen.prefix : url, &prefix)) {
         span rest = text_span(&prefix.url), opened = span_cut(&rest, '?');
         while (!chosen.prefix && opened.data[opened.size - 1] != '/')
             opened.size--;
@@ -101,5 +73,5 @@ int command_sign(int argc, char **argv)
     target_free(&target);
     target_free(&prefix);
     free(chosen.key);
-    return status < 0 ? EXIT_USAGE : status;
+    return status == GO_ON ? EXIT_USAGE : status;
 }

@@ -2,10 +2,8 @@
 
 #include "server/base/log.h"
 #include "server/commands/warm.h"
-#include "server/config/options.h"
 
 #include <getopt.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -24,61 +22,45 @@ static const char usage[] =
     "  --ca-file FILE            PEM authorities that verify the node, in place of the system's\n\n"
     "Exit status: 0 if it is all cached, 1 if loading failed, 2 for bad usage, 3 if some did not stay.\n";
 
-enum { USUAL_VIEWERS = 20, USUAL_PARALLEL = 4, GO_ON = -1 };
+enum { USUAL_VIEWERS = 20, USUAL_PARALLEL = 4 };
+
+static bool parse_header(const option_input *input)
+{
+    struct curl_slist **headers = input->field;
+    if (input->value[0] == ':' || !strchr(input->value, ':') || strpbrk(input->value, "\r\n"))
+        return option_refuse(input, "give one line, such as 'Origin: https://tv.example'");
+    struct curl_slist *longer = curl_slist_append(*headers, input->value);
+    *headers = longer ? longer : *headers;
+    return longer || option_refuse(input, "out of memory");
+}
+
+static const option_type header_type = {"LINE", .parse = parse_header};
 
 static const option_row rows[] = {
     {"minutes", &count_type, offsetof(warm_options, minutes), .min = "1", .max = "100000"},
-    {"min-bitrate", &count_type, offsetof(warm_options, least_kbps), .min = "0", .max = "4000000"},
-    {"max-bitrate", &count_type, offsetof(warm_options, most_kbps), .min = "1", .max = "4000000"},
+    {"min-bitrate", &count_type, offsetof(warm_options, min_kbps), .min = "0", .max = "4000000"},
+    {"max-bitrate", &count_type, offsetof(warm_options, max_kbps), .min = "1", .max = "4000000"},
     {"admin-token-file", &secret_file_type, .offset = offsetof(warm_options, admin_token)},
     {"viewers", &count_type, offsetof(warm_options, viewers), .min = "1", .max = "1000"},
     {"parallel", &count_type, offsetof(warm_options, parallel), .min = "1", .max = "32"},
     {"plan", &file_type, .offset = offsetof(warm_options, plan_file)},
     {"ca-file", &file_type, .offset = offsetof(warm_options, ca_file)},
+    {"header", &header_type, .offset = offsetof(warm_options, headers)},
+    {0},
 };
-
-enum { ROW_COUNT = sizeof rows / sizeof *rows };
-
-static bool add_header(warm_options *chosen, const char *line)
-{
-    bool valid = line[0] != ':' && strchr(line, ':') && !strpbrk(line, "\r\n");
-    struct curl_slist *longer = valid ? curl_slist_append(chosen->headers, line) : NULL;
-    if (longer)
-        chosen->headers = longer;
-    else
-        log_fatal("--header: %s",
-                  valid ? "out of memory" : "give one line, such as 'Origin: https://tv.example'");
-    return longer != NULL;
-}
 
 /* GO_ON, or the exit status. */
 static int read_options(int argc, char **argv, warm_options *chosen)
 {
-    struct option known[ROW_COUNT + 3] = {[ROW_COUNT] = {"help", no_argument, NULL, 'h'},
-                                          {"header", required_argument, NULL, 'H'}};
-    for (int i = 0; i < ROW_COUNT; i++)
-        known[i] = (struct option){rows[i].name, required_argument, NULL, i};
-    opterr = 0;
-    for (int found; (found = getopt_long(argc, argv, "", known, NULL)) != -1;) {
-        if (found == 'h')
-            return fputs(usage, stdout) < 0;
-        if (found == 'H') {
-            if (!add_header(chosen, optarg))
-                return EXIT_USAGE;
-            continue;
-        }
-        if (found >= ROW_COUNT)
-            log_fatal("%s is unknown, or lacks its value; see ripplecache warm --help", argv[optind - 1]);
-        if (found >= ROW_COUNT ||
-            !command_read_value(&rows[found], optarg, (char *)chosen + rows[found].offset))
-            return EXIT_USAGE;
-    }
+    int status = command_read_options(argc, argv, usage, rows, chosen);
+    if (status != GO_ON)
+        return status;
     if (chosen->viewers && !chosen->admin_token) {
         log_fatal("--viewers needs --admin-token-file");
         return EXIT_USAGE;
     }
     if (chosen->plan_file && (!chosen->admin_token || chosen->viewers || chosen->minutes ||
-                              chosen->least_kbps || chosen->most_kbps != UINT64_MAX)) {
+                              chosen->min_kbps || chosen->max_kbps != UINT64_MAX)) {
         log_fatal("--plan needs --admin-token-file, and takes no --viewers, --minutes or bitrates");
         return EXIT_USAGE;
     }
@@ -134,7 +116,7 @@ static int warm_each(warm_options *chosen, char **urls, int count)
 
 int command_warm(int argc, char **argv)
 {
-    warm_options chosen = {.parallel = USUAL_PARALLEL, .most_kbps = UINT64_MAX};
+    warm_options chosen = {.parallel = USUAL_PARALLEL, .max_kbps = UINT64_MAX};
     int status = read_options(argc, argv, &chosen);
     if (status == GO_ON)
         status = warm_each(&chosen, argv + optind, argc - optind);

@@ -10,7 +10,7 @@ enum { WARM_MAX_OBJECTS = 500 * 1000, WARM_MAX_PARALLEL = 32 };
 typedef struct {
     char *ca_file, *admin_token, *plan_file;
     uint64_t parallel, viewers, minutes; /* 0 minutes is all of them */
-    uint64_t least_kbps, most_kbps;
+    uint64_t min_kbps, max_kbps;
     struct curl_slist *headers;
     text node; /* scheme, host and port: the only place that requests go to */
 } warm_options;
@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
     text objects; /* of warm_object, which own their paths */
     size_t count, elsewhere;
-    int64_t held_until_s; /* 0 unless the node is to hold them */
+    int64_t pinned_until_s; /* 0 unless the node is to pin them */
 } warm_plan;
 
 /* One connection, for one thread at a time. */
@@ -54,8 +54,8 @@ bool warm_split_url(const char *url, text *node, text *path);
 bool warm_path_on_node(const warm_options *options, const char *url, text *path);
 /* These fill in `cause` when they fail. */
 bool warm_get(warm_client *self, warm_request request);
-/* Asks the node to hold the object, or with a time of 0 to expect viewers for it. */
-bool warm_announce(warm_client *self, const warm_object *object, int64_t held_until_s);
+/* Asks the node to pin the object, or with a time of 0 to expect viewers for it. */
+bool warm_announce(warm_client *self, const warm_object *object, int64_t pinned_until_s);
 bool warm_get_stats(warm_client *self, text *body);
 /* The size of the file that the latest response was a part of; 0 if it did not say. */
 uint64_t warm_file_size(warm_client *self);

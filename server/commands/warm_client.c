@@ -6,7 +6,6 @@
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <string.h>
 
 enum { CONNECT_SECONDS = 10, SILENCE_SECONDS = 60, MAX_REDIRECTS = 5 };
 
@@ -24,8 +23,7 @@ bool warm_split_url(const char *url, text *node, text *path)
 {
     CURLU *parsed = curl_url();
     bool valid =
-        parsed && (span_starts_with(span_of(url), "http://") || span_starts_with(span_of(url), "https://")) &&
-        curl_url_set(parsed, CURLUPART_URL, url, 0) == CURLUE_OK &&
+        parsed && (is_http_url(span_of(url))) && curl_url_set(parsed, CURLUPART_URL, url, 0) == CURLUE_OK &&
         add_part(parsed, CURLUPART_SCHEME, "", node) && add_part(parsed, CURLUPART_HOST, "://", node) &&
         add_part(parsed, CURLUPART_PORT, ":", node) && add_part(parsed, CURLUPART_PATH, "", path);
     if (valid)
@@ -152,14 +150,14 @@ static bool perform_as_operator(warm_client *self, text *route, text *body, long
                                             : self->status == expected_status);
 }
 
-bool warm_announce(warm_client *self, const warm_object *object, int64_t held_until_s)
+bool warm_announce(warm_client *self, const warm_object *object, int64_t pinned_until_s)
 {
     if (!prepare(self))
         return false;
     char *escaped = curl_easy_escape(self->handle, object->path, 0);
     text route = {.failed = !escaped};
-    if (held_until_s)
-        text_printf(&route, "/_ripple/hold?until=%" PRId64, held_until_s);
+    if (pinned_until_s)
+        text_printf(&route, "/_ripple/hold?until=%" PRId64, pinned_until_s);
     else
         text_printf(&route, "/_ripple/expect?viewers=%" PRIu64, self->options->viewers);
     text_printf(&route, "&path=%s", escaped ? escaped : "");

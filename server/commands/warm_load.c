@@ -23,7 +23,7 @@ typedef struct loader {
     const warm_options *options;
     warm_object *objects;
     size_t count;
-    int64_t held_until_s;
+    int64_t pinned_until_s;
     bool on_terminal;
     void (*step)(struct loader *self, warm_client *client, warm_object *object);
     atomic_size_t next, failures, kept;
@@ -73,7 +73,7 @@ static bool request_object(warm_client *client, const warm_object *object, bool 
 
 static void load(loader *self, warm_client *client, warm_object *object)
 {
-    object->loaded = (!self->options->admin_token || warm_announce(client, object, self->held_until_s)) &&
+    object->loaded = (!self->options->admin_token || warm_announce(client, object, self->pinned_until_s)) &&
                      request_object(client, object, false);
     char *reached = object->loaded ? strdup(text_string(&client->path)) : NULL;
     if (reached) {
@@ -139,7 +139,7 @@ static int report_what_stayed(loader *self)
     printf("%zu of them did not stay in this node's cache. They may not fit, or the origin may forbid "
            "caching.\n%s\n",
            self->loaded - self->kept,
-           self->held_until_s ? "Make the plan for a smaller cache, or wait for an earlier plan to expire."
+           self->pinned_until_s ? "Make the plan for a smaller cache, or wait for an earlier plan to expire."
            : self->options->admin_token
                ? "Raise --viewers, or load less with --minutes or --max-bitrate."
                : "A full cache keeps what viewers ask for: give --admin-token-file to "
@@ -165,7 +165,7 @@ int warm_load(warm_plan *plan, const warm_options *options)
     loader self = {.options = options,
                    .objects = (void *)plan->objects.data,
                    .count = plan->count,
-                   .held_until_s = plan->held_until_s,
+                   .pinned_until_s = plan->pinned_until_s,
                    .on_terminal = isatty(STDOUT_FILENO),
                    .lock = PTHREAD_MUTEX_INITIALIZER};
     if (plan->count == 0)

@@ -1,4 +1,4 @@
-/* Reads one node's part of a plan file, as docs/warming.md lays it out, and asks a node for its name. */
+/* Reads one node's part of a plan file, as docs/formats.md lays it out, and asks a node for its name. */
 #include "server/commands/warm.h"
 
 #include "server/base/clock.h"
@@ -29,7 +29,7 @@ static const char *read_expiry(plan_reader *self, span value)
     const char *end = strptime(copy, "%Y-%m-%dT%H:%M:%SZ", &parts);
     if (!end || *end)
         return "expected a time such as 2030-01-31T18:00:00Z";
-    self->plan->held_until_s = timegm(&parts);
+    self->plan->pinned_until_s = timegm(&parts);
     return NULL;
 }
 
@@ -92,9 +92,9 @@ static bool read_plan(plan_reader *self, const char *path)
         log_fatal("%s: %s", path, lines.cause);
     else if (cause)
         log_fatal("%s:%zu: %s", path, lines.number, cause);
-    else if (self->plan->held_until_s <= clock_wall_ms() / 1000)
+    else if (self->plan->pinned_until_s <= clock_wall_ms() / 1000)
         log_fatal("%s: %s", path,
-                  self->plan->held_until_s ? "the plan has expired" : "it has no \"expires\" line");
+                  self->plan->pinned_until_s ? "the plan has expired" : "it has no \"expires\" line");
     else if (!self->found)
         log_fatal("%s: it has no node \"%s\", only %s; a node's --name must be its name in the plan", path,
                   self->node, self->names.size ? self->names.data : "none");

@@ -158,10 +158,9 @@ static bool read_manifest(planner *self, const char *path)
     mpd_error error = {0};
     const char *cause =
         warm_get(&self->client, (warm_request){.path = path, .body = &body}) ? NULL : self->client.cause;
-    bool packed = !cause && gzip_has_magic(text_span(&body));
-    if (packed)
-        cause = gzip_inflate(text_span(&body), MPD_MAX_BYTES, &plain);
-    span xml = text_span(packed ? &plain : &body);
+    span xml = text_span(&body);
+    if (!cause)
+        cause = gzip_unpack(&xml, MPD_MAX_BYTES, &plain);
     text_printf(&url, "%s%s", self->options->node.data, text_string(&self->client.path));
     if (!cause && !(self->manifest = mpd_manifest_parse(xml.data, xml.size, text_string(&url), &error)))
         cause = error.cause;
@@ -180,8 +179,8 @@ static bool add_chosen(planner *self, const char *path)
     for (size_t i = 0; (about = mpd_manifest_representation(self->manifest, i)); i++) {
         bool is_video = about->type == MPD_VIDEO;
         has_video |= is_video;
-        if (is_video && (about->bandwidth / 1000 < self->options->least_kbps ||
-                         about->bandwidth / 1000 > self->options->most_kbps))
+        if (is_video && (about->bandwidth / 1000 < self->options->min_kbps ||
+                         about->bandwidth / 1000 > self->options->max_kbps))
             continue;
         chose_video |= is_video;
         if (!add_representation(self, i))

@@ -23,7 +23,7 @@ static bool has_part(CURLU *parts, CURLUPart part)
 static char *read_base_url(const option_input *input)
 {
     span written = span_of(input->value);
-    if (!span_starts_with(written, "http://") && !span_starts_with(written, "https://")) {
+    if (!is_http_url(written)) {
         option_refuse(input, "expected a URL that starts with http:// or https://");
         return NULL;
     }

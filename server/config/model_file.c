@@ -1,29 +1,16 @@
 #include "server/config/model_file.h"
 
 #include "server/base/blas.h"
+#include "server/base/text_file.h"
 
-#include <errno.h>
 #include <stdio.h>
-#include <string.h>
-
-static const char *read_bytes(const char *path, text *bytes)
-{
-    FILE *file = fopen(path, "rbe");
-    if (!file)
-        return strerror(errno);
-    char block[16384];
-    for (size_t got = 0;
-         bytes->size <= MODEL_MAX_BYTES && !bytes->failed && (got = fread(block, 1, sizeof block, file)) > 0;)
-        text_append(bytes, block, got);
-    const char *cause = ferror(file) ? strerror(errno) : bytes->failed ? "out of memory" : NULL;
-    fclose(file);
-    return bytes->size > MODEL_MAX_BYTES ? "it is larger than 256 MiB" : cause;
-}
 
 learned_model *model_file_read(const char *path, model_kind kind, text *error)
 {
     text bytes = {0};
-    const char *cause = read_bytes(path, &bytes);
+    const char *cause = file_load(path, MODEL_MAX_BYTES, &bytes);
+    if (bytes.size > MODEL_MAX_BYTES)
+        cause = "it is larger than 256 MiB";
     learned_model *model =
         cause ? NULL : model_decode((const uint8_t *)text_string(&bytes), bytes.size, &cause);
     text_free(&bytes);

@@ -1,4 +1,4 @@
-/* The table of options. It feeds the flags, the INI file, --help and the test of docs/options.md.
+/* The table of options. It feeds the flags, the INI file, --help and the test of docs/configuration.md.
  * To add an option, add a field to `config` and a row to options.c. */
 #pragma once
 

@@ -173,11 +173,11 @@ bool disk_start(disk *self, store *backed, catalog *titles)
     self->store = backed;
     self->catalog = titles;
     for (size_t i = 0; i < READER_COUNT; i++) {
-        if (!(self->readers[i] = task_thread_start("disk-reader")))
+        if (!(self->readers[i] = loop_thread_spawn("disk-reader")))
             return false;
     }
-    self->writer = task_thread_start("disk-writer");
-    self->reloader = task_thread_start("disk-reloader");
+    self->writer = loop_thread_spawn("disk-writer");
+    self->reloader = loop_thread_spawn("disk-reloader");
     if (!self->writer || !self->reloader || !purges_restore(self) || !loop_thread_open(&self->maintenance))
         return false;
     store_set_backing(backed, &backing, self, self->memory_size);
@@ -185,7 +185,7 @@ bool disk_start(disk *self, store *backed, catalog *titles)
     reload_start(self);
     ev_timer_init(&self->tick, on_tick, tick_s, tick_s);
     ev_timer_start(self->maintenance.loop, &self->tick);
-    return loop_thread_start(&self->maintenance, "disk-keeper");
+    return loop_thread_start(&self->maintenance, "disk-chores");
 }
 
 void disk_end_waits(disk *self)
@@ -195,10 +195,10 @@ void disk_end_waits(disk *self)
     store_lock(self->store);
     self->stopping = true;
     store_unlock(self->store);
-    task_thread_flush(self->reloader);
+    loop_thread_flush(self->reloader);
     for (size_t i = 0; i < READER_COUNT; i++)
-        task_thread_flush(self->readers[i]);
-    task_thread_flush(self->writer);
+        loop_thread_flush(self->readers[i]);
+    loop_thread_flush(self->writer);
 }
 
 void disk_free(disk *self)
@@ -215,9 +215,9 @@ void disk_free(disk *self)
         snapshot_save(self);
     }
     for (size_t i = 0; i < READER_COUNT; i++)
-        task_thread_stop(self->readers[i]);
-    task_thread_stop(self->reloader);
-    task_thread_stop(self->writer);
+        loop_thread_free(self->readers[i]);
+    loop_thread_free(self->reloader);
+    loop_thread_free(self->writer);
     for (place where = 0; where < PLACE_COUNT; where++) {
         while (self->places[where].oldest)
             memory_tier_leave(self, self->places[where].oldest->holder);

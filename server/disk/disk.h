@@ -1,4 +1,4 @@
-/* Backs the store with a folder: see docs/disk.md. Safe from any thread. Only disk_open, disk_start,
+/* Backs the store with a folder: see docs/deployment.md. Safe from any thread. Only disk_open, disk_start,
  * disk_end_waits and disk_free block. */
 #pragma once
 

@@ -22,17 +22,6 @@ bool error_is_passing(int error)
     return error == EMFILE || error == ENFILE || error == ENOMEM;
 }
 
-int file_write(int file, span bytes)
-{
-    while (bytes.size) {
-        ssize_t written = write(file, bytes.data, bytes.size);
-        if (written <= 0)
-            return written < 0 ? errno : EIO;
-        bytes = (span){bytes.data + written, bytes.size - (size_t)written};
-    }
-    return 0;
-}
-
 int file_read(int file, uint64_t offset, char *buffer, size_t size)
 {
     for (size_t done = 0; done < size;) {

@@ -2,7 +2,7 @@
  * an int gives 0 or an errno. */
 #pragma once
 
-#include "server/base/text.h"
+#include "server/base/text_file.h"
 
 #include <dirent.h>
 #include <pthread.h>
@@ -39,10 +39,9 @@ DIR *folder_list(const cache_folder *self, const char *name);
 /* A missing file is no error. */
 int folder_remove(const cache_folder *self, const char *name);
 
-int file_write(int file, span bytes);
 /* EBADMSG if the file ends first. */
 int file_read(int file, uint64_t offset, char *buffer, size_t size);
-/* Puts the frame at `offset`, not yet verified, in `frame`. EBADMSG if there is none within `most` bytes. */
+/* Puts the frame at `offset`, not yet verified, in `frame`. EBADMSG if there is none within `max` bytes. */
 int file_read_frame(int file, uint64_t offset, uint64_t max, text *frame);
 
 /* Whether the error says nothing about the file, so that trying later may work. */

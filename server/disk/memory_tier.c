@@ -14,11 +14,6 @@ enum {
     MAX_SECOND_CHANCES = 256
 };
 
-static uint32_t now_s(void)
-{
-    return (uint32_t)(clock_steady_us() / 1000000);
-}
-
 static uint64_t memory_of(const resident *self)
 {
     return self->place == PLACE_OPEN ? 0 : self->holder->item.stored.body->size + RESIDENT_BYTES;
@@ -37,7 +32,7 @@ bool memory_tier_enter(disk *self, disk_item *holder, place where)
         unlist(self, holder->resident);
     else if (!(holder->resident = malloc(sizeof(resident))))
         return false;
-    *holder->resident = (resident){.holder = holder, .place = where, .since_s = now_s()};
+    *holder->resident = (resident){.holder = holder, .place = where, .since_s = clock_steady_s()};
     DL_APPEND(self->places[where].oldest, holder->resident);
     self->places[where].count++;
     self->memory_bytes += memory_of(holder->resident);
@@ -95,7 +90,7 @@ void memory_tier_trim(disk *self)
 
 void memory_tier_close_old_files(disk *self)
 {
-    uint32_t now = now_s();
+    uint32_t now = clock_steady_s();
     for (const resident *oldest;
          (oldest = self->places[PLACE_OPEN].oldest) && now - oldest->since_s >= OPEN_SECONDS;)
         cool(self, oldest->holder);

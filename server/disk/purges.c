@@ -88,7 +88,7 @@ void *purges_begin(void *context, const selector *which)
     pthread_mutex_unlock(&self->purges_lock);
     /* With no memory to remember it by, it must find every record in the index. */
     while (!added && self->reload.running && !self->stopping)
-        task_thread_flush(self->reloader);
+        loop_thread_flush(self->reloader);
     return added;
 }
 
@@ -100,7 +100,7 @@ static void pass_writer(task *work)
 static void pass_reloader(task *work)
 {
     work->run = pass_writer;
-    task_thread_post(CONTAINER_OF(work, purge, work)->owner->writer, work);
+    loop_thread_post(CONTAINER_OF(work, purge, work)->owner->writer, work);
 }
 
 void purges_end(void *context, void *begun)
@@ -109,13 +109,13 @@ void purges_end(void *context, void *begun)
     purge *ended = begun;
     if (!ended || !ended->recorded) { /* a full disk still lets files be removed */
         do
-            task_thread_flush(self->reloader);
+            loop_thread_flush(self->reloader);
         while (self->reload.running && !self->stopping);
-        task_thread_flush(self->writer);
+        loop_thread_flush(self->writer);
     }
     if (ended) {
         ended->work.run = pass_reloader;
-        task_thread_post(self->reloader, &ended->work);
+        loop_thread_post(self->reloader, &ended->work);
     }
 }
 

@@ -96,7 +96,7 @@ bool disk_await_body(disk *self, cached cold, disk_callback done)
         waits = waiter_add(&job->waiters, done);
     } else if (holder && (job = create_load(self, holder, load_body, done))) {
         HASH_ADD(hh, self->loads, serial, sizeof serial, job);
-        task_thread_post(self->readers[self->next_reader++ % READER_COUNT], &job->work);
+        loop_thread_post(self->readers[self->next_reader++ % READER_COUNT], &job->work);
         waits = true;
     }
     store_unlock(self->store);
@@ -118,6 +118,6 @@ bool disk_rescue_victim(disk *self, cached victim, disk_callback done)
     const disk_item *holder = self->stopping ? NULL : disk_find(self, victim.entry->id, victim.body->serial);
     load *job = holder ? create_load(self, holder, copy_victim, done) : NULL;
     if (job)
-        task_thread_post(self->writer, &job->work);
+        loop_thread_post(self->writer, &job->work);
     return job != NULL;
 }

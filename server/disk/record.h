@@ -1,4 +1,4 @@
-/* The stored format, as docs/disk.md gives it. No I/O. */
+/* The stored format, as docs/formats.md gives it. No I/O. */
 #pragma once
 
 #include "server/store/codec.h"

@@ -159,7 +159,7 @@ static early_url *hasten(disk *self, span url)
         free(early);
         return NULL;
     }
-    task_thread_post(self->reloader, &early->work);
+    loop_thread_post(self->reloader, &early->work);
     return early;
 }
 
@@ -248,14 +248,14 @@ static void take_step(task *work)
          state->next_file < end && state->next_file < state->file_count;)
         load_next_url(self);
     if (state->running)
-        task_thread_post(self->reloader, work);
+        loop_thread_post(self->reloader, work);
 }
 
 void reload_start(disk *self)
 {
     self->reload.running = true;
     self->reload.step.run = take_step;
-    task_thread_post(self->reloader, &self->reload.step);
+    loop_thread_post(self->reloader, &self->reload.step);
 }
 
 void reload_free(disk *self)

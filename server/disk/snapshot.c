@@ -37,7 +37,7 @@ static void free_manifest(manifest *self)
     free(self);
 }
 
-/* Takes it. An edition that is already waiting gives way only to a newer one. */
+/* Takes it. A version that is already waiting gives way only to a newer one. */
 static void queue_manifest(disk *self, manifest *added, bool is_newer)
 {
     manifest *waiting;
@@ -205,8 +205,8 @@ static uint64_t save_demand(disk *self)
     uint64_t written = 0;
     text frame = {0};
     for (policy_cursor cursor = {0}; !error;) {
-        size_t size = policy_save_page(store_lock_policy(self->store), &cursor, page);
-        store_unlock_policy(self->store);
+        size_t size = policy_save_page(store_lock(self->store), &cursor, page);
+        store_unlock(self->store);
         if (size == 0)
             break;
         text_clear(&frame);
@@ -233,10 +233,10 @@ static void restore_demand(disk *self)
          offset += frame.size) {
         span rest = text_span(&frame);
         le_reader page;
-        policy *restored = store_lock_policy(self->store);
+        policy *restored = store_lock(self->store);
         sound = frame_take(&rest, FRAME_DEMAND, self->folder.seed, &page) &&
                 policy_restore_page(restored, page.next, page.left);
-        store_unlock_policy(self->store);
+        store_unlock(self->store);
     }
     text_free(&frame);
     close(file);

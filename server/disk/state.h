@@ -63,9 +63,9 @@ struct disk {
     cache_folder folder;
     store *store;
     catalog *catalog;
-    task_thread *writer; /* changes objects' files, in the order in which the store changed */
-    task_thread *reloader;
-    task_thread *readers[READER_COUNT];
+    loop_thread *writer; /* changes objects' files, in the order in which the store changed */
+    loop_thread *reloader;
+    loop_thread *readers[READER_COUNT];
     uint64_t max_open_files, max_queued_bytes;
     loop_thread maintenance;
     ev_timer tick;
@@ -89,7 +89,7 @@ struct disk {
     struct manifest *manifests; /* not yet written */
     uint64_t manifest_bytes;
 
-    /* For the keeper's thread alone. */
+    /* For the maintenance thread alone. */
     int64_t demand_due_us, pruning_due_us;
     uint64_t saved_requests;
     text known_titles; /* sorted ids, while their files are pruned */
@@ -106,7 +106,7 @@ void disk_note_removal(disk *self, int error);
 /* NULL if that object has left the store. */
 disk_item *disk_find(disk *self, uint64_t id, uint64_t serial);
 
-/* residence.c */
+/* memory_tier.c */
 
 /* False without memory, which only a cold item needs. */
 bool memory_tier_enter(disk *self, disk_item *holder, place where);
@@ -143,7 +143,7 @@ bool purges_select(const disk *self, const entry *head, uint64_t serial);
 void purges_retire(disk *self);
 void purges_free(disk *self);
 
-/* knowledge.c; called with no lock. */
+/* snapshot.c; called with no lock. */
 
 void snapshot_restore(disk *self);
 /* Writes what is due, or everything once the disk is stopping. */

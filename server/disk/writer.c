@@ -36,7 +36,7 @@ static bool post_writing(disk *self, void (*run)(task *), cached response, uint6
         return false;
     *job = (writing){.work.run = run, .owner = self, .response = cached_retain(response), .serial = serial};
     self->queued_bytes += cost_of(response);
-    task_thread_post(self->writer, &job->work);
+    loop_thread_post(self->writer, &job->work);
     return true;
 }
 
@@ -147,7 +147,7 @@ void writer_remove(disk *self, const disk_item *gone, bool purged)
     self->removals[name.url_hash % REMOVAL_SLOTS]++;
     /* A purge is on record, and its many removals must not hold up new objects. */
     bool at_leisure = purged && disk_item_is_saved(gone);
-    task_thread_post(at_leisure ? self->reloader : self->writer, &job->work);
+    loop_thread_post(at_leisure ? self->reloader : self->writer, &job->work);
 }
 
 typedef struct {
@@ -171,7 +171,7 @@ void writer_invalidate(disk *self, span url)
         return;
     *job = (barrier){.work.run = end_invalidation, .owner = self};
     self->invalidations++;
-    task_thread_post(self->writer, &job->work);
+    loop_thread_post(self->writer, &job->work);
 }
 
 static void pass_writer(task *work)
@@ -184,7 +184,7 @@ static void pass_writer(task *work)
 static void pass_reloader(task *work)
 {
     work->run = pass_writer;
-    task_thread_post(CONTAINER_OF(work, barrier, work)->owner->writer, work);
+    loop_thread_post(CONTAINER_OF(work, barrier, work)->owner->writer, work);
 }
 
 bool disk_await_invalidations(disk *self, disk_callback done)
@@ -196,7 +196,7 @@ bool disk_await_invalidations(disk *self, disk_callback done)
     if (job) {
         bool reloading = self->reload.running;
         *job = (barrier){.work.run = reloading ? pass_reloader : pass_writer, .owner = self, .done = done};
-        task_thread_post(reloading ? self->reloader : self->writer, &job->work);
+        loop_thread_post(reloading ? self->reloader : self->writer, &job->work);
     }
     bool waits = job != NULL;
     store_unlock(self->store);

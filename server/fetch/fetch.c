@@ -81,13 +81,13 @@ flow fetch_take_data(fetch *self, span bytes)
         return fetch_gather_manifest(self, bytes);
     if (self->phase != FETCH_STREAMING)
         return FLOW_STOP;
-    bool was_windowed = fill_is_windowed(self->fill);
+    bool was_windowed = self->fill->view.windowed;
     if (!was_windowed && store_unstored_bytes(self->home->store) > self->settings->max_transit_size) {
         log_warn("a miss is not stored: bodies in transit take more than --max-transit-size");
         fill_open_window(self->fill);
     }
     flow result = fill_append(self->fill, bytes);
-    if (!was_windowed && fill_is_windowed(self->fill))
+    if (!was_windowed && self->fill->view.windowed)
         fill_table_close(self->home->fills, self->fill);
     store_lend_room(self->home->store);
     return result;
@@ -297,12 +297,12 @@ static void plan_search(fetch *self, const fetch_order *order)
 static bool answer_from_store(fetch *self, span key)
 {
     cached found;
-    if (!index_find(store_index(self->home->store), key, hash_secret(self->url.data, self->url.size), &found))
+    if (!store_find(self->home->store, key, &found))
         return false;
     bool fresh = freshness_holds(&found.entry->facts.freshness, 0, clock_wall_ms());
     if (fresh) {
         fill_head head = {.entry = entry_retain(found.entry), .reuse = REUSE_STORED, .outcome = OUTCOME_HIT};
-        fill_publish_whole(self->fill, &head, found.body);
+        fill_publish(self->fill, &head, found.body);
         self->phase = FETCH_SETTLED;
     }
     cached_release(&found);
@@ -331,6 +331,7 @@ static fetch *create(fetcher *home, const fetch_order *order)
     text_add(&self->method, order->method);
     text_add(&self->target, order->target);
     text_append(&self->url, url.data, url.size);
+    self->url_hash = hash_secret(url.data, url.size);
     text_append(&self->viewer_headers, order->viewer_headers.data, order->viewer_headers.size);
     if (order->body.size)
         text_append(&self->request_body, order->body.data, order->body.size);

@@ -44,9 +44,8 @@ fill *fill_create(loop_thread *owner, span key, uint64_t title, uint64_t max_kep
 
 void fill_release(fill *self)
 {
-    unsigned before = atomic_fetch_sub_explicit(&self->references, 1, memory_order_acq_rel);
-    assert(before > 0);
-    if (before > 1)
+    assert(self->references > 0);
+    if (atomic_fetch_sub_explicit(&self->references, 1, memory_order_acq_rel) > 1)
         return;
     assert(!self->readers && !self->waiting && !self->joinable);
     entry_release(self->view.head.entry);
@@ -75,16 +74,6 @@ static void nudge_producer(fill *self)
     loop_thread_post(self->owner, &self->nudge_task);
 }
 
-void fill_publish(fill *self, const fill_head *head)
-{
-    pthread_mutex_lock(&self->lock);
-    assert(!self->published);
-    self->view.head = *head;
-    self->view.windowed = head->reuse == REUSE_NEVER;
-    self->published = true;
-    wake_and_unlock(self);
-}
-
 static void mark_complete(fill *self)
 {
     assert(self->published && !self->ended);
@@ -95,15 +84,18 @@ static void mark_complete(fill *self)
     self->view.whole = self->body->discarded ? NULL : self->body;
 }
 
-void fill_publish_whole(fill *self, const fill_head *head, body *whole)
+void fill_publish(fill *self, const fill_head *head, body *whole)
 {
     pthread_mutex_lock(&self->lock);
-    body_release(self->body);
-    self->body = body_retain(whole);
     assert(!self->published);
     self->view.head = *head;
+    self->view.windowed = !whole && head->reuse == REUSE_NEVER;
     self->published = true;
-    mark_complete(self);
+    if (whole) {
+        body_release(self->body);
+        self->body = body_retain(whole);
+        mark_complete(self);
+    }
     wake_and_unlock(self);
 }
 
@@ -152,12 +144,6 @@ void fill_open_window(fill *self)
     pthread_mutex_lock(&self->lock);
     self->view.windowed = true;
     pthread_mutex_unlock(&self->lock);
-}
-
-bool fill_is_windowed(fill *self)
-{
-    /* Only the producer writes it. */
-    return self->view.windowed;
 }
 
 bool fill_is_pointless(fill *self)

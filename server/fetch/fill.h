@@ -81,7 +81,7 @@ struct fill {
     int64_t buffered_until_ms;           /* 0 unless it is a complete prefetch, in the buffer */
     fill *prefetch_prev, *prefetch_next; /* a prefetch is listed as in flight, and then in the buffer */
 
-    /* Under the fill's own. */
+    /* Under the fill's own. The producer, their only writer, may read `view` and `body` without it. */
     pthread_mutex_t lock;
     fill_view view;
     bool published, ended, abandoned, paused, nudging;
@@ -104,13 +104,12 @@ enum { FILL_WAIT = -1, FILL_END = -2, FILL_BROKEN = -3 };
 fill *fill_create(loop_thread *owner, span key, uint64_t title, uint64_t max_kept);
 void fill_release(fill *self);
 
-/* For the producer. Publishing takes the head's reference to its entry. */
-void fill_publish(fill *self, const fill_head *head);
-void fill_publish_whole(fill *self, const fill_head *head, body *whole);
+/* For the producer. Publishing takes the head's reference to its entry, and with a `whole` body also
+ * finishes. */
+void fill_publish(fill *self, const fill_head *head, body *whole);
 flow fill_append(fill *self, span bytes);
 /* Stops keeping the body. */
 void fill_open_window(fill *self);
-bool fill_is_windowed(fill *self);
 /* Whether nobody reads it and nothing will be stored. */
 bool fill_is_pointless(fill *self);
 /* The complete body, or NULL if it was not kept. Readers do not see its end until fill_finish, so a viewer

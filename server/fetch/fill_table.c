@@ -10,7 +10,7 @@
 
 /* Hints about URLs are lossy: a slot goes to the latest URL that hashes to it. One that cannot be sliced is
  * tried again soon, since that costs only one slice. */
-enum { MARK_SLOTS = 1024, MARK_LIFETIME_S = 10, SHAREABLE_SLOTS = 65536 };
+enum { UNSLICEABLE_SLOTS = 1024, UNSLICEABLE_LIFETIME_S = 10, SHAREABLE_SLOTS = 65536 };
 
 /* Bounds the search for prefetches that must give way, which each real miss makes. */
 enum { MAX_SPECULATIVE = 256 };
@@ -19,7 +19,8 @@ struct fill_table {
     store *store;
     atomic_size_t count, speculative; /* in flight */
     _Atomic uint64_t buffer_bytes;
-    _Atomic uint64_t marks[MARK_SLOTS]; /* the hash's high half, and the second at which the mark lapses */
+    _Atomic uint64_t
+        unsliceable[UNSLICEABLE_SLOTS]; /* the hash's high half, and the second at which the hint lapses */
     _Atomic uint32_t shareable[SHAREABLE_SLOTS]; /* the hash's high half */
     pthread_mutex_t lock;
     fill *all, *joinable, *prefetching, *buffer;
@@ -245,20 +246,16 @@ size_t fill_table_count(fill_table *self)
     return self->count;
 }
 
-static uint32_t steady_seconds(void)
-{
-    return (uint32_t)(clock_steady_us() / 1000000);
-}
-
 void fill_table_mark_unsliceable(fill_table *self, uint64_t url_hash)
 {
-    self->marks[url_hash % MARK_SLOTS] = url_hash >> 32 << 32 | (steady_seconds() + MARK_LIFETIME_S);
+    self->unsliceable[url_hash % UNSLICEABLE_SLOTS] =
+        url_hash >> 32 << 32 | (clock_steady_s() + UNSLICEABLE_LIFETIME_S);
 }
 
 bool fill_table_is_unsliceable(fill_table *self, uint64_t url_hash)
 {
-    uint64_t mark = self->marks[url_hash % MARK_SLOTS];
-    return mark >> 32 == url_hash >> 32 && (uint32_t)mark > steady_seconds();
+    uint64_t hint = self->unsliceable[url_hash % UNSLICEABLE_SLOTS];
+    return hint >> 32 == url_hash >> 32 && (uint32_t)hint > clock_steady_s();
 }
 
 void fill_table_set_shareable(fill_table *self, uint64_t url_hash, bool shareable)

@@ -65,14 +65,11 @@ static void repack(fetch *self, span xml, bool rewritten)
 static manifest_facts learn_and_rewrite(fetch *self)
 {
     catalog *known = self->home->catalog;
-    const char *target = self->target.data, *problem = NULL;
+    const char *target = self->target.data;
     manifest_facts learned = {.media.role = ROLE_PLAYLIST};
     text plain = {0}, rewritten = {0};
     span xml = text_span(&self->manifest);
-    if (gzip_has_magic(xml)) {
-        problem = gzip_inflate(xml, MANIFEST_MAX_BYTES, &plain);
-        xml = text_span(&plain);
-    }
+    const char *problem = gzip_unpack(&xml, MANIFEST_MAX_BYTES, &plain);
     if (problem) {
         catalog_report_unread(target, 0, problem);
     } else {

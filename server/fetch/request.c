@@ -75,8 +75,8 @@ static policy_note note_for_parent(fetch *self)
         return (policy_note){0};
     policy_object object = media_as_object(&self->ordered.media, self->search.object, 0);
     demand_batch_flush(self->home->demand);
-    policy_note note = policy_note_for_parent(store_lock_policy(self->home->store), &object, clock_wall_ms());
-    store_unlock_policy(self->home->store);
+    policy_note note = policy_note_for_parent(store_lock(self->home->store), &object, clock_wall_ms());
+    store_unlock(self->home->store);
     return note;
 }
 

@@ -12,10 +12,7 @@
 static void settle(fetch *self, const fill_head *head, body *whole)
 {
     fill_table_close(self->home->fills, self->fill);
-    if (whole)
-        fill_publish_whole(self->fill, head, whole);
-    else
-        fill_publish(self->fill, head);
+    fill_publish(self->fill, head, whole);
     self->phase = FETCH_SETTLED;
 }
 
@@ -103,7 +100,7 @@ static bool looks_shareable(const fetch *self)
 }
 
 /* A copy for identical requests is kept only where it displaces nothing, which also bounds such copies. */
-static bool has_place_for_incidental_copy(fetch *self, uint64_t url_hash)
+static bool has_place_for_incidental_copy(fetch *self)
 {
     if (role_is_video(self->facts.media.role) || self->ordered.slice != WHOLE_RESOURCE)
         return false;
@@ -113,8 +110,8 @@ static bool has_place_for_incidental_copy(fetch *self, uint64_t url_hash)
     cached plain;
     text names = {0};
     bool sliced;
-    bool taken = index_find(index, text_span(&self->url), url_hash, &plain) ||
-                 index_describe(index, text_span(&self->url), url_hash, &names, &sliced);
+    bool taken = index_find(index, text_span(&self->url), self->url_hash, &plain) ||
+                 index_describe(index, text_span(&self->url), self->url_hash, &names, &sliced);
     cached_release(&plain);
     text_free(&names);
     return !taken;
@@ -124,16 +121,15 @@ static bool has_place_for_incidental_copy(fetch *self, uint64_t url_hash)
  * values, and the fetch for any other leaves the field out. */
 static void guard_unkeyed_fields(fetch *self, text *vary)
 {
-    uint64_t url_hash = hash_secret(self->url.data, self->url.size);
     if (self->mode == FORWARD_PASS)
         return;
     size_t declared_size = vary->size;
     bool lacked = vary_cover(text_span(&self->viewer_headers), self->settings, vary);
     self->unkeyed = lacked && may_carry_unkeyed_fields(self);
     bool shareable = looks_shareable(self);
-    if (shareable ? self->unkeyed : fill_table_is_shareable(self->home->fills, url_hash))
-        fill_table_set_shareable(self->home->fills, url_hash, shareable);
-    if (self->unkeyed && !(self->reuse == REUSE_STORED && has_place_for_incidental_copy(self, url_hash) &&
+    if (shareable ? self->unkeyed : fill_table_is_shareable(self->home->fills, self->url_hash))
+        fill_table_set_shareable(self->home->fills, self->url_hash, shareable);
+    if (self->unkeyed && !(self->reuse == REUSE_STORED && has_place_for_incidental_copy(self) &&
                            vary_mark_incidental(vary, declared_size))) {
         self->reuse = REUSE_NEVER;
         text_clear(vary);
@@ -199,7 +195,7 @@ static bool take_not_modified(fetch *self, span received)
 static bool ask_to_retry(fetch *self, retry_reason why)
 {
     if (why == RETRY_AS_PASS)
-        fill_table_mark_unsliceable(self->home->fills, hash_secret(self->url.data, self->url.size));
+        fill_table_mark_unsliceable(self->home->fills, self->url_hash);
     settle(self, &(fill_head){.retry = why}, NULL);
     return false;
 }
@@ -267,16 +263,17 @@ void fetch_publish(fetch *self)
     if (self->reuse == REUSE_NEVER)
         fill_table_close(self->home->fills, self->fill);
     if (self->reuse != REUSE_STORED && self->ordered.slice != WHOLE_RESOURCE && self->facts.status == 200 &&
-        self->mode != FORWARD_PASS &&
-        !fill_table_is_shareable(self->home->fills, hash_secret(self->url.data, self->url.size)))
-        fill_table_mark_unsliceable(self->home->fills, hash_secret(self->url.data, self->url.size));
+        self->mode != FORWARD_PASS && !fill_table_is_shareable(self->home->fills, self->url_hash))
+        fill_table_mark_unsliceable(self->home->fills, self->url_hash);
     self->phase = FETCH_STREAMING;
-    fill_publish(self->fill, &(fill_head){.entry = self->entry,
-                                          .length = self->length,
-                                          .headers_only = fetch_is_bodiless(self),
-                                          .reuse = self->reuse,
-                                          .outcome = OUTCOME_MISS,
-                                          .upstream_status = self->upstream_status});
+    fill_publish(self->fill,
+                 &(fill_head){.entry = self->entry,
+                              .length = self->length,
+                              .headers_only = fetch_is_bodiless(self),
+                              .reuse = self->reuse,
+                              .outcome = OUTCOME_MISS,
+                              .upstream_status = self->upstream_status},
+                 NULL);
 }
 
 static void invalidate(fetch *self, span url)

@@ -21,6 +21,7 @@ typedef struct {
     fetch_phase phase;
 
     text method, target, url, viewer_headers, common_headers, request_body;
+    uint64_t url_hash;
     forward_mode mode;
     entry_facts ordered;
     cached stale;

@@ -64,14 +64,9 @@ static bool read_field(span headers, const char *name, cache_control *control)
                                .stale_while_revalidate = SECONDS_ABSENT,
                                .stale_if_error = SECONDS_ABSENT};
     bool present = false, valid = true;
-    for (header field; headers_next(&headers, &field);) {
-        if (strcasecmp(field.name, name) != 0)
-            continue;
-        for (span rest = span_of(field.value), directive; list_next(&rest, ',', &directive);) {
-            present = true;
-            valid &= read_directive(directive, control);
-        }
-    }
+    span directive;
+    for (header_list list = {.fields = headers, name}; header_list_next(&list, &directive); present = true)
+        valid &= read_directive(directive, control);
     return present && valid;
 }
 

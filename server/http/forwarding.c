@@ -208,19 +208,16 @@ bool vary_of_response(span response_headers, role kind, const config *settings, 
     if (encoded)
         add_name(vary, "accept-encoding");
 
-    for (header field; headers_next(&response_headers, &field);) {
-        if (!span_is(span_of(field.name), "Vary"))
-            continue;
-        for (span rest = span_of(field.value), name; list_next(&rest, ',', &name);) {
-            char copy[NAME_SIZE];
-            if (!copy_name(name, copy) || header_is_among(copy, unmatchable))
-                return false;
-            /* Anyone can read an unencoded segment, and this node writes the CORS fields of video itself. */
-            bool moot = (span_is(name, "Accept-Encoding") && is_video && !role_is_manifest(kind)) ||
-                        (is_video && (span_is(name, "Origin") || span_starts_with(name, "Access-Control-")));
-            if (!moot)
-                add_name(vary, copy);
-        }
+    span name;
+    for (header_list list = {.fields = response_headers, "Vary"}; header_list_next(&list, &name);) {
+        char copy[NAME_SIZE];
+        if (!copy_name(name, copy) || header_is_among(copy, unmatchable))
+            return false;
+        /* Anyone can read an unencoded segment, and this node writes the CORS fields of video itself. */
+        bool moot = (span_is(name, "Accept-Encoding") && is_video && !role_is_manifest(kind)) ||
+                    (is_video && (span_is(name, "Origin") || span_starts_with(name, "Access-Control-")));
+        if (!moot)
+            add_name(vary, copy);
     }
     return !vary->failed && vary->size <= VARY_MAX_BYTES;
 }

@@ -4,6 +4,8 @@
 #include "server/http/date.h"
 #include "server/http/headers.h"
 
+#include <sys/param.h>
+
 enum {
     LIVE_MANIFEST_MS = 1000,
     PLAYLIST_MS = 500,
@@ -15,16 +17,6 @@ enum {
     LIVE_STALE_IF_ERROR_S = 10,
     NO_LIFETIME = -1
 };
-
-static int64_t min(int64_t a, int64_t b)
-{
-    return a < b ? a : b;
-}
-
-static int64_t max(int64_t a, int64_t b)
-{
-    return a > b ? a : b;
-}
 
 /* RFC 9110 section 15.1. */
 static bool is_cacheable_by_default(unsigned status)
@@ -55,7 +47,7 @@ static int64_t explicit_lifetime_ms(const freshness_facts *facts, const cache_co
     int64_t seconds;
     if (!expires)
         return NO_LIFETIME;
-    return http_date_parse(expires, &seconds) ? max(seconds * 1000 - date_ms(facts), 0) : 0;
+    return http_date_parse(expires, &seconds) ? MAX(seconds * 1000 - date_ms(facts), 0) : 0;
 }
 
 /* Section 4.2.2: a tenth of the time since it last changed. */
@@ -65,7 +57,7 @@ static int64_t heuristic_lifetime_ms(const freshness_facts *facts, const cache_c
     if (facts->with_cookies || !(control->is_public || is_cacheable_by_default(facts->status)) ||
         !http_date_parse(headers_find(facts->headers, "Last-Modified"), &modified))
         return NO_LIFETIME;
-    return min(max(date_ms(facts) - modified * 1000, 0) / 10, HEURISTIC_MAX_MS);
+    return MIN(MAX(date_ms(facts) - modified * 1000, 0) / 10, HEURISTIC_MAX_MS);
 }
 
 static int64_t default_lifetime_ms(const freshness_facts *facts, const cache_control *control)
@@ -82,8 +74,8 @@ static int64_t default_lifetime_ms(const freshness_facts *facts, const cache_con
         return facts->manifest_ttl_ms;
     if (facts->role != ROLE_LIVE_SEGMENT)
         return PLAYLIST_MS;
-    int64_t in_window = max(facts->leaves_ms - facts->received_ms, 0) + LIVE_SEGMENT_MARGIN_MS;
-    return min(facts->leaves_ms ? in_window : LIVE_SEGMENT_MS, facts->segment_ttl_ms);
+    int64_t in_window = MAX(facts->leaves_ms - facts->received_ms, 0) + LIVE_SEGMENT_MARGIN_MS;
+    return MIN(facts->leaves_ms ? in_window : LIVE_SEGMENT_MS, facts->segment_ttl_ms);
 }
 
 /* The longest that it may live whatever its headers say, or NO_LIFETIME. */
@@ -95,19 +87,15 @@ static int64_t lifetime_cap_ms(const freshness_facts *facts)
     if (facts->role != ROLE_LIVE_MANIFEST)
         return NO_LIFETIME;
     return facts->update_period_ms < 0 ? LIVE_MANIFEST_MS
-                                       : min(LIVE_MANIFEST_MS, facts->update_period_ms / 2);
+                                       : MIN(LIVE_MANIFEST_MS, facts->update_period_ms / 2);
 }
 
 /* Age counts whole seconds, so for a shortened lifetime the tier above says in Cache-Status what is left. */
 static int64_t upstream_fresh_ms(span headers)
 {
-    span nearest = {"", 0};
-    for (header field; headers_next(&headers, &field);) {
-        if (!span_is(span_of(field.name), "Cache-Status"))
-            continue;
-        for (span rest = span_of(field.value), member; list_next(&rest, ',', &member);)
-            nearest = member;
-    }
+    span nearest = {"", 0}, member;
+    for (header_list list = {.fields = headers, "Cache-Status"}; header_list_next(&list, &member);)
+        nearest = member;
     for (span parameter; list_next(&nearest, ';', &parameter);) {
         int64_t left;
         if (span_is(span_cut(&parameter, '='), "fresh-ms") && delta_seconds_parse(parameter, &left))
@@ -168,13 +156,13 @@ reuse freshness_judge(const freshness_facts *facts, freshness *result)
         int64_t left_above = upstream_fresh_ms(facts->headers);
         if (left_above != NO_LIFETIME) {
             lifetime = cap;
-            result->born_ms = facts->requested_ms - max(cap - left_above, 0);
+            result->born_ms = facts->requested_ms - MAX(cap - left_above, 0);
         }
-        lifetime = lifetime == NO_LIFETIME ? cap : min(lifetime, cap);
+        lifetime = lifetime == NO_LIFETIME ? cap : MIN(lifetime, cap);
         result->shortened = lifetime > 0 || !control.no_cache;
     } else if (lifetime != NO_LIFETIME) {
         /* Section 4.2.3's apparent age, less the second that Date may have lost to rounding. */
-        result->born_ms = min(result->born_ms, date_ms(facts) + 1000);
+        result->born_ms = MIN(result->born_ms, date_ms(facts) + 1000);
     } else {
         lifetime = default_lifetime_ms(facts, &control);
     }

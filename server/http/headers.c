@@ -36,10 +36,21 @@ bool headers_join(span headers, const char *name, text *joined)
     return found;
 }
 
+bool header_list_next(header_list *self, span *member)
+{
+    for (header field; !list_next(&self->value, ',', member);) {
+        if (!headers_next(&self->fields, &field))
+            return false;
+        self->value = span_of(strcasecmp(field.name, self->name) == 0 ? field.value : "");
+    }
+    return true;
+}
+
 bool headers_list_has(span headers, const char *name, const char *member)
 {
-    for (header field; headers_next(&headers, &field);) {
-        if (strcasecmp(field.name, name) == 0 && list_has(span_of(field.value), member))
+    span each;
+    for (header_list list = {.fields = headers, name}; header_list_next(&list, &each);) {
+        if (span_is(each, member))
             return true;
     }
     return false;

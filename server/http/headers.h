@@ -15,6 +15,15 @@ const char *headers_find(span headers, const char *name);
 /* Appends every field of that name to `joined`, comma-separated. False if there is none. */
 bool headers_join(span headers, const char *name, text *joined);
 
+/* Steps through the members of the list in every field called `name`. Start from those two. */
+typedef struct {
+    span fields;
+    const char *name;
+    span value;
+} header_list;
+
+bool header_list_next(header_list *self, span *member);
+
 /* Whether the list in the fields called `name` has this member. */
 bool headers_list_has(span headers, const char *name, const char *member);
 

@@ -39,7 +39,6 @@ bool location_resolve(const char *reference, const char *origin_url, const char 
 
 bool location_on_cache(const char *reference, const char *origin_url, text *path)
 {
-    bool is_rooted = reference[0] == '/' || span_starts_with(span_of(reference), "http://") ||
-                     span_starts_with(span_of(reference), "https://");
+    bool is_rooted = reference[0] == '/' || is_http_url(span_of(reference));
     return is_rooted && location_resolve(reference, origin_url, "/", path);
 }

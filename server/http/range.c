@@ -1,6 +1,8 @@
 #include "server/http/range.h"
 
-#include "server/base/text.h"
+#include "server/http/headers.h"
+
+#include <inttypes.h>
 
 #include <string.h>
 
@@ -50,4 +52,16 @@ bool content_range_parse(const char *value, byte_range *range, uint64_t *total)
         return false;
     *total = LENGTH_UNKNOWN;
     return span_is(rest, "*") || (span_to_number(rest, total) && range->last < *total);
+}
+
+void content_range_add(text *headers, const byte_range *range, uint64_t total)
+{
+    if (!range)
+        headers_printf(headers, "Content-Range", "bytes */%" PRIu64, total);
+    else if (total == LENGTH_UNKNOWN)
+        headers_printf(headers, "Content-Range", "bytes %" PRIu64 "-%" PRIu64 "/*", range->first,
+                       range->last);
+    else
+        headers_printf(headers, "Content-Range", "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64, range->first,
+                       range->last, total);
 }

@@ -1,8 +1,7 @@
 /* Range and Content-Range, RFC 9110 section 14. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "server/base/text.h"
 
 #define RANGE_OPEN UINT64_MAX
 #define LENGTH_UNKNOWN UINT64_MAX
@@ -21,3 +20,5 @@ bool range_resolve(byte_range *range, uint64_t total);
 
 /* `total` is LENGTH_UNKNOWN for "*". */
 bool content_range_parse(const char *value, byte_range *range, uint64_t *total);
+/* Adds the field. `range` is NULL when none could be satisfied. */
+void content_range_add(text *headers, const byte_range *range, uint64_t total);

@@ -63,15 +63,10 @@ static void append_as_ascii(text *out, span raw)
     text_append(out, raw.data + start, raw.size - start);
 }
 
-static bool is_exactly(span candidate, const char *word)
-{
-    return candidate.size == strlen(word) && memcmp(candidate.data, word, candidate.size) == 0;
-}
-
 static bool is_ignored(span name, const string_list *ignored)
 {
     for (size_t i = 0; i < ignored->count; i++) {
-        if (is_exactly(name, ignored->items[i]))
+        if (span_equals(name, span_of(ignored->items[i])))
             return true;
     }
     return false;
@@ -95,7 +90,7 @@ const char *target_parse(const char *raw, const string_list *ignored_arguments, 
             return "the target holds a space, a control character or a fragment";
     }
     /* RFC 9112 section 3.2.2: the absolute form is accepted, and its host means as little as Host does. */
-    if (span_starts_with(query, "http://") || span_starts_with(query, "https://"))
+    if (is_http_url(query))
         query = span_of(strchr(strstr(raw, "//") + 2, '/'));
     span path = span_cut(&query, '?');
     if (path.size == 0 || path.data[0] != '/')
@@ -110,7 +105,7 @@ const char *target_parse(const char *raw, const string_list *ignored_arguments, 
     while (query.size) {
         span argument = span_cut(&query, '&'), value = argument;
         span name = span_cut(&value, '=');
-        if (is_exactly(name, "CMCD")) {
+        if (span_equals(name, span_of("CMCD"))) {
             text_clear(&target->cmcd);
             text_append(&target->cmcd, value.data, value.size);
             continue;
@@ -153,7 +148,7 @@ bool query_find(span url, const char *name, span *value)
     span_cut(&url, '?');
     while (url.size) {
         *value = span_cut(&url, '&');
-        if (is_exactly(span_cut(value, '='), name))
+        if (span_equals(span_cut(value, '='), span_of(name)))
             return true;
     }
     return false;

@@ -1,4 +1,4 @@
-/* Sends one request to a peer, and checks the seal on its answer. */
+/* Sends one request to a peer, and checks the MAC on its answer. */
 #include "server/peer/mesh_state.h"
 
 #include "server/base/clock.h"
@@ -26,7 +26,7 @@ static flow on_data(void *context, span bytes)
     peer_call *self = context;
     text_append(&self->response, bytes.data, bytes.size);
     return self->response.failed ||
-                   self->response.size > (self->sealed ? MAX_ANSWER_BYTES : MAX_HEALTH_RESPONSE_BYTES)
+                   self->response.size > (self->has_mac ? MAX_ANSWER_BYTES : MAX_HEALTH_RESPONSE_BYTES)
                ? FLOW_STOP
                : FLOW_ON;
 }
@@ -54,12 +54,12 @@ static void on_end(void *context, const transfer_failure *failure)
 {
     peer_call *self = context;
     self->transfer = NULL;
-    /* A greeting that is too long to read still shows that something is there. */
-    if (failure && (self->sealed || !failure->cancelled)) {
+    /* A health response that is too long to read still shows that something is there. */
+    if (failure && (self->has_mac || !failure->cancelled)) {
         self->status = 0;
         self->cause = failure->cause;
         self->timed_out = failure->timed_out;
-    } else if (self->sealed && self->status == 200 && !is_genuine(self)) {
+    } else if (self->has_mac && self->status == 200 && !is_genuine(self)) {
         self->status = 401;
     }
     /* `done` may start the next call in the same place. */
@@ -77,7 +77,7 @@ static void start(peer_call *self, const char *path, span headers, int64_t timeo
     mesh *owner = callee->link.mesh;
     text url = {0};
     text_printf(&url, "%s%s", callee->url, path); /* a peer's address never changes */
-    transfer_request request = {.method = self->sealed ? "POST" : "GET",
+    transfer_request request = {.method = self->has_mac ? "POST" : "GET",
                                 .url = url.data,
                                 .address = callee->address,
                                 .headers = headers,
@@ -113,7 +113,7 @@ void call_send(peer_call *self, peer *callee, message_kind kind, void (*done)(pe
     mesh *owner = callee->link.mesh;
     const config *settings = mesh_settings(owner);
     *self = (peer_call){.callee = callee,
-                        .sealed = true,
+                        .has_mac = true,
                         .receiver = callee->link.responder_id,
                         .request = self->request,
                         .context = self->context,

@@ -1,4 +1,4 @@
-/* The byte layout of surveys; docs/peer-protocol.md describes it. */
+/* The byte layout of cluster queries; docs/formats.md describes it. */
 #include "server/peer/cluster_query.h"
 
 void query_request_encode(text *out, const query_request *self)

@@ -1,4 +1,4 @@
-/* The links' thread asks the peers and keeps the time. Whatever takes longer is left to the surveyor. */
+/* The links' thread asks the peers and keeps the time. Whatever takes longer is left to the query thread. */
 #include "server/peer/mesh_state.h"
 
 #include "server/base/clock.h"
@@ -29,7 +29,7 @@ struct cluster_query {
     cluster_query_done *done;
     void *context;
     int64_t deadline_us;
-    text own, heard; /* `own` is the surveyor's until `has_own` */
+    text own, heard; /* `own` is the query thread's until `has_own` */
     bool has_own;
     size_t count;
     subquery subqueries[MAX_PEERS];
@@ -86,7 +86,7 @@ static void settle(cluster_query *self, int64_t now_us)
     if (owner->stopping)
         deliver(&self->work);
     else
-        task_thread_post(owner->query_thread, &self->work);
+        loop_thread_post(owner->query_thread, &self->work);
 }
 
 void cluster_query_settle_all(mesh *self, int64_t now_us)
@@ -137,9 +137,9 @@ static void write_answer(const cluster_query *self, text *answer)
 {
     const mesh *owner = self->mesh;
     if (self->request.kind == QUERY_TITLE_RANGES)
-        title_ranges_write(owner->store, self->request.title, answer);
+        title_ranges_write(owner->uses.store, self->request.title, answer);
     else
-        owner->hooks.collect_stats(owner->hooks.context, answer);
+        owner->uses.hooks.collect_stats(owner->uses.hooks.context, answer);
 }
 
 static void answer_for_this_node(task *work)
@@ -229,7 +229,7 @@ static void begin(task *work)
     list_peers(self);
     ask_peers(self);
     self->work.run = answer_for_this_node;
-    task_thread_post(owner->query_thread, &self->work);
+    loop_thread_post(owner->query_thread, &self->work);
 }
 
 void cluster_query_start(mesh *self, const query_request *request, cluster_query_done *done, void *context)

@@ -1,4 +1,4 @@
-/* A question that spreads through the hierarchy, and comes back with what each node says. */
+/* A query that spreads through the hierarchy, and comes back with what each node says. */
 #pragma once
 
 #include "server/peer/mesh.h"
@@ -15,7 +15,7 @@ typedef enum { SEEN_UP, SEEN_DOWN, SEEN_ITSELF } liveness; /* a later one overru
 enum { QUERY_BUDGET_MS = 1000 };
 
 typedef struct {
-    uint64_t id; /* 0 starts a new survey */
+    uint64_t id; /* 0 starts a new query */
     uint32_t budget_ms;
     query_kind kind;
     uint64_t title;
@@ -36,7 +36,7 @@ void node_report_encode(text *out, const node_report *self);
 /* False at the end, and sets `in->failed` for a bad item. */
 bool node_report_next(le_reader *in, node_report *self);
 
-/* `findings` is NULL if the node is too busy, stopping or out of memory. This node's own finding comes first.
+/* `reports` is NULL if the node is too busy, stopping or out of memory. This node's own report comes first.
  */
 typedef void cluster_query_done(void *context, const text *reports);
 

@@ -57,7 +57,7 @@ static void record_round_trip(peer *self, int64_t took_us)
         self->round_trip_us += (took_us - self->round_trip_us) / 8;
 }
 
-static void take_greeting(peer *self, const health_response *hello, int64_t took_us)
+static void take_health_response(peer *self, const health_response *hello, int64_t took_us)
 {
     mesh *owner = self->link.mesh;
     if (hello->id != self->link.responder_id) {
@@ -123,7 +123,7 @@ static void on_checked(peer_call *call)
     if (self->link.told_down)
         log_info("%s %s is up", relation_name(link_view(self).relation), self->url);
     self->link.told_down = false;
-    take_greeting(self, &hello, now_us - call->started_us);
+    take_health_response(self, &hello, now_us - call->started_us);
     self->link.next_hello_us = now_us + (hello.id ? CHECK_PERIOD_US : FOREIGN_PERIOD_US);
     sync_if_due(self, now_us);
 }

@@ -1,18 +1,10 @@
 #include "server/peer/health_response.h"
 
+#include "server/base/json.h"
 #include "server/http/headers.h"
 #include "server/peer/mac.h"
 
-#include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
-
-static cJSON *write_id(uint64_t id)
-{
-    char hex[17];
-    snprintf(hex, sizeof hex, "%016" PRIx64, id);
-    return cJSON_CreateString(hex);
-}
 
 static uint64_t read_id(const cJSON *hex)
 {
@@ -25,11 +17,9 @@ cJSON *health_response_write(uint64_t id, const char *name, const node_set *abov
     if (!root)
         return NULL;
     cJSON_AddItemToObjectCS(root, "protocols", cJSON_CreateIntArray(&(int){PEER_PROTOCOL}, 1));
-    cJSON_AddItemToObjectCS(root, "id", write_id(id));
+    json_add_id(root, "id", id);
     cJSON_AddStringToObject(root, "name", name);
-    cJSON *ancestors = cJSON_AddArrayToObject(root, "above");
-    for (size_t i = 0; ancestors && i < above->count; i++)
-        cJSON_AddItemToArray(ancestors, write_id(above->ids[i]));
+    json_add_ids(root, "above", above->ids, above->count);
     return root;
 }
 

@@ -85,7 +85,7 @@ static bool authenticate(mesh *self, peer_message *received, uint64_t *sender)
         return refuse(received, 403, "the message is old, or the clocks differ by more than a minute");
     if (claims.receiver != self->id)
         return refuse(received, 409, "the message is meant for another process");
-    /* Surveys overtake each other. They change nothing, and a repeat is known by its id. */
+    /* Cluster queries overtake each other. They change nothing, and a repeat is known by its id. */
     return received->kind == MESSAGE_QUERY || is_first_delivery(self, &claims, received->kind) ||
            refuse(received, 409, "the message is a replay");
 }
@@ -166,13 +166,13 @@ static bool take_sync(mesh *self, peer_message *received, uint64_t sender)
     int child = request.relation == RELATION_PARENT ? mesh_child_number(self, sender) : NO_CHILD;
     mesh_unlock(self);
     if (child != NO_CHILD) {
-        policy *locked = store_lock_policy(self->store);
+        policy *locked = store_lock(self->uses.store);
         if (request.report.size &&
             !policy_read_report(locked, (unsigned)child, (const uint8_t *)request.report.data,
                                 request.report.size, policy_reply, &reply.reply.size, clock_wall_ms()))
             reply.reply.size = 0;
         judge_offers(locked, (unsigned)child, request.offers, up_to_date, &wanted);
-        store_unlock_policy(self->store);
+        store_unlock(self->uses.store);
     }
 
     /* Only this thread changes the log and the digest. */
@@ -207,7 +207,7 @@ static bool take_upload(mesh *self, peer_message *received)
     else if (!upload.entry || !upload.body || !body_append(upload.body, bytes, bytes.size))
         refuse(received, 503, "out of memory");
     else
-        store_offer_upload(self->store, upload);
+        store_offer_upload(self->uses.store, upload);
     cached_release(&upload);
     return received->status == 200;
 }
@@ -283,5 +283,5 @@ void inbox_post(mesh *self, peer_message *received)
 {
     received->status = 200;
     received->wait = (purge_wait){.work.run = take_message, .mesh = self, .done = answer};
-    task_thread_post(self->inbox, &received->wait.work);
+    loop_thread_post(self->inbox, &received->wait.work);
 }

@@ -5,7 +5,7 @@
 #include "server/peer/purge.h"
 
 typedef struct peer_message {
-    purge_wait wait; /* its task carries the letter to the desk */
+    purge_wait wait; /* its task carries the message to the inbox */
     /* Set by the caller; what they point to must last until `answered`. */
     message_kind kind;
     const char *mac;
@@ -23,6 +23,6 @@ bool inbox_recognises(const config *settings, message_kind kind, const char *mac
 
 void inbox_post(mesh *self, peer_message *received);
 
-/* Reads the mark on an ordinary request. False if there is none that is genuine and recent. */
+/* Reads the peer header of an ordinary request. False if there is none that is genuine and recent. */
 bool peer_header_read(const config *settings, const char *method, span target, const char *mac,
                       peer_header *claims);

@@ -69,8 +69,8 @@ static void forget_silent_children(mesh *self, int64_t now_us)
         mesh_unlock(self);
         if (!silent)
             continue;
-        policy_forget_child(store_lock_policy(self->store), i);
-        store_unlock_policy(self->store);
+        policy_forget_child(store_lock(self->uses.store), i);
+        store_unlock(self->uses.store);
         mesh_lock(self);
         self->children[i].id = 0;
         mesh_unlock(self);
@@ -81,7 +81,7 @@ static void build_digest(task *work)
 {
     mesh *self = CONTAINER_OF(work, mesh, digest_task);
     text built = {0};
-    digest_build(self->store, &built);
+    digest_build(self->uses.store, &built);
     mesh_lock(self);
     if (!built.failed) {
         text old = self->digest;
@@ -99,14 +99,14 @@ static void renew_digest_if_due(mesh *self, int64_t now_us)
     if (now_us < self->next_digest_us || !self->digest_wanted_us ||
         now_us > self->digest_wanted_us + SECONDS(5) || self->building_digest)
         return;
-    store_usage usage = store_measure(self->store);
+    store_usage usage = store_measure(self->uses.store);
     self->next_digest_us = now_us + DIGEST_PERIOD_US + (int64_t)usage.objects * DIGEST_US_PER_OBJECT;
     if (usage.changes == self->digest_of_changes)
         return;
     self->digest_of_changes = usage.changes;
     self->building_digest = true;
     self->digest_task.run = build_digest;
-    task_thread_post(self->inbox, &self->digest_task);
+    loop_thread_post(self->inbox, &self->digest_task);
 }
 
 void links_turn(mesh *self)
@@ -134,7 +134,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     if (now_us >= self->next_resolve_us && !atomic_exchange(&self->resolving, true)) {
         self->next_resolve_us = now_us + SECONDS(5);
         self->resolve_task.run = resolver_run;
-        task_thread_post(self->resolver, &self->resolve_task);
+        loop_thread_post(self->resolver, &self->resolve_task);
     }
     links_turn(self);
     timer->repeat = self->has_peers || self->resolving ? TICK_S : LONELY_TICK_S;

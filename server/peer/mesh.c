@@ -72,22 +72,18 @@ mesh *mesh_create(const mesh_setup *setup)
     mesh *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
-    self->settings = setup->settings;
-    self->store = setup->store;
-    self->disk = setup->disk;
-    self->catalog = setup->catalog;
-    self->hooks = setup->hooks;
+    self->uses = *setup;
     self->id = hash_stable(setup->instance, strlen(setup->instance)) | 1;
     pthread_mutex_init(&self->lock, NULL);
     self->transfers = loop_thread_open(&self->links) ? transfer_pool_create(self->links.loop) : NULL;
-    self->inbox = task_thread_start("peer-inbox");
-    self->resolver = task_thread_start("resolver");
-    self->query_thread = task_thread_start("peer-queries");
+    self->inbox = loop_thread_spawn("peer-inbox");
+    self->resolver = loop_thread_spawn("resolver");
+    self->query_thread = loop_thread_spawn("peer-queries");
     if (!self->transfers || !self->query_thread || !self->inbox || !self->resolver) {
         mesh_free(self);
         return NULL;
     }
-    store_on_demote(self->store, uploads_take_victim, self);
+    store_on_demote(self->uses.store, uploads_take_victim, self);
     return self;
 }
 
@@ -132,12 +128,12 @@ void mesh_reconsider_peers(mesh *self)
 void mesh_stop(mesh *self)
 {
     self->stopping = true;
-    task_thread_flush(self->inbox);
+    loop_thread_flush(self->inbox);
     if (self->links.running)
         loop_thread_call(&self->links, links_end, self);
-    task_thread_flush(self->inbox);
-    task_thread_flush(self->query_thread);
-    task_thread_flush(self->resolver);
+    loop_thread_flush(self->inbox);
+    loop_thread_flush(self->query_thread);
+    loop_thread_flush(self->resolver);
     loop_thread_stop(&self->links);
 }
 
@@ -145,9 +141,9 @@ void mesh_free(mesh *self)
 {
     if (!self)
         return;
-    task_thread_stop(self->inbox);
-    task_thread_stop(self->query_thread);
-    task_thread_stop(self->resolver);
+    loop_thread_free(self->inbox);
+    loop_thread_free(self->query_thread);
+    loop_thread_free(self->resolver);
     uploads_drop(self, &self->victims);
     for (size_t i = 0; i < self->peer_count; i++)
         text_free(&self->peers[i].digest);

@@ -1,6 +1,6 @@
-/* Shared by the files that make up the mesh. It has four threads: the links' event loop, which makes every
- * call to a peer; the desk, which applies what peers send, one message at a time; the surveyor, which answers
- * for monitoring; and the resolver. */
+/* Shared by the files that make up the mesh. It has four threads: the links' event loop, which makes the
+ * health checks and sends messages (workers fetch from peers themselves); the inbox, which applies what peers
+ * send, one message at a time; the query thread, which answers for monitoring; and the resolver. */
 #pragma once
 
 #include "policies/tiers.h"
@@ -19,7 +19,7 @@ typedef struct peer peer;
 typedef struct peer_call {
     peer *callee;
     transfer *transfer;
-    bool sealed;
+    bool has_mac;
     uint64_t receiver;
     text request, mac, response, response_mac;
     unsigned status;
@@ -33,6 +33,7 @@ typedef struct peer_call {
 /* An evicted object on its way to a parent. */
 typedef struct victim {
     struct victim *prev, *next;
+    mesh *mesh;
     cached stored;
     offer offer;
     uint64_t purges_applied; /* when it was evicted */
@@ -74,15 +75,11 @@ typedef struct {
 } child_slot;
 
 struct mesh {
-    const current_config *settings;
-    store *store;
-    disk *disk;
-    catalog *catalog;
-    mesh_hooks hooks;
+    mesh_setup uses;
     uint64_t id;
     char own_url[PEER_URL_SIZE];
     loop_thread links;
-    task_thread *inbox, *resolver, *query_thread;
+    loop_thread *inbox, *resolver, *query_thread;
     atomic_uint queries_running;
     atomic_bool has_peers, stopping, resolving, building_digest;
     _Atomic uint64_t purges_applied, victim_bytes;
@@ -100,7 +97,7 @@ struct mesh {
     text digest;
     uint64_t digest_version;
 
-    /* On the desk's thread: each sender's latest sequence numbers, against replay. */
+    /* On the inbox's thread: each sender's latest sequence numbers, against replay. */
     struct {
         uint64_t id, sequences[MESSAGE_KINDS];
         int64_t heard_ms;
@@ -120,7 +117,7 @@ struct mesh {
 
 static inline const config *mesh_settings(const mesh *self)
 {
-    return *self->settings;
+    return *self->uses.settings;
 }
 
 static inline void mesh_lock(mesh *self)
@@ -186,7 +183,7 @@ typedef struct {
 void parent_ring_read(mesh *self, parent_ring *ring);
 peer *parent_ring_owner(const parent_ring *ring, uint64_t id);
 
-/* survey.c */
+/* cluster_query.c */
 void cluster_query_settle_all(mesh *self, int64_t now_us);
 void cluster_query_forget_peer(mesh *self, const peer *gone);
 
@@ -194,8 +191,8 @@ void cluster_query_forget_peer(mesh *self, const peer *gone);
 void purge_push_if_due(peer *self, int64_t now_us);
 void purge_settle_waits(mesh *self, int64_t now_us);
 void purge_take_pulled(peer *self, span orders, uint64_t until);
-/* On the desk's thread. False if the orders are malformed; `news` is set if one of them was new. */
+/* On the inbox's thread. False if the orders are malformed; `news` is set if one of them was new. */
 bool purge_apply_orders(mesh *self, span orders, uint64_t told_by, bool *news);
-/* On the desk's thread: calls `wait->done` on the links' thread once the log has spread, or at the deadline.
+/* On the inbox's thread: calls `wait->done` on the links' thread once the log has spread, or at the deadline.
  */
 void purge_await_spread(mesh *self, purge_wait *wait);

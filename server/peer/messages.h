@@ -1,4 +1,4 @@
-/* The byte layout of what peers tell each other; docs/peer-protocol.md describes it. Decoders return false
+/* The byte layout of what peers tell each other; docs/formats.md describes it. Decoders return false
  * for malformed input, ignore trailing bytes, and leave their spans pointing into the input. */
 #pragma once
 
@@ -23,7 +23,7 @@ bool peer_header_decode(span bytes, peer_header *self);
 void node_set_encode(text *out, const node_set *self);
 void node_set_decode(le_reader *in, node_set *self);
 
-/* Each kind has a route of its own, and all but surveys are sent one at a time to each peer. */
+/* Each kind has a route of its own, and all but cluster queries are sent one at a time to each peer. */
 typedef enum { MESSAGE_SYNC, MESSAGE_PURGE, MESSAGE_UPLOAD, MESSAGE_QUERY, MESSAGE_KINDS } message_kind;
 
 const char *message_path(message_kind kind);

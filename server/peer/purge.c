@@ -18,10 +18,9 @@ enum {
 
 static void add_known_titles(mesh *self, selector *which)
 {
-    catalog_select(self->catalog, which);
+    catalog_select(self->uses.catalog, which);
     cached manifest;
-    span path = which->path;
-    if (index_find(store_index(self->store), path, hash_secret(path.data, path.size), &manifest))
+    if (store_find(self->uses.store, which->path, &manifest))
         selector_add_title(which, manifest.entry->facts.media.segment.title);
     cached_release(&manifest);
 }
@@ -36,8 +35,8 @@ static uint64_t apply(mesh *self, purge_order order, uint64_t told_by)
     mesh_lock(self);
     purge_log_add(&self->purges, &order, told_by);
     mesh_unlock(self);
-    self->hooks.purging(self->hooks.context, &order.selector);
-    uint64_t purged = store_purge(self->store, &order.selector);
+    self->uses.hooks.purging(self->uses.hooks.context, &order.selector);
+    uint64_t purged = store_purge(self->uses.store, &order.selector);
     self->purges_applied++;
     counter_add(STORE_PURGED, purged);
     return purged;
@@ -86,7 +85,7 @@ void purge_start(mesh *self, purge_wait *wait)
 {
     wait->mesh = self;
     wait->work.run = apply_own;
-    task_thread_post(self->inbox, &wait->work);
+    loop_thread_post(self->inbox, &wait->work);
 }
 
 /* Counts the peers, and returns whether one that answers has yet to confirm. */
@@ -208,5 +207,5 @@ void purge_take_pulled(peer *self, span orders, uint64_t until)
                            .parent_id = self->link.responder_id,
                            .until = until};
     text_append(&job->orders, orders.data, orders.size);
-    task_thread_post(self->link.mesh->inbox, &job->wait.work);
+    loop_thread_post(self->link.mesh->inbox, &job->wait.work);
 }

@@ -41,8 +41,8 @@ void sync_forget_parent(peer *self)
     if (!link->known_to_policy)
         return;
     link->known_to_policy = false;
-    policy_forget_parent(store_lock_policy(link->mesh->store), self->parent_number);
-    store_unlock_policy(link->mesh->store);
+    policy_forget_parent(store_lock(link->mesh->uses.store), self->parent_number);
+    store_unlock(link->mesh->uses.store);
 }
 
 typedef struct {
@@ -58,24 +58,24 @@ static bool is_in_share(void *context, uint64_t id)
 
 static size_t write_report(peer *self, uint8_t *report)
 {
-    store *cache = self->link.mesh->store;
+    store *cache = self->link.mesh->uses.store;
     key_share share = {.parent = self};
     parent_ring_read(self->link.mesh, &share.ring);
     policy_parent parent = {self->parent_number, share.ring.count > 1 ? is_in_share : NULL, &share};
-    size_t size = policy_write_report(store_lock_policy(cache), &parent, report, clock_wall_ms());
-    store_unlock_policy(cache);
+    size_t size = policy_write_report(store_lock(cache), &parent, report, clock_wall_ms());
+    store_unlock(cache);
     return size;
 }
 
 static void take_policy_reply(peer *self, span reply)
 {
-    store *cache = self->link.mesh->store;
+    store *cache = self->link.mesh->uses.store;
     route_peer view = link_view(self);
     if (reply.size == 0 || view.relation != RELATION_PARENT || view.in_cycle || view.health != HEALTH_UP)
         return;
-    bool understood = policy_read_reply(store_lock_policy(cache), self->parent_number,
-                                        (const uint8_t *)reply.data, reply.size, clock_wall_ms());
-    store_unlock_policy(cache);
+    bool understood = policy_read_reply(store_lock(cache), self->parent_number, (const uint8_t *)reply.data,
+                                        reply.size, clock_wall_ms());
+    store_unlock(cache);
     self->link.known_to_policy = true;
     if (!understood)
         log_warn("parent %s sent a reply that the policy cannot read", self->url);

@@ -9,11 +9,6 @@
 
 enum { MAX_WAITING_BYTES = 16 * 1024 * 1024, MAX_OFFERS = 512 };
 
-typedef struct {
-    mesh *owner;
-    victim *waiting;
-} rescue;
-
 static void give_up(mesh *self, victim *unsent);
 
 static void line_up(mesh *self, victim *added)
@@ -25,27 +20,10 @@ static void line_up(mesh *self, victim *added)
 
 static void on_rescued(void *context, body *loaded)
 {
-    rescue *job = context;
-    body_release(job->waiting->stored.body);
-    job->waiting->stored.body = loaded;
-    if (loaded)
-        line_up(job->owner, job->waiting);
-    else
-        give_up(job->owner, job->waiting);
-    free(job);
-}
-
-/* The peers' loop may not block on a file, so the disk reads the body first. */
-static bool line_up_once_read(mesh *self, victim *added)
-{
-    rescue *job = malloc(sizeof *job);
-    if (!job)
-        return false;
-    *job = (rescue){self, added};
-    if (disk_rescue_victim(self->disk, added->stored, (disk_callback){on_rescued, job}))
-        return true;
-    free(job);
-    return false;
+    victim *waiting = context;
+    body_release(waiting->stored.body);
+    waiting->stored.body = loaded;
+    (loaded ? line_up : give_up)(waiting->mesh, waiting);
 }
 
 static void free_victim(mesh *self, victim *gone)
@@ -66,13 +44,15 @@ bool uploads_take_victim(void *context, cached stored, const policy_object *obje
     victim *added = malloc(sizeof *added);
     if (!added)
         return false;
-    *added = (victim){.stored = cached_retain(stored),
+    *added = (victim){.mesh = self,
+                      .stored = cached_retain(stored),
                       .offer = {object->id, object->size, note, stored.entry->facts.media},
                       .purges_applied = self->purges_applied};
     self->victim_bytes += object->size;
+    /* The peers' loop may not block on a file, so the disk reads such a body first. */
     if (!stored.body->on_disk) {
         line_up(self, added);
-    } else if (!line_up_once_read(self, added)) {
+    } else if (!disk_rescue_victim(self->uses.disk, added->stored, (disk_callback){on_rescued, added})) {
         free_victim(self, added);
         return false;
     }
@@ -81,8 +61,8 @@ bool uploads_take_victim(void *context, cached stored, const policy_object *obje
 
 static void give_up(mesh *self, victim *unsent)
 {
-    policy_refund_upload(store_lock_policy(self->store), unsent->offer.size);
-    store_unlock_policy(self->store);
+    policy_refund_upload(store_lock(self->uses.store), unsent->offer.size);
+    store_unlock(self->uses.store);
     free_victim(self, unsent);
 }
 

@@ -29,10 +29,10 @@ bool place_advance(const playback_request *self, place *here, int rung)
     return on_origin;
 }
 
-static segment_presence presence_of_key(const fetcher *owner, const text *key, uint64_t url_hash)
+static segment_presence presence_of_key(const fetcher *owner, const text *key)
 {
     cached found;
-    if (index_find(store_index(owner->store), text_span(key), url_hash, &found)) {
+    if (store_find(owner->store, text_span(key), &found)) {
         cached_release(&found);
         return SEGMENT_PRESENT;
     }
@@ -46,12 +46,11 @@ segment_presence place_presence(const playback_request *self, const place *here,
 {
     const fetcher *owner = self->local->fetcher;
     span url = text_span(&here->target.url);
-    uint64_t url_hash = hash_secret(url.data, url.size);
     text_clear(key);
     text_append(key, url.data, url.size);
     vary_append_key(text_span(&self->request->headers), entry_vary(self->head), key);
     *slice = WHOLE_RESOURCE;
-    segment_presence found = presence_of_key(owner, key, url_hash);
+    segment_presence found = presence_of_key(owner, key);
     if (found != SEGMENT_ABSENT || !here->ranged || key->failed)
         return found;
 
@@ -63,7 +62,7 @@ segment_presence place_presence(const playback_request *self, const place *here,
     for (*slice = first; *slice <= last; ++*slice) {
         key->size = whole_size;
         key_append_slice(key, *slice);
-        segment_presence piece = presence_of_key(owner, key, url_hash);
+        segment_presence piece = presence_of_key(owner, key);
         if (piece == SEGMENT_ABSENT)
             return piece;
         found = piece < found ? piece : found;

@@ -14,7 +14,7 @@ enum { URL_SLOTS = 32768, MAX_URL_BYTES = 512 };
 struct learner {
     store *store;
     const learned_model *model;
-    task_thread *thread;
+    loop_thread *thread;
     task round, fetching; /* one follows the other, while `busy` */
     atomic_bool busy;
     fetcher *home;
@@ -73,23 +73,23 @@ static void prefetch_all(task *work)
 
 static void forecast(learner *self)
 {
-    forecast_job *job = deepcache_take_job(store_lock_policy(self->store), clock_wall_ms());
-    store_unlock_policy(self->store);
+    forecast_job *job = deepcache_take_job(store_lock(self->store), clock_wall_ms());
+    store_unlock(self->store);
     if (!job)
         return;
     forecast_job_run(job);
-    policy *locked = store_lock_policy(self->store);
+    policy *locked = store_lock(self->store);
     deepcache_finish_job(locked, job);
     self->wanted_count = deepcache_prefetches(locked, self->wanted, clock_wall_ms());
-    store_unlock_policy(self->store);
+    store_unlock(self->store);
     self->forecasts++;
     free(job);
 }
 
 static predictive_status read_status(learner *self)
 {
-    predictive_status status = predictive_status_of(store_lock_policy(self->store));
-    store_unlock_policy(self->store);
+    predictive_status status = predictive_status_of(store_lock(self->store));
+    store_unlock(self->store);
     return status;
 }
 
@@ -118,7 +118,7 @@ void learner_tick(learner *self, fetcher *home)
         return;
     self->home = home;
     home->outstanding++;
-    task_thread_post(self->thread, &self->round);
+    loop_thread_post(self->thread, &self->round);
 }
 
 learner *learner_start(const learned_model *model, store *cache)
@@ -134,7 +134,7 @@ learner *learner_start(const learned_model *model, store *cache)
     if (model->kind == MODEL_FORECASTER && !model->demand.network.multiply)
         log_info("OpenBLAS is not installed, so forecasts take several times as long; on Debian: apt-get "
                  "install libopenblas0");
-    if ((self->thread = task_thread_start("learner")))
+    if ((self->thread = loop_thread_spawn("learner")))
         return self;
     free(self);
     return NULL;
@@ -144,7 +144,7 @@ void learner_free(learner *self)
 {
     if (!self)
         return;
-    task_thread_stop(self->thread);
+    loop_thread_free(self->thread);
     for (size_t i = 0; i < URL_SLOTS; i++)
         free(self->urls[i]);
     free(self);

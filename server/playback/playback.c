@@ -5,12 +5,10 @@
 #include "server/base/address.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
+#include "server/base/json.h"
 #include "server/http/cmcd.h"
 
-#include <cJSON.h>
-#include <inttypes.h>
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -171,12 +169,10 @@ static void describe_sources(playback *self, cJSON *sources)
 
 static cJSON *describe_title(playback *self, const title_audience *title)
 {
-    char id[17];
     text path = {0};
-    snprintf(id, sizeof id, "%016" PRIx64, title->id);
     catalog_append_path(self->catalog, title->id, &path);
     cJSON *about = cJSON_CreateObject();
-    cJSON_AddStringToObject(about, "id", id);
+    json_add_id(about, "id", title->id);
     cJSON_AddStringToObject(about, "path", text_string(&path));
     cJSON_AddNumberToObject(about, "viewers", (double)title->viewers);
     cJSON_AddNumberToObject(about, "requests", (double)title->requests);

@@ -10,17 +10,14 @@ unsigned tier_of_response(span headers, span *name)
 {
     unsigned tier = TIER_ORIGIN;
     *name = span_of("origin");
-    for (header field; headers_next(&headers, &field);) {
-        if (!span_is(span_of(field.name), "Cache-Status"))
-            continue;
-        for (span rest = span_of(field.value), member, cache;
-             list_next(&rest, ',', &member) && list_next(&member, ';', &cache);) {
-            tier += tier < TIER_ORIGIN - 1;
-            for (span parameter; list_next(&member, ';', &parameter);) {
-                if (span_is(parameter, "hit")) {
-                    tier = 1;
-                    *name = cache;
-                }
+    span member, cache;
+    for (header_list list = {.fields = headers, "Cache-Status"};
+         header_list_next(&list, &member) && list_next(&member, ';', &cache);) {
+        tier += tier < TIER_ORIGIN - 1;
+        for (span parameter; list_next(&member, ';', &parameter);) {
+            if (span_is(parameter, "hit")) {
+                tier = 1;
+                *name = cache;
             }
         }
     }

@@ -7,27 +7,14 @@
 #include "server/http/signature.h"
 #include "server/proxy/exchange.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
-#include <unistd.h>
 
 enum { BATCH_BYTES = 64 * 1024, MAX_WAITING_BYTES = 16 * 1024 * 1024 };
 
-static pthread_mutex_t file_lock = PTHREAD_MUTEX_INITIALIZER;
-static int destination = -1;
 static atomic_size_t waiting_bytes;
-
-void access_log_send_to(int file)
-{
-    pthread_mutex_lock(&file_lock);
-    if (destination >= 0)
-        close(destination);
-    destination = file;
-    pthread_mutex_unlock(&file_lock);
-}
 
 typedef struct {
     task work;
@@ -37,16 +24,9 @@ typedef struct {
 static void write_batch(task *work)
 {
     batch *self = CONTAINER_OF(work, batch, work);
-    pthread_mutex_lock(&file_lock);
-    for (size_t done = 0; destination >= 0 && done < self->lines.size;) {
-        ssize_t written = write(destination, self->lines.data + done, self->lines.size - done);
-        if (written < 0) {
-            log_warn("cannot write the access log: %s", strerror(errno));
-            break;
-        }
-        done += (size_t)written;
-    }
-    pthread_mutex_unlock(&file_lock);
+    int error = log_write_access(text_span(&self->lines));
+    if (error)
+        log_warn("cannot write the access log: %s", strerror(error));
     waiting_bytes -= self->lines.size;
     text_free(&self->lines);
     free(self);
@@ -66,7 +46,7 @@ void access_log_flush(access_log_buffer *self)
     *posted = (batch){.work.run = write_batch, .lines = *lines};
     *lines = (text){0};
     waiting_bytes += posted->lines.size;
-    task_thread_post(self->writer, &posted->work);
+    loop_thread_post(self->writer, &posted->work);
 }
 
 /* Anything but printable ASCII is escaped, so that no request can forge a field or a line. */

@@ -16,7 +16,7 @@ typedef struct {
     manifest_parser *parser;
     mesh *mesh;
     fill_table *fills;
-    task_thread *maintenance;
+    loop_thread *maintenance;
     loop_thread *thread;
     demand_batch *demand;
     fetcher *fetcher;

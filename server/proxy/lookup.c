@@ -20,11 +20,6 @@
 /* Enough to learn what a response varies on, that it needs slices, and that it is not for sharing. */
 enum { MAX_RETRIES = 3 };
 
-static span url_of(const exchange *self)
-{
-    return request_url(&self->request);
-}
-
 static bool find(exchange *self, span key, cached *found)
 {
     return index_find(store_index(self->proxy->store), key, self->request.url_hash, found);
@@ -59,7 +54,7 @@ static const media_info *identify(exchange *self)
 role lookup_role(exchange *self)
 {
     cached found;
-    if (!find(self, url_of(self), &found))
+    if (!find(self, request_url(&self->request), &found))
         return identify(self)->role;
     role kind = found.entry->facts.media.role;
     cached_release(&found);
@@ -69,7 +64,7 @@ role lookup_role(exchange *self)
 static void set_variant_key(exchange *self, span vary)
 {
     text_clear(&self->lookup.key);
-    text_append(&self->lookup.key, url_of(self).data, url_of(self).size);
+    text_append(&self->lookup.key, self->request.target.url.data, self->request.target.url.size);
     vary_append_key(text_span(&self->request.headers), vary, &self->lookup.key);
 }
 
@@ -95,10 +90,10 @@ static bool find_stored(exchange *self, cached *found)
     bool has_slices = false;
     if (!search->vary_known) {
         text_clear(&self->lookup.vary);
-        if (find(self, url_of(self), found))
+        if (find(self, request_url(&self->request), found))
             return true;
-        if (!index_describe(store_index(self->proxy->store), url_of(self), self->request.url_hash,
-                            &self->lookup.vary, &has_slices) &&
+        if (!index_describe(store_index(self->proxy->store), request_url(&self->request),
+                            self->request.url_hash, &self->lookup.vary, &has_slices) &&
             role_is_video(identify(self)->role))
             vary_configured(self->settings, &self->lookup.vary);
     }
@@ -160,7 +155,7 @@ static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reade
     order.mode = choose_mode(self, &order.media, &stale);
     order.alone |= order.mode == FORWARD_SHARED; /* its fields could make it fail, or hang */
     if (self->lookup.pass) {
-        order.key = url_of(self);
+        order.key = request_url(&self->request);
         order.slice = WHOLE_RESOURCE;
         order.body = text_span(&asked->body);
     }
@@ -224,12 +219,12 @@ static lookup_state search_store(exchange *self, body *loaded)
     if (search->pass)
         return LOOKUP_FETCH;
     if (self->proxy->disk &&
-        disk_await_url(self->proxy->disk, url_of(self), (disk_callback){on_disk_done, self}))
+        disk_await_url(self->proxy->disk, request_url(&self->request), (disk_callback){on_disk_done, self}))
         return LOOKUP_AWAIT_DISK;
     cached found = {0};
     if (find_stored(self, &found) && is_from_earlier_stream(self, found.entry)) {
         cached_release(&found);
-        store_drop_url(self->proxy->store, url_of(self));
+        store_drop_url(self->proxy->store, request_url(&self->request));
         find_stored(self, &found);
     }
     if (found.entry && found.body->cold) {

@@ -8,7 +8,6 @@
 
 #include <assert.h>
 #include <fcntl.h>
-#include <inttypes.h>
 
 static void hand_over(exchange *self, http_response *response)
 {
@@ -112,7 +111,7 @@ static void hand_over_whole(exchange *self, http_response *response)
 static void refuse_range(exchange *self, const response_plan *plan, role kind)
 {
     self->response = response_error(plan->status, "the range lies past the end");
-    headers_printf(&self->response.headers, "Content-Range", "bytes */%" PRIu64, plan->total);
+    content_range_add(&self->response.headers, NULL, plan->total);
     response_add_own_headers(self, span_of(""), kind, &self->response.headers);
     respond_as_built(self);
 }

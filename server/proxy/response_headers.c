@@ -65,18 +65,6 @@ void response_add_own_headers(const exchange *self, span upstream_headers, role 
         cors_add_headers(self->settings, self->request.fields.origin, headers);
 }
 
-static void add_range_headers(const response_plan *plan, text *headers)
-{
-    headers_add(headers, "Accept-Ranges", "bytes");
-    if (plan->status != HTTP_PARTIAL_CONTENT)
-        return;
-    if (plan->total == LENGTH_UNKNOWN)
-        headers_printf(headers, "Content-Range", "bytes %" PRIu64 "-%" PRIu64 "/*", plan->first, plan->last);
-    else
-        headers_printf(headers, "Content-Range", "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64, plan->first,
-                       plan->last, plan->total);
-}
-
 void response_add_headers(const exchange *self, const response_plan *plan, text *headers)
 {
     static const char *const rewritten[] = {"Cache-Status", "Via", NULL};
@@ -111,7 +99,9 @@ void response_add_headers(const exchange *self, const response_plan *plan, text 
         headers_printf(headers, "Age", "%" PRId64,
                        self->now_ms > life->born_ms ? (self->now_ms - life->born_ms) / 1000 : 0);
     if (ranges_here)
-        add_range_headers(plan, headers);
+        headers_add(headers, "Accept-Ranges", "bytes");
+    if (ranges_here && plan->status == HTTP_PARTIAL_CONTENT)
+        content_range_add(headers, &(byte_range){.first = plan->first, .last = plan->last}, plan->total);
     playback_add_headers(&self->playback, headers);
     response_add_own_headers(self, entry_headers(head), head->facts.media.role, headers);
 }

@@ -2,7 +2,6 @@
 
 #include "server/base/log.h"
 #include "server/config/options.h"
-#include "server/proxy/access_log.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -79,8 +78,8 @@ generation *generation_open(config *loaded, generation *previous, char error[CON
 void generation_adopt(generation *self)
 {
     tls_present(self->identity);
-    log_send_to(self->log_file);
-    access_log_send_to(self->access_log);
+    log_send_to(ERROR_LOG, self->log_file);
+    log_send_to(ACCESS_LOG, self->access_log);
     self->log_file = self->access_log = -1;
 }
 
@@ -89,9 +88,9 @@ void generation_reopen_logs(generation *self)
     char ignored[CONFIG_ERROR_SIZE];
     int log_file = -1, access_log = -1;
     if (open_log(self->settings.log_file, &log_file, ignored))
-        log_send_to(log_file);
+        log_send_to(ERROR_LOG, log_file);
     if (open_log(self->settings.access_log, &access_log, ignored))
-        access_log_send_to(access_log);
+        log_send_to(ACCESS_LOG, access_log);
 }
 
 void generation_free(generation *self)

@@ -37,7 +37,7 @@ struct node {
     playback *playback;
     learner *learner; /* NULL without --model */
     admin admin;
-    task_thread *log_writer, *maintenance;
+    loop_thread *log_writer, *maintenance;
     worker *workers;
     size_t worker_count; /* that have started */
     ev_timer chores;     /* on the first worker */
@@ -87,8 +87,8 @@ static void on_fetch_completed(void *context, const fetch_report *report)
 static void do_slow_chores(task *work)
 {
     node *self = CONTAINER_OF(work, node, slow_chores);
-    policy_end_pins(store_lock_policy(self->store), clock_wall_ms());
-    store_unlock_policy(self->store);
+    policy_end_pins(store_lock(self->store), clock_wall_ms());
+    store_unlock(self->store);
     maintenance_trim_heap();
     self->doing_slow_chores = false;
 }
@@ -103,7 +103,7 @@ static void on_chores(struct ev_loop *loop, ev_timer *timer, int events)
     if (self->learner)
         learner_tick(self->learner, &self->workers->fetcher);
     if (!atomic_exchange(&self->doing_slow_chores, true))
-        task_thread_post(self->maintenance, &self->slow_chores);
+        loop_thread_post(self->maintenance, &self->slow_chores);
 }
 
 static void start_chores(void *context)
@@ -131,7 +131,7 @@ static bool start_shared_parts(node *self, const struct learned_model *model)
     self->parser = (manifest_parser){.settings = &self->settings,
                                      .store = self->store,
                                      .catalog = self->catalog,
-                                     .thread = task_thread_start("parser")};
+                                     .thread = loop_thread_spawn("parser")};
     self->mesh = mesh_create(&(mesh_setup){&self->settings,
                                            self->instance,
                                            self->store,
@@ -141,8 +141,8 @@ static bool start_shared_parts(node *self, const struct learned_model *model)
     self->fills = fill_table_create(self->store);
     self->playback = playback_create(self->catalog, self->fills, settings->workers);
     self->learner = model ? learner_start(model, self->store) : NULL;
-    self->log_writer = task_thread_start("log-writer");
-    self->maintenance = task_thread_start("maintenance");
+    self->log_writer = loop_thread_spawn("log-writer");
+    self->maintenance = loop_thread_spawn("maintenance");
     self->admin = (admin){.settings = &self->settings,
                           .origin_url = self->origin_url,
                           .pages_folder = admin_locate_pages(),
@@ -286,9 +286,9 @@ void node_stop(node *self)
     stop_serving(self);
     for (size_t i = 0; i < self->worker_count; i++)
         worker_stop(&self->workers[i]);
-    task_thread_stop(self->parser.thread);
-    task_thread_stop(self->maintenance);
-    task_thread_stop(self->log_writer);
+    loop_thread_free(self->parser.thread);
+    loop_thread_free(self->maintenance);
+    loop_thread_free(self->log_writer);
     if (self->folder)
         folder_server_stop(self->folder);
     learner_free(self->learner);

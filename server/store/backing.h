@@ -25,10 +25,7 @@ void store_set_backing(store *self, const store_backing *backing, void *context,
 
 bool store_selects(const selector *which, const entry *head);
 
-void store_lock(store *self);
-void store_unlock(store *self);
-
-/* The rest needs the lock. */
+/* The rest needs the store's lock. */
 
 /* Also finds a victim, from within the demote callback. */
 item *store_item(store *self, uint64_t id);

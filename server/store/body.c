@@ -1,5 +1,6 @@
 #include "server/store/body.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -52,12 +53,14 @@ body *body_create_on_disk(uint64_t size, int file)
 
 body *body_retain(body *self)
 {
+    assert(self->references > 0);
     atomic_fetch_add_explicit(&self->references, 1, memory_order_relaxed);
     return self;
 }
 
 void body_release(body *self)
 {
+    assert(!self || self->references > 0);
     if (!self || atomic_fetch_sub_explicit(&self->references, 1, memory_order_acq_rel) > 1)
         return;
     if (self->file >= 0)
@@ -66,10 +69,7 @@ void body_release(body *self)
         open_files--;
         file_bytes -= self->size;
     }
-    uint64_t offset = self->discarded;
-    for (; offset + BODY_CHUNK_SIZE <= self->allocated; offset += BODY_CHUNK_SIZE)
-        chunk_give_back(chunk_at(self, offset));
-    if (offset < self->allocated)
+    for (uint64_t offset = self->discarded; offset < self->allocated; offset += BODY_CHUNK_SIZE)
         free_chunk_at(self, offset);
     heap_bytes -= self->allocated - self->discarded;
     if (self->chunk_slots)
@@ -148,6 +148,7 @@ span body_piece(const body *self, uint64_t offset)
 {
     if (offset >= self->size)
         return (span){"", 0};
+    assert(self->file < 0 && !self->cold && offset >= self->discarded);
     size_t within = offset % BODY_CHUNK_SIZE, room = BODY_CHUNK_SIZE - within;
     return (span){chunk_at(self, offset) + within, self->size - offset < room ? self->size - offset : room};
 }

@@ -2,6 +2,7 @@
 
 #include "server/base/hash.h"
 
+#include <assert.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
@@ -28,12 +29,14 @@ entry *entry_create(const entry_facts *facts, span key, span vary, span headers)
 
 entry *entry_retain(entry *self)
 {
+    assert(self->references > 0);
     atomic_fetch_add_explicit(&self->references, 1, memory_order_relaxed);
     return self;
 }
 
 void entry_release(entry *self)
 {
+    assert(!self || self->references > 0);
     if (self && atomic_fetch_sub_explicit(&self->references, 1, memory_order_acq_rel) == 1)
         free(self);
 }

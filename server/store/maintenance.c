@@ -35,7 +35,7 @@ static void promote(task *work)
     maintenance_trim_heap();
 }
 
-void maintenance_promote(store *owner, task_thread *thread, cached hit)
+void maintenance_promote(store *owner, loop_thread *thread, cached hit)
 {
     if (hit.body->file >= 0 || hit.body->size < BODY_LARGE_SIZE || pending_bytes > MAX_PENDING_BYTES ||
         !body_files_available() || hit.body->hits >= HITS_TO_PROMOTE || ++hit.body->hits != HITS_TO_PROMOTE)
@@ -45,7 +45,7 @@ void maintenance_promote(store *owner, task_thread *thread, cached hit)
         return;
     *self = (promotion){.work.run = promote, .owner = owner, .hit = cached_retain(hit)};
     pending_bytes += hit.body->size;
-    task_thread_post(thread, &self->work);
+    loop_thread_post(thread, &self->work);
 }
 
 /* Resident memory that is neither a body nor a mapped file. */

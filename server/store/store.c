@@ -4,8 +4,10 @@
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/log.h"
+#include "server/base/tasks.h"
 #include "server/store/backing.h"
 
+#include <assert.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <sodium.h>
@@ -14,10 +16,13 @@
 
 enum {
     PAGE_BYTES = 4096,
-    BOOKKEEPING_BYTES = 480,
-    UNSTORED_ALLOWANCE = 16 * 1024 * 1024,
-    LENDING_STEP = 2 * 1024 * 1024,
-    WITHHOLDING_US = 60 * 1000 * 1000
+    BOOKKEEPING_BYTES =
+        480, /* an object's item, entry and body, its share of the tables, and the policy's record */
+    UNSTORED_ALLOWANCE = 16 * 1024 * 1024, /* a few ordinary misses in flight must not evict anything */
+    LENDING_STEP =
+        2 * 1024 * 1024, /* so that most writes to a fill leave the policy's size, and the lock, alone */
+    WITHHOLDING_US =
+        60 * 1000 * 1000 /* long enough that a machine short of memory is not pressed again at once */
 };
 
 struct store {
@@ -41,7 +46,13 @@ struct store {
 /* A process has one store, and a charge is also worked out where it is not at hand. */
 static bool charges_blocks;
 
-static void unlock(store *self)
+policy *store_lock(store *self)
+{
+    pthread_mutex_lock(&self->lock);
+    return self->policy;
+}
+
+void store_unlock(store *self)
 {
     if (self->unspent_upload_bytes)
         policy_refund_upload(self->policy, self->unspent_upload_bytes);
@@ -62,6 +73,7 @@ static uint64_t memory_of(const body *bytes)
 
 static void unlink_item(store *self, item *gone, bool purged)
 {
+    assert(IS_LOCKED(&self->lock) && self->objects > 0 && self->bytes >= gone->stored.body->size);
     if (self->backing)
         self->backing->removed(self->backing_context, gone, purged);
     self->bytes_in_memory -= memory_of(gone->stored.body);
@@ -132,6 +144,12 @@ key_index *store_index(store *self)
     return self->index;
 }
 
+bool store_find(store *self, span key, cached *found)
+{
+    span rest = key, url = span_cut(&rest, '\n');
+    return index_find(self->index, key, hash_secret(url.data, url.size), found);
+}
+
 void store_on_demote(store *self,
                      bool (*take)(void *context, cached victim, const policy_object *object,
                                   policy_note note),
@@ -139,17 +157,6 @@ void store_on_demote(store *self,
 {
     self->take_victim = take;
     self->victim_context = context;
-}
-
-policy *store_lock_policy(store *self)
-{
-    pthread_mutex_lock(&self->lock);
-    return self->policy;
-}
-
-void store_unlock_policy(store *self)
-{
-    unlock(self);
 }
 
 uint64_t store_unstored_bytes(const store *self)
@@ -172,13 +179,13 @@ void store_lend_room(store *self)
 {
     if (room_to_lend(self) == self->lent)
         return;
-    pthread_mutex_lock(&self->lock);
+    store_lock(self);
     self->lent = room_to_lend(self);
     if (self->backing)
         self->backing->lending(self->backing_context, self->lent);
     else
         policy_resize(self->policy, self->capacity - self->lent, clock_wall_ms());
-    unlock(self);
+    store_unlock(self);
 }
 
 void store_watch_memory(store *self)
@@ -211,7 +218,7 @@ uint64_t store_charge(const entry *head, uint64_t body_size)
 bool store_note_requests(store *self, const demand_record *requests, size_t count, bool wait)
 {
     if (wait)
-        pthread_mutex_lock(&self->lock);
+        store_lock(self);
     else if (pthread_mutex_trylock(&self->lock) != 0)
         return false;
     int64_t now_ms = clock_wall_ms();
@@ -222,7 +229,7 @@ bool store_note_requests(store *self, const demand_record *requests, size_t coun
         else
             policy_request_from(self->policy, (unsigned)each->child, &each->object, each->note, now_ms);
     }
-    unlock(self);
+    store_unlock(self);
     return true;
 }
 
@@ -257,6 +264,7 @@ static bool is_vacant(store *self, const entry *head)
 
 static bool link_item(store *self, item *added, bool restored)
 {
+    assert(IS_LOCKED(&self->lock));
     const entry *head = added->stored.entry;
     const body *bytes = added->stored.body;
     policy_object object = media_as_object(&head->facts.media, head->id, store_charge(head, bytes->size));
@@ -290,13 +298,14 @@ static bool takes_same_place(const item *before, cached response)
 {
     const entry *old = before->stored.entry, *head = response.entry;
     return span_equals(entry_key(old), entry_key(head)) && before->stored.body->size == response.body->size &&
-           old->facts.media.role == head->facts.media.role && head->headers_size <= old->headers_size + 64;
+           old->facts.media.role == head->facts.media.role &&
+           head->headers_size <= old->headers_size + 64; /* room for a longer Age or Cache-Status */
 }
 
 void store_offer(store *self, cached response, const atomic_bool *cancelled)
 {
     cached replaced = {0};
-    pthread_mutex_lock(&self->lock);
+    store_lock(self);
     if (!*cancelled) {
         if (contradicts_url(self, response.entry))
             drop_url(self, entry_url(response.entry));
@@ -312,36 +321,36 @@ void store_offer(store *self, cached response, const atomic_bool *cancelled)
             admit(self, response);
         }
     }
-    unlock(self);
+    store_unlock(self);
     cached_release(&replaced);
 }
 
 void store_offer_upload(store *self, cached response)
 {
-    pthread_mutex_lock(&self->lock);
+    store_lock(self);
     if (is_vacant(self, response.entry))
         admit(self, response);
-    unlock(self);
+    store_unlock(self);
 }
 
 void store_replace_body(store *self, cached before, body *after)
 {
     cached replaced = {0};
-    pthread_mutex_lock(&self->lock);
+    store_lock(self);
     item *holder = policy_handle(self->policy, before.entry->id);
     if (holder && holder->stored.body == before.body) {
         replaced = cached_retain((cached){holder->stored.entry, after});
         index_swap(self->index, holder, &replaced);
     }
-    unlock(self);
+    store_unlock(self);
     cached_release(&replaced);
 }
 
 void store_drop_url(store *self, span url)
 {
-    pthread_mutex_lock(&self->lock);
+    store_lock(self);
     drop_url(self, url);
-    unlock(self);
+    store_unlock(self);
 }
 
 typedef struct {
@@ -370,11 +379,11 @@ uint64_t store_purge(store *self, const selector *which)
     void *begun = self->backing ? self->backing->begin_purge(self->backing_context, which) : NULL;
     for (size_t shard = 0; shard < INDEX_SHARD_COUNT;) {
         purge_search search = {.which = which};
-        pthread_mutex_lock(&self->lock);
+        store_lock(self);
         index_visit(self->index, shard, collect, &search);
         for (size_t i = 0; i < search.count; i++)
             remove_item(self, search.found[i], true);
-        unlock(self);
+        store_unlock(self);
         purged += search.count;
         if (search.count < sizeof search.found / sizeof(item *))
             shard++;
@@ -387,13 +396,13 @@ uint64_t store_purge(store *self, const selector *which)
 store_usage store_measure(store *self)
 {
     store_usage usage = {.capacity = self->capacity};
-    pthread_mutex_lock(&self->lock);
+    store_lock(self);
     usage.objects = self->objects;
     usage.bytes = self->bytes;
     usage.changes = self->changes;
     policy_partitions(self->policy, usage.partitions);
     usage.pinned = policy_pinned(self->policy);
-    unlock(self);
+    store_unlock(self);
     for (size_t i = 0; i < PARTITION_COUNT; i++)
         usage.charged_bytes += usage.partitions[i].bytes;
     return usage;
@@ -407,18 +416,9 @@ void store_set_backing(store *self, const store_backing *backing, void *context,
     charges_blocks = true;
 }
 
-void store_lock(store *self)
-{
-    pthread_mutex_lock(&self->lock);
-}
-
-void store_unlock(store *self)
-{
-    unlock(self);
-}
-
 item *store_item(store *self, uint64_t id)
 {
+    assert(IS_LOCKED(&self->lock));
     return self->demoted && self->demoted->stored.entry->id == id ? self->demoted
                                                                   : policy_handle(self->policy, id);
 }
@@ -430,6 +430,7 @@ void store_drop_item(store *self, item *gone)
 
 void store_swap_body(store *self, item *changed, body *after)
 {
+    assert(IS_LOCKED(&self->lock) && after->size == changed->stored.body->size);
     cached replaced = cached_retain((cached){changed->stored.entry, after});
     index_swap(self->index, changed, &replaced);
     self->bytes_in_memory += memory_of(after) - memory_of(replaced.body);

@@ -26,6 +26,8 @@ store *store_create(const char *policy_name, policy_setup setup);
 void store_free(store *self);
 
 key_index *store_index(store *self);
+/* index_find, for a caller that does not have the URL's hash. */
+bool store_find(store *self, span key, cached *found);
 
 /* `take` is called under the store's lock with each victim that the policy would have a parent keep, and
  * returns whether it will see to that. Set it before the store is shared. */
@@ -34,9 +36,9 @@ void store_on_demote(store *self,
                                   policy_note note),
                      void *context);
 
-/* For pins and the calls of policies/tiers.h, none of which adds an object. */
-policy *store_lock_policy(store *self);
-void store_unlock_policy(store *self);
+/* Returns the policy: for pins and the calls of policies/tiers.h, none of which adds an object. */
+policy *store_lock(store *self);
+void store_unlock(store *self);
 
 uint64_t store_unstored_bytes(const store *self);
 

@@ -2,8 +2,9 @@
 
 #include "server/base/log.h"
 #include "server/base/text.h"
+#include "server/http/conditional.h"
 #include "server/http/date.h"
-#include "server/http/range.h"
+#include "server/http/headers.h"
 #include "server/http/status.h"
 #include "server/upstream/folder_file.h"
 #include "server/upstream/private_socket.h"
@@ -16,7 +17,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-enum { THREADS = 3, CONNECTION_LIMIT = 30000, READ_SIZE = 64 << 10, FIELD_SIZE = 80 };
+enum { THREADS = 3, CONNECTION_LIMIT = 30000, READ_SIZE = 64 << 10 };
 
 struct folder_server {
     struct MHD_Daemon *daemon;
@@ -28,9 +29,6 @@ struct folder_server {
 typedef struct {
     folder_file file;
     uint64_t first, size;
-    char tag[FIELD_SIZE];
-    char modified[HTTP_DATE_SIZE];
-    char content_range[FIELD_SIZE]; /* empty unless the status is 206 or 416 */
 } file_reply;
 
 static bool is_unchanged(const folder_file *file)
@@ -66,111 +64,82 @@ static const char *request_header(struct MHD_Connection *connection, const char 
     return MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name);
 }
 
-/* RFC 9110 sections 13.1.2 and 13.1.3. Our tags are quoted and hold no comma, so a search compares weakly. */
-static bool client_has_it(struct MHD_Connection *connection, const file_reply *reply)
+/* Narrows `reply` to what is asked for, and returns the status. `headers` has the file's validators. */
+static unsigned select_part(struct MHD_Connection *connection, bool is_get, file_reply *reply, text *headers)
 {
-    const char *tags = request_header(connection, "If-None-Match");
-    int64_t since = 0;
-    if (tags)
-        return strcmp(tags, "*") == 0 || strstr(tags, reply->tag);
-    return http_date_parse(request_header(connection, "If-Modified-Since"), &since) &&
-           reply->file.status.st_mtim.tv_sec <= since;
-}
-
-/* Narrows `reply` to the range asked for, and returns the status. */
-static unsigned select_range(struct MHD_Connection *connection, file_reply *reply)
-{
-    const char *wanted = request_header(connection, "Range");
-    const char *condition = request_header(connection, "If-Range");
+    request asked = {.fields = {.if_none_match = request_header(connection, "If-None-Match"),
+                                .if_modified_since = request_header(connection, "If-Modified-Since"),
+                                .if_range = request_header(connection, "If-Range")}};
+    const char *wanted = is_get ? request_header(connection, "Range") : NULL;
     byte_range range;
     uint64_t total = reply->size;
-    if (!wanted || !range_parse(wanted, &range) ||
-        (condition && strcmp(condition, reply->tag) != 0 && strcmp(condition, reply->modified) != 0))
+    if (conditional_is_unchanged(&asked, text_span(headers)))
+        return HTTP_NOT_MODIFIED;
+    if (!wanted || !range_parse(wanted, &range) || !conditional_allows_range(&asked, text_span(headers)))
         return HTTP_OK;
-    if (!range_resolve(&range, total)) {
-        reply->size = 0;
-        snprintf(reply->content_range, FIELD_SIZE, "bytes */%" PRIu64, total);
-        return HTTP_RANGE_NOT_SATISFIABLE;
-    }
+    bool satisfiable = range_resolve(&range, total);
     reply->first = range.first;
-    reply->size = range.last - range.first + 1;
-    snprintf(reply->content_range, FIELD_SIZE, "bytes %" PRIu64 "-%" PRIu64 "/%" PRIu64, range.first,
-             range.last, total);
-    return HTTP_PARTIAL_CONTENT;
+    reply->size = satisfiable ? range.last - range.first + 1 : 0;
+    content_range_add(headers, satisfiable ? &range : NULL, total);
+    return satisfiable ? HTTP_PARTIAL_CONTENT : HTTP_RANGE_NOT_SATISFIABLE;
 }
 
-/* `headers` alternates names and values and ends with NULL. An empty value is left out. */
+/* Frees `headers`. */
 static enum MHD_Result send_response(struct MHD_Connection *connection, unsigned status,
-                                     struct MHD_Response *response, const char *const *headers)
+                                     struct MHD_Response *response, text *headers)
 {
-    if (!response)
-        return MHD_NO;
-    enum MHD_Result result = MHD_YES;
-    for (; result == MHD_YES && headers[0]; headers += 2)
-        if (*headers[1])
-            result = MHD_add_response_header(response, headers[0], headers[1]);
-    if (result == MHD_YES)
-        result = MHD_queue_response(connection, status, response);
+    bool sent = response && !headers->failed;
+    header field;
+    for (span rest = text_span(headers); sent && headers_next(&rest, &field);)
+        sent = MHD_add_response_header(response, field.name, field.value) == MHD_YES;
+    sent = sent && MHD_queue_response(connection, status, response) == MHD_YES;
     MHD_destroy_response(response);
-    return result;
+    text_free(headers);
+    return sent ? MHD_YES : MHD_NO;
 }
 
 static enum MHD_Result send_refusal(struct MHD_Connection *connection, unsigned status)
 {
-    const char *phrase = MHD_get_reason_phrase_for(status);
-    const char *headers[] = {"Content-Type", "text/plain", "Allow",
-                             status == HTTP_METHOD_NOT_ALLOWED ? "GET, HEAD" : "", NULL};
+    const char *phrase = status_reason(status);
+    text headers = {0};
+    headers_add(&headers, "Content-Type", "text/plain");
+    if (status == HTTP_METHOD_NOT_ALLOWED)
+        headers_add(&headers, "Allow", "GET, HEAD");
     return send_response(
         connection, status,
-        MHD_create_response_from_buffer(strlen(phrase), (void *)phrase, MHD_RESPMEM_PERSISTENT), headers);
+        MHD_create_response_from_buffer(strlen(phrase), (void *)phrase, MHD_RESPMEM_PERSISTENT), &headers);
 }
 
 static enum MHD_Result send_file(struct MHD_Connection *connection, const folder_file *file, bool is_get)
 {
-    file_reply *reply = calloc(1, sizeof *reply);
+    file_reply *reply = malloc(sizeof *reply);
     if (!reply) {
         close(file->descriptor);
         return MHD_NO;
     }
+    *reply = (file_reply){*file, 0, (uint64_t)file->status.st_size};
     const struct timespec *changed = &file->status.st_mtim;
-    reply->file = *file;
-    reply->size = (uint64_t)file->status.st_size;
-    snprintf(reply->tag, FIELD_SIZE, "\"%" PRIx64 "-%" PRIx64 "-%lx\"", reply->size,
-             (uint64_t)changed->tv_sec, (unsigned long)changed->tv_nsec);
-    http_date_format(changed->tv_sec, reply->modified);
-
-    unsigned status = HTTP_OK;
-    if (client_has_it(connection, reply))
-        status = HTTP_NOT_MODIFIED;
-    else if (is_get)
-        status = select_range(connection, reply);
-
+    char modified[HTTP_DATE_SIZE];
+    http_date_format(changed->tv_sec, modified);
+    text headers = {0};
+    headers_add(&headers, "Content-Type", file->content_type);
+    headers_printf(&headers, "ETag", "\"%" PRIx64 "-%" PRIx64 "-%lx\"", reply->size,
+                   (uint64_t)changed->tv_sec, (unsigned long)changed->tv_nsec);
+    headers_add(&headers, "Last-Modified", modified);
+    headers_add(&headers, "Accept-Ranges", "bytes");
+    unsigned status = select_part(connection, is_get, reply, &headers);
     struct MHD_Response *response =
         MHD_create_response_from_callback(reply->size, READ_SIZE, read_body, reply, free_reply);
-    if (!response) {
+    if (!response)
         free_reply(reply);
-        return MHD_NO;
-    }
-    const char *headers[] = {"Content-Type",
-                             file->content_type,
-                             "ETag",
-                             reply->tag,
-                             "Last-Modified",
-                             reply->modified,
-                             "Content-Range",
-                             reply->content_range,
-                             "Accept-Ranges",
-                             "bytes",
-                             NULL};
-    return send_response(connection, status, response, headers);
+    return send_response(connection, status, response, &headers);
 }
 
 static enum MHD_Result handle_request(void *context, struct MHD_Connection *connection, const char *raw_path,
                                       const char *method, const char *version, const char *upload,
                                       size_t *upload_size, void **request_state)
 {
-    (void)version;
-    (void)upload;
+    (void)version, (void)upload;
     folder_server *server = context;
     /* Answering before the request has been read to its end would close the connection. */
     if (!*request_state || *upload_size) {
@@ -189,8 +158,7 @@ static enum MHD_Result handle_request(void *context, struct MHD_Connection *conn
 /* The library's own decoding would cut a path at %00. */
 static size_t keep_encoded(void *context, struct MHD_Connection *connection, char *encoded)
 {
-    (void)context;
-    (void)connection;
+    (void)context, (void)connection;
     return strlen(encoded);
 }
 

@@ -6,15 +6,12 @@
 static const char *read_length(span headers, uint64_t *length)
 {
     *length = LENGTH_UNKNOWN;
-    for (header field; headers_next(&headers, &field);) {
-        if (!span_is(span_of(field.name), "Content-Length"))
-            continue;
-        for (span rest = span_of(field.value), member; list_next(&rest, ',', &member);) {
-            uint64_t stated;
-            if (!span_to_number(member, &stated) || (*length != LENGTH_UNKNOWN && *length != stated))
-                return "invalid or conflicting Content-Length";
-            *length = stated;
-        }
+    span member;
+    for (header_list list = {.fields = headers, "Content-Length"}; header_list_next(&list, &member);) {
+        uint64_t stated;
+        if (!span_to_number(member, &stated) || (*length != LENGTH_UNKNOWN && *length != stated))
+            return "invalid or conflicting Content-Length";
+        *length = stated;
     }
     return NULL;
 }

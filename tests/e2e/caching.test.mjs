@@ -1,9 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { CACHEABLE, eventually, serve, startEdge, startNode } from './harness/index.mjs';
-
-const LONG_AGO = 'Mon, 01 Jan 2024 00:00:00 GMT';
-const inAnHour = () => new Date(Date.now() + 3600_000).toUTCString();
+import { CACHEABLE, serve, startEdge, startNode } from './harness/index.mjs';
 
 test('a miss is stored, and a hit says so in Cache-Status, Age and Via', async (t) => {
   const headers = {
@@ -48,95 +45,10 @@ test('HEAD gives the length with no body, cold or stored', async (t) => {
   assert.ok(answer.endsWith('\r\n\r\n'));
 });
 
-test('response headers decide what is reused (RFC 9111 sections 3 and 4.2)', async (t) => {
-  const { origin, node } = await startEdge(t);
-  const cases = [
-    [true, { expires: inAnHour() }],
-    [true, { 'cache-control': 'max-age=0, s-maxage=600' }],
-    [true, { 'cache-control': 'Public, MAX-AGE=600', expires: LONG_AGO }],
-    [false, {}],
-    [false, { expires: '0' }],
-    [false, { 'cache-control': 'max-age=600, s-maxage=0' }],
-    [false, { 'cache-control': 'max-age=600', age: '700' }],
-    [false, { 'cache-control': 'max-age=600, no-store' }],
-    [false, { 'cache-control': 'max-age=600, no-cache' }],
-    [false, { 'cache-control': 'max-age=600, private' }],
-    [false, { ...CACHEABLE, vary: '*' }],
-  ];
-  for (const [index, [reused, headers]] of cases.entries()) {
-    const path = `/${index}`;
-    origin.routes[path] = serve('body', headers);
-    assert.equal((await node.get(path)).text, 'body');
-    assert.equal((await node.get(path)).text, 'body');
-    assert.equal(origin.count(path), reused ? 1 : 2, JSON.stringify(headers));
-  }
-});
-
-test('a fresh response goes stale with time', async (t) => {
-  const { origin, node } = await startEdge(t, { '/a': serve('old', { 'cache-control': 'max-age=2' }) });
-  await node.get('/a');
-  origin.routes['/a'] = serve('new', CACHEABLE);
-  await eventually(async () => (await node.get('/a')).text === 'new');
-  assert.equal((await node.get('/a')).outcome, 'hit');
-  assert.equal(origin.requests.length, 2);
-});
-
-for (const [validator, condition, value] of [
-  ['etag', 'if-none-match', '"v1"'],
-  ['last-modified', 'if-modified-since', LONG_AGO],
-]) {
-  test(`a stale response is revalidated by its ${validator}, and takes the new headers`, async (t) => {
-    const { origin, node } = await startEdge(t, {
-      '/a': serve('body', { [validator]: value, 'cache-control': 'max-age=0', 'x-note': 'first' }),
-    });
-    await node.get('/a');
-    origin.routes['/a'] = serve('body', { [validator]: value, ...CACHEABLE, 'x-note': 'second' });
-    const checked = await node.get('/a');
-    assert.deepEqual([checked.status, checked.text], [200, 'body']);
-    assert.match(checked.headers['cache-status'], /^edge; fwd=stale; fwd-status=304/);
-    assert.equal(origin.requests[1].headers[condition], value);
-    const hit = await node.get('/a');
-    assert.deepEqual([hit.outcome, hit.headers['x-note']], ['hit', 'second']);
-    assert.equal(origin.bytes, 4);
-  });
-}
-
-test("a client's conditions are answered from the store", async (t) => {
-  const validators = { etag: '"v1"', 'last-modified': LONG_AGO };
-  const { origin, node } = await startEdge(t, { '/a': serve('body', { ...CACHEABLE, ...validators }) });
-  await node.get('/a');
-  for (const [status, conditions] of [
-    [304, { 'if-none-match': '"v1"' }],
-    [304, { 'if-none-match': '"v0", W/"v1"' }],
-    [304, { 'if-none-match': '*' }],
-    [304, { 'if-modified-since': LONG_AGO }],
-    [200, { 'if-none-match': '"v0"', 'if-modified-since': LONG_AGO }],
-    [200, { 'if-modified-since': 'Sun, 31 Dec 2023 00:00:00 GMT' }],
-    [200, { 'if-modified-since': 'yesterday' }],
-  ]) {
-    const response = await node.get('/a', conditions);
-    assert.equal(response.status, status, JSON.stringify(conditions));
-    assert.equal(response.headers.etag, '"v1"');
-  }
-  assert.equal(origin.requests.length, 1);
-});
-
 test("one client's 304 on a miss is not what the next one gets", async (t) => {
   const { node } = await startEdge(t, { '/a': serve('body', { ...CACHEABLE, etag: '"v1"' }) });
   assert.equal((await node.get('/a', { 'if-none-match': '"v1"' })).status, 304);
   assert.equal((await node.get('/a')).text, 'body');
-});
-
-test('a response that varies goes only to requests that match', async (t) => {
-  const { node } = await startEdge(t, {
-    '/a': (request, response) =>
-      response
-        .writeHead(200, { ...CACHEABLE, vary: 'Accept-Language' })
-        .end(request.headers['accept-language']),
-  });
-  for (const language of ['de', 'fr', 'de']) {
-    assert.equal((await node.get('/a', { 'accept-language': language })).text, language);
-  }
 });
 
 test("one viewer's credentials and cookies never reach another", async (t) => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -9,10 +9,11 @@ import { text } from 'node:stream/consumers';
 import { after, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
+import { publicData } from './harness/support.mjs';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const binary = resolve(process.env.RIPPLECACHE_BUILD ?? join(root, 'build'), 'ripplecache');
-const corpus = join(root, '..', 'shared', 'mpd-corpus');
+const { folder: corpus, options: withCorpus } = publicData('mpd-corpus');
 const folder = mkdtempSync(join(tmpdir(), 'ripplecache-inspect-'));
 after(() => rmSync(folder, { recursive: true }));
 
@@ -51,7 +52,7 @@ async function classify(args, input, env) {
   return stdout.trimEnd().split('\n').map((line) => JSON.parse(line));
 }
 
-test('every corpus row is classified', { skip: !existsSync(corpus) && !process.env.CI }, async () => {
+test('every corpus row is classified', withCorpus, async () => {
   const lines = readFileSync(join(corpus, 'expected.tsv'), 'utf8').trimEnd().split('\n');
   const rows = lines.slice(1).map((line) => line.split('\t'));
   assert.equal(rows.length, 867);

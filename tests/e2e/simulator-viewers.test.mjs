@@ -1,13 +1,11 @@
 import assert from 'node:assert/strict';
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { fileURLToPath } from 'node:url';
 import { assertRefused, simulate } from './harness/simulator.mjs';
-import { makeFolder } from './harness/support.mjs';
+import { makeFolder, publicData } from './harness/support.mjs';
 
 const BRIEF = ['--set', 'duration_seconds=8000'];
-const traces = fileURLToPath(new URL('../../../shared/bandwidth-traces', import.meta.url));
+const { folder: traces, options: withTraces } = publicData('bandwidth-traces');
 
 test('on ripple-16 the default switches less than lfu, and CMSD is why', () => {
   const { ripple, lfu, lru } = simulate('ripple-16', 'ripple,lfu,lru', ...BRIEF);
@@ -48,7 +46,7 @@ test('a trace reads the same however it was saved, from beside its scenario', (t
   assert.ok(first.mean_bitrate_kbps < simulate(scenario, 'lru').lru.mean_bitrate_kbps);
 });
 
-test('measured traces are read', { skip: !existsSync(traces) && !process.env.CI }, () => {
+test('measured traces are read', withTraces, () => {
   for (const name of ['norway_tram_17', 'oboe_trace_0.txt']) {
     const { lfu } = simulate('ripple-16', 'lfu', '--set', 'duration_seconds=2000', '--set', `player.last_mile=${join(traces, name)}`);
     assert.ok(lfu.stall_free_bursting_kbps > 100 && lfu.mean_bitrate_kbps < 2500, name);

@@ -21,10 +21,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     span bytes = fuzz_span(data, size);
     text out = {0};
-    peer_header mark;
-    if (peer_header_decode(bytes, &mark)) {
-        peer_header_encode(&out, &mark);
-        assert(peer_header_decode(text_span(&out), &mark));
+    peer_header claims;
+    if (peer_header_decode(bytes, &claims)) {
+        peer_header_encode(&out, &claims);
+        assert(peer_header_decode(text_span(&out), &claims));
     }
     message_header envelope;
     if (message_header_decode(bytes, &envelope))

@@ -16,7 +16,7 @@ const MAX_KIB_EACH = 32;
 /** @param {string} name @param {import('../main.js').Options} options */
 async function hold(name, options) {
   const origin = await startFileOrigin(4 * KIB, HOT_TITLE.segments);
-  const server = await startContender(name, options.server, origin, ROOM);
+  const server = await startContender(name, options, origin, ROOM);
   await warm({ server, origin, load: HOT_TITLE });
   // An agent for each connection, so that none is shared.
   const agents = Array.from({ length: shrunk(CONNECTIONS, options) }, () => new Agent({ keepAlive: true }));

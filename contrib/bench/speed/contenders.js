@@ -18,6 +18,7 @@ import { membersOf, usableCores } from '../parts/usage.js';
  */
 
 export const OURS = 'ripplecache';
+export const BASELINE = 'baseline';
 export const BARE = 'bare';
 const allCores = usableCores();
 export const cores = { all: allCores, server: allCores[0], load: allCores[allCores.length - 1] };
@@ -72,12 +73,12 @@ export async function makeCertificate() {
 
 /**
  * @param {string} name
- * @param {string} program ripplecache
+ * @param {{server: string, baseline?: string}} programs  builds of ripplecache
  * @param {{url: string, file?: string}} origin
  * @param {Setup & {flags?: Record<string, string | number>}} setup
  * @returns {Promise<Omit<Contender, 'name'>>}
  */
-async function launch(name, program, origin, setup) {
+async function launch(name, programs, origin, setup) {
   const { memoryBytes, diskBytes, tls } = setup;
   if (name in peers) return startPeer(peers[name], origin.url, cores.server, setup);
   if (name === BARE) {
@@ -94,6 +95,7 @@ async function launch(name, program, origin, setup) {
     ...(tls && { 'tls-cert-file': tls.certificate, 'tls-key-file': tls.key }),
     ...setup.flags,
   };
+  const program = (name === BASELINE && programs.baseline) || programs.server;
   return { ...(await startRipplecache(program, flags, cores.server)), folder };
 }
 

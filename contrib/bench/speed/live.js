@@ -80,7 +80,7 @@ async function run(options) {
 
   const servers = [];
   for (const name of [OURS, ...options.peers.filter((peer) => peer !== BARE)])
-    servers.push(await startContender(name, options.server, origin, { ...ROOM, busyViewers: viewers }));
+    servers.push(await startContender(name, options, origin, { ...ROOM, busyViewers: viewers }));
   /** @type {Awaited<ReturnType<typeof watch>>[][]} */
   const turns = servers.map(() => []);
   for (let done = 0; done < options.rounds; done++) {

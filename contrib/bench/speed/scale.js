@@ -27,7 +27,7 @@ const REFRESH_SECONDS = 2;
  */
 async function enter(options, { label, bytes, load, flags }) {
   const origin = await startFileOrigin(bytes, load.segments);
-  return { label, origin, load, server: await startContender(OURS, options.server, origin, { ...ROOM, flags }) };
+  return { label, origin, load, server: await startContender(OURS, options, origin, { ...ROOM, flags }) };
 }
 
 /** Two rows; the second has its CPU per request relative to the first. @param {Entrant[]} pair @param {Options} options */

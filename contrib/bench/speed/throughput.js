@@ -45,7 +45,7 @@ function againstNginx(summary, target, planFor) {
     for (const name of [OURS, ...options.peers]) {
       const unable = obstacle(name, setup, needsCache);
       if (unable) absent.push({ server: name, unable });
-      else entrants.push({ server: await startContender(name, options.server, origin, setup), origin, load });
+      else entrants.push({ server: await startContender(name, options, origin, setup), origin, load });
     }
     const rows = await compete(entrants, options);
     const { disk, store } = await statsOf(entrants[0].server);

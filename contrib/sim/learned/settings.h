@@ -1,4 +1,4 @@
-/* How a scenario trains the learned schemes. docs/learned.md has the keys. */
+/* How a scenario trains the learned schemes. docs/policy-design.md has the keys. */
 #pragma once
 
 #include "server/base/text.h"

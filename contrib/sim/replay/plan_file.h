@@ -1,4 +1,4 @@
-/* Writes what each node holds as a plan for `ripplecache warm`, as docs/warming.md lays it out. */
+/* Writes what each node holds as a plan for `ripplecache warm`, as docs/formats.md lays it out. */
 #pragma once
 
 #include "contrib/sim/caches.h"

@@ -25,8 +25,8 @@ function toFlags(options) {
   });
 }
 
-function launch(flags, { env, ...spawnOptions } = {}) {
-  const child = spawn(resolve(buildFolder, 'ripplecache'), flags, {
+function launch(flags, { env, program = resolve(buildFolder, 'ripplecache'), ...spawnOptions } = {}) {
+  const child = spawn(program, flags, {
     stdio: ['ignore', 'pipe', 'pipe'],
     env: { ...process.env, ...env },
     ...spawnOptions,

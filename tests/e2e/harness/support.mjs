@@ -9,6 +9,12 @@ export const MiB = 1024 * KiB;
 /** The longest that anything should take, on a busy machine under a sanitizer. */
 export const PATIENCE_MS = 20_000;
 
+/** A folder of public data under $RIPPLECACHE_TEST_DATA, and the options that skip a test without it. */
+export function publicData(name) {
+  const root = process.env.RIPPLECACHE_TEST_DATA;
+  return { folder: root && join(root, name), options: { skip: !root && 'RIPPLECACHE_TEST_DATA is not set' } };
+}
+
 const cleanUps = new WeakMap();
 
 /** Runs `action` at the test's end, newest first. Unlike with `t.after`, one that fails does not skip the rest. */

@@ -70,8 +70,8 @@ START_TEST(a_folder_of_version_1_is_read)
     ck_assert_int_eq(catalog_identify(cache.catalog, "/film/2.m4s", NULL).role, ROLE_SEGMENT);
     media_info second = catalog_identify(cache.catalog, "/film/whole.mp4", &(mpd_range){1200, 1200});
     ck_assert_uint_eq(second.segment.position, 1);
-    ck_assert_double_eq_tol(demand_in(store_lock_policy(cache.store), &(policy_object){.id = 7}), 4.08, 0.05);
-    store_unlock_policy(cache.store);
+    ck_assert_double_eq_tol(demand_in(store_lock(cache.store), &(policy_object){.id = 7}), 4.08, 0.05);
+    store_unlock(cache.store);
     rig_stop(&cache);
 }
 

@@ -18,5 +18,6 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, route_cases());
     suite_add_tcase(suite, peer_cases());
     suite_add_tcase(suite, cmcd_cases());
+    suite_add_tcase(suite, file_send_cases());
     srunner_add_suite(runner, suite);
 }

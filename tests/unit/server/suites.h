@@ -13,3 +13,4 @@ TCase *store_cases(void);
 TCase *route_cases(void);
 TCase *peer_cases(void);
 TCase *cmcd_cases(void);
+TCase *file_send_cases(void);

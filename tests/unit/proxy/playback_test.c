@@ -1,0 +1,118 @@
+#include "tests/unit/proxy/rig.h"
+
+#include "policies/prefetch.h"
+#include "server/base/counters.h"
+
+/* Ten segments of 4 s, at 1 and 5 Mbit/s. */
+static const char manifest[] =
+    "<MPD xmlns='urn:mpeg:dash:schema:mpd:2011' type='static' mediaPresentationDuration='PT40S'><Period>"
+    "<AdaptationSet mimeType='video/mp4'><SegmentTemplate duration='4' "
+    "media='$RepresentationID$/$Number$.m4s'/>"
+    "<Representation id='low' bandwidth='1000000'/><Representation id='high' bandwidth='5000000'/>"
+    "</AdaptationSet></Period></MPD>";
+
+static void open_title(const char *options)
+{
+    rig_open(options);
+    miss("/film/m.mpd", "", manifest);
+}
+
+static viewer *slow_miss(const char *target, int64_t took_ms)
+{
+    viewer *asking = get(target, "");
+    transfer *fetching = take(target);
+    advance(took_ms);
+    reply(fetching, 200, "", "segment");
+    return asking;
+}
+
+START_TEST(the_next_segment_is_fetched_ahead_and_stored_once_asked_for)
+{
+    open_title("--prefetch 1");
+    slow_miss("/film/low/1.m4s", 10);
+    reply(take("/film/low/2.m4s"), 200, "", "second");
+    ck_assert_uint_eq(store_measure(rig_proxy()->store).objects, 2);
+    viewer *next = get("/film/low/2.m4s", "");
+    assert_served(next, "second");
+    ck_assert(status_has(next, "hit") && status_has(next, "detail=prefetch"));
+    ck_assert_uint_eq(store_measure(rig_proxy()->store).objects, 3);
+    take("/film/low/3.m4s");
+}
+END_TEST
+
+START_TEST(a_prefetch_that_nobody_asks_for_is_dropped)
+{
+    open_title("--prefetch 1");
+    slow_miss("/film/low/1.m4s", 10);
+    reply(take("/film/low/2.m4s"), 200, "", "second");
+    uint64_t wasted = counter_read(PREFETCH_WASTED);
+    advance(INT64_C(1000) * PREFETCH_KEPT_S);
+    ck_assert_uint_eq(counter_read(PREFETCH_WASTED), wasted + 1);
+    miss("/film/low/2.m4s", "", "again");
+}
+END_TEST
+
+static const struct {
+    const char *options, *target, *fields;
+} not_playback[] = {
+    {"--prefetch 0", "/film/low/1.m4s", ""},
+    {"", "/film/low/1.m4s", "CDN-Loop: another-cache"},
+    {"", "/film/low/1.m4s", "Authorization: Bearer mine"},
+    {"", "/film/low/10.m4s", ""},
+    {"--max-fills 1", "/film/low/1.m4s", ""},
+};
+
+START_TEST(nothing_is_prefetched_without_a_viewer_a_next_segment_or_room)
+{
+    open_title(not_playback[_i].options);
+    get(not_playback[_i].target, not_playback[_i].fields);
+    reply(take(not_playback[_i].target), 200, "Cache-Control: public, max-age=60", "segment");
+    ck_assert_uint_eq(pending(), 0);
+}
+END_TEST
+
+START_TEST(a_slow_origin_caps_the_advice_and_a_fast_one_lifts_it)
+{
+    open_title("--prefetch 0");
+    ck_assert_str_eq(field_of(&slow_miss("/film/low/1.m4s", 2000)->headers, "CMSD-Static"),
+                     "br=1000,d=4000,ot=v,sf=d,st=v");
+    ck_assert_str_eq(field_of(&get("/film/low/1.m4s", "")->headers, "CMSD-Dynamic"), "\"edge\";mb=1001");
+    advance(120 * 1000);
+    slow_miss("/film/low/2.m4s", 10);
+    ck_assert_str_eq(field_of(&get("/film/low/2.m4s", "")->headers, "CMSD-Dynamic"), "\"edge\";mb=5001");
+}
+END_TEST
+
+START_TEST(on_a_tight_link_a_switch_ends_the_old_bitrates_prefetch)
+{
+    open_title("--cmsd off");
+    slow_miss("/film/high/1.m4s", 4000);
+    transfer *ahead = take("/film/high/2.m4s");
+    get("/film/low/2.m4s", "");
+    ck_assert(ahead->cancelled);
+}
+END_TEST
+
+START_TEST(a_change_of_bitrate_counts_as_one_switch)
+{
+    open_title("--prefetch 0");
+    uint64_t switches = counter_read(QOE_SWITCHES);
+    slow_miss("/film/low/1.m4s", 10);
+    slow_miss("/film/high/2.m4s", 10);
+    slow_miss("/film/high/3.m4s", 10);
+    ck_assert_uint_eq(counter_read(QOE_SWITCHES), switches + 1);
+}
+END_TEST
+
+TCase *playback_cases(void)
+{
+    TCase *cases = rig_case("playback");
+    tcase_add_test(cases, the_next_segment_is_fetched_ahead_and_stored_once_asked_for);
+    tcase_add_test(cases, a_prefetch_that_nobody_asks_for_is_dropped);
+    tcase_add_loop_test(cases, nothing_is_prefetched_without_a_viewer_a_next_segment_or_room, 0,
+                        sizeof not_playback / sizeof *not_playback);
+    tcase_add_test(cases, a_slow_origin_caps_the_advice_and_a_fast_one_lifts_it);
+    tcase_add_test(cases, on_a_tight_link_a_switch_ends_the_old_bitrates_prefetch);
+    tcase_add_test(cases, a_change_of_bitrate_counts_as_one_switch);
+    return cases;
+}
