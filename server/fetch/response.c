@@ -83,7 +83,7 @@ static reuse judge(fetch *self)
                              .update_period_ms = self->facts.update_period_ms,
                              .leaves_ms = self->facts.media.segment.leaves_ms};
     reuse verdict = freshness_judge(&facts, &self->facts.freshness);
-    if (self->mode == FORWARD_PASS || self->facts.status == 206)
+    if (self->mode == FORWARD_PASS || self->facts.status == 206 || self->personal)
         return REUSE_NEVER;
     return verdict == REUSE_STORED && !self->framed ? REUSE_IN_FLIGHT : verdict;
 }

@@ -55,7 +55,8 @@ typedef struct {
     uint64_t length;
     unsigned upstream_status;
     bool framed;
-    bool unkeyed; /* fields that its Vary does not name were sent for it */
+    bool personal; /* its body repeats something of the viewer who asked, so it is for that viewer alone */
+    bool unkeyed;  /* fields that its Vary does not name were sent for it */
     reuse reuse;
     entry *entry; /* once published; the fill holds the reference */
 

@@ -1,15 +1,13 @@
-#include "server/store/store.h"
+#include "server/store/state.h"
 
 #include "policies/tiers.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/log.h"
 #include "server/base/tasks.h"
-#include "server/store/backing.h"
 
 #include <assert.h>
 #include <inttypes.h>
-#include <pthread.h>
 #include <sodium.h>
 #include <stdlib.h>
 #include <utlist.h>
@@ -23,24 +21,6 @@ enum {
         2 * 1024 * 1024, /* so that most writes to a fill leave the policy's size, and the lock, alone */
     WITHHOLDING_US =
         60 * 1000 * 1000 /* long enough that a machine short of memory is not pressed again at once */
-};
-
-struct store {
-    key_index *index;
-    uint64_t capacity, memory_size;
-    const store_backing *backing; /* NULL without a disk */
-    void *backing_context;
-    bool (*take_victim)(void *context, cached victim, const policy_object *object, policy_note note);
-    void *victim_context;
-    _Atomic uint64_t bytes_in_memory, lent; /* written under the lock */
-    _Atomic uint64_t withheld;              /* since memory ran out */
-    _Atomic int64_t withheld_until_us;
-    pthread_mutex_t lock; /* guards what follows, and every change to the index */
-    policy *policy;
-    uint64_t objects, bytes, changes, requests;
-    item *demoted;                 /* during the demote callback, when the policy may not be asked */
-    uint64_t unspent_upload_bytes; /* for the policy, which cannot be called from its own callback */
-    item *dropped; /* freed after the lock is released, since closing a large file takes a while */
 };
 
 /* A process has one store, and a charge is also worked out where it is not at hand. */
@@ -84,7 +64,7 @@ static void unlink_item(store *self, item *gone, bool purged)
     LL_PREPEND(self->dropped, gone);
 }
 
-static void remove_item(store *self, item *gone, bool purged)
+void store_remove_item(store *self, item *gone, bool purged)
 {
     if (!gone)
         return;
@@ -353,46 +333,6 @@ void store_drop_url(store *self, span url)
     store_unlock(self);
 }
 
-typedef struct {
-    const selector *which;
-    item *found[64];
-    size_t count;
-} purge_search;
-
-bool store_selects(const selector *which, const entry *head)
-{
-    return (!which->spares_from_ms || head->facts.freshness.born_ms < which->spares_from_ms) &&
-           selector_matches(which, entry_url(head), head->facts.media.segment.title);
-}
-
-static void collect(const item *each, void *context)
-{
-    purge_search *search = context;
-    if (search->count < sizeof search->found / sizeof(item *) &&
-        store_selects(search->which, each->stored.entry))
-        search->found[search->count++] = (item *)each;
-}
-
-uint64_t store_purge(store *self, const selector *which)
-{
-    uint64_t purged = 0;
-    void *begun = self->backing ? self->backing->begin_purge(self->backing_context, which) : NULL;
-    for (size_t shard = 0; shard < INDEX_SHARD_COUNT;) {
-        purge_search search = {.which = which};
-        store_lock(self);
-        index_visit(self->index, shard, collect, &search);
-        for (size_t i = 0; i < search.count; i++)
-            remove_item(self, search.found[i], true);
-        store_unlock(self);
-        purged += search.count;
-        if (search.count < sizeof search.found / sizeof(item *))
-            shard++;
-    }
-    if (self->backing)
-        self->backing->end_purge(self->backing_context, begun);
-    return purged;
-}
-
 store_usage store_measure(store *self)
 {
     store_usage usage = {.capacity = self->capacity};
@@ -425,7 +365,7 @@ item *store_item(store *self, uint64_t id)
 
 void store_drop_item(store *self, item *gone)
 {
-    remove_item(self, gone, false);
+    store_remove_item(self, gone, false);
 }
 
 void store_swap_body(store *self, item *changed, body *after)
