@@ -35,7 +35,7 @@ typedef struct {
 
 bool admin_owns(span url);
 /* A status of 0 means that the response comes later. */
-http_response admin_serve(const admin_call *call);
+http_response admin_serve(const admin_call *self);
 
 /* Whether the request's head shows a genuine upload, whose body may be as large as an object. */
 bool admin_is_peer_upload(const config *settings, const request *asked);

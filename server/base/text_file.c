@@ -29,7 +29,8 @@ static bool decode(char *bytes, size_t *size, char *decoded)
 {
     const char *encoding = wide_encoding(bytes, *size);
     if (!encoding) {
-        memcpy(decoded, bytes, *size);
+        if (bytes) /* an empty file has none */
+            memcpy(decoded, bytes, *size);
         return true;
     }
     iconv_t converter = iconv_open("UTF-8", encoding);

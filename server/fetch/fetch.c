@@ -216,11 +216,10 @@ static void on_end(void *context, const transfer_failure *failure)
         note_failure(self, failure);
     mesh_report(self->home->mesh, &self->hop, &self->result);
 
-    if (self->phase == FETCH_SETTLED)
-        fetch_conclude(self);
-    else if (self->turned_down || (failure && !failure->cancelled))
+    bool is_settled = self->phase == FETCH_SETTLED;
+    if (!is_settled && (self->turned_down || (failure && !failure->cancelled)))
         try_elsewhere(self);
-    else if (failure)
+    else if (!is_settled && failure)
         give_up(self);
     else if (self->phase == FETCH_GATHERING)
         fetch_read_manifest(self);

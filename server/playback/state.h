@@ -86,7 +86,7 @@ void prefetch_forget(playback_local *self);
 
 /* delivery.c */
 void delivery_init(playback_local *self);
-void delivery_watch(playback_request *self, uint64_t bytes);
+void delivery_watch(playback_request *ended, uint64_t bytes);
 
 /* latency.c */
 void latency_record(playback_local *self, int64_t took_us);

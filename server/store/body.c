@@ -69,11 +69,14 @@ void body_release(body *self)
         open_files--;
         file_bytes -= self->size;
     }
-    for (uint64_t offset = self->discarded; offset < self->allocated; offset += BODY_CHUNK_SIZE)
-        free_chunk_at(self, offset);
     heap_bytes -= self->allocated - self->discarded;
-    if (self->chunk_slots)
+    if (self->chunk_slots) {
+        for (uint64_t offset = self->discarded; offset < self->allocated; offset += BODY_CHUNK_SIZE)
+            free_chunk_at(self, offset);
         free(self->chunks);
+    } else if (self->discarded < self->allocated) {
+        free_chunk_at(self, 0);
+    }
     free(self);
 }
 

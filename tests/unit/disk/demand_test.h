@@ -5,6 +5,6 @@
 #include <check.h>
 
 /* What a `ripple` policy expects of the object. */
-double demand_in(policy *locked, const policy_object *object);
+double demand_in(policy *judge, const policy_object *object);
 
 TCase *demand_cases(void);
