@@ -41,7 +41,7 @@ static const char *counter_help(const char *group, const char *field)
         if (strcmp(each->group, group) == 0 && strcmp(each->name, field) == 0)
             return each->description;
     }
-    return NULL;
+    return strcmp(group, "not_stored") == 0 ? "Responses that were not stored for this reason" : NULL;
 }
 
 static metric declare(text *out, const char *group, const char *field)

@@ -3,6 +3,7 @@
 #include "policies/tiers.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
+#include "server/base/not_stored.h"
 
 #include <stdlib.h>
 
@@ -43,6 +44,8 @@ static void add_counters(cJSON *root)
             requests += value;
     }
     add_count(group(root, "requests"), "total", requests);
+    for (not_stored why = NOT_STORED_NONE + 1; why < NOT_STORED_COUNT; why++)
+        add_count(group(root, "not_stored"), not_stored_table[why].name, not_stored_count(why));
 }
 
 static void add_store(cJSON *root, const admin *self)

@@ -14,6 +14,10 @@
     X(REQUESTS_REFUSED, "requests", "refused", "Requests turned away as malformed or past a limit")          \
     X(REQUESTS_ERRORS, "requests", "errors", "Requests answered 502 or 504 because upstream failed")         \
     X(REQUESTS_PREFLIGHTS, "requests", "preflights", "CORS preflights answered here")                        \
+    X(RESPONSES_2XX, "responses", "status_2xx", "Proxied responses that were a success")                     \
+    X(RESPONSES_3XX, "responses", "status_3xx", "Proxied responses that were a redirect or a 304")           \
+    X(RESPONSES_4XX, "responses", "status_4xx", "Proxied responses that were a client error")                \
+    X(RESPONSES_5XX, "responses", "status_5xx", "Proxied responses that were a server error")                \
     X(BYTES_SERVED, "bytes", "served", "Body bytes handed to clients")                                       \
     X(BYTES_FROM_CACHE, "bytes", "from_cache", "Served bytes that came from the store")                      \
     X(BYTES_SENDFILE, "bytes", "sendfile", "Served bytes that went by sendfile")                             \
@@ -21,6 +25,9 @@
     X(BYTES_FROM_PEERS, "bytes", "from_peers", "Body bytes fetched from parents, siblings and children")     \
     X(UPSTREAM_REQUESTS, "upstream", "requests", "Requests sent upstream")                                   \
     X(UPSTREAM_FAILURES, "upstream", "failures", "Upstream requests that ended without a whole response")    \
+    X(UPSTREAM_4XX, "upstream", "status_4xx", "Client errors that upstream answered with")                   \
+    X(UPSTREAM_5XX, "upstream", "status_5xx", "Server errors that upstream answered with")                   \
+    X(UPSTREAM_GIVEN_UP, "upstream", "given_up", "Fetches whose viewers had left, ended to make room")       \
     X(UPSTREAM_FAILOVERS, "upstream", "failovers", "Requests sent because another source had failed")        \
     X(UPSTREAM_RESUMES, "upstream", "resumes", "Cut bodies that another source carried on")                  \
     X(UPSTREAM_DETOURS, "upstream", "detours", "Requests sent to a peer in search of a way to the origin")   \

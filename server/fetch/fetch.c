@@ -7,6 +7,8 @@
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/log.h"
+#include "server/fetch/torn.h"
+#include "server/http/date.h"
 #include "server/http/headers.h"
 #include "server/http/status.h"
 #include "server/http/target.h"
@@ -17,6 +19,8 @@
 
 /* How often a silent peer's health is looked up: well within the time that health checks take to fail. */
 static const double WATCH_PERIOD_S = 0.25;
+
+enum { FINISHED_AFTER_S = 10 * 60 }; /* allows for an origin whose clock is off */
 
 static bool ask_next_source(fetch *self);
 
@@ -36,6 +40,12 @@ static void destroy(fetch *self)
     free(self);
 }
 
+static void retract(fetch *self, not_stored why)
+{
+    fill_retract(self->fill, why);
+    not_stored_note(why, self->target.data);
+}
+
 void fetch_fail(fetch *self, unsigned status)
 {
     fill_table_close(self->home->fills, self->fill);
@@ -43,35 +53,61 @@ void fetch_fail(fetch *self, unsigned status)
     self->phase = FETCH_SETTLED;
 }
 
-void fetch_conclude(fetch *self)
+/* A live packager may publish a file before it has written it. Media that no manifest lists may be live too,
+ * unless it is read by range, or is old. */
+static bool may_be_unfinished(const fetch *self)
 {
-    assert(loop_thread_is_current(self->home->thread) && !self->transfer);
+    const entry_facts *facts = &self->entry->facts;
+    int64_t modified_s;
+    if ((facts->status != HTTP_OK && facts->status != HTTP_PARTIAL_CONTENT) ||
+        self->ordered.slice != WHOLE_RESOURCE || facts->freshness.shortened)
+        return false;
+    return facts->media.role == ROLE_LIVE_SEGMENT ||
+           (facts->media.role == ROLE_MEDIA &&
+            !(http_date_parse(headers_find(entry_headers(self->entry), "Last-Modified"), &modified_s) &&
+              clock_wall_ms() / 1000 - modified_s > FINISHED_AFTER_S));
+}
+
+void fetch_finish_fill(fetch *self)
+{
     assert(self->phase == FETCH_STREAMING || self->phase == FETCH_SETTLED);
     bool streaming = self->phase == FETCH_STREAMING;
     body *whole = streaming ? fill_seal(self->fill) : NULL;
     cached response = {self->entry, whole};
+    if (whole && self->reuse == REUSE_STORED && may_be_unfinished(self) && body_is_torn(whole)) {
+        self->reuse = REUSE_IN_FLIGHT;
+        retract(self, NOT_STORED_TORN);
+    }
     bool storable = whole && self->reuse == REUSE_STORED;
     if (whole) {
         /* A live segment without a length arrives at the encoder's pace. */
         bool paced = self->length == LENGTH_UNKNOWN && self->facts.media.segment.live;
-        fetch_report report = {response, storable, paced ? 0 : clock_steady_us() - self->began_us,
-                               self->sharing};
+        int64_t now_us = clock_steady_us();
+        fetch_report report = {response, storable, paced ? 0 : now_us - self->began_us, self->sharing};
+        self->began_us = now_us;
         self->home->observer.completed(self->home->observer.context, &report);
         parser_notice_response(self->home->parser, self->target.data, response);
     }
-    if (self->speculative &&
-        fill_table_buffer_prefetch(self->home->fills, self->fill, storable && self->facts.status == 200)) {
-        destroy(self);
-        return;
-    }
-    if (storable) {
+    /* One that may yet grow must be revalidated, which only the store can have done. */
+    bool keepable = storable && self->facts.status == HTTP_OK && !self->may_grow;
+    bool unclaimed = self->speculative && fill_table_buffer_prefetch(self->home->fills, self->fill, keepable);
+    if (storable && (!unclaimed || self->may_grow)) {
         counter_add(MOVES_CLIMBED, self->climbing);
         demand_batch_flush(self->home->demand);
         store_offer(self->home->store, response, &self->fill->cancelled);
     }
+    if (unclaimed)
+        return;
     fill_table_remove(self->home->fills, self->fill);
     if (streaming)
         fill_finish(self->fill);
+}
+
+void fetch_conclude(fetch *self)
+{
+    assert(loop_thread_is_current(self->home->thread) && !self->transfer);
+    run_shorten(self, 0);
+    fetch_finish_fill(self);
     destroy(self);
 }
 
@@ -81,15 +117,20 @@ flow fetch_take_data(fetch *self, span bytes)
         return fetch_gather_manifest(self, bytes);
     if (self->phase != FETCH_STREAMING)
         return FLOW_STOP;
+    store_lend_room(self->home->store);
+    if (self->is_run)
+        return run_take_data(self, bytes);
     bool was_windowed = self->fill->view.windowed;
     if (!was_windowed && store_unstored_bytes(self->home->store) > self->settings->max_transit_size) {
         log_warn("a miss is not stored: bodies in transit take more than --max-transit-size");
         fill_open_window(self->fill);
     }
     flow result = fill_append(self->fill, bytes);
-    if (!was_windowed && self->fill->view.windowed)
+    if (!was_windowed && self->fill->view.windowed) {
         fill_table_close(self->home->fills, self->fill);
-    store_lend_room(self->home->store);
+        if (self->reuse == REUSE_STORED)
+            retract(self, NOT_STORED_TOO_LARGE);
+    }
     return result;
 }
 
@@ -129,6 +170,8 @@ static bool on_head(void *context, const transfer_head *head)
 {
     fetch *self = context;
     self->progressed = true;
+    if (head->status >= 400 && self->hop.kind != HOP_PEEK)
+        counter_add(head->status < 500 ? UPSTREAM_4XX : UPSTREAM_5XX, 1);
     if (self->hop.kind == HOP_PEEK)
         self->turned_down = head->status != 200 && head->status != 206 && head->status != 304;
     else
@@ -195,6 +238,8 @@ static void try_elsewhere(fetch *self)
         text_clear(&self->headers);
         text_clear(&self->manifest);
     }
+    if (self->phase == FETCH_STREAMING)
+        run_shorten(self, 0);
     bool may_go_on = !self->had_effect && (self->phase != FETCH_STREAMING || self->turned_down ||
                                            resume_prepare(self, fetch_is_at_origin(self)));
     bool was_peek = self->hop.kind == HOP_PEEK;
@@ -210,6 +255,9 @@ static void on_end(void *context, const transfer_failure *failure)
     fetch *self = context;
     self->transfer = NULL;
     ev_timer_stop(self->home->thread->loop, &self->watchdog);
+    if (failure && self->is_run && self->phase == FETCH_STREAMING && !self->turned_down &&
+        has_whole_body(self))
+        failure = NULL; /* it ended between two slices */
     if (!failure && !self->turned_down && !has_whole_body(self))
         failure = &wrong_length;
     if (failure && !failure->cancelled)
@@ -269,7 +317,7 @@ static bool ask_next_source(fetch *self)
 static void on_nudge(void *producer)
 {
     fetch *self = producer;
-    if (!self->transfer || (self->phase != FETCH_STREAMING && self->phase != FETCH_AWAITING_HEAD))
+    if (!self->transfer || self->phase == FETCH_SETTLED)
         return;
     if (fill_is_pointless(self->fill))
         transfer_cancel(self->transfer);
@@ -298,7 +346,8 @@ static bool answer_from_store(fetch *self, span key)
     cached found;
     if (!store_find(self->home->store, key, &found))
         return false;
-    bool fresh = freshness_holds(&found.entry->facts.freshness, 0, clock_wall_ms());
+    bool fresh = found.entry != self->stale.entry &&
+                 freshness_holds(&found.entry->facts.freshness, 0, clock_wall_ms());
     if (fresh) {
         fill_head head = {.entry = entry_retain(found.entry), .reuse = REUSE_STORED, .outcome = OUTCOME_HIT};
         fill_publish(self->fill, &head, found.body);
@@ -322,6 +371,7 @@ static fetch *create(fetcher *home, const fetch_order *order)
     self->without_demand =
         order->speculative || order->forecast || (order->peer && order->peer->kind == HOP_PREFETCH);
     self->sharing = order->sharing;
+    self->gated = order->gated;
     self->facts = self->ordered = (entry_facts){.media = order->media, .slice = order->slice};
     plan_search(self, order);
     if (order->stale.entry)
@@ -360,7 +410,7 @@ fetch_result fetch_start(fetcher *home, const fetch_order *order, fill_reader *r
         !order->alone && order->mode != FORWARD_PASS && !headers_find(order->viewer_headers, "Authorization");
     if (joinable && fill_table_join(fills, order->key, reader))
         return FETCH_JOINED;
-    if (fill_table_count(fills) >= (*home->settings)->max_fills) {
+    if (fill_table_count(fills) >= (*home->settings)->max_fills && !fill_table_make_room(fills)) {
         log_warn("refusing a miss: --max-fills fetches are in flight");
         return FETCH_REFUSED;
     }
@@ -379,7 +429,11 @@ fetch_result fetch_start(fetcher *home, const fetch_order *order, fill_reader *r
         fill_attach(self->fill, reader);
     if (joinable && answer_from_store(self, order->key)) {
         fetch_conclude(self);
-    } else if (!ask_next_source(self)) {
+        return FETCH_STARTED;
+    }
+    self->joinable = joinable;
+    run_claim(self, order->followers);
+    if (!ask_next_source(self)) {
         if (!fetch_fall_back(self))
             fetch_fail(self, self->hop.peer == ROUTE_NONE || self->timed_out ? HTTP_GATEWAY_TIMEOUT
                                                                              : HTTP_SERVICE_UNAVAILABLE);

@@ -47,6 +47,7 @@ typedef struct {
     const char *target; /* what upstream is asked for */
     span key;
     uint64_t slice;
+    unsigned followers; /* how many more slices to ask for in the same request */
     media_info media;
     forward_mode mode;
     span viewer_headers; /* those to forward */
@@ -54,8 +55,9 @@ typedef struct {
     const char *client_address, *forwarded_for, *cdn_loop; /* each may be NULL */
     cached stale;                                          /* to revalidate, if any */
     const peer_header *peer;                               /* if a peer sent the request */
-    bool alone;                                            /* neither joins a fill nor lets others join */
-    bool speculative;                                      /* a prefetch */
+    bool gated;       /* a pass, since the origin may want the viewer's own fields */
+    bool alone;       /* neither joins a fill nor lets others join */
+    bool speculative; /* a prefetch */
     bool forecast;    /* a prefetch that is offered to the store at once */
     unsigned sharing; /* how many fetches run for the same viewer; 0 is 1 */
 } fetch_order;

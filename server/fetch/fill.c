@@ -51,6 +51,9 @@ void fill_release(fill *self)
     entry_release(self->view.head.entry);
     body_release(self->body);
     free(self->view.searched);
+    text_free(&self->own_fields);
+    if (self->successor)
+        fill_release(self->successor);
     pthread_mutex_destroy(&self->lock);
     free(self);
 }
@@ -89,6 +92,7 @@ void fill_publish(fill *self, const fill_head *head, body *whole)
     pthread_mutex_lock(&self->lock);
     assert(!self->published);
     self->view.head = *head;
+    self->view.head.own_fields = text_span(&self->own_fields);
     self->view.windowed = !whole && head->reuse == REUSE_NEVER;
     self->published = true;
     if (whole) {
@@ -164,6 +168,13 @@ body *fill_seal(fill *self)
     return self->body;
 }
 
+void fill_retract(fill *self, not_stored why)
+{
+    pthread_mutex_lock(&self->lock);
+    self->view.head.why_not = why;
+    pthread_mutex_unlock(&self->lock);
+}
+
 void fill_finish(fill *self)
 {
     pthread_mutex_lock(&self->lock);
@@ -190,6 +201,24 @@ void fill_abandon(fill *self)
     pthread_mutex_unlock(&self->lock);
 }
 
+bool fill_abandon_if_deserted(fill *self)
+{
+    pthread_mutex_lock(&self->lock);
+    unsigned accounted =
+        1 + self->nudging; /* any other reference is an earlier slice's, with readers to come */
+    const fill_reader *reader = self->readers;
+    for (; reader && reader->has_left(reader); reader = reader->next)
+        accounted++;
+    bool deserted =
+        !reader && self->references == accounted && !self->is_follower && !self->ended && !self->abandoned;
+    if (deserted) {
+        self->abandoned = true;
+        nudge_producer(self);
+    }
+    pthread_mutex_unlock(&self->lock);
+    return deserted;
+}
+
 void fill_attach(fill *self, fill_reader *reader)
 {
     assert(!reader->fill);
@@ -214,6 +243,14 @@ void fill_detach(fill_reader *reader)
         nudge_producer(self);
     pthread_mutex_unlock(&self->lock);
     fill_release(self);
+}
+
+void fill_follow(fill_reader *reader, fill *next)
+{
+    next->references++;
+    fill_detach(reader);
+    fill_attach(next, reader);
+    fill_release(next);
 }
 
 bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view)

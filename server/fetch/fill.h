@@ -27,17 +27,22 @@ typedef enum {
 /* Why a request must look again, in place of reading the fill that it joined. */
 typedef enum {
     RETRY_NONE,
-    RETRY_IN_SLICES,     /* the resource is too large to keep whole */
-    RETRY_AS_PASS,       /* the response is not for sharing, or its ranges cannot be kept */
-    RETRY_OTHER_VARIANT, /* it varies on a field in which this request differs */
-    RETRY_ALONE,         /* the search failed, but passed over nodes that this request may use */
-    RETRY_FROM_DISK      /* it was found stored after all, with its body not yet read */
+    RETRY_IN_SLICES,       /* the resource is too large to keep whole */
+    RETRY_AS_PASS,         /* the response is not for sharing, or its ranges cannot be kept */
+    RETRY_OTHER_VARIANT,   /* it varies on a field in which this request differs */
+    RETRY_ALONE,           /* the search failed, but passed over nodes that this request may use */
+    RETRY_RUN_ENDED,       /* the run of slices that was to bring it stopped short */
+    RETRY_OTHER_VERSION,   /* the slices that it needs are not all of one version */
+    RETRY_WITH_OWN_FIELDS, /* the origin may answer this viewer otherwise than anybody */
+    RETRY_FROM_DISK        /* it was found stored after all, with its body not yet read */
 } retry_reason;
 
 typedef struct {
     entry *entry; /* NULL with a reason to retry, or after a failure before the head */
     uint64_t length;
     reuse reuse;
+    not_stored why_not;
+    span own_fields; /* of the response, for the request that started the fill alone */
     outcome outcome;
     retry_reason retry;
     unsigned upstream_status; /* 0 if upstream gave no response */
@@ -60,6 +65,7 @@ typedef struct fill fill;
 typedef struct fill_reader {
     wakeup *wake; /* posted once after each call that had to wait */
     fill *fill;
+    bool (*has_left)(const struct fill_reader *self); /* its viewer; called on any thread */
     struct fill_reader *prev, *next;
     uint64_t position;
     bool claimed; /* it was the first to ask for a prefetch */
@@ -72,6 +78,12 @@ struct fill {
     /* Called on the owner when readers have made room, or all left. The producer clears it when it ends. */
     void (*nudge)(void *producer);
     void *producer;
+
+    /* Set before the head is published. */
+    fill *successor;  /* in a run of slices; this holds a reference to it */
+    bool is_follower; /* it is not the first of its run */
+    text own_fields;
+    atomic_bool is_called_off; /* its run will not get this far; set at any time */
 
     /* Under the table's lock. */
     UT_hash_handle hh;
@@ -115,15 +127,22 @@ bool fill_is_pointless(fill *self);
 /* The complete body, or NULL if it was not kept. Readers do not see its end until fill_finish, so a viewer
  * that asks again at once finds it stored. */
 body *fill_seal(fill *self);
+/* For a body that turns out not to be stored after all. */
+void fill_retract(fill *self, not_stored why);
 void fill_finish(fill *self);
 void fill_fail(fill *self, unsigned status, const node_set *searched, bool search_was_partial);
 
 /* Has the producer give up. For a fill that has no reader and can get none. */
 void fill_abandon(fill *self);
 
+/* The same, unless a viewer is still there to read it. Returns whether it was. */
+bool fill_abandon_if_deserted(fill *self);
+
 /* For readers. One that is waiting may not detach until it has been woken. */
 void fill_attach(fill *self, fill_reader *reader);
 void fill_detach(fill_reader *reader);
+/* Moves it to a fill that its present one, or another reader, keeps alive. */
+void fill_follow(fill_reader *reader, fill *next);
 /* False, and waits, until the head is known, and either the length is too or `wanted` bytes have arrived. */
 bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view);
 /* The number of bytes copied, or FILL_WAIT, FILL_END or FILL_BROKEN. */

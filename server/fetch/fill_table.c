@@ -8,9 +8,8 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-/* Hints about URLs are lossy: a slot goes to the latest URL that hashes to it. One that cannot be sliced is
- * tried again soon, since that costs only one slice. */
-enum { UNSLICEABLE_SLOTS = 1024, UNSLICEABLE_LIFETIME_S = 10, SHAREABLE_SLOTS = 65536 };
+/* Each takes a system call, under the lock that every miss needs. */
+enum { MAX_FILLS_EXAMINED = 32 };
 
 /* Bounds the search for prefetches that must give way, which each real miss makes. */
 enum { MAX_SPECULATIVE = 256 };
@@ -19,9 +18,7 @@ struct fill_table {
     store *store;
     atomic_size_t count, speculative; /* in flight */
     _Atomic uint64_t buffer_bytes;
-    _Atomic uint64_t
-        unsliceable[UNSLICEABLE_SLOTS]; /* the hash's high half, and the second at which the hint lapses */
-    _Atomic uint32_t shareable[SHAREABLE_SLOTS]; /* the hash's high half */
+    hints hints;
     pthread_mutex_t lock;
     fill *all, *joinable, *prefetching, *buffer;
 };
@@ -246,24 +243,24 @@ size_t fill_table_count(fill_table *self)
     return self->count;
 }
 
-void fill_table_mark_unsliceable(fill_table *self, uint64_t url_hash)
+bool fill_table_make_room(fill_table *self)
 {
-    self->unsliceable[url_hash % UNSLICEABLE_SLOTS] =
-        url_hash >> 32 << 32 | (clock_steady_s() + UNSLICEABLE_LIFETIME_S);
+    bool made = false;
+    pthread_mutex_lock(&self->lock);
+    for (int tries = 0; self->all && !made && tries < MAX_FILLS_EXAMINED; tries++) {
+        fill *oldest = self->all;
+        DL_DELETE(self->all, oldest); /* so that the next search goes on from here */
+        DL_APPEND(self->all, oldest);
+        made = fill_abandon_if_deserted(oldest);
+        if (made)
+            close_fill(self, oldest);
+    }
+    pthread_mutex_unlock(&self->lock);
+    counter_add(UPSTREAM_GIVEN_UP, made);
+    return made;
 }
 
-bool fill_table_is_unsliceable(fill_table *self, uint64_t url_hash)
+hints *fill_table_hints(fill_table *self)
 {
-    uint64_t hint = self->unsliceable[url_hash % UNSLICEABLE_SLOTS];
-    return hint >> 32 == url_hash >> 32 && (uint32_t)hint > clock_steady_s();
-}
-
-void fill_table_set_shareable(fill_table *self, uint64_t url_hash, bool shareable)
-{
-    self->shareable[url_hash % SHAREABLE_SLOTS] = shareable ? (uint32_t)(url_hash >> 32) : 0;
-}
-
-bool fill_table_is_shareable(fill_table *self, uint64_t url_hash)
-{
-    return self->shareable[url_hash % SHAREABLE_SLOTS] == url_hash >> 32;
+    return &self->hints;
 }

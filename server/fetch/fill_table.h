@@ -4,6 +4,7 @@
 #pragma once
 
 #include "server/fetch/fill.h"
+#include "server/fetch/hints.h"
 #include "server/store/store.h"
 
 typedef struct fill_table fill_table;
@@ -38,10 +39,7 @@ void fill_table_cancel(fill_table *self, const selector *which);
 
 size_t fill_table_count(fill_table *self);
 
-/* Remembers for a few seconds that ranges of this URL cannot be kept, so that fetching slices is waste. */
-void fill_table_mark_unsliceable(fill_table *self, uint64_t url_hash);
-bool fill_table_is_unsliceable(fill_table *self, uint64_t url_hash);
+/* Gives up one fetch whose viewers have all left. False if it finds none. */
+bool fill_table_make_room(fill_table *self);
 
-/* A hint, which may be forgotten, that a URL is worth fetching without a viewer's own fields. */
-void fill_table_set_shareable(fill_table *self, uint64_t url_hash, bool shareable);
-bool fill_table_is_shareable(fill_table *self, uint64_t url_hash);
+hints *fill_table_hints(fill_table *self);

@@ -64,9 +64,10 @@ static void add_request_headers(const fetch *self, text *headers)
         return;
     if (slice != WHOLE_RESOURCE)
         headers_printf(headers, "Range", "bytes=%" PRIu64 "-%" PRIu64, slice * SLICE_SIZE,
-                       slice * SLICE_SIZE + SLICE_SIZE - 1);
+                       (slice + self->followers + 1) * SLICE_SIZE - 1);
     if (self->stale.entry && !resuming)
-        conditional_add_validators(headers, entry_headers(self->stale.entry));
+        conditional_add_validators(headers, entry_headers(self->stale.entry),
+                                   !self->stale.entry->facts.freshness.shortened);
 }
 
 static policy_note note_for_parent(fetch *self)
@@ -97,6 +98,8 @@ static void add_peer_header(fetch *self, int64_t budget_ms, text *headers)
     mac_write(&(mac_context){self->settings->peer_secret, self->method.data, text_span(&self->target)},
               text_span(&payload), &self->mac);
     headers_add(headers, PEER_HEADER, text_string(&self->mac));
+    if (self->gated) /* so that only the viewer's own node asks twice */
+        headers_add(headers, "Ripple-Pass", "1");
     headers->failed |= payload.failed || self->mac.failed;
     text_free(&payload);
 }

@@ -4,10 +4,21 @@
 #include "server/base/clock.h"
 #include "server/http/cache_control.h"
 #include "server/http/conditional.h"
-#include "server/http/cors.h"
 #include "server/http/date.h"
 #include "server/http/headers.h"
 #include "server/http/location.h"
+#include "server/http/status.h"
+
+enum {
+    /* How long each hint holds. Being wrong costs one fetch, or for an open scope a 404 that a viewer's own
+     * fields might have changed. */
+    SHAREABLE_S = 24 * 60 * 60,
+    OPEN_S = 60,
+    UNSLICEABLE_S = 10,
+    /* Last-Modified counts whole seconds, so a file that is younger than this may have been written to just
+       now. */
+    SETTLED_S = 2
+};
 
 static void settle(fetch *self, const fill_head *head, body *whole)
 {
@@ -33,19 +44,25 @@ bool fetch_fall_back(fetch *self)
 
 static void keep_headers(fetch *self, span received)
 {
-    bool drop_cors = role_is_video(self->facts.media.role) && cors_is_ours(self->settings);
+    /* A growing file's validators change with each segment, so no cache below could join its ranges by them.
+     */
+    static const char *const validators[] = {"ETag", "Last-Modified", NULL};
+    bool drop_validators = self->mode != FORWARD_PASS && media_is_growing(&self->facts.media);
     bool was_sliced = self->upstream_status == 206 && self->facts.status == 200;
+    text_clear(&self->fill->own_fields);
     text path = {0};
     header field;
     for (span rest = received; headers_next(&rest, &field);) {
         span name = span_of(field.name);
-        if ((drop_cors && cors_is_field(field.name)) || (was_sliced && span_is(name, "Content-Range")) ||
-            span_starts_with(name, "Ripple-"))
+        if ((drop_validators && header_is_among(field.name, validators)) ||
+            (was_sliced && span_is(name, "Content-Range")) || span_starts_with(name, "Ripple-"))
             continue;
         text_clear(&path);
         bool moved =
             span_is(name, "Location") && location_on_cache(field.value, self->home->origin_url, &path);
-        headers_add(&self->headers, field.name, moved ? text_string(&path) : field.value);
+        bool is_own = self->mode != FORWARD_PASS && cache_control_withholds(received, field.name);
+        headers_add(is_own ? &self->fill->own_fields : &self->headers, field.name,
+                    moved ? text_string(&path) : field.value);
     }
     text_free(&path);
     if (!headers_find(received, "Date")) { /* RFC 9110 section 6.6.1 */
@@ -58,34 +75,79 @@ static void keep_headers(fetch *self, span received)
         headers_add(&self->headers, "Vary", "Accept-Encoding");
 }
 
-static bool renews_incidental_copy(const fetch *self)
+static hints *hints_of(const fetch *self)
 {
-    return self->stale.entry && vary_has_incidental(entry_vary(self->stale.entry));
+    return fill_table_hints(self->home->fills);
 }
 
-static bool may_carry_unkeyed_fields(const fetch *self)
+static bool has_ignored_argument(const fetch *self)
 {
-    return self->mode != FORWARD_KEYED || renews_incidental_copy(self);
+    return self->target.size != self->url.size;
 }
 
-static reuse judge(fetch *self)
+static freshness_facts facts_to_judge(const fetch *self)
 {
-    span sent = text_span(&self->viewer_headers);
-    freshness_facts facts = {.status = self->facts.status,
-                             .headers = text_span(&self->headers),
+    span sent = text_span(&self->viewer_headers), headers = text_span(&self->headers),
+         url = text_span(&self->url);
+    span type = span_of(headers_find(headers, "Content-Type"));
+    return (freshness_facts){.status = self->facts.status,
+                             .headers = headers,
                              .role = self->facts.media.role,
                              .authorized = headers_find(sent, "Authorization") != NULL,
-                             .with_cookies = may_carry_unkeyed_fields(self) && headers_find(sent, "Cookie"),
+                             .with_cookies = self->mode != FORWARD_KEYED && headers_find(sent, "Cookie"),
+                             .is_hls = span_ends_with(span_cut(&url, '?'), ".m3u8") ||
+                                       span_ends_with(span_trim(span_cut(&type, ';')), "mpegurl"),
+                             .is_empty = self->length == 0 && !fetch_is_bodiless(self),
+                             .may_grow = self->may_grow,
                              .requested_ms = self->requested_ms,
                              .received_ms = clock_wall_ms(),
                              .segment_ttl_ms = self->settings->segment_ttl_ms,
                              .manifest_ttl_ms = self->settings->manifest_ttl_ms,
                              .update_period_ms = self->facts.update_period_ms,
                              .leaves_ms = self->facts.media.segment.leaves_ms};
-    reuse verdict = freshness_judge(&facts, &self->facts.freshness);
-    if (self->mode == FORWARD_PASS || self->facts.status == 206 || self->personal)
-        return REUSE_NEVER;
-    return verdict == REUSE_STORED && !self->framed ? REUSE_IN_FLIGHT : verdict;
+}
+
+/* Narrows who may have the response. The first reason is the one that is given. */
+static void limit_reuse(fetch *self, reuse limit, not_stored why)
+{
+    if (self->reuse == REUSE_STORED || (self->why_not == NOT_STORED_NO_LIFETIME && limit < self->reuse))
+        self->why_not = why;
+    if (limit < self->reuse)
+        self->reuse = limit;
+}
+
+/* Of a growing file, only a range that came back just as it was asked for is whole. */
+static bool is_whole_range(const fetch *self)
+{
+    byte_range asked, got;
+    uint64_t total;
+    const char *range = headers_find(text_span(&self->viewer_headers), "Range");
+    return range && range_parse(range, &asked) && !asked.suffix &&
+           content_range_parse(headers_find(text_span(&self->headers), "Content-Range"), &got, &total) &&
+           got.first == asked.first && got.last == asked.last && self->length == got.last - got.first + 1;
+}
+
+/* Sets `reuse` and `why_not` by the response alone. */
+static void judge(fetch *self)
+{
+    freshness_facts facts = facts_to_judge(self);
+    self->reuse = freshness_judge(&facts, &self->facts.freshness);
+    self->why_not = self->reuse == REUSE_STORED ? NOT_STORED_NONE : freshness_why_not(&facts);
+    bool by_range = headers_find(text_span(&self->viewer_headers), "Range") != NULL;
+    if (self->mode == FORWARD_PASS) {
+        if (!self->gated || facts.status >= 300)
+            self->why_not = NOT_STORED_NONE;
+        else if (self->why_not == NOT_STORED_NONE || self->why_not == NOT_STORED_NO_LIFETIME)
+            self->why_not = self->personal ? NOT_STORED_TOKEN : NOT_STORED_GATED;
+        self->reuse = REUSE_NEVER;
+    } else if (self->personal) {
+        limit_reuse(self, REUSE_NEVER, NOT_STORED_TOKEN);
+    } else if (facts.status == HTTP_PARTIAL_CONTENT ? !is_whole_range(self)
+                                                    : facts.status == HTTP_OK && by_range) {
+        limit_reuse(self, by_range ? REUSE_IN_FLIGHT : REUSE_NEVER, NOT_STORED_TORN);
+    } else if (!self->framed) {
+        limit_reuse(self, REUSE_IN_FLIGHT, NOT_STORED_TORN);
+    }
 }
 
 /* Whether the origin means the response for everyone. Video is taken to ignore cookies unless it says so. */
@@ -93,63 +155,57 @@ static bool looks_shareable(const fetch *self)
 {
     if (self->reuse == REUSE_STORED && self->facts.freshness.lifetime_ms > 0)
         return true;
-    span headers = text_span(&self->headers);
-    cache_control control = cache_control_of_response(headers);
-    return role_is_video(self->facts.media.role) && self->facts.status == 200 && !control.is_private &&
-           !control.no_store && !headers_find(headers, "Set-Cookie");
+    return role_is_video(self->facts.media.role) && self->facts.status == HTTP_OK &&
+           self->why_not == NOT_STORED_NO_LIFETIME;
 }
 
-/* A copy for identical requests is kept only where it displaces nothing, which also bounds such copies. */
-static bool has_place_for_incidental_copy(fetch *self)
-{
-    if (role_is_video(self->facts.media.role) || self->ordered.slice != WHOLE_RESOURCE)
-        return false;
-    if (self->stale.entry)
-        return self->mode == FORWARD_KEYED;
-    key_index *index = store_index(self->home->store);
-    cached plain;
-    text names = {0};
-    bool sliced;
-    bool taken = index_find(index, text_span(&self->url), self->url_hash, &plain) ||
-                 index_describe(index, text_span(&self->url), self->url_hash, &names, &sliced);
-    cached_release(&plain);
-    text_free(&names);
-    return !taken;
-}
-
-/* An origin may act on a field without naming it in Vary. Such a response goes only to requests with the same
- * values, and the fetch for any other leaves the field out. */
+/* An origin may act on a field without naming it in Vary, so such a response is for its viewer alone. If it
+ * looks meant for everyone, the next fetch leaves the field out. */
 static void guard_unkeyed_fields(fetch *self, text *vary)
 {
-    if (self->mode == FORWARD_PASS)
-        return;
-    size_t declared_size = vary->size;
-    bool lacked = vary_cover(text_span(&self->viewer_headers), self->settings, vary);
-    self->unkeyed = lacked && may_carry_unkeyed_fields(self);
+    self->unkeyed =
+        vary_cover(text_span(&self->viewer_headers), self->settings, vary) && self->mode == FORWARD_SHARED;
     bool shareable = looks_shareable(self);
-    if (shareable ? self->unkeyed : fill_table_is_shareable(self->home->fills, self->url_hash))
-        fill_table_set_shareable(self->home->fills, self->url_hash, shareable);
-    if (self->unkeyed && !(self->reuse == REUSE_STORED && has_place_for_incidental_copy(self) &&
-                           vary_mark_incidental(vary, declared_size))) {
-        self->reuse = REUSE_NEVER;
+    if (self->unkeyed || !shareable)
+        hint_set(hints_of(self), HINT_SHAREABLE, self->url_hash, shareable ? SHAREABLE_S : 0);
+    if (self->unkeyed) {
+        limit_reuse(self, REUSE_NEVER, NOT_STORED_REQUEST_HEADER);
         text_clear(vary);
     }
+}
+
+static void note_if_open(fetch *self)
+{
+    bool has_content =
+        (self->facts.status == HTTP_OK || self->facts.status == HTTP_PARTIAL_CONTENT) && self->length != 0;
+    if (self->mode != FORWARD_KEYED || self->reuse == REUSE_NEVER || !has_content)
+        return;
+    bool with_credentials =
+        has_ignored_argument(self) || headers_find(text_span(&self->viewer_headers), "Authorization");
+    uint64_t scope = hint_scope(&self->ordered.media, text_span(&self->url), with_credentials);
+    hint_set(hints_of(self), HINT_OPEN, scope, OPEN_S);
+    hint_set(hints_of(self), HINT_GATED, scope, 0);
 }
 
 /* Sets `reuse`. NULL when memory ran out. */
 static entry *make_entry(fetch *self)
 {
-    span headers = text_span(&self->headers);
+    span headers = text_span(&self->headers), sent = text_span(&self->viewer_headers);
     text vary = {0}, key = {0};
-    self->reuse = judge(self);
+    judge(self);
     self->facts.version = conditional_version(headers);
+    self->facts.key_rule = has_ignored_argument(self) || has_trusted_field(sent, self->settings)
+                               ? key_rule_of(self->settings)
+                               : 0;
     if (!vary_of_response(headers, self->facts.media.role, self->settings, &vary)) {
-        self->reuse = REUSE_NEVER;
+        limit_reuse(self, REUSE_NEVER, NOT_STORED_VARY);
         text_clear(&vary);
     }
-    guard_unkeyed_fields(self, &vary);
+    if (self->mode != FORWARD_PASS)
+        guard_unkeyed_fields(self, &vary);
+    note_if_open(self);
     text_add(&key, self->url.data);
-    vary_append_key(text_span(&self->viewer_headers), text_span(&vary), &key);
+    vary_append_key(sent, text_span(&vary), &key);
     key_append_slice(&key, self->facts.slice);
     entry *made = key.failed || vary.failed || self->headers.failed
                       ? NULL
@@ -159,12 +215,14 @@ static entry *make_entry(fetch *self)
     return made;
 }
 
-/* A response that may not be stored still shows that the expired one is out of date. */
+/* A response that may not be stored still shows that the expired one is out of date, unless it is a failure,
+ * or is about what one viewer sent. */
 static void drop_if_outdated(fetch *self)
 {
-    if (self->stale.entry && (!self->unkeyed || renews_incidental_copy(self)) &&
-        self->reuse != REUSE_STORED && self->facts.status < 500 && self->facts.status != 401 &&
-        self->facts.status != 403)
+    bool is_refused_viewer =
+        self->facts.status >= 400 && headers_find(text_span(&self->viewer_headers), "Authorization");
+    if (self->stale.entry && self->reuse != REUSE_STORED && self->facts.status < 500 && !self->unkeyed &&
+        !is_refused_viewer)
         store_drop_url(self->home->store, text_span(&self->url));
 }
 
@@ -173,6 +231,7 @@ static bool take_not_modified(fetch *self, span received)
     text merged = {0};
     conditional_merge(entry_headers(self->stale.entry), received, &merged);
     self->facts = self->stale.entry->facts;
+    self->length = self->stale.body->size;
     keep_headers(self, text_span(&merged));
     entry *renewed = merged.failed ? NULL : make_entry(self);
     text_free(&merged);
@@ -184,35 +243,39 @@ static bool take_not_modified(fetch *self, span received)
     if (self->reuse == REUSE_STORED)
         store_offer(self->home->store, (cached){renewed, self->stale.body}, &self->fill->cancelled);
     drop_if_outdated(self);
-    settle(
-        self,
-        &(fill_head){
-            .entry = renewed, .reuse = self->reuse, .outcome = OUTCOME_REVALIDATED, .upstream_status = 304},
-        self->stale.body);
+    settle(self,
+           &(fill_head){.entry = renewed,
+                        .reuse = self->reuse,
+                        .why_not = self->why_not,
+                        .outcome = OUTCOME_REVALIDATED,
+                        .upstream_status = 304},
+           self->stale.body);
     return true;
 }
 
 static bool ask_to_retry(fetch *self, retry_reason why)
 {
     if (why == RETRY_AS_PASS)
-        fill_table_mark_unsliceable(self->home->fills, self->url_hash);
+        hint_set(hints_of(self), HINT_UNSLICEABLE, self->url_hash, UNSLICEABLE_S);
     settle(self, &(fill_head){.retry = why}, NULL);
     return false;
 }
 
-/* Whether a 206 is exactly the slice that was asked for. One that holds the whole resource becomes a 200. */
+/* Whether a 206 is the slices that were asked for, or the first few. One that holds the whole resource
+ * becomes a 200. */
 static bool take_slice(fetch *self, const transfer_head *head)
 {
     byte_range got, wanted = {.first = self->facts.slice * SLICE_SIZE};
-    wanted.last = wanted.first + SLICE_SIZE - 1;
+    wanted.last = wanted.first + (uint64_t)(self->followers + 1) * SLICE_SIZE - 1;
     uint64_t total;
     if (!content_range_parse(headers_find(head->headers, "Content-Range"), &got, &total) ||
         total == LENGTH_UNKNOWN || !range_resolve(&wanted, total) || got.first != wanted.first ||
-        got.last != wanted.last ||
+        got.last > wanted.last || (got.last < wanted.last && (got.last + 1) % SLICE_SIZE != 0) ||
         (head->length != LENGTH_UNKNOWN && head->length != got.last - got.first + 1))
         return false;
+    run_shorten(self, (unsigned)((got.last - got.first) / SLICE_SIZE));
     self->facts.status = 200;
-    self->length = got.last - got.first + 1;
+    self->length = self->followers ? SLICE_SIZE : got.last - got.first + 1;
     self->framed = true;
     if (total <= SLICE_SIZE) {
         self->facts.slice = WHOLE_RESOURCE;
@@ -230,11 +293,30 @@ static bool take_slice(fetch *self, const transfer_head *head)
     return !role_is_manifest(kind) && (role_is_video(kind) || conditional_version(head->headers));
 }
 
-static void refine_role(media_info *known, span headers)
+/* A manifest cannot make a segment of what is not media. */
+static void refine_role(fetch *self, const transfer_head *head)
 {
-    role by_type = role_of_content_type(headers_find(headers, "Content-Type"));
+    media_info *known = &self->facts.media;
+    const char *type = headers_find(head->headers, "Content-Type");
+    bool has_content = head->status == HTTP_OK || head->status == HTTP_PARTIAL_CONTENT;
+    if (role_is_listed(known->role) && has_content && head->length != 0 &&
+        !role_admits_listing(text_span(&self->url), type, known->segment.type == MPD_IMAGE))
+        *known = (media_info){.role = role_of_path(text_span(&self->url))};
+    role by_type = role_of_content_type(type);
     if (by_type != ROLE_OTHER && (known->role == ROLE_OTHER || known->role == ROLE_MEDIA))
         known->role = by_type;
+}
+
+/* A viewer who asks for a file that is being written gets as much from any cache. A prefetch comes earlier,
+ * and may stop between two whole chunks, which the body does not show. */
+static bool may_still_grow(const fetch *self, const transfer_head *head)
+{
+    int64_t modified_s, now_s = clock_wall_ms() / 1000;
+    http_date_parse(headers_find(head->headers, "Date"), &now_s);
+    return self->without_demand && self->facts.media.role == ROLE_LIVE_SEGMENT && head->status == HTTP_OK &&
+           head->length != LENGTH_UNKNOWN &&
+           http_date_parse(headers_find(head->headers, "Last-Modified"), &modified_s) &&
+           now_s - modified_s < SETTLED_S;
 }
 
 static bool is_too_large(const fetch *self)
@@ -245,9 +327,10 @@ static bool is_too_large(const fetch *self)
 static bool could_be_sliced(fetch *self)
 {
     span headers = text_span(&self->headers);
+    judge(self);
     return self->facts.status == 200 && headers_list_has(headers, "Accept-Ranges", "bytes") &&
            conditional_version(headers) && !headers_find(headers, "Content-Encoding") &&
-           self->ordered.slice == WHOLE_RESOURCE && judge(self) == REUSE_STORED;
+           self->ordered.slice == WHOLE_RESOURCE && self->reuse == REUSE_STORED;
 }
 
 void fetch_publish(fetch *self)
@@ -258,19 +341,30 @@ void fetch_publish(fetch *self)
         return;
     }
     if (is_too_large(self))
-        self->reuse = REUSE_NEVER;
+        limit_reuse(self, REUSE_NEVER, NOT_STORED_TOO_LARGE);
     drop_if_outdated(self);
     if (self->reuse == REUSE_NEVER)
         fill_table_close(self->home->fills, self->fill);
     if (self->reuse != REUSE_STORED && self->ordered.slice != WHOLE_RESOURCE && self->facts.status == 200 &&
-        self->mode != FORWARD_PASS && !fill_table_is_shareable(self->home->fills, self->url_hash))
-        fill_table_mark_unsliceable(self->home->fills, self->url_hash);
+        !hint_holds(hints_of(self), HINT_SHAREABLE, self->url_hash))
+        hint_set(hints_of(self), HINT_UNSLICEABLE, self->url_hash, UNSLICEABLE_S);
+    if (self->reuse == REUSE_NEVER && self->followers) { /* its slices could not wait for their reader */
+        entry_release(self->entry);
+        self->entry = NULL;
+        settle(self, &(fill_head){.retry = RETRY_AS_PASS}, NULL);
+        return;
+    }
+    self->is_run = self->is_run && self->reuse != REUSE_NEVER && entry_is_slice(self->entry);
+    if (self->facts.status >= 400 && self->why_not == NOT_STORED_NO_LIFETIME)
+        self->why_not = NOT_STORED_NONE; /* an error is not meant to be */
+    not_stored_note(self->why_not, self->target.data);
     self->phase = FETCH_STREAMING;
     fill_publish(self->fill,
                  &(fill_head){.entry = self->entry,
                               .length = self->length,
                               .headers_only = fetch_is_bodiless(self),
                               .reuse = self->reuse,
+                              .why_not = self->why_not,
                               .outcome = OUTCOME_MISS,
                               .upstream_status = self->upstream_status},
                  NULL);
@@ -311,11 +405,14 @@ bool fetch_take_head(fetch *self, const transfer_head *head)
         return false;
     invalidate_after_change(self, head->headers);
 
-    refine_role(&self->facts.media, head->headers);
-    if (head->status != 206)
+    refine_role(self, head);
+    self->may_grow = may_still_grow(self, head);
+    if (head->status != 206) {
         self->facts.slice = WHOLE_RESOURCE;
-    else if (self->facts.slice != WHOLE_RESOURCE && !take_slice(self, head))
+        run_shorten(self, 0);
+    } else if (self->facts.slice != WHOLE_RESOURCE && !take_slice(self, head)) {
         return ask_to_retry(self, RETRY_AS_PASS);
+    }
     keep_headers(self, head->headers);
 
     if (self->facts.media.role == ROLE_MANIFEST && self->facts.status == 200 &&

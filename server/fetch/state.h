@@ -29,6 +29,9 @@ typedef struct {
     bool speculative;
     bool without_demand; /* a prefetch, this node's or a child's */
     unsigned sharing;
+    bool gated;
+    unsigned followers; /* slices of the run that are still to come, after the fill's own */
+    bool joinable, is_run;
 
     /* The search for a source. */
     route_search search;
@@ -58,6 +61,8 @@ typedef struct {
     bool personal; /* its body repeats something of the viewer who asked, so it is for that viewer alone */
     bool unkeyed;  /* fields that its Vary does not name were sent for it */
     reuse reuse;
+    not_stored why_not;
+    bool may_grow;
     entry *entry; /* once published; the fill holds the reference */
 
     text manifest;
@@ -80,7 +85,9 @@ bool fetch_is_bodiless(const fetch *self);
 void fetch_renew_deadline(fetch *self);
 void fetch_fail(fetch *self, unsigned status);
 flow fetch_take_data(fetch *self, span bytes);
-/* Stores the body if it may be, releases the readers and frees the fetch. */
+/* Stores the body if it may be, and releases the readers. */
+void fetch_finish_fill(fetch *self);
+/* The same, and frees the fetch. */
 void fetch_conclude(fetch *self);
 
 /* request.c */
@@ -93,6 +100,12 @@ bool resume_prepare(fetch *self, bool origin_failed);
 bool resume_add_range(const fetch *self, text *headers);
 bool resume_accepts(fetch *self, const transfer_head *head);
 flow resume_take_data(fetch *self, span bytes);
+
+/* run.c */
+void run_claim(fetch *self, unsigned followers);
+/* Sends the readers of all but the next `kept` slices elsewhere. */
+void run_shorten(fetch *self, unsigned kept);
+flow run_take_data(fetch *self, span bytes);
 
 /* response.c */
 bool fetch_take_head(fetch *self, const transfer_head *head);

@@ -19,13 +19,40 @@ bool delta_seconds_parse(span digits, int64_t *seconds)
     return digits.size > 0;
 }
 
+static span unquoted(span argument)
+{
+    bool quoted = argument.size >= 2 && argument.data[0] == '"' && argument.data[argument.size - 1] == '"';
+    return quoted ? (span){argument.data + 1, argument.size - 2} : argument;
+}
+
+/* Sections 5.2.2.4 and 5.2.2.7. The fields that say how to store it are never left out. */
+bool cache_control_withholds(span response_headers, const char *name)
+{
+    static const char *const essential[] = {"Cache-Control",
+                                            "CDN-Cache-Control",
+                                            "Content-Encoding",
+                                            "Content-Range",
+                                            "Surrogate-Control",
+                                            "Vary",
+                                            NULL};
+    static const char *const lists[] = {"Cache-Control", "CDN-Cache-Control"};
+    for (size_t i = 0; i < sizeof lists / sizeof *lists; i++) {
+        span argument;
+        for (header_list list = {.fields = response_headers, lists[i]}; header_list_next(&list, &argument);) {
+            span directive = span_cut(&argument, '=');
+            if ((span_is(directive, "no-cache") || span_is(directive, "private")) &&
+                list_has(unquoted(argument), name))
+                return !header_is_among(name, essential);
+        }
+    }
+    return false;
+}
+
 /* Section 4.2.1: an invalid value counts as stale, and the most restrictive of duplicates holds. */
 static bool read_seconds(span argument, int64_t *seconds)
 {
-    if (argument.size >= 2 && argument.data[0] == '"' && argument.data[argument.size - 1] == '"')
-        argument = (span){argument.data + 1, argument.size - 2};
     int64_t value = 0;
-    bool valid = delta_seconds_parse(argument, &value);
+    bool valid = delta_seconds_parse(unquoted(argument), &value);
     if (*seconds == SECONDS_ABSENT || value < *seconds)
         *seconds = value;
     return valid;
@@ -44,9 +71,9 @@ static bool read_directive(span directive, cache_control *control)
         return read_seconds(argument, &control->stale_while_revalidate);
     if (span_is(name, "stale-if-error"))
         return read_seconds(argument, &control->stale_if_error);
-    /* The forms that name fields are treated as the bare ones, as sections 5.2.2.4 and 5.2.2.7 allow. */
-    control->no_cache |= span_is(name, "no-cache");
-    control->is_private |= span_is(name, "private");
+    bool names_fields = unquoted(argument).size > 0;
+    control->no_cache |= span_is(name, "no-cache") && !names_fields;
+    control->is_private |= span_is(name, "private") && !names_fields;
     control->no_store |= span_is(name, "no-store");
     control->is_public |= span_is(name, "public");
     control->must_revalidate |= span_is(name, "must-revalidate");

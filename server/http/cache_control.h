@@ -15,5 +15,8 @@ typedef struct {
 cache_control cache_control_of_request(span headers);
 cache_control cache_control_of_response(span headers);
 
+/* Whether no-cache or private names this field, which then goes only to the viewer who asked. */
+bool cache_control_withholds(span response_headers, const char *name);
+
 /* Reads delta-seconds, capped at 2^31 as section 1.2.2 asks. */
 bool delta_seconds_parse(span digits, int64_t *seconds);

@@ -44,13 +44,13 @@ bool conditional_allows_range(const request *asked, span response_headers)
     return current && strcmp(current, wanted) == 0;
 }
 
-void conditional_add_validators(text *request_headers, span stored_headers)
+void conditional_add_validators(text *request_headers, span stored_headers, bool by_date)
 {
     const char *tag = headers_find(stored_headers, "ETag");
     const char *modified = headers_find(stored_headers, "Last-Modified");
     if (tag)
         headers_add(request_headers, "If-None-Match", tag);
-    if (modified)
+    if (modified && by_date)
         headers_add(request_headers, "If-Modified-Since", modified);
 }
 

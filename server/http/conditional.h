@@ -9,8 +9,9 @@ bool conditional_is_unchanged(const request *asked, span response_headers);
 /* Whether If-Range, if there is one, lets the range apply. */
 bool conditional_allows_range(const request *asked, span response_headers);
 
-/* Adds the fields that ask whether a stored response is still current. */
-void conditional_add_validators(text *request_headers, span stored_headers);
+/* Adds the fields that ask whether a stored response is still current. `by_date` is false for one that
+ * may change twice within the second that Last-Modified counts. */
+void conditional_add_validators(text *request_headers, span stored_headers, bool by_date);
 
 /* The stored fields, brought up to date by those of a 304. */
 void conditional_merge(span stored_headers, span fresh_headers, text *merged);

@@ -16,29 +16,40 @@ bool cors_is_field(const char *name)
     return header_is_among(name, fields);
 }
 
-/* Adds who may read the response, and returns that, or NULL if this site may not. */
-static const char *allow_site(const config *settings, const char *site, text *headers)
+bool cors_offers_credentials(span response_headers)
 {
-    if (settings->cors == CORS_OPEN) {
+    return span_is(span_of(headers_find(response_headers, "Access-Control-Allow-Credentials")), "true");
+}
+
+bool cors_allows_credentials(span response_headers, const char *site)
+{
+    return cors_offers_credentials(response_headers) &&
+           span_is(span_of(headers_find(response_headers, "Access-Control-Allow-Origin")), site);
+}
+
+/* Adds who may read the response, and returns that, or NULL if this site may not. */
+static const char *allow_site(const config *settings, const char *site, bool credentialed, text *headers)
+{
+    if (settings->cors == CORS_OPEN && !credentialed) {
         headers_add(headers, "Access-Control-Allow-Origin", "*");
         return "*";
     }
-    if (settings->cors != CORS_LISTED)
+    if (settings->cors != CORS_OPEN && settings->cors != CORS_LISTED)
         return NULL;
     headers_add(headers, "Vary", "Origin");
-    for (size_t i = 0; site && i < settings->cors_sites.count; i++) {
-        if (strcasecmp(site, settings->cors_sites.items[i]) == 0) {
-            headers_add(headers, "Access-Control-Allow-Origin", site);
-            headers_add(headers, "Access-Control-Allow-Credentials", "true");
-            return site;
-        }
-    }
-    return NULL;
+    bool allowed = settings->cors == CORS_OPEN;
+    for (size_t i = 0; site && i < settings->cors_sites.count; i++)
+        allowed |= strcasecmp(site, settings->cors_sites.items[i]) == 0;
+    if (!allowed)
+        return NULL;
+    headers_add(headers, "Access-Control-Allow-Origin", site);
+    headers_add(headers, "Access-Control-Allow-Credentials", "true");
+    return site;
 }
 
-void cors_add_headers(const config *settings, const char *site, text *headers)
+void cors_add_headers(const config *settings, const char *site, bool credentialed, text *headers)
 {
-    const char *allowed = allow_site(settings, site, headers);
+    const char *allowed = allow_site(settings, site, credentialed, headers);
     if (!allowed)
         return;
     headers_add(headers, "Access-Control-Expose-Headers",
@@ -55,9 +66,10 @@ bool cors_is_read_preflight(const request *asked)
     return method && (strcmp(method, "GET") == 0 || strcmp(method, "HEAD") == 0);
 }
 
-void cors_add_preflight_headers(const config *settings, const request *asked, text *headers)
+void cors_add_preflight_headers(const config *settings, const request *asked, bool credentialed,
+                                text *headers)
 {
-    if (!allow_site(settings, asked->fields.origin, headers))
+    if (!allow_site(settings, asked->fields.origin, credentialed, headers))
         return;
     const char *wanted = headers_find(text_span(&asked->headers), "Access-Control-Request-Headers");
     headers_add(headers, "Access-Control-Allow-Methods", "GET, HEAD");

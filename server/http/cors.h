@@ -7,9 +7,14 @@
 bool cors_is_ours(const config *settings);
 bool cors_is_field(const char *name);
 
-/* `site` is the request's Origin, or NULL. */
-void cors_add_headers(const config *settings, const char *site, text *headers);
+/* Whether a response lets some site read it with credentials, and whether it lets this one. */
+bool cors_offers_credentials(span response_headers);
+bool cors_allows_credentials(span response_headers, const char *site);
+
+/* `site` is the request's Origin, or NULL. It is `credentialed` if the origin lets it send credentials. */
+void cors_add_headers(const config *settings, const char *site, bool credentialed, text *headers);
 
 /* Whether it is a preflight for a GET or HEAD. */
 bool cors_is_read_preflight(const request *asked);
-void cors_add_preflight_headers(const config *settings, const request *asked, text *headers);
+void cors_add_preflight_headers(const config *settings, const request *asked, bool credentialed,
+                                text *headers);

@@ -1,12 +1,13 @@
 #include "server/http/forwarding.h"
 
+#include "server/base/hash.h"
 #include "server/http/headers.h"
 
 #include <ctype.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { NAME_SIZE = 64, VARY_MAX_BYTES = 512, INCIDENTAL_MARK = '?' /* no field name has one */ };
+enum { NAME_SIZE = 64, VARY_MAX_BYTES = 512, EXACT_MARK = '?' /* no field name has one */ };
 
 /* Set by this node, or meaningless beyond it. */
 static const char *const own_fields[] = {
@@ -39,7 +40,6 @@ static bool is_tracing(const char *name)
     static const char *const names[] = {
         "B3",
         "Baggage",
-        "Req-Num",
         "Request-Id",
         "Sentry-Trace",
         "Traceparent",
@@ -55,21 +55,47 @@ static bool is_tracing(const char *name)
     return header_is_among(name, names);
 }
 
+static bool is_trusted(const char *name, const config *settings)
+{
+    for (size_t i = 0; i < settings->trusted_headers.count; i++) {
+        if (span_is(span_of(name), settings->trusted_headers.items[i]))
+            return true;
+    }
+    return false;
+}
+
 /* Authorization has rules of its own (RFC 9111 section 3.5), and Accept-Encoding is reduced to one bit. */
 static bool is_accounted_for(const char *name, span vary, const config *settings)
 {
     span field = span_of(name);
-    for (size_t i = 0; i < settings->trusted_headers.count; i++) {
-        if (span_is(field, settings->trusted_headers.items[i]))
-            return true;
-    }
-    return span_is(field, "Authorization") || span_is(field, "Accept-Encoding") || list_has(vary, name);
+    return is_trusted(name, settings) || span_is(field, "Authorization") ||
+           span_is(field, "Accept-Encoding") || list_has(vary, name);
 }
 
 static bool may_forward(span headers, const char *name, forward_mode mode)
 {
     return !header_is_among(name, own_fields) && !header_is_hop_by_hop(headers, name) &&
            (mode == FORWARD_PASS || !header_is_among(name, unshared_fields));
+}
+
+bool has_trusted_field(span headers, const config *settings)
+{
+    for (header field; settings->trusted_headers.count && headers_next(&headers, &field);) {
+        if (is_trusted(field.name, settings))
+            return true;
+    }
+    return false;
+}
+
+uint16_t key_rule_of(const config *settings)
+{
+    const string_list *lists[] = {&settings->ignored_arguments, &settings->trusted_headers};
+    uint64_t sum = 0; /* so that their order does not count */
+    for (size_t list = 0; list < sizeof lists / sizeof *lists; list++) {
+        for (size_t i = 0; i < lists[list]->count; i++)
+            sum += hash_stable(lists[list]->items[i], strlen(lists[list]->items[i])) >> list;
+    }
+    return (uint16_t)(sum % UINT16_MAX + 1);
 }
 
 bool accepts_gzip(span request_headers)
@@ -90,15 +116,23 @@ bool accepts_gzip(span request_headers)
     return accepted;
 }
 
-bool has_unkeyed_fields(span request_headers, span vary, const config *settings)
+withheld withheld_fields(span request_headers, span vary, role kind, const config *settings)
 {
+    withheld found = WITHHELD_NOTHING;
     header field;
     for (span rest = request_headers; headers_next(&rest, &field);) {
-        if (!is_routine(field) && !is_tracing(field.name) && !is_accounted_for(field.name, vary, settings) &&
-            may_forward(request_headers, field.name, FORWARD_SHARED))
-            return true;
+        span name = span_of(field.name);
+        bool is_our_agent =
+            span_is(name, "User-Agent") && span_starts_with(span_of(field.value), "ripplecache/");
+        if (is_our_agent || is_accounted_for(field.name, vary, settings) ||
+            !may_forward(request_headers, field.name, FORWARD_SHARED))
+            continue;
+        if (!is_routine(field) && !is_tracing(field.name) &&
+            !(role_is_video(kind) && span_is(name, "Origin")))
+            return WITHHELD_PERSONAL;
+        found = WITHHELD_ROUTINE;
     }
-    return false;
+    return found;
 }
 
 void forward_headers(span request_headers, forward_mode mode, span vary, const config *settings,
@@ -115,6 +149,8 @@ void forward_headers(span request_headers, forward_mode mode, span vary, const c
         if (wanted && !span_is(name, "Accept-Encoding") && may_forward(request_headers, field.name, mode))
             headers_add(forwarded, field.name, field.value);
     }
+    if (mode != FORWARD_PASS && list_has(vary, VARY_RANGE) && headers_find(request_headers, "Range"))
+        headers_add(forwarded, "Range", headers_find(request_headers, "Range"));
     if ((offer_gzip || list_has(vary, "accept-encoding")) && accepts_gzip(request_headers))
         headers_add(forwarded, "Accept-Encoding", "gzip");
 }
@@ -128,11 +164,18 @@ static void add_name(text *vary, const char *name)
         text_append(vary, &(char){(char)tolower((unsigned char)*name)}, 1);
 }
 
+void vary_add_range(text *vary)
+{
+    add_name(vary, VARY_RANGE);
+}
+
 bool vary_cover(span forwarded, const config *settings, text *vary)
 {
     bool lacked = false;
     for (header field; headers_next(&forwarded, &field);) {
-        if (!is_accounted_for(field.name, text_span(vary), settings)) {
+        if (span_is(span_of(field.name), "Range")) {
+            add_name(vary, VARY_RANGE);
+        } else if (!is_accounted_for(field.name, text_span(vary), settings)) {
             add_name(vary, field.name);
             lacked = true;
         }
@@ -148,54 +191,29 @@ void vary_configured(const config *settings, text *vary)
         add_name(vary, "origin");
 }
 
+bool vary_has_configured(span vary, const config *settings)
+{
+    for (size_t i = 0; i < settings->keyed_headers.count; i++) {
+        if (!list_has(vary, settings->keyed_headers.items[i]))
+            return false;
+    }
+    return settings->cors != CORS_ORIGIN || list_has(vary, "origin");
+}
+
 static bool copy_name(span name, char copy[NAME_SIZE])
 {
     snprintf(copy, NAME_SIZE, "%.*s", (int)name.size, name.data);
     return name.size < NAME_SIZE && header_name_is_valid(name);
 }
 
-bool vary_mark_incidental(text *vary, size_t declared_size)
-{
-    text marked = {0};
-    bool fits = true;
-    span all = text_span(vary), rest = {all.data + declared_size, all.size - declared_size};
-    text_append(&marked, all.data, declared_size);
-    for (span name; list_next(&rest, ',', &name);) {
-        fits &= name.size < NAME_SIZE;
-        text_printf(&marked, "%s%c%.*s", marked.size ? "," : "", INCIDENTAL_MARK, (int)name.size, name.data);
-    }
-    marked.failed |= vary->failed;
-    text_free(vary);
-    *vary = marked;
-    return fits && !vary->failed && vary->size <= VARY_MAX_BYTES;
-}
-
-bool vary_has_incidental(span vary)
-{
-    return vary.size && memchr(vary.data, INCIDENTAL_MARK, vary.size);
-}
-
+/* Disk folder 1 may hold a response that is keyed on the exact value of a field that its Vary does not name.
+ */
 static bool take_mark(span *name)
 {
-    bool marked = name->size && name->data[0] == INCIDENTAL_MARK;
+    bool marked = name->size && name->data[0] == EXACT_MARK;
     if (marked)
         *name = (span){name->data + 1, name->size - 1};
     return marked;
-}
-
-bool vary_resolve_incidental(text *vary, bool keep)
-{
-    if (!vary_has_incidental(text_span(vary)))
-        return false;
-    text resolved = {0};
-    for (span rest = text_span(vary), name; list_next(&rest, ',', &name);) {
-        if (!take_mark(&name) || keep)
-            text_printf(&resolved, "%s%.*s", resolved.size ? "," : "", (int)name.size, name.data);
-    }
-    resolved.failed |= vary->failed;
-    text_free(vary);
-    *vary = resolved;
-    return true;
 }
 
 bool vary_of_response(span response_headers, role kind, const config *settings, text *vary)
@@ -222,8 +240,7 @@ bool vary_of_response(span response_headers, role kind, const config *settings, 
     return !vary->failed && vary->size <= VARY_MAX_BYTES;
 }
 
-/* RFC 9111 section 4.1: white space around commas, and how a list is split into lines, do not count.
- * They do for an incidental field, of which the origin has promised nothing. */
+/* RFC 9111 section 4.1: white space around commas, and how a list is split into lines, do not count. */
 static void append_values(span request_headers, const char *name, bool exactly, text *key)
 {
     for (header field; headers_next(&request_headers, &field);) {
@@ -247,11 +264,13 @@ void vary_append_key(span request_headers, span vary, text *key)
     for (span name; list_next(&vary, ',', &name);) {
         char copy[NAME_SIZE];
         text_printf(key, "\n%.*s:", (int)name.size, name.data);
-        bool incidental = take_mark(&name);
+        bool exactly = take_mark(&name);
         copy_name(name, copy);
         if (span_is(name, "accept-encoding"))
             text_add(key, accepts_gzip(request_headers) ? "gzip" : "");
+        else if (span_is(name, VARY_RANGE))
+            append_values(request_headers, "Range", false, key);
         else if (may_forward(request_headers, copy, FORWARD_SHARED))
-            append_values(request_headers, copy, incidental, key);
+            append_values(request_headers, copy, exactly, key);
     }
 }

@@ -7,7 +7,7 @@
 
 typedef enum {
     FORWARD_KEYED,  /* the fields in `vary`, trusted ones, and Authorization */
-    FORWARD_SHARED, /* other fields too, but for tracing ones; the response is keyed on them all */
+    FORWARD_SHARED, /* other fields too, but for tracing ones; it is shared only if its Vary names them all */
     FORWARD_PASS,   /* the response is for this viewer alone, so ranges and conditions go too */
 } forward_mode;
 
@@ -15,22 +15,29 @@ typedef enum {
 void forward_headers(span request_headers, forward_mode mode, span vary, const config *settings,
                      bool offer_gzip, text *forwarded);
 
-/* Whether FORWARD_SHARED would send a field that FORWARD_KEYED would not. */
-bool has_unkeyed_fields(span request_headers, span vary, const config *settings);
+/* What FORWARD_KEYED leaves out of a request that the origin might have acted on. */
+typedef enum {
+    WITHHELD_NOTHING,
+    WITHHELD_ROUTINE, /* only what every browser sends, or what traces a request */
+    WITHHELD_PERSONAL /* a cookie, or any other field */
+} withheld;
+
+withheld withheld_fields(span request_headers, span vary, role kind, const config *settings);
+
+/* Tells apart the settings under which a response may depend on more than its key. Never 0. */
+uint16_t key_rule_of(const config *settings);
+bool has_trusted_field(span headers, const config *settings);
+
+/* A growing file is kept by the very ranges that players ask for. No origin's Vary can hold this name. */
+#define VARY_RANGE "@range"
+void vary_add_range(text *vary);
 
 /* Adds to `vary` the forwarded fields that it lacks. Returns whether there were any. */
 bool vary_cover(span forwarded, const config *settings, text *vary);
 
-/* A field is incidental if it was sent for a response whose Vary does not name it. It selects that response
- * by its exact value, but is no reason to send the field for another. This marks the names past the first
- * `declared_size` bytes so. False if they are too many or too long for a key. */
-bool vary_mark_incidental(text *vary, size_t declared_size);
-bool vary_has_incidental(span vary);
-/* Makes the incidental names ordinary ones, or removes them. Returns whether there were any. */
-bool vary_resolve_incidental(text *vary, bool keep);
-
 /* Appends the names that the operator keys video on, as a lower-case, comma-separated list. */
 void vary_configured(const config *settings, text *vary);
+bool vary_has_configured(span vary, const config *settings);
 
 /* Appends the names that select this response, in the same form. False if no other request can match it. */
 bool vary_of_response(span response_headers, role kind, const config *settings, text *vary);

@@ -7,10 +7,11 @@
 #include <sys/param.h>
 
 enum {
-    LIVE_MANIFEST_MS = 1000,
-    PLAYLIST_MS = 500,
-    NOT_YET_PUBLISHED_MS = 250,
-    LIVE_SEGMENT_MARGIN_MS = 60 * 1000,
+    LIVE_MANIFEST_MS =
+        1000,          /* under any usual segment's duration, so that none is announced a segment late */
+    PLAYLIST_MS = 500, /* the same, where the update period is not known */
+    NOT_YET_PUBLISHED_MS = 250, /* long enough to gather a crowd, and shorter than a player's wait to retry */
+    LIVE_SEGMENT_MARGIN_MS = 60 * 1000, /* for viewers who lag behind the window */
     LIVE_SEGMENT_MS = 5 * 60 * 1000,
     HEURISTIC_MAX_MS = 60 * 60 * 1000,
     STALE_IF_ERROR_S = 24 * 60 * 60,
@@ -78,16 +79,33 @@ static int64_t default_lifetime_ms(const freshness_facts *facts, const cache_con
     return MIN(facts->leaves_ms ? in_window : LIVE_SEGMENT_MS, facts->segment_ttl_ms);
 }
 
-/* The longest that it may live whatever its headers say, or NO_LIFETIME. */
+/* On a live stream only whole media lasts. This is the longest that anything else may live whatever its
+ * headers say, or NO_LIFETIME. Only what a static manifest lists is known not to be live. */
 static int64_t lifetime_cap_ms(const freshness_facts *facts)
 {
-    bool not_yet_published = facts->status == 404 || facts->status == 425;
-    if (not_yet_published && role_is_video(facts->role) && facts->role != ROLE_SEGMENT)
+    bool is_media = (facts->status == 200 || facts->status == 206) && !facts->is_empty;
+    bool is_redirect = facts->status / 100 == 3;
+    if (facts->role == ROLE_OTHER || facts->role == ROLE_SEGMENT)
+        return NO_LIFETIME;
+    if (facts->role == ROLE_CLOCK || (!is_media && (!is_redirect || facts->role == ROLE_LIVE_SEGMENT)))
         return NOT_YET_PUBLISHED_MS;
+    if (facts->may_grow)
+        return 0;
+    if (facts->role == ROLE_PLAYLIST && !facts->is_hls && is_media)
+        return PLAYLIST_MS;
     if (facts->role != ROLE_LIVE_MANIFEST)
         return NO_LIFETIME;
     return facts->update_period_ms < 0 ? LIVE_MANIFEST_MS
                                        : MIN(LIVE_MANIFEST_MS, facts->update_period_ms / 2);
+}
+
+/* Whether it gets its cap as a lifetime when it has none, so that a crowd that asks too early is one fetch.
+ */
+static bool is_worth_its_cap(const freshness_facts *facts)
+{
+    return facts->role != ROLE_CLOCK && !facts->with_cookies &&
+           (facts->status == 200 || facts->status == 404 || facts->status == 425 ||
+            facts->role == ROLE_LIVE_SEGMENT);
 }
 
 /* Age counts whole seconds, so for a shortened lifetime the tier above says in Cache-Status what is left. */
@@ -114,15 +132,25 @@ static int64_t age_field_ms(span headers)
                : 0;
 }
 
-static bool is_personal(const freshness_facts *facts, const cache_control *control)
+static not_stored why_personal(const freshness_facts *facts, const cache_control *control)
 {
     /* Section 5.2.2.3: must-understand lifts no-store for a status whose rules are known. */
     bool no_store = control->must_understand ? !is_cacheable_by_default(facts->status) : control->no_store;
     /* Section 3.5. */
     bool marked_shareable =
         control->is_public || control->must_revalidate || control->s_maxage != SECONDS_ABSENT;
-    return no_store || control->is_private || (facts->authorized && !marked_shareable) ||
-           headers_find(facts->headers, "Set-Cookie");
+    if (control->is_private || no_store)
+        return control->is_private ? NOT_STORED_PRIVATE : NOT_STORED_NO_STORE;
+    if (headers_find(facts->headers, "Set-Cookie"))
+        return NOT_STORED_SET_COOKIE;
+    return facts->authorized && !marked_shareable ? NOT_STORED_AUTHORIZATION : NOT_STORED_NONE;
+}
+
+not_stored freshness_why_not(const freshness_facts *facts)
+{
+    cache_control control = cache_control_of_response(facts->headers);
+    not_stored personal = why_personal(facts, &control);
+    return personal != NOT_STORED_NONE ? personal : NOT_STORED_NO_LIFETIME;
 }
 
 /* Section 4.2.4 and RFC 5861. */
@@ -143,7 +171,8 @@ reuse freshness_judge(const freshness_facts *facts, freshness *result)
 {
     cache_control control = cache_control_of_response(facts->headers);
     *result = (freshness){.born_ms = facts->requested_ms - age_field_ms(facts->headers)};
-    if (is_personal(facts, &control) || facts->status == 304 || facts->status == 412 || facts->status == 416)
+    if (why_personal(facts, &control) != NOT_STORED_NONE || facts->status == 304 || facts->status == 412 ||
+        facts->status == 416)
         return REUSE_NEVER;
 
     int64_t lifetime = explicit_lifetime_ms(facts, &control);
@@ -152,9 +181,9 @@ reuse freshness_judge(const freshness_facts *facts, freshness *result)
     if (facts->role == ROLE_PLAYLIST && facts->status == 200 && !facts->with_cookies &&
         (lifetime == NO_LIFETIME || upstream_fresh_ms(facts->headers) != NO_LIFETIME))
         cap = PLAYLIST_MS;
-    if (cap != NO_LIFETIME) {
+    if (cap != NO_LIFETIME && (lifetime != NO_LIFETIME || is_worth_its_cap(facts))) {
         int64_t left_above = upstream_fresh_ms(facts->headers);
-        if (left_above != NO_LIFETIME) {
+        if (left_above != NO_LIFETIME && cap > 0) {
             lifetime = cap;
             result->born_ms = facts->requested_ms - MAX(cap - left_above, 0);
         }

@@ -2,6 +2,7 @@
  * and caps for video. */
 #pragma once
 
+#include "server/base/not_stored.h"
 #include "server/http/role.h"
 
 typedef struct {
@@ -17,6 +18,9 @@ typedef struct {
     role role;
     bool authorized;   /* the request carried Authorization */
     bool with_cookies; /* the request carried Cookie */
+    bool is_hls;       /* a playlist that may well be one on demand */
+    bool is_empty;
+    bool may_grow; /* live, and fetched ahead while its file may still have been written to */
     int64_t requested_ms, received_ms;
     int64_t segment_ttl_ms, manifest_ttl_ms;
     int64_t update_period_ms; /* of a live manifest; negative when it has none */
@@ -30,6 +34,9 @@ typedef enum {
 } reuse;
 
 reuse freshness_judge(const freshness_facts *facts, freshness *result);
+
+/* For a response that is not REUSE_STORED. */
+not_stored freshness_why_not(const freshness_facts *facts);
 
 /* Negative once stale. */
 static inline int64_t freshness_left_ms(const freshness *self, int64_t now_ms)

@@ -33,6 +33,7 @@ static const struct {
     FIELD("X-Forwarded-For", forwarded_for, NULL),
     FIELD("CDN-Loop", cdn_loop, NULL),
     FIELD("Ripple-Peer", peer_header, NULL),
+    FIELD("Ripple-Pass", peer_pass, NULL),
 };
 
 static const char *pick_fields(request *self)

@@ -13,7 +13,7 @@ typedef struct {
     const char *host, *content_length, *transfer_encoding;
     const char *range, *if_range, *if_none_match, *if_modified_since, *if_match, *if_unmodified_since;
     const char *authorization, *cookie, *origin, *cache_control, *cdn_loop, *peer_header;
-    const char *user_agent, *forwarded_for;
+    const char *user_agent, *forwarded_for, *peer_pass;
 } request_fields;
 
 typedef struct {

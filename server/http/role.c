@@ -3,9 +3,9 @@
 role role_of_path(span url)
 {
     static const char *const media_suffixes[] = {
-        ".m4s",  ".mp4",  ".m4v",  ".m4a",  ".m4f",  ".m4t",  ".cmfv", ".cmfa",
-        ".cmft", ".cmfm", ".mp4v", ".mp4a", ".webm", ".weba", ".ts",   ".aac",
-        ".ismv", ".isma", ".dash", ".fmp4", ".vtt",  ".ttml", ".ac3",  ".ec3",
+        ".m4s",  ".mp4",  ".m4v",  ".m4a",  ".m4f",  ".m4t", ".cmfv", ".cmfa", ".cmft",
+        ".cmfm", ".mp4v", ".mp4a", ".webm", ".weba", ".ts",  ".aac",  ".ismv", ".isma",
+        ".dash", ".fmp4", ".vtt",  ".ttml", ".ac3",  ".ec3", ".srt",  ".dfxp", ".webvtt",
     };
     span path = span_cut(&url, '?');
     if (span_ends_with(path, ".mpd"))
@@ -32,4 +32,21 @@ role role_of_content_type(const char *content_type)
         span_is(type, "application/ttml+xml"))
         return ROLE_MEDIA;
     return ROLE_OTHER;
+}
+
+bool role_admits_listing(span url, const char *content_type, bool is_image)
+{
+    span rest = span_of(content_type), type = span_trim(span_cut(&rest, ';')), path = span_cut(&url, '?');
+    if (span_is(type, "text/html") || span_ends_with(type, "json"))
+        return false;
+    if (is_image)
+        return span_ends_with(path, ".jpg") || span_ends_with(path, ".jpeg") ||
+               span_ends_with(path, ".png") || span_ends_with(path, ".webp") || span_ends_with(path, ".avif");
+    return role_of_path(path) == ROLE_MEDIA || role_of_content_type(content_type) == ROLE_MEDIA ||
+           span_ends_with(type, "/octet-stream");
+}
+
+bool role_is_for_player(role self, span url)
+{
+    return role_is_video(self) || self == ROLE_CLOCK || span_ends_with(span_cut(&url, '?'), ".key");
 }

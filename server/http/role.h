@@ -20,6 +20,13 @@ typedef enum {
 role role_of_path(span url);
 role role_of_content_type(const char *content_type);
 
+/* Whether a response can be the segment that a manifest says it is. If not, the manifest has no say over it.
+ */
+bool role_admits_listing(span url, const char *content_type, bool is_image);
+
+/* Whether a player loads it, so that it needs CORS. */
+bool role_is_for_player(role self, span url);
+
 static inline bool role_is_video(role self)
 {
     return self >= ROLE_MEDIA;

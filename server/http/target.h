@@ -18,6 +18,11 @@ const char *target_parse(const char *raw, const string_list *ignored_arguments, 
 const char *target_parse_typed(span typed, const string_list *ignored_arguments, request_target *target);
 void target_free(request_target *target);
 
+static inline bool target_has_ignored(const request_target *self)
+{
+    return self->forwarded.size != self->url.size;
+}
+
 /* For "%.*s" in a log line, which must leave out the query: it may hold a token. */
 int target_path_length(const char *target);
 

@@ -11,6 +11,7 @@
 #include "server/store/maintenance.h"
 
 #include <assert.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -29,6 +30,14 @@ void exchange_wait(exchange *self)
     self->is_waiting = true;
     self->proxy->waiting_exchanges++;
     self->connection->operations->suspend(self);
+}
+
+/* A front end does not watch a connection while its exchange waits. */
+static bool has_left(const fill_reader *reader)
+{
+    struct pollfd viewer = {.fd = CONTAINER_OF(reader->wake, exchange, wake)->connection->viewer.socket,
+                            .events = POLLRDHUP};
+    return poll(&viewer, 1, 0) > 0;
 }
 
 static text emptied(text used)
@@ -58,7 +67,8 @@ exchange *exchange_open(proxy *owner, connection *via)
                                    .token = emptied(self->request.token),
                                    .headers = emptied(self->request.headers)},
                        .lookup = {.slice = WHOLE_RESOURCE,
-                                  .reader.wake = &self->wake,
+                                  .reader = {.wake = &self->wake, .has_left = has_left},
+                                  .ahead = {.wake = &self->wake, .has_left = has_left},
                                   .key = emptied(self->lookup.key),
                                   .vary = emptied(self->lookup.vary)},
                        .playback = {.local = owner->playback,
@@ -156,7 +166,8 @@ static bool is_preflight_for_video(exchange *self)
         return false;
     /* Only a player sends CMCD, and a manifest need not have a telling name. */
     const char *wanted = headers_find(text_span(&self->request.headers), "Access-Control-Request-Headers");
-    return (wanted && strcasestr(wanted, "cmcd-")) || role_is_video(lookup_role(self));
+    return (wanted && strcasestr(wanted, "cmcd-")) ||
+           role_is_for_player(lookup_role(self), request_url(&self->request));
 }
 
 /* False if the request needs a lookup. */
@@ -192,7 +203,7 @@ void exchange_serve(exchange *self)
     exchange_update_time(self);
     if (self->lookup.state == LOOKUP_NEW && respond_at_once(self))
         return;
-    if (!lookup_run(self, respond_bytes_needed(&self->request)))
+    if (!lookup_run(self, respond_bytes_needed(self)))
         exchange_wait(self);
     else if (self->lookup.state == LOOKUP_FOUND)
         respond_found(self);

@@ -5,17 +5,21 @@
  *              +- AWAIT_DISK            |    +-> AWAIT_INVALIDATION -> FOUND
  *              +------- a retry_reason -+
  *
- * A fresh stored response goes from SEARCH_STORE straight to FOUND, and a pass skips the store. A request
- * joins a fill before anybody knows what the response will be, so that may turn out not to suit it. It then
- * refines what it looks for and starts over, and in the end passes. */
+ * A first slice goes to FOUND by way of LOOK_AHEAD and perhaps AWAIT_AHEAD, since a response that has begun
+ * can only be cut if its slices differ in version. A fresh stored response goes from SEARCH_STORE straight to
+ * FOUND, and a pass skips the store. A request joins a fill before anybody knows what the response will be,
+ * so that may turn out not to suit it. It then refines what it looks for and starts over, and in the end
+ * passes. */
 #include "server/proxy/lookup.h"
 
 #include "server/base/address.h"
 #include "server/http/cache_control.h"
 #include "server/http/headers.h"
-#include "server/proxy/exchange.h"
+#include "server/proxy/access.h"
+#include "server/proxy/slices.h"
 
 #include <assert.h>
+#include <sys/param.h>
 
 /* Enough to learn what a response varies on, that it needs slices, and that it is not for sharing. */
 enum { MAX_RETRIES = 3 };
@@ -30,7 +34,7 @@ static uint64_t first_byte_wanted(const request *asked)
     return asked->ranged && !asked->range.suffix ? asked->range.first : 0;
 }
 
-static const media_info *identify(exchange *self)
+const media_info *lookup_identify(exchange *self)
 {
     lookup *search = &self->lookup;
     if (search->identified)
@@ -55,7 +59,7 @@ role lookup_role(exchange *self)
 {
     cached found;
     if (!find(self, request_url(&self->request), &found))
-        return identify(self)->role;
+        return lookup_identify(self)->role;
     role kind = found.entry->facts.media.role;
     cached_release(&found);
     return kind;
@@ -71,7 +75,7 @@ static void set_variant_key(exchange *self, span vary)
 /* A segment with a URL of its own is fetched whole, and so is whatever is already on its way whole. */
 static bool range_calls_for_slices(exchange *self)
 {
-    const media_info *what = identify(self);
+    const media_info *what = lookup_identify(self);
     if (role_is_manifest(what->role) || (role_is_listed(what->role) && !what->segment.single_file))
         return false;
     return !fill_table_join(self->proxy->fills, text_span(&self->lookup.key), NULL);
@@ -81,6 +85,22 @@ static void use_slices(exchange *self, uint64_t slice)
 {
     self->lookup.slice = slice;
     self->lookup.identified = false;
+}
+
+/* A growing file has no slices: its length and validators change while they would be gathered. */
+static bool is_kept_by_range(exchange *self)
+{
+    text *vary = &self->lookup.vary;
+    bool is_growing = media_is_growing(lookup_identify(self));
+    if (is_growing) {
+        vary_add_range(vary);
+    } else if (list_has(text_span(vary), VARY_RANGE)) { /* the stream has ended */
+        store_drop_url(self->proxy->store, request_url(&self->request));
+        text_clear(vary);
+        vary_configured(self->settings, vary);
+    }
+    set_variant_key(self, text_span(vary));
+    return is_growing;
 }
 
 /* Leaves in `key` what was looked for last, which is what a fetch should bring. */
@@ -94,15 +114,15 @@ static bool find_stored(exchange *self, cached *found)
             return true;
         if (!index_describe(store_index(self->proxy->store), request_url(&self->request),
                             self->request.url_hash, &self->lookup.vary, &has_slices) &&
-            role_is_video(identify(self)->role))
+            role_is_video(lookup_identify(self)->role))
             vary_configured(self->settings, &self->lookup.vary);
     }
     set_variant_key(self, text_span(&self->lookup.vary));
     if ((self->lookup.vary.size || search->vary_known) && find(self, text_span(&self->lookup.key), found))
         return true;
-    if (vary_resolve_incidental(&self->lookup.vary, false)) /* a request that differs fetches for everyone */
-        set_variant_key(self, text_span(&self->lookup.vary));
     if (search->slice == WHOLE_RESOURCE) {
+        if (is_kept_by_range(self))
+            return false;
         if (!has_slices && !(self->request.ranged && range_calls_for_slices(self)))
             return false;
         use_slices(self, first_byte_wanted(&self->request) / SLICE_SIZE);
@@ -119,57 +139,88 @@ static void note_demand(exchange *self, const media_info *what, uint64_t id, uin
     self->lookup.demand_noted = true;
 }
 
-static forward_mode choose_mode(exchange *self, const media_info *what, const cached *stale)
+/* Before they arrive, or the policy would turn them away. */
+static void note_demand_for_run(exchange *self, const fetch_order *order)
 {
-    if (self->lookup.pass)
-        return FORWARD_PASS;
-    bool is_video =
-        role_is_video(what->role) || (stale->entry && role_is_video(stale->entry->facts.media.role));
-    if (is_video ||
-        !has_unkeyed_fields(text_span(&self->request.headers), text_span(&self->lookup.vary), self->settings))
-        return FORWARD_KEYED;
-    if (!self->lookup.between_slices) /* the slices of one answer are all asked for alike */
-        self->lookup.stripped = fill_table_is_shareable(self->proxy->fills, self->request.url_hash);
-    return self->lookup.stripped ? FORWARD_KEYED : FORWARD_SHARED;
+    text key = {0};
+    uint64_t *next = &self->lookup.demand_noted_before;
+    for (*next = MAX(*next, order->slice); *next <= order->slice + order->followers; ++*next) {
+        media_info what = catalog_identify_slice(self->proxy->catalog, order->target, *next);
+        slices_make_key(self, *next, &key);
+        policy_object object = media_as_object(role_is_listed(what.role) ? &what : &order->media,
+                                               hash_stable(key.data, key.size), 0);
+        if (*next != self->lookup.slice)
+            exchange_note_demand(self, &object);
+    }
+    text_free(&key);
 }
 
-static fetch_result order_fetch(exchange *self, cached stale, fill_reader *reader)
+static forward_mode choose_mode(exchange *self, const media_info *what, const cached *stale)
 {
+    const lookup *search = &self->lookup;
+    if (search->pass)
+        return FORWARD_PASS;
+    if (role_is_video(what->role) || (stale->entry && role_is_video(stale->entry->facts.media.role)) ||
+        withheld_fields(text_span(&self->request.headers), text_span(&search->vary), what->role,
+                        self->settings) != WITHHELD_PERSONAL)
+        return FORWARD_KEYED;
+    if (search->between_slices) /* the slices of one answer are all asked for alike */
+        return search->mode;
+    return hint_holds(fill_table_hints(self->proxy->fills), HINT_SHAREABLE, self->request.url_hash)
+               ? FORWARD_KEYED
+               : FORWARD_SHARED;
+}
+
+/* `order` has the key, the slices and the expired copy. */
+static fetch_result order_fetch(exchange *self, fetch_order order, fill_reader *reader)
+{
+    lookup *search = &self->lookup;
     const request *asked = &self->request;
-    span headers = text_span(&asked->headers);
     char client[ADDRESS_TEXT_SIZE];
     address_format(asked->client, client);
-    fetch_order order = {.method = self->lookup.pass ? asked->method : "GET",
-                         .target = asked->target.forwarded.data,
-                         .key = stale.entry ? entry_key(stale.entry) : text_span(&self->lookup.key),
-                         .slice = stale.entry ? stale.entry->facts.slice : self->lookup.slice,
-                         .media = *identify(self),
-                         .client_address = client,
-                         .forwarded_for = asked->fields.forwarded_for,
-                         .cdn_loop = asked->fields.cdn_loop,
-                         .stale = stale,
-                         .peer = self->peer,
-                         .alone = self->lookup.alone};
-    vary_resolve_incidental(&self->lookup.vary,
-                            true); /* an expired copy is renewed with the fields it was sent */
-    order.mode = choose_mode(self, &order.media, &stale);
-    order.alone |= order.mode == FORWARD_SHARED; /* its fields could make it fail, or hang */
-    if (self->lookup.pass) {
-        order.key = request_url(&self->request);
-        order.slice = WHOLE_RESOURCE;
-        order.body = text_span(&asked->body);
-    }
+    order.method = search->pass ? asked->method : "GET";
+    order.target = asked->target.forwarded.data;
+    order.client_address = client;
+    order.forwarded_for = asked->fields.forwarded_for;
+    order.cdn_loop = asked->fields.cdn_loop;
+    order.peer = self->peer;
+    order.gated = search->gated;
+    order.mode = search->mode = choose_mode(self, &order.media, &order.stale);
+    order.alone = search->alone || order.mode == FORWARD_SHARED; /* its fields could make it fail, or hang */
+    if (order.slice != WHOLE_RESOURCE && !order.stale.entry)
+        note_demand_for_run(self, &order);
     bool offer_gzip = order.slice == WHOLE_RESOURCE &&
                       (!role_is_video(order.media.role) || role_is_manifest(order.media.role));
     text forwarded = {0};
-    forward_headers(headers, order.mode, text_span(&self->lookup.vary), self->settings, offer_gzip,
-                    &forwarded);
+    forward_headers(text_span(&asked->headers), order.mode, text_span(&search->vary), self->settings,
+                    offer_gzip, &forwarded);
     order.viewer_headers = text_span(&forwarded);
-    fetch_result result = forwarded.failed || self->lookup.key.failed || self->lookup.vary.failed
+    fetch_result result = forwarded.failed || search->key.failed || search->vary.failed
                               ? FETCH_REFUSED
                               : fetch_start(self->proxy->fetcher, &order, reader);
     text_free(&forwarded);
     return result;
+}
+
+static fetch_order order_for(exchange *self, cached stale)
+{
+    lookup *search = &self->lookup;
+    fetch_order order = {.key = text_span(&search->key),
+                         .slice = search->slice,
+                         .media = *lookup_identify(self),
+                         .stale = stale};
+    if (search->pass) {
+        order.key = request_url(&self->request);
+        order.slice = WHOLE_RESOURCE;
+        order.body = text_span(&self->request.body);
+    } else if (stale.entry) {
+        order.key = entry_key(stale.entry);
+        order.slice = stale.entry->facts.slice;
+    } else if (order.slice != WHOLE_RESOURCE && !search->slice_by_slice) {
+        order.followers = slices_count_followers(
+            self, order.slice, search->between_slices ? self->stream.total : LENGTH_UNKNOWN);
+    }
+    return order;
 }
 
 /* On a thread of the disk, while the exchange waits. The next search picks the body up, so it serves even if
@@ -196,6 +247,13 @@ static bool awaits_body(exchange *self, cached *found, body *loaded)
     return waits;
 }
 
+static lookup_state state_once_found(const lookup *search)
+{
+    return entry_is_slice(search->found.response.entry) && !search->between_slices && !search->found.windowed
+               ? LOOKUP_LOOK_AHEAD
+               : LOOKUP_FOUND;
+}
+
 static lookup_state take_stored(exchange *self, cached found, outcome how)
 {
     self->lookup.found = (lookup_result){.response = found, .length = found.body->size, .outcome = how};
@@ -204,13 +262,29 @@ static lookup_state take_stored(exchange *self, cached found, outcome how)
     exchange_note_hit(self, found);
     if (found.entry->facts.media.role == ROLE_MANIFEST)
         parser_refresh_title(self->proxy->parser, found);
-    return LOOKUP_FOUND;
+    return state_once_found(&self->lookup);
 }
 
-static bool is_from_earlier_stream(const exchange *self, const entry *head)
+/* Whether it is wrong however fresh: from before an encoder's restart, from a file that has grown since, or
+ * kept under settings that left more out of the key. */
+static bool is_outdated(exchange *self, cached found)
 {
-    int64_t stored_start_ms = head->facts.media.segment.stream_start_ms;
-    return self->peer && stored_start_ms && stored_start_ms < self->peer->media.segment.stream_start_ms;
+    const entry_facts *facts = &found.entry->facts;
+    const request *asked = &self->request;
+    int64_t start_ms = facts->media.segment.stream_start_ms;
+    bool is_short = facts->status == HTTP_OK && !entry_is_slice(found.entry) && asked->ranged &&
+                    asked->range.last >= found.body->size;
+    return (self->peer && start_ms && start_ms < self->peer->media.segment.stream_start_ms) ||
+           (is_short && media_is_growing(lookup_identify(self))) ||
+           (facts->key_rule && facts->key_rule != key_rule_of(self->settings)) ||
+           (role_is_video(facts->media.role) &&
+            !vary_has_configured(entry_vary(found.entry), self->settings));
+}
+
+static void use_own_fetch(lookup *search, const entry *rejected)
+{
+    search->pass = search->gated = true;
+    search->shared_status = rejected->facts.status;
 }
 
 static lookup_state search_store(exchange *self, body *loaded)
@@ -222,10 +296,19 @@ static lookup_state search_store(exchange *self, body *loaded)
         disk_await_url(self->proxy->disk, request_url(&self->request), (disk_callback){on_disk_done, self}))
         return LOOKUP_AWAIT_DISK;
     cached found = {0};
-    if (find_stored(self, &found) && is_from_earlier_stream(self, found.entry)) {
+    search->found.started_fill = false;
+    if (find_stored(self, &found) && is_outdated(self, found)) {
         cached_release(&found);
         store_drop_url(self->proxy->store, request_url(&self->request));
         find_stored(self, &found);
+    }
+    if (found.entry &&
+        freshness_holds(&found.entry->facts.freshness, found.entry->facts.freshness.stale_while_revalidate_s,
+                        self->now_ms) &&
+        access_rejects(self, found.entry, true)) {
+        use_own_fetch(search, found.entry);
+        cached_release(&found);
+        return LOOKUP_FETCH;
     }
     if (found.entry && found.body->cold) {
         /* A plain URL is found with no key being built, and a load that fails needs one for its fetch. */
@@ -235,7 +318,7 @@ static lookup_state search_store(exchange *self, body *loaded)
             return LOOKUP_AWAIT_DISK;
     }
     if (!found.entry) {
-        note_demand(self, identify(self), hash_stable(search->key.data, search->key.size), 0);
+        note_demand(self, lookup_identify(self), hash_stable(search->key.data, search->key.size), 0);
         return LOOKUP_FETCH;
     }
     const entry *head = found.entry;
@@ -244,7 +327,7 @@ static lookup_state search_store(exchange *self, body *loaded)
     if (freshness_holds(life, 0, self->now_ms))
         return take_stored(self, found, OUTCOME_HIT);
     if (freshness_holds(life, life->stale_while_revalidate_s, self->now_ms)) {
-        order_fetch(self, found, NULL);
+        order_fetch(self, order_for(self, found), NULL);
         return take_stored(self, found, OUTCOME_STALE);
     }
     search->stale = found;
@@ -258,15 +341,27 @@ static lookup_state fail(exchange *self, unsigned status, outcome how)
     return LOOKUP_FAILED;
 }
 
-static bool should_pass(exchange *self, const cached *stale)
+static bool should_pass(exchange *self)
 {
-    fill_table *fills = self->proxy->fills;
-    if (stale->entry || self->lookup.between_slices)
-        return false;
-    if (self->request.kind == METHOD_HEAD)
+    const request *asked = &self->request;
+    if (asked->kind == METHOD_HEAD)
         return true;
-    return self->lookup.slice != WHOLE_RESOURCE && !role_is_listed(identify(self)->role) &&
-           fill_table_is_unsliceable(fills, self->request.url_hash);
+    if (media_is_growing(lookup_identify(self)))
+        return !asked->ranged || asked->range.suffix || asked->range.last == RANGE_OPEN ||
+               asked->fields.if_range;
+    return self->lookup.slice != WHOLE_RESOURCE && !role_is_listed(lookup_identify(self)->role) &&
+           hint_holds(fill_table_hints(self->proxy->fills), HINT_UNSLICEABLE, asked->url_hash);
+}
+
+/* An expired success is worth asking about, whatever is known of its neighbours. */
+static void consider_passing(exchange *self)
+{
+    lookup *search = &self->lookup;
+    if (search->pass || search->between_slices ||
+        (search->stale.entry && search->stale.entry->facts.status < 300))
+        return;
+    search->gated = access_is_gated(self);
+    search->pass = search->gated || (!search->stale.entry && should_pass(self));
 }
 
 static bool may_fetch(const exchange *self)
@@ -284,8 +379,10 @@ static lookup_state start_fetch(exchange *self)
     search->found = (lookup_result){0};
     if (!may_fetch(self))
         return fail(self, HTTP_GATEWAY_TIMEOUT, OUTCOME_REFUSED);
-    search->pass = search->pass || should_pass(self, &search->stale);
-    fetch_result result = order_fetch(self, search->stale, &search->reader);
+    consider_passing(self);
+    if (search->pass)
+        cached_release(&search->stale);
+    fetch_result result = order_fetch(self, order_for(self, search->stale), &search->reader);
     search->found.was_stale = search->stale.entry != NULL;
     search->found.started_fill = result == FETCH_STARTED;
     return result == FETCH_REFUSED ? fail(self, HTTP_SERVICE_UNAVAILABLE, OUTCOME_REFUSED)
@@ -297,22 +394,6 @@ static bool is_own_variant(exchange *self, const entry *head)
     set_variant_key(self, entry_vary(head));
     key_append_slice(&self->lookup.key, head->facts.slice);
     return span_equals(text_span(&self->lookup.key), entry_key(head));
-}
-
-/* A shared fetch leaves out the viewer's cookies and other fields, which this answer may be about. */
-static bool may_want_withheld_fields(exchange *self, const fill_head *head)
-{
-    unsigned status = head->entry->facts.status;
-    if (head->reuse != REUSE_NEVER || self->lookup.between_slices)
-        return false;
-    if (!role_is_video(identify(self)->role))
-        return self->lookup.stripped ||
-               (status == 403 && headers_find(text_span(&self->request.headers), "Referer"));
-    cache_control control = cache_control_of_response(entry_headers(head->entry));
-    bool is_personal = control.is_private || headers_find(entry_headers(head->entry), "Set-Cookie") ||
-                       headers_list_has(entry_headers(head->entry), "Vary", "*");
-    return status == 401 || status == 403 ||
-           (self->request.fields.cookie && (is_personal || status / 100 == 3));
 }
 
 static retry_reason reason_to_retry(exchange *self, const fill_view *view)
@@ -329,7 +410,10 @@ static retry_reason reason_to_retry(exchange *self, const fill_view *view)
         return RETRY_NONE;
     if (head->retry != RETRY_NONE)
         return head->retry;
-    if ((head->reuse == REUSE_NEVER && joined) || may_want_withheld_fields(self, head))
+    if (access_rejects(self, head->entry,
+                       head->reuse != REUSE_NEVER || head->why_not == NOT_STORED_TOO_LARGE))
+        return RETRY_WITH_OWN_FIELDS;
+    if (head->reuse == REUSE_NEVER && joined)
         return RETRY_AS_PASS;
     return is_own_variant(self, head->entry) ? RETRY_NONE : RETRY_OTHER_VARIANT;
 }
@@ -345,9 +429,16 @@ static lookup_state retry(exchange *self, retry_reason why, const entry *head)
         text_append(&search->vary, entry_vary(head).data, entry_vary(head).size);
         search->vary_known = true;
     }
-    search->alone |= why == RETRY_ALONE;
+    if (why == RETRY_WITH_OWN_FIELDS)
+        use_own_fetch(search, head);
+    if (why == RETRY_OTHER_VERSION)
+        store_drop_url(self->proxy->store, request_url(&self->request));
+    search->alone |= why == RETRY_ALONE || why == RETRY_OTHER_VERSION;
+    search->slice_by_slice |= why == RETRY_AS_PASS;
     search->pass |= (why == RETRY_AS_PASS || is_last) && !search->between_slices;
     fill_detach(&search->reader);
+    fill_detach(&search->ahead);
+    cached_release(&search->found.response);
     return is_last && search->between_slices ? fail(self, HTTP_BAD_GATEWAY, OUTCOME_MISS)
                                              : LOOKUP_SEARCH_STORE;
 }
@@ -366,7 +457,9 @@ static void take_fill(exchange *self, const fill_view *view)
     from->length = view->head.length;
     from->outcome = outcome_of_fill(self, view->head.outcome);
     from->upstream_status = view->head.upstream_status;
-    from->will_store = view->head.reuse == REUSE_STORED && view->head.outcome == OUTCOME_MISS;
+    from->why_not = view->head.why_not;
+    from->will_store = view->head.reuse == REUSE_STORED && view->head.outcome == OUTCOME_MISS &&
+                       from->why_not == NOT_STORED_NONE;
     from->windowed = view->windowed;
     from->prefetched = self->lookup.reader.claimed;
     if (from->prefetched && view->whole) {
@@ -374,7 +467,13 @@ static void take_fill(exchange *self, const fill_view *view)
         from->upstream_status = 0;
         from->will_store = false;
     }
-    if (view->whole)
+    if (self->lookup.pass)
+        access_learn(self, &view->head);
+    /* A cookie for an anonymous fetch must not replace the session that the viewer has. */
+    if (view->head.own_fields.size && from->started_fill &&
+        (self->lookup.mode == FORWARD_SHARED || !self->request.fields.cookie))
+        text_append(&self->lookup.own_fields, view->head.own_fields.data, view->head.own_fields.size);
+    if (view->whole && !self->lookup.reader.fill->successor)
         fill_detach(&self->lookup.reader);
 }
 
@@ -393,6 +492,50 @@ static lookup_state judge_fill(exchange *self, const fill_view *view)
         disk_await_invalidations(self->proxy->disk, (disk_callback){on_disk_done, self}))
         return LOOKUP_AWAIT_INVALIDATION;
     take_fill(self, view);
+    return state_once_found(&self->lookup);
+}
+
+static lookup_state fail_ahead(exchange *self, unsigned status, outcome how)
+{
+    cached_release(&self->lookup.found.response);
+    return fail(self, status, how);
+}
+
+static lookup_state look_ahead(exchange *self)
+{
+    lookup *search = &self->lookup;
+    const entry *head = search->found.response.entry;
+    text_clear(&search->vary);
+    text_append(&search->vary, entry_vary(head).data, entry_vary(head).size);
+    slices_survey survey = slices_look_ahead(self);
+    if (survey.has_other_version)
+        return retry(self, RETRY_OTHER_VERSION, NULL);
+    if (survey.first_missing == WHOLE_RESOURCE)
+        return LOOKUP_FOUND;
+    if (!may_fetch(self))
+        return fail_ahead(self, HTTP_GATEWAY_TIMEOUT, OUTCOME_REFUSED);
+    search->ahead_slice = survey.first_missing;
+    slices_make_key(self, search->ahead_slice, &search->key);
+    media_info what = catalog_identify_slice(self->proxy->catalog, self->request.target.forwarded.data,
+                                             search->ahead_slice);
+    fetch_order order = {.key = text_span(&search->key),
+                         .slice = search->ahead_slice,
+                         .followers = slices_count_followers(self, search->ahead_slice, head->facts.total),
+                         .media = role_is_listed(what.role) ? what : *lookup_identify(self)};
+    if (order_fetch(self, order, &search->ahead) == FETCH_REFUSED)
+        return fail_ahead(self, HTTP_SERVICE_UNAVAILABLE, OUTCOME_REFUSED);
+    return LOOKUP_AWAIT_AHEAD;
+}
+
+static lookup_state judge_ahead(exchange *self, const fill_view *view)
+{
+    const entry *first = self->lookup.found.response.entry, *later = view->head.entry;
+    if (!later && view->failure)
+        return fail_ahead(self, view->failure, OUTCOME_MISS);
+    if (!later || later->facts.status != HTTP_OK || view->head.reuse == REUSE_NEVER)
+        return retry(self, view->head.retry == RETRY_RUN_ENDED ? RETRY_RUN_ENDED : RETRY_AS_PASS, NULL);
+    if (later->facts.version != first->facts.version || later->facts.total != first->facts.total)
+        return retry(self, RETRY_OTHER_VERSION, NULL);
     return LOOKUP_FOUND;
 }
 
@@ -434,6 +577,16 @@ bool lookup_run(exchange *self, uint64_t bytes_needed)
                 return false;
             break;
         }
+        case LOOKUP_LOOK_AHEAD:
+            search->state = look_ahead(self);
+            break;
+        case LOOKUP_AWAIT_AHEAD: {
+            fill_view view;
+            if (!fill_poll(&search->ahead, 0, &view))
+                return false;
+            search->state = judge_ahead(self, &view);
+            break;
+        }
         case LOOKUP_FOUND:
         case LOOKUP_FAILED:
             return true;
@@ -444,16 +597,32 @@ bool lookup_run(exchange *self, uint64_t bytes_needed)
 void lookup_release(exchange *self)
 {
     fill_detach(&self->lookup.reader);
+    fill_detach(&self->lookup.ahead);
     cached_release(&self->lookup.found.response);
     body_release(self->lookup.loaded);
+    text_free(&self->lookup.own_fields);
 }
 
 void lookup_move_to_slice(exchange *self, uint64_t slice)
 {
-    assert(self->lookup.state == LOOKUP_FOUND && self->lookup.between_slices);
-    lookup_release(self);
+    lookup *search = &self->lookup;
+    assert(search->state == LOOKUP_FOUND && search->between_slices);
+    bool is_next = slice == search->found.response.entry->facts.slice + 1;
+    fill *coming = is_next && search->reader.fill ? search->reader.fill->successor : NULL;
+    if (search->ahead.fill && search->ahead_slice == slice)
+        coming = search->ahead.fill;
+    cached_release(&search->found.response);
     use_slices(self, slice);
-    self->lookup.retries = 0;
-    self->lookup.demand_noted = false;
-    self->lookup.state = LOOKUP_SEARCH_STORE;
+    search->retries = 0;
+    search->demand_noted = slice < search->demand_noted_before;
+    search->state = coming ? LOOKUP_AWAIT_FILL : LOOKUP_SEARCH_STORE;
+    if (coming) {
+        fill_follow(&search->reader, coming);
+        slices_make_key(self, slice, &search->key);
+        note_demand(self, lookup_identify(self), hash_stable(search->key.data, search->key.size), 0);
+    } else {
+        fill_detach(&search->reader);
+    }
+    if (slice >= search->ahead_slice)
+        fill_detach(&search->ahead);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "server/fetch/fill.h"
+#include "server/http/forwarding.h"
 
 struct exchange;
 
@@ -12,6 +13,8 @@ typedef enum {
     LOOKUP_FETCH,              /* start a fill, or join one */
     LOOKUP_AWAIT_FILL,         /* for its head */
     LOOKUP_AWAIT_INVALIDATION, /* for the disk to forget what a write has outdated */
+    LOOKUP_LOOK_AHEAD,         /* at the other slices that the response will need */
+    LOOKUP_AWAIT_AHEAD,        /* for the head of the first that is missing */
     LOOKUP_FOUND,
     LOOKUP_FAILED
 } lookup_state;
@@ -24,6 +27,7 @@ typedef struct {
     unsigned upstream_status;
     unsigned failure;         /* the status to answer with, in LOOKUP_FAILED */
     const node_set *searched; /* then, as in fill_view */
+    not_stored why_not;
     bool started_fill, was_stale, will_store, windowed, prefetched;
 } lookup_result;
 
@@ -35,17 +39,24 @@ typedef struct {
     media_info media;
     uint64_t slice; /* the one that holds the next byte, or WHOLE_RESOURCE */
     unsigned retries;
-    bool identified;     /* `media` is up to date */
-    bool demand_noted;   /* the policy has heard of this object */
-    bool vary_known;     /* from a response that was for another variant */
-    bool alone;          /* with a fetch of its own */
-    bool stripped;       /* of fields that the origin is thought not to need */
-    bool pass;           /* past the cache, as the viewer sent it */
-    bool between_slices; /* a sliced response has begun, so only its next slice will do */
+    unsigned shared_status;       /* of the shared answer that did not do for this viewer, or 0 */
+    forward_mode mode;            /* of its last fetch */
+    uint64_t demand_noted_before; /* the policy has heard of the slices of its runs, up to this one */
+    bool identified;              /* `media` is up to date */
+    bool demand_noted;            /* the policy has heard of this object */
+    bool vary_known;              /* from a response that was for another variant */
+    bool alone;                   /* with a fetch of its own */
+    bool gated;                   /* a pass, since the origin may want the viewer's own fields */
+    bool slice_by_slice;          /* since a run of them could not be kept */
+    bool pass;                    /* past the cache, as the viewer sent it */
+    bool between_slices;          /* a sliced response has begun, so only its next slice will do */
 
     cached stale; /* what LOOKUP_FETCH is to revalidate, if anything */
     body *loaded; /* what LOOKUP_AWAIT_DISK has brought, if anything */
     fill_reader reader;
+    fill_reader ahead; /* holds a later run, until the response gets there */
+    uint64_t ahead_slice;
+    text own_fields; /* of the response, for this viewer alone */
     lookup_result found;
 } lookup;
 
@@ -57,5 +68,7 @@ void lookup_release(struct exchange *self);
 /* Lets go of the present slice, so that the next run finds this one. */
 void lookup_move_to_slice(struct exchange *self, uint64_t slice);
 
+/* What the URL is, by the catalog or its name. */
+const media_info *lookup_identify(struct exchange *self);
 /* What the URL is, by the catalog, its name or what is stored under it. */
 role lookup_role(struct exchange *self);

@@ -5,6 +5,7 @@
 #include "server/http/cors.h"
 #include "server/http/headers.h"
 #include "server/peer/mac.h"
+#include "server/proxy/access.h"
 
 #include <assert.h>
 #include <fcntl.h>
@@ -17,6 +18,12 @@ static void hand_over(exchange *self, http_response *response)
         return;
     }
     self->sent.status = response->status;
+    if (self->sent.counted)
+        counter_add(response->status < 300   ? RESPONSES_2XX
+                    : response->status < 400 ? RESPONSES_3XX
+                    : response->status < 500 ? RESPONSES_4XX
+                                             : RESPONSES_5XX,
+                    1);
     if (self->request.kind != METHOD_HEAD && response->content != CONTENT_NONE &&
         response->content != CONTENT_STREAM)
         self->sent.bytes = response->length;
@@ -28,17 +35,26 @@ void respond_as_built(exchange *self)
     hand_over(self, &self->response);
 }
 
+/* The last position that RFC 8673 recommends for a body whose end is not known. */
+static const uint64_t LIVE_RANGE_LAST = (UINT64_C(1) << 53) - 1;
+
 /* RFC 8673: a player asks for a body that is still growing with a last position far past any real one. */
 static bool asks_for_live_range(const request *asked)
 {
     return !asked->range.suffix && asked->range.last != RANGE_OPEN && asked->range.last >= UINT64_C(1) << 40;
 }
 
-uint64_t respond_bytes_needed(const request *asked)
+static bool asks_for_rest(const request *asked)
 {
+    return !asked->range.suffix && asked->range.last == RANGE_OPEN;
+}
+
+uint64_t respond_bytes_needed(exchange *self)
+{
+    const request *asked = &self->request;
     if (!asked->ranged)
         return 0;
-    if (asks_for_live_range(asked))
+    if (asks_for_live_range(asked) || (asks_for_rest(asked) && role_is_video(lookup_identify(self)->role)))
         return asked->range.first + 1;
     return asked->range.last == RANGE_OPEN ? UINT64_MAX : asked->range.last + 1;
 }
@@ -48,11 +64,17 @@ static void plan_range(const exchange *self, response_plan *plan)
     byte_range range = self->request.range;
     if (plan->total == LENGTH_UNKNOWN && self->lookup.found.windowed)
         return; /* its end cannot be waited for, and a server may always ignore a range */
+    bool open_ended = plan->total == LENGTH_UNKNOWN &&
+                      (asks_for_live_range(&self->request) || asks_for_rest(&self->request));
+    if (open_ended && range.last == RANGE_OPEN) {
+        if (range.first == 0)
+            return;
+        range.last = LIVE_RANGE_LAST;
+    }
     if (plan->total != LENGTH_UNKNOWN && !range_resolve(&range, plan->total)) {
         plan->status = HTTP_RANGE_NOT_SATISFIABLE;
         return;
     }
-    bool open_ended = plan->total == LENGTH_UNKNOWN && asks_for_live_range(&self->request);
     plan->status = HTTP_PARTIAL_CONTENT;
     plan->first = range.first;
     plan->last = range.last;
@@ -66,7 +88,9 @@ static response_plan plan_response(const exchange *self)
     response_plan plan = {.status = head->facts.status, .count = total, .total = total};
     if (self->lookup.pass || plan.status != HTTP_OK)
         return plan;
-    if (conditional_is_unchanged(&self->request, entry_headers(head)))
+    /* What is live may change twice within the second that a date counts. */
+    bool may_compare = self->request.fields.if_none_match || !head->facts.freshness.shortened;
+    if (may_compare && conditional_is_unchanged(&self->request, entry_headers(head)))
         plan.status = HTTP_NOT_MODIFIED;
     else if (self->request.ranged && conditional_allows_range(&self->request, entry_headers(head)))
         plan_range(self, &plan);
@@ -108,11 +132,11 @@ static void hand_over_whole(exchange *self, http_response *response)
     hand_over(self, response);
 }
 
-static void refuse_range(exchange *self, const response_plan *plan, role kind)
+static void refuse_range(exchange *self, const response_plan *plan)
 {
     self->response = response_error(plan->status, "the range lies past the end");
     content_range_add(&self->response.headers, NULL, plan->total);
-    response_add_own_headers(self, span_of(""), kind, &self->response.headers);
+    response_add_own_headers(self, NULL, &self->response.headers);
     respond_as_built(self);
 }
 
@@ -126,11 +150,11 @@ void respond_found(exchange *self)
         playback_prepare(&self->playback, head);
     exchange_count(self, found->outcome);
     if (plan.status == HTTP_RANGE_NOT_SATISFIABLE && head->facts.status == HTTP_OK) {
-        refuse_range(self, &plan, head->facts.media.role);
+        refuse_range(self, &plan);
         return;
     }
     /* A live segment without a length arrives at its own pace, so the next does not compete with it. */
-    if (!self->lookup.pass && !found->windowed)
+    if (!self->lookup.pass && !found->windowed && !media_is_growing(&head->facts.media))
         prefetch_consider(&self->playback, !found->response.body && found->length != LENGTH_UNKNOWN);
 
     self->response = choose_content(self, &plan);
@@ -161,7 +185,8 @@ void respond_again(exchange *self)
 void respond_preflight(exchange *self)
 {
     self->response.status = HTTP_NO_CONTENT;
-    cors_add_preflight_headers(self->settings, &self->request, &self->response.headers);
+    cors_add_preflight_headers(self->settings, &self->request, access_allows_credentials(self, NULL),
+                               &self->response.headers);
     counter_add(REQUESTS_PREFLIGHTS, 1);
     respond_as_built(self);
 }
@@ -198,7 +223,7 @@ void respond_failure(exchange *self)
     if (failed->outcome != OUTCOME_REFUSED && failed->failure != HTTP_SERVICE_UNAVAILABLE)
         counter_add(REQUESTS_ERRORS, 1);
     self->response = response_error(failed->failure, failure_cause(failed));
-    response_add_own_headers(self, span_of(""), lookup_role(self), &self->response.headers);
+    response_add_own_headers(self, NULL, &self->response.headers);
     if (failed->searched || failed->outcome == OUTCOME_REFUSED)
         add_dead_end(self, failed->searched);
     respond_as_built(self);
@@ -209,8 +234,9 @@ void respond_refusal(exchange *self, unsigned status, const char *cause)
     exchange_count(self, OUTCOME_REFUSED);
     self->response = response_error(status, cause);
     /* So that a player can tell an expired signature from a network failure. */
-    if (role_is_video(role_of_path(request_url(&self->request))))
-        cors_add_headers(self->settings, self->request.fields.origin, &self->response.headers);
+    if (role_is_for_player(role_of_path(request_url(&self->request)), request_url(&self->request)))
+        cors_add_headers(self->settings, self->request.fields.origin, access_allows_credentials(self, NULL),
+                         &self->response.headers);
     if (status >= 500)
         add_dead_end(self, NULL);
     respond_as_built(self);

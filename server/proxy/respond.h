@@ -5,7 +5,7 @@
 #include "server/proxy/exchange.h"
 
 /* How much of a body of unknown length must have arrived before its range can be answered. */
-uint64_t respond_bytes_needed(const request *asked);
+uint64_t respond_bytes_needed(exchange *self);
 
 /* After the lookup. */
 void respond_found(exchange *self);
@@ -35,5 +35,6 @@ typedef struct {
 void respond_count_bytes(const lookup_result *from, uint64_t served);
 
 /* response_headers.c */
-void response_add_headers(const exchange *self, const response_plan *plan, text *headers);
-void response_add_own_headers(const exchange *self, span upstream_headers, role kind, text *headers);
+void response_add_headers(exchange *self, const response_plan *plan, text *headers);
+/* `head` is NULL for an answer of this node's own. */
+void response_add_own_headers(exchange *self, const entry *head, text *headers);

@@ -1,7 +1,8 @@
 #include "server/proxy/response_cache.h"
 
 #include "server/base/clock.h"
-#include "server/proxy/exchange.h"
+#include "server/http/cors.h"
+#include "server/proxy/access.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -62,7 +63,8 @@ static bool is_plain_request(const exchange *asking)
     const request_fields *fields = &asking->request.fields;
     return asking->request.kind == METHOD_GET && !fields->if_none_match && !fields->if_modified_since &&
            !fields->if_range && !fields->if_match && !fields->if_unmodified_since &&
-           !(fields->origin && asking->settings->cors == CORS_LISTED) && !asking->proxy->draining;
+           !(fields->origin && asking->settings->cors == CORS_LISTED) &&
+           !access_involves_credentials(&asking->request) && !asking->proxy->draining;
 }
 
 static byte_range range_of(const request *asked)
@@ -80,9 +82,9 @@ cached_response *response_cache_find(exchange *asking)
 {
     cached_response *self = *slot_for(asking);
     byte_range range = range_of(&asking->request);
-    if (!self || !is_plain_request(asking) || !is_valid(self, asking->now_ms) ||
-        self->range.first != range.first || self->range.last != range.last ||
-        self->range.suffix != range.suffix ||
+    if (!self || self->settings != asking->settings || !is_plain_request(asking) ||
+        !is_valid(self, asking->now_ms) || self->range.first != range.first ||
+        self->range.last != range.last || self->range.suffix != range.suffix ||
         !span_equals(entry_url(self->stored.entry), request_url(&asking->request)))
         return NULL;
     self->references++;
@@ -96,7 +98,7 @@ cached_response *response_cache_keep(exchange *answered)
     const freshness *life = &head->facts.freshness;
     if (answered->lookup.found.outcome != OUTCOME_HIT || !is_plain_request(answered) || head->vary_size ||
         answered->lookup.found.prefetched || life->shortened || head->facts.status != HTTP_OK ||
-        answered->now_ms < life->born_ms)
+        answered->now_ms < life->born_ms || cors_offers_credentials(entry_headers(head)))
         return NULL;
     response_cache *owner = answered->proxy->responses;
     cached_response *self = found->body->file < 0 || owner->spare_files > 0 ? malloc(sizeof *self) : NULL;
@@ -108,6 +110,7 @@ cached_response *response_cache_keep(exchange *answered)
     *self = (cached_response){
         .references = 2,
         .owner = owner,
+        .settings = answered->settings,
         .stored = cached_retain(*found),
         .response = answered->response,
         .info = answered->playback.info,

@@ -9,6 +9,7 @@ typedef struct response_cache response_cache;
 typedef struct {
     unsigned references;
     response_cache *owner;
+    const config *settings; /* that it was made under; only compared */
     cached stored;
     http_response response;
     policy_object object;

@@ -3,6 +3,7 @@
 
 #include "server/http/cors.h"
 #include "server/http/headers.h"
+#include "server/proxy/access.h"
 
 #include <inttypes.h>
 
@@ -37,7 +38,9 @@ static void add_status_member(const exchange *self, text *value)
         text_add(value, "; stored");
     if (from->outcome == OUTCOME_COLLAPSED)
         text_add(value, "; collapsed");
-    if (from->prefetched)
+    if (from->why_not != NOT_STORED_NONE)
+        text_printf(value, "; detail=%s", not_stored_table[from->why_not].detail);
+    else if (from->prefetched)
         text_add(value, "; detail=prefetch");
     if (life && life->shortened)
         text_printf(value, "; fresh-ms=%" PRId64, left_ms > 0 ? left_ms : 0);
@@ -52,8 +55,19 @@ static void begin_list(span upstream_headers, const char *name, text *headers)
         text_add(headers, ", ");
 }
 
-void response_add_own_headers(const exchange *self, span upstream_headers, role kind, text *headers)
+/* A key or a clock keeps the origin's own rules, if it has any. */
+static bool writes_cors(exchange *self, const entry *head)
 {
+    role kind = head ? head->facts.media.role : lookup_role(self);
+    if (!cors_is_ours(self->settings) || !role_is_for_player(kind, request_url(&self->request)))
+        return false;
+    return role_is_video(kind) || !head || self->settings->cors == CORS_LISTED ||
+           !headers_find(entry_headers(head), "Access-Control-Allow-Origin");
+}
+
+void response_add_own_headers(exchange *self, const entry *head, text *headers)
+{
+    span upstream_headers = head ? entry_headers(head) : span_of("");
     begin_list(upstream_headers, "Via", headers);
     text_add(headers, "1.1 ");
     text_add(headers, self->settings->name);
@@ -61,11 +75,16 @@ void response_add_own_headers(const exchange *self, span upstream_headers, role 
     begin_list(upstream_headers, "Cache-Status", headers);
     add_status_member(self, headers);
     text_append(headers, "", 1);
-    if (role_is_video(kind))
-        cors_add_headers(self->settings, self->request.fields.origin, headers);
+    if (!writes_cors(self, head))
+        return;
+    bool credentialed = access_allows_credentials(self, head);
+    cors_add_headers(self->settings, self->request.fields.origin, credentialed, headers);
+    /* It means nothing beside "*", but tells a tier below that the origin has a say. */
+    if (!credentialed && self->settings->cors == CORS_OPEN && cors_offers_credentials(upstream_headers))
+        headers_add(headers, "Access-Control-Allow-Credentials", "true");
 }
 
-void response_add_headers(const exchange *self, const response_plan *plan, text *headers)
+void response_add_headers(exchange *self, const response_plan *plan, text *headers)
 {
     static const char *const rewritten[] = {"Cache-Status", "Via", NULL};
     static const char *const lifetimes[] = {"Cache-Control", "CDN-Cache-Control", "Expires",
@@ -76,13 +95,14 @@ void response_add_headers(const exchange *self, const response_plan *plan, text 
     bool relayed = self->lookup.pass || self->lookup.found.windowed;
     bool ranges_here = !self->lookup.pass && head->facts.status == HTTP_OK;
     bool shortened = life->shortened && !relayed;
+    bool own_cors = writes_cors(self, head);
     bool own_age = !relayed && life->lifetime_ms > 0;
 
     header field;
     for (span rest = entry_headers(head); headers_next(&rest, &field);) {
         span name = span_of(field.name);
-        bool replaced = header_is_among(field.name, rewritten) || (own_age && span_is(name, "Age")) ||
-                        (!relayed && span_is(name, "CMSD-Dynamic")) ||
+        bool replaced = header_is_among(field.name, rewritten) || (own_cors && cors_is_field(field.name)) ||
+                        (own_age && span_is(name, "Age")) || (!relayed && span_is(name, "CMSD-Dynamic")) ||
                         (ranges_here && span_is(name, "Accept-Ranges")) ||
                         (plan->status != head->facts.status && span_is(name, "Content-Range")) ||
                         (shortened && header_is_among(field.name, lifetimes)) ||
@@ -102,6 +122,8 @@ void response_add_headers(const exchange *self, const response_plan *plan, text 
         headers_add(headers, "Accept-Ranges", "bytes");
     if (ranges_here && plan->status == HTTP_PARTIAL_CONTENT)
         content_range_add(headers, &(byte_range){.first = plan->first, .last = plan->last}, plan->total);
+    if (self->lookup.own_fields.size)
+        text_append(headers, self->lookup.own_fields.data, self->lookup.own_fields.size);
     playback_add_headers(&self->playback, headers);
-    response_add_own_headers(self, entry_headers(head), head->facts.media.role, headers);
+    response_add_own_headers(self, head, headers);
 }

@@ -90,6 +90,8 @@ void entry_encode(text *out, const entry *self, int64_t now_ms)
     wire_put(&block, facts->slice, 8);
     wire_put(&block, facts->total, 8);
     wire_put(&block, facts->version, 8);
+    if (facts->key_rule)
+        wire_put(&block, facts->key_rule, 2);
     put_block(out, &block);
 }
 
@@ -112,7 +114,7 @@ entry *entry_decode(le_reader *in, int64_t now_ms)
     span vary = wire_take_span(&block);
     span headers = wire_take_span(&block);
     entry_facts facts = {.media = media_info_decode(&block)};
-    facts.status = (unsigned)le_take_up_to(&block, 2, 999);
+    facts.status = (uint16_t)le_take_up_to(&block, 2, 999);
     facts.freshness.born_ms = now_ms - take_ms(&block);
     facts.freshness.lifetime_ms = take_ms(&block);
     facts.freshness.stale_while_revalidate_s = (uint32_t)le_take(&block, 4);
@@ -122,6 +124,8 @@ entry *entry_decode(le_reader *in, int64_t now_ms)
     facts.slice = le_take(&block, 8);
     facts.total = le_take_up_to(&block, 8, INT64_MAX);
     facts.version = le_take(&block, 8);
+    if (block.left > 0)
+        facts.key_rule = (uint16_t)le_take(&block, 2);
     in->failed |= block.failed || facts.status < 200 || !span_starts_with(key, "/") ||
                   memchr(key.data, '\0', key.size) ||
                   key.size + vary.size + headers.size > MAX_STRING_BYTES || !are_sound_headers(headers);

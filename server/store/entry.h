@@ -20,10 +20,12 @@ typedef struct {
 typedef struct {
     media_info media;
     freshness freshness;
-    uint64_t slice;           /* which one, or WHOLE_RESOURCE */
-    uint64_t total;           /* of a slice: the size of the whole resource */
-    uint64_t version;         /* see conditional_version */
-    unsigned status;          /* 200 for a slice too */
+    uint64_t slice;    /* which one, or WHOLE_RESOURCE */
+    uint64_t total;    /* of a slice: the size of the whole resource */
+    uint64_t version;  /* see conditional_version */
+    uint16_t status;   /* 200 for a slice too */
+    uint16_t key_rule; /* key_rule_of the settings, if it was fetched with something that they leave out of
+                          the key */
     int32_t update_period_ms; /* of a live manifest */
 } entry_facts;
 
@@ -56,6 +58,12 @@ policy_object media_as_object(const media_info *self, uint64_t id, uint64_t size
 static inline bool media_is_video_segment(const media_info *self)
 {
     return role_is_listed(self->role) && self->segment.kind == MPD_MEDIA && self->segment.type == MPD_VIDEO;
+}
+
+/* A live representation in one file, whose length and validators change as it is written. */
+static inline bool media_is_growing(const media_info *self)
+{
+    return self->role == ROLE_LIVE_SEGMENT && self->segment.single_file;
 }
 
 static inline span entry_key(const entry *self)

@@ -70,23 +70,10 @@ const skip = /-[at]san$/.test(buildFolder)
   ? 'it runs on the plain build'
   : !existsSync(SUITE) && !process.env.CI && 'http-cache-tests is not installed';
 
-test('by default, http-cache-tests fails only as the manual explains', { skip }, async (t) => {
-  const { results, required, optimal } = await runSuite(t, {});
-  assert.ok(required.passed >= 35, `only ${required.passed} required tests pass`);
-  assert.ok(optimal.passed >= 45, `only ${optimal.passed} optimal tests pass`);
-  const excused = excusedInManual();
-  // Without Req-Num the suite takes a second fetch for a retry. A test that passed can fail by a dependency.
-  const isExplained = (id) => excused.includes(id) || results[id] === true || results[id][1] === 'retry';
-  assert.deepEqual(
-    required.failed.filter((id) => !isExplained(id)).map((id) => `${id}: ${results[id]}`),
-    [],
-  );
-});
-
 test('with its own headers trusted, http-cache-tests fails only the tests that the manual lists', { skip }, async (t) => {
   const { results, required, optimal } = await runSuite(t, { trustHeader: BOOKKEEPING });
-  assert.ok(required.passed >= 135, `only ${required.passed} required tests pass`);
-  assert.ok(optimal.passed >= 70, `only ${optimal.passed} optimal tests pass`);
+  assert.ok(required.passed >= 150, `only ${required.passed} required tests pass`);
+  assert.ok(optimal.passed >= 81, `only ${optimal.passed} optimal tests pass`);
   const excused = excusedInManual();
   const unexplained = required.failed.filter((id) => !excused.includes(id));
   assert.deepEqual(

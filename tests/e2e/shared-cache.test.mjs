@@ -131,10 +131,11 @@ testEachLayout('a large file behind a cookie is read by ranges', async (start) =
     assertBody(await node.get('/download', { cookie: 'id=a', range: 'bytes=10-' }), file.subarray(10));
 });
 
-testEachLayout('an unknown header keys its response, until another request fetches for everyone', async (start) => {
+testEachLayout('what an unknown header was sent for is not shared, and the next fetch is for everyone', async (start) => {
   const { origin, node } = await start({ '/page': reflect(CACHEABLE), '/comma': reflect(CACHEABLE) });
-  for (let round = 0; round < 3; round++) assert.match((await node.get('/page', { 'x-app': 'mine' })).text, /mine/);
-  assert.equal(origin.count('/page'), 1);
+  const first = await node.get('/page', { 'x-app': 'mine' });
+  assert.match(first.text, /mine/);
+  assert.match(first.headers['cache-status'], /detail=request-header/);
   for (const value of ['a', 'b', 'c', 'mine'])
     assert.doesNotMatch((await node.get('/page', { 'x-app': value })).text, /x-app/);
   assert.equal(origin.count('/page'), 2);
@@ -146,17 +147,15 @@ testEachLayout('an unknown header keys its response, until another request fetch
   assert.doesNotMatch((await node.get('/long')).text, /poison/);
 });
 
-testEachLayout('a copy that an unknown header keys is revalidated with it, and stays apart', async (start) => {
-  const { origin, node } = await start({ '/page': reflect({ 'cache-control': 'max-age=0', etag: '"1"' }) });
-  for (let round = 0; round < 2; round++) assert.match((await node.get('/page', { 'x-app': 'mine' })).text, /mine/);
-  const { headers } = origin.requestsFor('/page').at(-1);
-  assert.deepEqual([headers['x-app'], headers['if-none-match']], ['mine', '"1"']);
+testEachLayout('a page that must be revalidated is always asked for with the unknown header', async (start) => {
+  const { node } = await start({ '/page': reflect({ 'cache-control': 'max-age=0', etag: '"1"' }) });
+  for (let round = 0; round < 3; round++) assert.match((await node.get('/page', { 'x-app': 'mine' })).text, /mine/);
   assert.doesNotMatch((await node.get('/page')).text, /mine/);
 });
 
 testEachLayout('tracing headers are withheld from shared fetches only', async (start) => {
   const { origin, node } = await start({ '/page': reflect(CACHEABLE) });
-  const traced = (id) => ({ 'x-request-id': id, traceparent: id, cookie: 'id=a' });
+  const traced = (id) => ({ 'x-request-id': id, traceparent: id });
   for (const id of ['trace-1', 'trace-2']) assert.doesNotMatch((await node.get('/page', traced(id))).text, /trace-/);
   assert.equal(origin.count('/page'), 1);
   assert.match((await node.request('/page', { method: 'POST', headers: traced('trace-3') })).text, /trace-3/);

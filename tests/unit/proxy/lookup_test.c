@@ -170,18 +170,19 @@ START_TEST(an_origin_that_always_varies_on_something_else_ends_in_a_pass)
 }
 END_TEST
 
-/* Answers with that part of a file of two and a half slices, each of whose bytes is its slice's letter. */
-static void reply_with_slice(unsigned slice, const char *tag)
+/* Answers with those slices of a file of two and a half, each of whose bytes is its slice's letter. */
+static void reply_with_slices(const char *range, size_t first, size_t last, const char *tag)
 {
-    char fields[160], range[64];
-    size_t first = (size_t)slice * SLICE_SIZE, size = slice == 2 ? SLICE_SIZE / 2 : SLICE_SIZE;
+    char fields[160];
+    size_t total = SLICE_SIZE / 2 * 5, start = first * SLICE_SIZE,
+           end = last == 2 ? total : (last + 1) * SLICE_SIZE;
     transfer *asked = take("/big.mp4");
-    snprintf(range, sizeof range, "bytes=%zu-%zu", first, first + SLICE_SIZE - 1);
     ck_assert_str_eq(field_of(&asked->headers, "Range"), range);
-    snprintf(fields, sizeof fields, CACHEABLE "ETag: %s\nContent-Range: bytes %zu-%zu/%d", tag, first,
-             first + size - 1, SLICE_SIZE / 2 * 5);
-    char *content = calloc(1, size + 1);
-    memset(content, 'a' + (int)slice, size);
+    snprintf(fields, sizeof fields, CACHEABLE "ETag: %s\nContent-Range: bytes %zu-%zu/%zu", tag, start,
+             end - 1, total);
+    char *content = calloc(1, end - start + 1);
+    for (size_t offset = start; offset < end; offset++)
+        content[offset - start] = (char)('a' + offset / SLICE_SIZE);
     reply(asked, 206, fields, content);
     free(content);
 }
@@ -193,8 +194,7 @@ START_TEST(a_body_too_large_to_keep_is_fetched_again_in_slices)
     transfer *whole = take("/big.mp4");
     reply_head(whole, 200, CACHEABLE "ETag: \"1\"\nAccept-Ranges: bytes", SLICE_SIZE / 2 * 5);
     ck_assert(whole->cancelled);
-    for (unsigned slice = 0; slice < 3; slice++)
-        reply_with_slice(slice, "\"1\"");
+    reply_with_slices("bytes=0-33554431", 0, 2, "\"1\"");
     ck_assert(asking->complete && asking->body.size == SLICE_SIZE / 2 * 5);
     ck_assert_str_eq(get("/big.mp4", "Range: bytes=1048575-1048576")->body.data, "ab");
     ck_assert_uint_eq(pending(), 0);
@@ -205,10 +205,25 @@ START_TEST(slices_of_two_versions_are_never_mixed)
 {
     rig_open("");
     viewer *asking = get("/big.mp4", "Range: bytes=1048575-1048576");
-    reply_with_slice(0, "\"1\"");
-    reply_with_slice(1, "\"2\"");
-    ck_assert(asking->cut);
-    ck_assert_str_eq(asking->body.data, "a");
+    reply_with_slices("bytes=0-2097151", 0, 0, "\"1\""); /* an origin may send less than it was asked for */
+    reply_with_slices("bytes=1048576-2097151", 1, 1, "\"2\"");
+    ck_assert_uint_eq(asking->status, 0);
+    reply_with_slices("bytes=0-2097151", 0, 1, "\"2\"");
+    ck_assert(asking->complete);
+    ck_assert_str_eq(asking->body.data, "ab");
+    ck_assert_str_eq(field_of(&asking->headers, "ETag"), "\"2\"");
+}
+END_TEST
+
+START_TEST(a_viewer_joins_a_run_at_any_of_its_slices)
+{
+    rig_open("");
+    viewer *first = get("/big.mp4", "Range: bytes=0-2097152"),
+           *second = get("/big.mp4", "Range: bytes=2097151-2097152");
+    leave(first);
+    reply_with_slices("bytes=0-3145727", 0, 2, "\"1\"");
+    ck_assert_str_eq(second->body.data, "bc");
+    ck_assert_uint_eq(pending(), 0);
 }
 END_TEST
 
@@ -249,6 +264,7 @@ TCase *lookup_cases(void)
     tcase_add_test(cases, an_origin_that_always_varies_on_something_else_ends_in_a_pass);
     tcase_add_test(cases, a_body_too_large_to_keep_is_fetched_again_in_slices);
     tcase_add_test(cases, slices_of_two_versions_are_never_mixed);
+    tcase_add_test(cases, a_viewer_joins_a_run_at_any_of_its_slices);
     tcase_add_test(cases, only_if_cached_never_fetches);
     tcase_add_test(cases, a_write_passes_and_drops_the_stored_copy);
     return cases;
