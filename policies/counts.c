@@ -23,6 +23,8 @@ enum {
     MIN_HALF_LIFE = 2048,
     /* A request for something not seen lately ages the rest this many times less, so a scan erases little. */
     FIRST_REQUEST_DISCOUNT = 16,
+    /* Puts an object that was asked for once above one that never was, and far below one asked for twice. */
+    FIRST_REQUEST_DIVISOR = 64,
 };
 
 /* Keeps sums well inside a float. Reached once in 32 half-lives. */
@@ -126,6 +128,11 @@ double counts_of(const counts *self, uint64_t id)
         if (bucket->tags[i] == tag_of(id))
             return bucket->sums[i] / self->weight;
     return 0;
+}
+
+double counts_discount_first(double count)
+{
+    return (count > 1 ? count - 1 : 0) + count / FIRST_REQUEST_DIVISOR;
 }
 
 uint32_t counts_slots(const counts *self)

@@ -33,6 +33,10 @@ aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t reside
 /* Aged requests; 0 for an object that was never seen or has been forgotten. */
 double counts_of(const counts *self, uint64_t id);
 
+/* What a count is worth when nothing else speaks for the object. One request is no sign of a second, so it
+ * is little more than a tie-break. */
+double counts_discount_first(double count);
+
 /* For saving and restoring. A tag stands for an id; an empty slot has a count of 0. */
 uint32_t counts_slots(const counts *self);
 double counts_at(const counts *self, uint32_t slot, uint32_t *tag);

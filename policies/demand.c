@@ -8,7 +8,7 @@
  *
  * The result is marked down if the title's audience has clearly left. A live segment takes the views at
  * its distance from the live edge in place of step 1, and has no step 3. Any other object has only its own
- * count. */
+ * count, and so has a duplicate of a segment (primaries.h). */
 #include "policies/demand.h"
 
 #include "policies/mix.h"
@@ -34,20 +34,19 @@ enum {
     EDGE_TIMEOUT_SECONDS = 30,
     /* Players trail the live edge by a few segments, so this many may still be awaited by some child. */
     EDGE_SEGMENTS = 4,
-    /* Puts an object that was asked for once above one that never was, and far below one asked for twice. */
-    FIRST_REQUEST_DIVISOR = 64,
 };
 
 bool demand_init(demand *self)
 {
     *self = (demand){.recent_weight = 1, .sharers = 1};
-    return counts_init(&self->own) && title_stats_init(&self->titles);
+    return counts_init(&self->own) && title_stats_init(&self->titles) && primaries_init(&self->primaries);
 }
 
 void demand_clear(demand *self)
 {
     counts_clear(&self->own);
     title_stats_clear(&self->titles);
+    primaries_clear(&self->primaries);
 }
 
 static bool is_pooled(const policy_object *object)
@@ -102,19 +101,22 @@ void demand_note(demand *self, const policy_object *object, uint32_t resident_ob
     demand_note_many(self, object, 1, resident_objects, now_ms);
 }
 
-void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
+bool demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
                       int64_t now_ms)
 {
+    bool primary = primaries_note_request(&self->primaries, object, &self->own, resident_objects);
     age(self, counts_add_many(&self->own, object->id, times, resident_objects));
     double weight = times * self->own.weight;
     double recent_weight = times * self->recent_weight;
     self->requests += weight;
     self->recent_requests += recent_weight;
+    if (!primary)
+        return false;
     self->partition_requests[object->partition] += weight;
     if (self->forecast.state)
         self->forecast.note(self->forecast.state, demand_pool_key(object), times, now_ms);
     if (!is_pooled(object))
-        return;
+        return true;
 
     title_summary *title = title_stats_claim(&self->titles, title_key(object), resident_objects);
     title_rung *rung = title_claim_rung(title, object->partition, object->bandwidth);
@@ -131,6 +133,7 @@ void demand_note_many(demand *self, const policy_object *object, uint32_t times,
         self->views[band] += part * weight;
         self->audience += part * weight;
     }
+    return true;
 }
 
 /* The posterior mean of a Poisson rate under a gamma prior. A count too high for chance overrules the
@@ -182,12 +185,6 @@ static double peak_views(const title_summary *title, int band)
     return peak;
 }
 
-/* One request is no sign of a second, so it counts for little more than a tie-break. */
-static double unpooled(double own)
-{
-    return (own > 1 ? own - 1 : 0) + own / FIRST_REQUEST_DIVISOR;
-}
-
 /* The aged requests that the object's pool would have at its forecast share; negative without one. A live
  * stream's audience is known better from the last minutes. */
 static double forecast_requests(const demand *self, const policy_object *object)
@@ -205,11 +202,8 @@ static double requests_for(const demand *self, const title_summary *title)
     return sum / self->own.weight;
 }
 
-double demand_of(const demand *self, const policy_object *object, int64_t now_ms)
+static double estimate(const demand *self, const policy_object *object, double own)
 {
-    if (object->live && object->leaves_ms && now_ms >= object->leaves_ms)
-        return 0;
-    double own = counts_of(&self->own, object->id);
     double forecast = forecast_requests(self, object);
     if (forecast >= 0 && !is_pooled(object))
         return forecast + own * tie_break;
@@ -217,13 +211,13 @@ double demand_of(const demand *self, const policy_object *object, int64_t now_ms
         is_pooled(object) ? title_stats_find(&self->titles, title_key(object)) : NULL;
     int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
     if (rung_index < 0 || title->rungs[rung_index].requests <= 0)
-        return unpooled(own);
+        return counts_discount_first(own);
 
     const title_rung *rung = &title->rungs[rung_index];
     double weight = self->own.weight;
     double viewers = peak_views(title, 0) / weight;
     if (viewers <= 0)
-        return unpooled(own);
+        return counts_discount_first(own);
     double share = rung_share(self, title, rung, viewers);
     double fade = forecast >= 0 ? forecast / requests_for(self, title) + tie_break
                                 : decline_factor(self, title, viewers);
@@ -235,6 +229,18 @@ double demand_of(const demand *self, const policy_object *object, int64_t now_ms
     double expected = title->audience / weight * self->views[band] / self->audience;
     double views = posterior_rate(expected, title->views[band] / weight, prior_views);
     return fade * posterior_rate(share * views, own, prior_requests);
+}
+
+double demand_of(const demand *self, const policy_object *object, int64_t now_ms)
+{
+    if (object->live && object->leaves_ms && now_ms >= object->leaves_ms)
+        return 0;
+    double own = counts_of(&self->own, object->id);
+    if (!primaries_is_duplicate(&self->primaries, object))
+        return estimate(self, object, own);
+    /* The viewers of a live duplicate move on, as those of its primary do. */
+    double earned = counts_discount_first(own);
+    return object->live ? fmin(earned, estimate(self, object, own)) : earned;
 }
 
 double demand_total(const demand *self)
@@ -264,5 +270,6 @@ bool demand_is_at_live_edge(const demand *self, const policy_object *object, int
     if (rung_index < 0)
         return false;
     const title_rung *rung = &title->rungs[rung_index];
-    return rung->live_edge - object->position < EDGE_SEGMENTS && !stands_still(rung, now_ms);
+    return rung->live_edge - object->position < EDGE_SEGMENTS && !stands_still(rung, now_ms) &&
+           !primaries_is_duplicate(&self->primaries, object);
 }

@@ -4,6 +4,7 @@
 
 #include "policies/counts.h"
 #include "policies/policy.h"
+#include "policies/primaries.h"
 #include "policies/title_stats.h"
 
 /* Says how popular each title is, in place of the counts, which then only say how that divides among its
@@ -17,6 +18,7 @@ typedef struct {
 typedef struct {
     counts own;
     title_stats titles;
+    primaries primaries;
     double recent_weight; /* of a request made now, in the sums that age faster */
     /* Sums over every title. */
     double requests, recent_requests;
@@ -33,8 +35,9 @@ void demand_clear(demand *self);
 
 /* `resident_objects` sets how fast demand ages, and how much of it is remembered. */
 void demand_note(demand *self, const policy_object *object, uint32_t resident_objects, int64_t now_ms);
-/* The same for a request that stands for `times` of them. */
-void demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
+/* The same for a request that stands for `times` of them. False for a duplicate's, which counts for that
+ * object alone. */
+bool demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
                       int64_t now_ms);
 
 /* The aged count of all requests; at least 1. */

@@ -21,8 +21,13 @@ typedef struct {
     int64_t leaves_ms; /* live: when it drops out of the time-shift window; 0 when unknown */
     uint32_t position; /* of a media segment in its title */
     uint32_t bandwidth;
-    uint32_t stack; /* with `title` and `position`, tells which layers belong together */
-    uint8_t layer;  /* of scalable video, from 1 for the base; otherwise 0 */
+    union {
+        /* The same for a segment's copies under other queries or variants, and for nothing else of its title.
+         * 0 when unknown: such an object is not taken for a copy. */
+        uint32_t segment;
+        uint32_t stack; /* of a layer, in its place: with `title` and `position`, which belong together */
+    };
+    uint8_t layer; /* of scalable video, from 1 for the base; otherwise 0 */
     uint8_t partition;
     bool media; /* a media segment, so `position` and `bandwidth` hold */
     bool live;

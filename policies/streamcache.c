@@ -1,6 +1,7 @@
 /* StreamCache (W. Li, "Quality of Experience from Cache Hierarchies", section 3.5), run as requests come. A
  * node keeps the segments of most utility that the nodes below it do not, and passes its tables up. */
 #include "policies/messages.h"
+#include "policies/primaries.h"
 #include "policies/scheme.h"
 #include "policies/stream_tables.h"
 
@@ -11,6 +12,9 @@
 enum { OWN_TITLES = 8192, WAYS = 8, SAMPLES = 16 };
 /* Counts halve by the clock, so that those of different nodes can be added. */
 enum { HALF_LIFE_MS = 60 * 60 * 1000, AGEING_STEP_MS = 60 * 1000, REPORT_PERIOD_MS = 1000 };
+/* Segments are counted only to rank duplicates, so their table is kept to its first size, which suits a
+ * cache of this many. */
+enum { MAX_COUNTED_OBJECTS = 8192 };
 
 static const double max_continuation = 0.999, newest_victim_weight = 0.05;
 
@@ -26,6 +30,8 @@ typedef struct {
     stream_tables children[POLICY_MAX_CHILDREN], below; /* the latter is the former, merged */
     bool children_changed;
     double cutoff; /* the utility that it lately took to stay */
+    primaries primaries;
+    counts segments;
 } streamcache;
 
 /* What is the same for every object. */
@@ -34,19 +40,25 @@ typedef struct {
     double continuation;
 } viewing_model;
 
-static void *streamcache_create(const policy_setup *setup)
-{
-    (void)setup;
-    return calloc(1, sizeof(streamcache));
-}
-
 static void streamcache_destroy(void *opaque)
 {
     streamcache *state = opaque;
     for (int i = 0; i < POLICY_MAX_CHILDREN; i++)
         free(state->children[i].titles);
     free(state->below.titles);
+    primaries_clear(&state->primaries);
+    counts_clear(&state->segments);
     free(state);
+}
+
+static void *streamcache_create(const policy_setup *setup)
+{
+    (void)setup;
+    streamcache *state = calloc(1, sizeof *state);
+    if (!state || (primaries_init(&state->primaries) && counts_init(&state->segments)))
+        return state;
+    streamcache_destroy(state);
+    return NULL;
 }
 
 /* The low bit tells a title from a lone object. */
@@ -109,9 +121,20 @@ static void catch_up(streamcache *state, int64_t now_ms)
     bitrate_table_add(&state->bitrates, &state->bitrates, kept - 1);
 }
 
-static void streamcache_request(policy *self, const policy_object *object, int64_t now_ms)
+/* False for a duplicate, whose request says nothing of its title. */
+static bool count_for_copy(policy *self, const policy_object *object)
 {
     streamcache *state = self->state;
+    uint32_t objects = self->resident.objects;
+    bool primary = primaries_note_request(&state->primaries, object, &state->segments, objects);
+    if (object->media)
+        counts_add(&state->segments, object->id,
+                   objects < MAX_COUNTED_OBJECTS ? objects : MAX_COUNTED_OBJECTS);
+    return primary;
+}
+
+static void count_for_title(streamcache *state, const policy_object *object, int64_t now_ms)
+{
     catch_up(state, now_ms);
     uint64_t key = key_of(object);
     own_title *slot = slot_for(state, key);
@@ -119,6 +142,12 @@ static void streamcache_request(policy *self, const policy_object *object, int64
     state->bitrates.requests[object->partition] += object->media;
     state->bitrates.on_demand += object->media && !object->live;
     state->bitrates.starts += object->media && !object->live && object->position == 0;
+}
+
+static void streamcache_request(policy *self, const policy_object *object, int64_t now_ms)
+{
+    if (count_for_copy(self, object))
+        count_for_title(self->state, object, now_ms);
 }
 
 static bitrate_table all_bitrates(const streamcache *state)
@@ -163,7 +192,11 @@ static double utility_of(streamcache *state, const viewing_model *usual, const p
     if (below && below->covered[object->partition] != EVERY_POSITION &&
         position >= below->covered[object->partition])
         requests += below->requests;
-    return first_utility(usual, key, requests, object->partition) * pow(usual->continuation, position);
+    double utility =
+        first_utility(usual, key, requests, object->partition) * pow(usual->continuation, position);
+    if (!primaries_is_duplicate(&state->primaries, object))
+        return utility;
+    return fmin(utility, counts_discount_first(counts_of(&state->segments, object->id)));
 }
 
 /* The least useful of a sample. There must be something resident. */
@@ -186,6 +219,7 @@ static bool streamcache_admit(policy *self, const policy_object *object, void *h
 {
     streamcache *state = self->state;
     catch_up(state, now_ms);
+    primaries_note_fill(&state->primaries, object, self->resident.objects);
     viewing_model usual = viewing_model_of(state);
     while (policy_room(self) < object->size) {
         double least = 0;
@@ -277,12 +311,14 @@ static size_t streamcache_read_report(policy *self, unsigned child, const uint8_
 static void streamcache_request_from(policy *self, unsigned child, const policy_object *object,
                                      policy_note note, int64_t now_ms)
 {
-    const streamcache *state = self->state;
+    streamcache *state = self->state;
     const stream_tables *sent = &state->children[child];
     (void)note;
+    if (!count_for_copy(self, object))
+        return;
     if (!sent->titles ||
         (sent->count == MAX_REPORTED_TITLES && !stream_tables_find(&state->below, key_of(object))))
-        streamcache_request(self, object, now_ms);
+        count_for_title(state, object, now_ms);
 }
 
 static void streamcache_forget_child(policy *self, unsigned child)

@@ -45,8 +45,9 @@ static void *deepcache_create(const policy_setup *setup)
 
 static void deepcache_request(policy *self, const policy_object *object, int64_t now_ms)
 {
+    const ripple *state = self->state;
     ripple_request(self, object, now_ms);
-    if (forecasts_of(self))
+    if (forecasts_of(self) && !primaries_is_duplicate(&state->demand.primaries, object))
         forecasts_note_lead(forecasts_of(self), demand_pool_key(object), object);
 }
 

@@ -67,8 +67,8 @@ static void update_path_objects(policy *self)
 void ripple_count(policy *self, unsigned source, const policy_object *object, uint32_t times, int64_t now_ms)
 {
     ripple *state = self->state;
-    demand_note_many(&state->demand, object, times, state->path_objects, now_ms);
-    children_count(&state->children, source, object, times, state->path_objects);
+    if (demand_note_many(&state->demand, object, times, state->path_objects, now_ms))
+        children_count(&state->children, source, object, times, state->path_objects);
     if (state->parents.live)
         finder_age(&state->finder, times, state->path_objects);
 }
@@ -186,6 +186,8 @@ static resident_entry *first_to_go(policy *self, uint8_t home, int64_t now_ms)
 
 bool ripple_admit(policy *self, const policy_object *object, void *handle, int64_t now_ms)
 {
+    ripple *state = self->state;
+    primaries_note_fill(&state->demand.primaries, object, self->resident.objects);
     fill_intent intent = ripple_track_fill(self, object);
     if (is_too_costly(self, object, now_ms))
         return false;

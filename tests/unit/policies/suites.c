@@ -7,6 +7,7 @@ void add_suites(SRunner *runner)
     Suite *suite = suite_create("policies");
     suite_add_tcase(suite, policy_tests());
     suite_add_tcase(suite, demand_tests());
+    suite_add_tcase(suite, copies_tests());
     suite_add_tcase(suite, ripple_tests());
     suite_add_tcase(suite, tiers_tests());
     suite_add_tcase(suite, messages_tests());

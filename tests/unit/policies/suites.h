@@ -4,6 +4,7 @@
 
 TCase *policy_tests(void);
 TCase *demand_tests(void);
+TCase *copies_tests(void);
 TCase *ripple_tests(void);
 TCase *tiers_tests(void);
 TCase *messages_tests(void);
