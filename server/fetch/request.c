@@ -73,7 +73,7 @@ static policy_note note_for_parent(fetch *self)
 {
     if (self->hop.kind != HOP_UP || self->without_demand || self->mode == FORWARD_PASS)
         return (policy_note){0};
-    policy_object object = media_as_object(&self->ordered.media, self->search.object, 0);
+    policy_object object = slice_as_object(&self->ordered.media, self->ordered.slice, self->search.object, 0);
     demand_batch_flush(self->home->demand);
     policy_note note = policy_note_for_parent(store_lock(self->home->store), &object, clock_wall_ms());
     store_unlock(self->home->store);

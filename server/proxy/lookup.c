@@ -113,7 +113,7 @@ static bool find_stored(exchange *self, cached *found)
 
 static void note_demand(exchange *self, const media_info *what, uint64_t id, uint64_t size)
 {
-    policy_object object = media_as_object(what, id, size);
+    policy_object object = slice_as_object(what, self->lookup.slice, id, size);
     if (!self->lookup.demand_noted)
         exchange_note_demand(self, &object);
     self->lookup.demand_noted = true;

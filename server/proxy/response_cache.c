@@ -105,16 +105,16 @@ cached_response *response_cache_keep(exchange *answered)
     owner->spare_files -= found->body->file >= 0;
     int64_t same_age_ms = 1000 - (answered->now_ms - life->born_ms) % 1000;
     int64_t left_ms = freshness_left_ms(life, answered->now_ms);
-    *self = (cached_response){
-        .references = 2,
-        .owner = owner,
-        .stored = cached_retain(*found),
-        .response = answered->response,
-        .info = answered->playback.info,
-        .object = media_as_object(&head->facts.media, head->id, store_charge(head, found->body->size)),
-        .made_ms = answered->now_ms,
-        .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
-        .range = range_of(&answered->request)};
+    *self = (cached_response){.references = 2,
+                              .owner = owner,
+                              .stored = cached_retain(*found),
+                              .response = answered->response,
+                              .info = answered->playback.info,
+                              .object = slice_as_object(&head->facts.media, head->facts.slice, head->id,
+                                                        store_charge(head, found->body->size)),
+                              .made_ms = answered->now_ms,
+                              .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
+                              .range = range_of(&answered->request)};
     answered->response = (http_response){0};
     cached_response **slot = slot_for(answered);
     cached_response_release(*slot);

@@ -1,5 +1,6 @@
 #include "server/store/entry.h"
 
+#include "policies/mix.h"
 #include "server/base/hash.h"
 
 #include <assert.h>
@@ -58,7 +59,15 @@ static uint8_t partition_of(const media_info *self)
     return self->segment.type == MPD_VIDEO ? partition_of_video(self->segment.bandwidth) : PARTITION_AUDIO;
 }
 
-policy_object media_as_object(const media_info *self, uint64_t id, uint64_t size)
+/* A slice of a single file is the same whichever segment it was asked for. Nodes may number a live stream
+ * differently, but agree on its times. */
+static uint32_t segment_of(const mpd_segment *self, uint64_t slice)
+{
+    uint64_t place = self->available_ms ? (uint64_t)self->available_ms : self->position;
+    return (uint32_t)mix_pair(mix_pair(self->representation, self->single_file ? 0 : place), slice);
+}
+
+policy_object slice_as_object(const media_info *self, uint64_t slice, uint64_t id, uint64_t size)
 {
     return (policy_object){.id = id,
                            .size = size,
@@ -66,9 +75,18 @@ policy_object media_as_object(const media_info *self, uint64_t id, uint64_t size
                            .leaves_ms = self->segment.leaves_ms,
                            .position = (uint32_t)self->segment.title_position,
                            .bandwidth = self->segment.bandwidth,
-                           .stack = self->segment.stack,
+                           .segment =
+                               self->segment.layer ? self->segment.stack : segment_of(&self->segment, slice),
                            .layer = self->segment.layer,
                            .partition = partition_of(self),
                            .media = role_is_listed(self->role) && self->segment.kind == MPD_MEDIA,
                            .live = self->role == ROLE_LIVE_SEGMENT};
+}
+
+policy_object media_as_object(const media_info *self, uint64_t id, uint64_t size)
+{
+    policy_object object = slice_as_object(self, WHOLE_RESOURCE, id, size);
+    if (self->segment.single_file && !object.layer)
+        object.segment = 0;
+    return object;
 }

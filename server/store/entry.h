@@ -52,6 +52,8 @@ void key_append_slice(text *key, uint64_t slice);
 
 /* How a policy sees it. */
 policy_object media_as_object(const media_info *self, uint64_t id, uint64_t size);
+/* The same where the slice is known, or WHOLE_RESOURCE. Only then are the copies of a single file known. */
+policy_object slice_as_object(const media_info *self, uint64_t slice, uint64_t id, uint64_t size);
 
 static inline bool media_is_video_segment(const media_info *self)
 {

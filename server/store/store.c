@@ -247,7 +247,8 @@ static bool link_item(store *self, item *added, bool restored)
     assert(IS_LOCKED(&self->lock));
     const entry *head = added->stored.entry;
     const body *bytes = added->stored.body;
-    policy_object object = media_as_object(&head->facts.media, head->id, store_charge(head, bytes->size));
+    policy_object object =
+        slice_as_object(&head->facts.media, head->facts.slice, head->id, store_charge(head, bytes->size));
     if (!(restored ? policy_restore : policy_admit)(self->policy, &object, added, clock_wall_ms()))
         return false;
     if (!index_add(self->index, added)) {

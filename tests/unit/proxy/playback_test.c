@@ -1,6 +1,7 @@
 #include "tests/unit/proxy/rig.h"
 
 #include "policies/prefetch.h"
+#include "policies/primaries.h"
 #include "server/base/counters.h"
 
 /* Ten segments of 4 s, at 1 and 5 Mbit/s. */
@@ -104,6 +105,43 @@ START_TEST(a_change_of_bitrate_counts_as_one_switch)
 }
 END_TEST
 
+static const char tracks[] =
+    "<MPD xmlns='urn:mpeg:dash:schema:mpd:2011' mediaPresentationDuration='PT40S'><Period>"
+    "<AdaptationSet mimeType='audio/mp4'><SegmentTemplate duration='4' "
+    "media='$RepresentationID$/$Number$.m4s'/>"
+    "<Representation id='en' bandwidth='64000'/><Representation id='fr' bandwidth='64000'/></AdaptationSet>"
+    "<AdaptationSet mimeType='video/mp4'><Representation id='v' bandwidth='1000000'><BaseURL>v.mp4</BaseURL>"
+    "<SegmentBase indexRange='0-99'/></Representation></AdaptationSet></Period></MPD>";
+
+START_TEST(tracks_and_slices_are_not_copies_of_each_other_but_queries_are)
+{
+    static const struct {
+        const char *target;
+        uint64_t slice;
+        bool is_copy;
+    } objects[] = {{"/film/en/1.m4s", WHOLE_RESOURCE, false},
+                   {"/film/fr/1.m4s", WHOLE_RESOURCE, false},
+                   {"/film/fr/2.m4s", WHOLE_RESOURCE, false},
+                   {"/film/fr/2.m4s", 1, false},
+                   {"/film/v.mp4", 1, false},
+                   {"/film/v.mp4", 2, false},
+                   {"/film/fr/1.m4s?sid=1", WHOLE_RESOURCE, true},
+                   {"/film/v.mp4?sid=1", 2, true}};
+    rig_open("");
+    miss("/film/m.mpd", "", tracks);
+    primaries seen;
+    ck_assert(primaries_init(&seen));
+    for (uint64_t i = 0; i < sizeof objects / sizeof *objects; i++) {
+        media_info what = catalog_identify_slice(rig_proxy()->catalog, objects[i].target, objects[i].slice);
+        policy_object object = slice_as_object(&what, objects[i].slice, (i + 2) << 32, 0);
+        primaries_note_fill(&seen, &object, 0);
+        ck_assert(object.media);
+        ck_assert_int_eq(primaries_is_duplicate(&seen, &object), objects[i].is_copy);
+    }
+    primaries_clear(&seen);
+}
+END_TEST
+
 TCase *playback_cases(void)
 {
     TCase *cases = rig_case("playback");
@@ -114,5 +152,6 @@ TCase *playback_cases(void)
     tcase_add_test(cases, a_slow_origin_caps_the_advice_and_a_fast_one_lifts_it);
     tcase_add_test(cases, on_a_tight_link_a_switch_ends_the_old_bitrates_prefetch);
     tcase_add_test(cases, a_change_of_bitrate_counts_as_one_switch);
+    tcase_add_test(cases, tracks_and_slices_are_not_copies_of_each_other_but_queries_are);
     return cases;
 }
