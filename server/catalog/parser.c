@@ -5,33 +5,56 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A hit can ask again, so titles are learned anew only a few at a time. */
-enum { MAX_QUEUED_BYTES = 4 * MANIFEST_MAX_BYTES, MAX_RELEARNING = 16 };
+enum {
+    /* A job keeps its body alive even after eviction. */
+    MAX_RETAINED_BYTES = 4 * MANIFEST_MAX_BYTES,
+    /* A hit can ask again, so titles are learned anew only a few at a time. */
+    MAX_RELEARNING = 16
+};
 
+/* Reads a body that the node has already, so it reserves no bytes. */
 typedef struct {
-    task work;
+    backlog_job queued;
     manifest_parser *owner;
     cached response;
     char target[];
 } parser_job;
 
-bool parser_post(manifest_parser *self, task *work, size_t bytes)
+bool parser_reserve(manifest_parser *self, backlog_job *job, const char *target, size_t bytes)
 {
-    bool has_room = atomic_fetch_add(&self->queued_bytes, bytes) + bytes <= MAX_QUEUED_BYTES;
-    if (has_room)
-        loop_thread_post(self->thread, work);
-    else
-        parser_done(self, bytes);
-    return has_room;
+    uint64_t limit = (*self->settings)->max_transit_size, bodies = store_unstored_bytes(self->store);
+    return backlog_reserve(&self->waiting, job, target, bytes, bodies < limit ? limit - bodies : 0);
 }
 
-void parser_done(manifest_parser *self, size_t bytes)
+void parser_release(manifest_parser *self, backlog_job *job)
 {
-    self->queued_bytes -= bytes;
+    backlog_release(&self->waiting, job);
+}
+
+uint64_t parser_transit_bytes(const manifest_parser *self)
+{
+    return store_unstored_bytes(self->store) + self->waiting.bytes;
+}
+
+static void drain(task *work)
+{
+    manifest_parser *self = CONTAINER_OF(work, manifest_parser, drain);
+    for (backlog_job *job; (job = backlog_pop(&self->waiting));)
+        job->work.run(&job->work);
+}
+
+void parser_post(manifest_parser *self, backlog_job *job, size_t cost)
+{
+    if (!backlog_push(&self->waiting, job, cost))
+        return;
+    self->drain.run = drain;
+    loop_thread_post(self->thread, &self->drain);
 }
 
 static void free_job(parser_job *self)
 {
+    parser_release(self->owner, &self->queued);
+    self->owner->retained_bytes -= self->response.body->size;
     cached_release(&self->response);
     free(self);
 }
@@ -41,12 +64,16 @@ static bool post_job(manifest_parser *self, void (*run)(task *work), span target
     parser_job *job = calloc(1, sizeof *job + target.size + 1);
     if (!job)
         return false;
-    *job = (parser_job){.work.run = run, .owner = self, .response = cached_retain(response)};
+    *job = (parser_job){.queued.work.run = run, .owner = self, .response = cached_retain(response)};
     memcpy(job->target, target.data, target.size);
-    bool posted = parser_post(self, &job->work, response.body->size);
-    if (!posted)
+    size_t size = response.body->size;
+    if (atomic_fetch_add(&self->retained_bytes, size) + size > MAX_RETAINED_BYTES ||
+        !parser_reserve(self, &job->queued, job->target, 0)) {
         free_job(job);
-    return posted;
+        return false;
+    }
+    parser_post(self, &job->queued, size);
+    return true;
 }
 
 static bool holds_byte(cached piece, uint64_t offset)
@@ -91,13 +118,12 @@ static void read_index(manifest_parser *self, const char *target, span key, cach
 
 static void read_arrived_index(task *work)
 {
-    parser_job *self = CONTAINER_OF(work, parser_job, work);
+    parser_job *self = CONTAINER_OF(work, parser_job, queued.work);
     span key = entry_key(self->response.entry);
     text slice_line = {0};
     key_append_slice(&slice_line, self->response.entry->facts.slice);
     key.size -= slice_line.size;
     read_index(self->owner, self->target, key, self->response);
-    parser_done(self->owner, self->response.body->size);
     text_free(&slice_line);
     free_job(self);
 }
@@ -130,7 +156,7 @@ void parser_read_stored_indexes(manifest_parser *self, uint64_t title)
 
 static void relearn(task *work)
 {
-    parser_job *self = CONTAINER_OF(work, parser_job, work);
+    parser_job *self = CONTAINER_OF(work, parser_job, queued.work);
     manifest_parser *owner = self->owner;
     text bytes = {0};
     if (!catalog_read(owner->catalog, self->response.entry->facts.media.segment.title, NULL, NULL) &&
@@ -139,7 +165,6 @@ static void relearn(task *work)
             owner, catalog_learn(owner->catalog, self->target, text_span(&bytes)).media.segment.title);
     text_free(&bytes);
     owner->relearning--;
-    parser_done(owner, self->response.body->size);
     free_job(self);
 }
 

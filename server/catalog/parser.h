@@ -3,6 +3,7 @@
 #pragma once
 
 #include "server/base/loop_thread.h"
+#include "server/catalog/backlog.h"
 #include "server/catalog/catalog.h"
 #include "server/config/config.h"
 #include "server/store/store.h"
@@ -13,13 +14,21 @@ typedef struct {
     store *store;
     catalog *catalog;
     loop_thread *thread;
-    atomic_size_t queued_bytes;
+    backlog waiting;
+    task drain;
+    atomic_size_t retained_bytes; /* of stored bodies that wait to be read */
     atomic_uint relearning;
 } manifest_parser;
 
-/* False if too many bytes are waiting already. Otherwise the task passes the same size to parser_done. */
-bool parser_post(manifest_parser *self, task *work, size_t bytes);
-void parser_done(manifest_parser *self, size_t bytes);
+/* Reserves `bytes` in all for a manifest that is being gathered. False past --max-transit-size, or past its
+ * path's share of that. Either way the job is released in the end. */
+bool parser_reserve(manifest_parser *self, backlog_job *job, const char *target, size_t bytes);
+void parser_release(manifest_parser *self, backlog_job *job);
+/* Runs the task of a job that has reserved, in its turn. `cost` is the bytes that it will parse. */
+void parser_post(manifest_parser *self, backlog_job *job, size_t cost);
+
+/* What counts toward --max-transit-size: the bodies that are not stored, and the reserved bytes. */
+uint64_t parser_transit_bytes(const manifest_parser *self);
 
 /* For a complete response. If it holds part of an index, has that read. */
 void parser_notice_response(manifest_parser *self, const char *target, cached response);

@@ -27,6 +27,7 @@ static void destroy(fetch *self)
         fill_release(self->fill);
     }
     cached_release(&self->stale);
+    parser_release(self->home->parser, &self->manifest_job);
     text *owned[] = {&self->method,         &self->target,         &self->url,
                      &self->viewer_headers, &self->common_headers, &self->mac,
                      &self->request_body,   &self->headers,        &self->manifest};
@@ -82,7 +83,7 @@ flow fetch_take_data(fetch *self, span bytes)
     if (self->phase != FETCH_STREAMING)
         return FLOW_STOP;
     bool was_windowed = self->fill->view.windowed;
-    if (!was_windowed && store_unstored_bytes(self->home->store) > self->settings->max_transit_size) {
+    if (!was_windowed && parser_transit_bytes(self->home->parser) > self->settings->max_transit_size) {
         log_warn("a miss is not stored: bodies in transit take more than --max-transit-size");
         fill_open_window(self->fill);
     }

@@ -4,16 +4,36 @@
 
 #include "server/base/gzip.h"
 #include "server/base/log.h"
+#include "server/base/wire.h"
 #include "server/http/headers.h"
 #include "server/http/target.h"
 
-static flow pass_on_gathered(fetch *self)
+static flow append_gathered(fetch *self)
 {
-    fetch_publish(self);
     flow result =
         self->phase == FETCH_STREAMING ? fill_append(self->fill, text_span(&self->manifest)) : FLOW_STOP;
+    /* Readers start this far behind, and must not be cut off for lagging. */
+    if (self->fill->view.windowed && self->fill->max_kept < self->manifest.size)
+        self->fill->max_kept = self->manifest.size;
     text_free(&self->manifest);
+    parser_release(self->home->parser, &self->manifest_job);
     return result;
+}
+
+static void publish_unread(fetch *self, const char *cause)
+{
+    catalog_report_unread(self->target.data, 0, cause);
+    self->facts.media.role = ROLE_PLAYLIST;
+    fetch_publish(self);
+}
+
+/* It is not stored, so that a later request has it read, and it takes no more memory than a window. */
+static void publish_without_room(fetch *self)
+{
+    self->framed = false;
+    publish_unread(self, "no room within --max-transit-size");
+    fill_open_window(self->fill);
+    fill_table_close(self->home->fills, self->fill);
 }
 
 flow fetch_gather_manifest(fetch *self, span bytes)
@@ -21,11 +41,17 @@ flow fetch_gather_manifest(fetch *self, span bytes)
     text_append(&self->manifest, bytes.data, bytes.size);
     if (self->manifest.failed)
         return FLOW_STOP;
-    if (self->manifest.size <= MANIFEST_MAX_BYTES)
+    /* With a stated length, one that will not fit is turned away before it has taken any room. */
+    uint64_t size = self->manifest.size;
+    if (self->length != LENGTH_UNKNOWN && self->length > size)
+        size = self->length;
+    if (size > MANIFEST_MAX_BYTES)
+        publish_unread(self, "larger than 16 MiB");
+    else if (!parser_reserve(self->home->parser, &self->manifest_job, self->target.data, size))
+        publish_without_room(self);
+    else
         return FLOW_ON;
-    catalog_report_unread(self->target.data, 0, "larger than 16 MiB");
-    self->facts.media.role = ROLE_PLAYLIST;
-    return pass_on_gathered(self);
+    return append_gathered(self);
 }
 
 /* The bytes are no longer the origin's, so a strong tag or a digest would lie about them. */
@@ -97,19 +123,19 @@ static void forget_old_stream(fetch *self)
 
 static void deliver(task *work)
 {
-    fetch *self = CONTAINER_OF(work, fetch, manifest_task);
+    fetch *self = CONTAINER_OF(work, fetch, manifest_job.work);
     self->length = self->manifest.size;
-    if (self->manifest.failed || pass_on_gathered(self) != FLOW_ON)
+    if (!self->manifest.failed)
+        fetch_publish(self);
+    if (self->manifest.failed || append_gathered(self) != FLOW_ON)
         fetch_fail(self, 503);
     fetch_conclude(self);
 }
 
 static void parse(task *work)
 {
-    fetch *self = CONTAINER_OF(work, fetch, manifest_task);
-    size_t queued = self->manifest.size;
+    fetch *self = CONTAINER_OF(work, fetch, manifest_job.work);
     manifest_facts learned = learn_and_rewrite(self);
-    parser_done(self->home->parser, queued);
     self->facts.media = learned.media;
     self->facts.update_period_ms = entry_update_period(learned.update_period_ms);
     self->framed |= learned.media.role != ROLE_PLAYLIST; /* a cut one would not have parsed */
@@ -120,13 +146,26 @@ static void parse(task *work)
     loop_thread_post(self->home->thread, work);
 }
 
+/* A gzip file ends with its unpacked size (RFC 1952). If that lies, the manifest only gets another turn. */
+static size_t unpacked_size(span bytes)
+{
+    enum { SIZE_BYTES = 4 };
+    if (!gzip_has_magic(bytes) || bytes.size < SIZE_BYTES)
+        return bytes.size;
+    le_reader trailer = wire_reader((span){bytes.data + bytes.size - SIZE_BYTES, SIZE_BYTES});
+    size_t stated = le_take(&trailer, SIZE_BYTES);
+    return stated < MANIFEST_MAX_BYTES ? stated : MANIFEST_MAX_BYTES;
+}
+
 void fetch_read_manifest(fetch *self)
 {
-    self->manifest_task.run = parse;
-    if (parser_post(self->home->parser, &self->manifest_task, self->manifest.size))
+    manifest_parser *parser = self->home->parser;
+    self->manifest_job.work.run = parse;
+    /* Only an empty one has yet to reserve, and only a lack of memory can refuse that. */
+    if (parser_reserve(parser, &self->manifest_job, self->target.data, self->manifest.size)) {
+        parser_post(parser, &self->manifest_job, unpacked_size(text_span(&self->manifest)));
         return;
-    catalog_report_unread(self->target.data, 0, "64 MiB of manifests are already waiting");
-    self->facts.media.role = ROLE_PLAYLIST;
-    self->framed = false; /* so that it is not stored, and the next request has it read */
-    deliver(&self->manifest_task);
+    }
+    fetch_fail(self, 503);
+    fetch_conclude(self);
 }

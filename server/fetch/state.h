@@ -61,7 +61,7 @@ typedef struct {
     entry *entry; /* once published; the fill holds the reference */
 
     text manifest;
-    task manifest_task;
+    backlog_job manifest_job;
 } fetch;
 
 static inline bool fetch_is_at_origin(const fetch *self)

@@ -1,7 +1,9 @@
+import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { CACHEABLE, MANIFEST_TYPE, MiB } from './harness/index.mjs';
-import { assertBody, gate, makeTitle, manifestOf, serve, startEdge, together } from './harness/index.mjs';
+import { assertBody, gate, inSteps, makeTitle, manifestOf, serve, startEdge, together } from './harness/index.mjs';
+import { testEachLayout } from './harness/layouts.mjs';
 
 const padded = (size) => manifestOf(' '.repeat(size - manifestOf('').length));
 
@@ -33,31 +35,55 @@ for (const [name, make, cause, headers] of [
   });
 }
 
-test("manifests that find the parser's queue full are delivered, and read on the next request", async (t) => {
-  // One that is slow to read holds the parser, while large ones that are quick to refuse arrive behind it.
-  const slow = gzipSync(manifestOf('<a/>'.repeat(1_000_000)).padEnd(16 * MiB));
-  const large = Buffer.from('<html/>'.padEnd(16 * MiB));
-  const [almostSent, lastByte] = [gate(), gate()];
-  let waiting = 0;
-  const { node } = await startEdge(t, {
-    '/slow.mpd': serve(slow, MANIFEST_TYPE),
-    '*': (_request, response) => {
-      response.writeHead(200, { ...MANIFEST_TYPE, ...CACHEABLE, 'content-length': large.length });
-      response.write(large.subarray(0, -1), () => ++waiting === 4 && almostSent.open());
-      lastByte.then(() => response.end(large.subarray(-1)));
-    },
+const CROWD = 40;
+
+/** Serves `body` but for its last byte, which waits for `lastByte`. */
+const allButLastByte = (body, lastByte) =>
+  inSteps([body.subarray(0, -1), lastByte, body.subarray(-1)], {
+    ...MANIFEST_TYPE,
+    ...CACHEABLE,
+    'content-length': body.length,
   });
-  const behind = together(4, (index) => node.get(`/${index}.mpd`));
-  await almostSent;
-  await node.statsReach({ bytes: { from_origin: 4 * (large.length - 1) } });
-  const ahead = node.get('/slow.mpd');
-  await node.statsReach({ bytes: { from_origin: 4 * (large.length - 1) + slow.length } });
+
+testEachLayout("a crowd's large manifests do not keep another title's waiting", async (start) => {
+  const large = Buffer.from(timelineOf(50_000));
+  const [title, lastByte] = [makeTitle(), gate()];
+  const { node, core } = await start({ ...title.routes, '/large.mpd': allButLastByte(large, lastByte) });
+  const order = [];
+  const get = (path) => node.get(path).finally(() => order.push(path));
+  const crowd = together(CROWD, (index) => get(`/large.mpd?viewer=${index}`));
+  await (core ?? node).statsReach({ bytes: { from_origin: CROWD * (large.length - 1) } });
+  lastByte.open();
+  await (core ?? node).statsReach({ bytes: { from_origin: CROWD * large.length } });
+  const doneBefore = order.length;
+  assertBody(await get(title.path), title.manifest);
+
+  for (const response of await crowd) assertBody(response, large);
+  const ahead = order.indexOf(title.path) - doneBefore;
+  assert.ok(ahead <= CROWD / 4, `it waited for ${ahead} of them`);
+  await node.statsReach({ catalog: { manifests: CROWD + 1, parse_errors: 0 } });
+});
+
+testEachLayout("manifests past a path's share of --max-transit-size are passed on, and read later", async (start) => {
+  const large = Buffer.from(padded(8 * MiB));
+  const [title, lastByte] = [makeTitle(), gate()];
+  const { node, core } = await start(
+    { ...title.routes, '/large.mpd': allButLastByte(large, lastByte), '/other.mpd': serve(padded(MiB), MANIFEST_TYPE) },
+    { maxTransitSize: '32M', manifestTtl: '1h' },
+  );
+  const nodes = core ? [core, node] : [node];
+  const crowd = together(CROWD, async (index) => (await node.get(`/large.mpd?viewer=${index}`)).received);
+  await nodes[0].statsReach({ bytes: { from_origin: CROWD * (large.length - 1) } });
+  await nodes[0].logged(/cannot read manifest \/large.mpd: no room within --max-transit-size/);
+  for (const path of ['/other.mpd', title.path, title.segment(1)]) {
+    await node.get(path);
+    assert.equal((await node.get(path)).outcome, 'hit', path);
+  }
   lastByte.open();
 
-  for (const response of await behind) assertBody(response, large);
-  assertBody(await ahead, slow);
-  const [, skipped] = await node.logged(/cannot read manifest (\S+): 64 MiB of manifests are already waiting/);
-  await node.get(skipped);
-  await node.logged(new RegExp(`${skipped}: line 1: the root element is <html>`));
-  await node.statsReach({ catalog: { manifests: 1 } });
+  assert.deepEqual(await crowd, Array(CROWD).fill(large.length));
+  for (const each of nodes) assert.ok((await each.stats()).store.bytes < 32 * MiB);
+  const { manifests } = (await node.stats()).catalog;
+  assertBody(await node.get('/large.mpd?viewer=late'), large);
+  await node.statsReach({ catalog: { manifests: manifests + 1 } });
 });
