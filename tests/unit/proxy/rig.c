@@ -297,6 +297,7 @@ void add_suites(SRunner *runner)
     Suite *suite = suite_create("proxy");
     suite_add_tcase(suite, lookup_cases());
     suite_add_tcase(suite, fill_cases());
+    suite_add_tcase(suite, manifest_cases());
     suite_add_tcase(suite, playback_cases());
     suite_add_tcase(suite, admin_cases());
     srunner_add_suite(runner, suite);

@@ -76,5 +76,6 @@ void forget_transfers(void);
 
 TCase *lookup_cases(void);
 TCase *fill_cases(void);
+TCase *manifest_cases(void);
 TCase *playback_cases(void);
 TCase *admin_cases(void);
