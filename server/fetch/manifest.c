@@ -1,12 +1,25 @@
 /* A manifest is gathered whole and read on the parser's thread before any viewer gets it, so that the catalog
- * knows its segments by the time that they are asked for. */
+ * knows its segments by the time that they are asked for. It is also searched for the arguments that its key
+ * leaves out, lest one viewer's token reach another. A playlist is gathered for that search alone. */
 #include "server/fetch/state.h"
 
 #include "server/base/gzip.h"
 #include "server/base/log.h"
 #include "server/base/wire.h"
+#include "server/fetch/echo.h"
 #include "server/http/headers.h"
 #include "server/http/target.h"
+
+static bool has_ignored_argument(const fetch *self)
+{
+    return echo_is_possible(text_span(&self->target), text_span(&self->url));
+}
+
+bool fetch_needs_gathering(const fetch *self)
+{
+    role kind = self->facts.media.role;
+    return kind == ROLE_MANIFEST || (kind == ROLE_PLAYLIST && has_ignored_argument(self));
+}
 
 static flow append_gathered(fetch *self)
 {
@@ -24,6 +37,7 @@ static void publish_unread(fetch *self, const char *cause)
 {
     catalog_report_unread(self->target.data, 0, cause);
     self->facts.media.role = ROLE_PLAYLIST;
+    self->personal |= has_ignored_argument(self);
     fetch_publish(self);
 }
 
@@ -88,25 +102,17 @@ static void repack(fetch *self, span xml, bool rewritten)
     restate_headers(self, decode);
 }
 
-static manifest_facts learn_and_rewrite(fetch *self)
+static manifest_facts learn_and_rewrite(fetch *self, span xml)
 {
     catalog *known = self->home->catalog;
     const char *target = self->target.data;
-    manifest_facts learned = {.media.role = ROLE_PLAYLIST};
-    text plain = {0}, rewritten = {0};
-    span xml = text_span(&self->manifest);
-    const char *problem = gzip_unpack(&xml, MANIFEST_MAX_BYTES, &plain);
-    if (problem) {
-        catalog_report_unread(target, 0, problem);
-    } else {
-        bool changed = catalog_rewrite(known, target, xml, self->settings->signing_key != NULL, &rewritten);
-        if (changed)
-            xml = text_span(&rewritten);
-        learned = catalog_learn(known, target, xml);
-        repack(self, xml, changed);
-        self->manifest.failed |= rewritten.failed;
-    }
-    text_free(&plain);
+    text rewritten = {0};
+    bool changed = catalog_rewrite(known, target, xml, self->settings->signing_key != NULL, &rewritten);
+    if (changed)
+        xml = text_span(&rewritten);
+    manifest_facts learned = catalog_learn(known, target, xml);
+    repack(self, xml, changed);
+    self->manifest.failed |= rewritten.failed;
     text_free(&rewritten);
     return learned;
 }
@@ -132,16 +138,39 @@ static void deliver(task *work)
     fetch_conclude(self);
 }
 
-static void parse(task *work)
+static void take_facts(fetch *self, manifest_facts learned)
 {
-    fetch *self = CONTAINER_OF(work, fetch, manifest_job.work);
-    manifest_facts learned = learn_and_rewrite(self);
     self->facts.media = learned.media;
     self->facts.update_period_ms = entry_update_period(learned.update_period_ms);
     self->framed |= learned.media.role != ROLE_PLAYLIST; /* a cut one would not have parsed */
     if (learned.restarted)
         forget_old_stream(self);
     parser_read_stored_indexes(self->home->parser, learned.media.segment.title);
+}
+
+/* Only gzip is asked for, but an origin may send what it has stored. */
+static bool has_other_coding(const fetch *self)
+{
+    const char *coding = headers_find(text_span(&self->headers), "Content-Encoding");
+    return coding && !span_is(span_of(coding), "identity") && !gzip_has_magic(text_span(&self->manifest));
+}
+
+static void parse(task *work)
+{
+    fetch *self = CONTAINER_OF(work, fetch, manifest_job.work);
+    text plain = {0};
+    span content = text_span(&self->manifest);
+    const char *problem = gzip_unpack(&content, MANIFEST_MAX_BYTES, &plain);
+    self->personal |= problem || has_other_coding(self)
+                          ? has_ignored_argument(self)
+                          : echo_is_in(content, text_span(&self->target), text_span(&self->url));
+    if (problem) {
+        catalog_report_unread(self->target.data, 0, problem);
+        take_facts(self, (manifest_facts){.media.role = ROLE_PLAYLIST});
+    } else if (self->facts.media.role != ROLE_PLAYLIST) {
+        take_facts(self, learn_and_rewrite(self, content));
+    }
+    text_free(&plain);
     work->run = deliver;
     loop_thread_post(self->home->thread, work);
 }

@@ -100,6 +100,7 @@ void fetch_publish(fetch *self);
 /* Answers with the expired copy, if there is one that may stand in for a failing upstream. */
 bool fetch_fall_back(fetch *self);
 
-/* manifest.c */
+/* manifest.c. Whether a 200 to a GET is one to gather. */
+bool fetch_needs_gathering(const fetch *self);
 flow fetch_gather_manifest(fetch *self, span bytes);
 void fetch_read_manifest(fetch *self);

@@ -196,6 +196,109 @@ START_TEST(a_slow_viewer_gets_all_of_a_manifest_that_is_passed_on_halfway)
 }
 END_TEST
 
+static const struct {
+    const char *asked, *repeated;
+    bool personal;
+} echoes[] = {
+    {"token=alice", "?token=alice", true},
+    {"a=1&token=alice&b=2", "?t=alice", true},
+    {"token=one&token=alice", "?t=alice", true},
+    {"token=ab%2Fcd%3D", "?t=ab%2Fcd%3D", true},
+    {"token=ab%2Fcd%3D", "?t=ab/cd=", true},
+    {"token=ab%2Fcd%3D", "?t=ab%2fcd=", true},
+    {"token=ab/cd=", "?t=ab%2Fcd%3D", true},
+    {"token=ab/cd=", "?next=%3Ft%3Dab%252Fcd%253D", true},
+    {"token=ab%26cd%22", "?t=ab&amp;cd&quot;", true},
+    {"token=ab%26cd%27", "?t=ab&#38;cd&#x27;", true},
+    {"token=ab+cd", "?t=ab%20cd", true},
+    {"token=ab$cd", "?t=ab$$cd", true},
+    {"token=7", "?token=7", true},
+    {"token=1", "", false},
+    {"token=", "?token=", false},
+    {"token=alice", "?token=public&amp;&#;&#x;", false},
+    {"lang=french&token=alice", "?lang=french", false},
+};
+
+/* Each as a manifest and as a playlist, plain and packed. */
+START_TEST(a_manifest_that_repeats_an_ignored_argument_is_for_its_viewer_alone)
+{
+    rig_open("--ignore-argument token");
+    bool is_playlist = _i & 1, packed = _i & 2;
+    text target = {0}, content = is_playlist ? (text){0} : manifest_of(echoes[_i / 4].repeated, 0);
+    text_printf(&target, "/film/m.%s?%s", is_playlist ? "m3u8" : "mpd", echoes[_i / 4].asked);
+    if (is_playlist)
+        text_printf(&content, "#EXTM3U\n#EXTINF:4,\n1.ts%s\n", echoes[_i / 4].repeated);
+    if (packed)
+        pack(&content);
+    uint64_t errors = counter_read(CATALOG_PARSE_ERRORS);
+    download first = begin(target.data, content.size);
+    get(target.data, "");
+    reply_data(first.sending, text_span(&content));
+    reply_end(first.sending);
+    ck_assert(got(first.asking, &content));
+    ck_assert_uint_eq(pending(), echoes[_i / 4].personal);
+    ck_assert_uint_eq(store_measure(rig_proxy()->store).objects, !echoes[_i / 4].personal);
+    if (is_playlist)
+        ck_assert_uint_eq(counter_read(CATALOG_PARSE_ERRORS), errors);
+    text_free(&target);
+    text_free(&content);
+}
+END_TEST
+
+START_TEST(a_personal_manifest_is_learned_and_its_segments_are_shared)
+{
+    rig_open("--ignore-argument token --prefetch 0");
+    text hers = manifest_of("?token=alice", 0), his = manifest_of("?token=bob", 0);
+    miss("/film/m.mpd?token=alice", CACHEABLE, hers.data);
+    ck_assert_int_eq(catalog_identify(rig_proxy()->catalog, "/film/1.m4s?token=alice", NULL).role,
+                     ROLE_SEGMENT);
+    miss("/film/1.m4s?token=alice", "", "segment");
+    miss("/film/m.mpd?token=bob", CACHEABLE, his.data);
+    assert_served(get("/film/1.m4s?token=bob", ""), "segment");
+    text_free(&hers);
+    text_free(&his);
+}
+END_TEST
+
+static const struct {
+    const char *fields;
+    span start;
+    size_t size;
+} unsearchable[] = {
+    {CACHEABLE "Content-Encoding: br", {"packed", 6}, 0},
+    {CACHEABLE, {"\x1f\x8b damaged", 10}, 0},
+    {CACHEABLE, {"\xff\xfe<\0M\0", 6}, 0},
+    {CACHEABLE, {"no room", 7}, (size_t)2 * MIB},
+    {CACHEABLE, {"too large", 9}, MANIFEST_MAX_BYTES},
+};
+
+START_TEST(a_manifest_that_cannot_be_searched_is_taken_to_repeat_it)
+{
+    rig_open("--ignore-argument token --max-transit-size 1M");
+    text content = {0};
+    text_append(&content, unsearchable[_i].start.data, unsearchable[_i].start.size);
+    text_printf(&content, "%*s", (int)unsearchable[_i].size, "");
+    viewer *first = get("/m.mpd?token=alice", "");
+    transfer *sending = take("/m.mpd?token=alice");
+    get("/m.mpd?token=bob", "");
+    reply_head(sending, 200, unsearchable[_i].fields, content.size);
+    reply_data(sending, text_span(&content));
+    reply_end(sending);
+    ck_assert(got(first, &content));
+    take("/m.mpd?token=bob");
+    text_free(&content);
+}
+END_TEST
+
+START_TEST(a_playlist_with_no_ignored_argument_streams_as_it_comes)
+{
+    rig_open("--ignore-argument token");
+    download playlist = begin("/live.m3u8?_HLS_msn=100", LENGTH_UNKNOWN);
+    reply_data(playlist.sending, span_of("#EXTM3U"));
+    ck_assert_str_eq(text_string(&playlist.asking->body), "#EXTM3U");
+}
+END_TEST
+
 TCase *manifest_cases(void)
 {
     TCase *cases = rig_case("manifest");
@@ -205,5 +308,11 @@ TCase *manifest_cases(void)
     tcase_add_loop_test(cases, one_paths_manifests_leave_room_in_transit_for_other_titles, 0, 2);
     tcase_add_test(cases, with_transit_full_only_a_small_manifest_is_read);
     tcase_add_test(cases, a_slow_viewer_gets_all_of_a_manifest_that_is_passed_on_halfway);
+    tcase_add_loop_test(cases, a_manifest_that_repeats_an_ignored_argument_is_for_its_viewer_alone, 0,
+                        4 * (sizeof echoes / sizeof *echoes));
+    tcase_add_test(cases, a_personal_manifest_is_learned_and_its_segments_are_shared);
+    tcase_add_loop_test(cases, a_manifest_that_cannot_be_searched_is_taken_to_repeat_it, 0,
+                        sizeof unsearchable / sizeof *unsearchable);
+    tcase_add_test(cases, a_playlist_with_no_ignored_argument_streams_as_it_comes);
     return cases;
 }
