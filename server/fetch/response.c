@@ -318,8 +318,7 @@ bool fetch_take_head(fetch *self, const transfer_head *head)
         return ask_to_retry(self, RETRY_AS_PASS);
     keep_headers(self, head->headers);
 
-    if (self->facts.media.role == ROLE_MANIFEST && self->facts.status == 200 &&
-        strcmp(self->method.data, "GET") == 0) {
+    if (fetch_needs_gathering(self) && self->facts.status == 200 && strcmp(self->method.data, "GET") == 0) {
         self->phase = FETCH_GATHERING;
         return true;
     }
