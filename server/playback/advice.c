@@ -8,34 +8,35 @@
 
 enum {
     LADDER_KEPT_MS = 10 * 1000, /* spares most hits the catalog's lock; a ladder seldom changes */
-    /* A player keeps a cap until it is sent a higher one, so that goes out for this long after the last cap.
-     */
+    /* A player keeps a cap until it is sent a higher one, so that goes out for this long after the title's
+     * last cap. */
     LIFTING_MS = 60 * 60 * 1000,
 };
 
 /* The thesis's own trade of bitrate against switching: see reward_of_hit. */
 static const double ETA = 1;
 
-static const mpd_ladder *ladder_of(playback_request *self)
+static ladder_slot *ladder_of(playback_request *self)
 {
     const request *asked = self->request;
     const mpd_segment *segment = &self->info.media.segment;
     playback *shared = self->local->shared;
     ladder_slot *slot = &self->local->ladders[segment->representation % LADDER_SLOTS];
     if (slot->representation == segment->representation && self->now_ms - slot->read_ms < LADDER_KEPT_MS)
-        return &slot->ladder;
+        return slot;
     mpd_range range = {asked->range.first, asked->range.last};
     mpd_ladder found;
     if (!catalog_ladder(self->local->shared->catalog, asked->target.forwarded.data,
                         asked->ranged && segment->single_file ? &range : NULL, &found) ||
         !found.count)
         return NULL;
-    *slot = (ladder_slot){segment->representation, self->now_ms, found};
+    *slot =
+        (ladder_slot){.representation = segment->representation, .read_ms = self->now_ms, .ladder = found};
     if (pthread_mutex_trylock(&shared->throughput.lock) == 0) {
         shared->latest_ladder = found;
         pthread_mutex_unlock(&shared->throughput.lock);
     }
-    return &slot->ladder;
+    return slot;
 }
 
 static unsigned scan_ahead(void *context, int rung, unsigned count, uint32_t *present)
@@ -54,11 +55,81 @@ static unsigned scan_ahead(void *context, int rung, unsigned count, uint32_t *pr
     return self->info.media.segment.live ? count : seen;
 }
 
-static void advise(playback_request *self, const mpd_ladder *rungs, int rung)
+/* Advice holds for seconds, and a cache would keep it for as long as the segment. */
+static bool is_for_cache(const playback_request *self)
+{
+    return self->from_peer || self->request->fields.cdn_loop ||
+           headers_find(text_span(&self->request->headers), "Via");
+}
+
+/* Players compare mb with video and audio together. */
+static uint32_t kbps_allowing(uint32_t video, uint32_t audio)
+{
+    return (uint32_t)(((uint64_t)video + audio) / 1000 + 1);
+}
+
+/* Until the viewer's audio is known, the cap allows as much audio as it can without letting the next rung
+ * through with the lowest. */
+static uint32_t cap_kbps(const mpd_ladder *rungs, int highest, uint32_t own_audio)
+{
+    uint32_t video = rungs->bandwidths[highest];
+    if (own_audio)
+        return kbps_allowing(video, own_audio);
+    uint64_t next_kbps = ((uint64_t)rungs->bandwidths[highest + 1] + rungs->lowest_audio_bandwidth) / 1000;
+    uint32_t most = kbps_allowing(video, rungs->audio_bandwidth);
+    uint32_t least = kbps_allowing(video, rungs->lowest_audio_bandwidth);
+    return most < next_kbps ? most : least < next_kbps ? (uint32_t)next_kbps - 1 : least;
+}
+
+typedef struct {
+    uint32_t video, audio;
+} top_bandwidths;
+
+static void raise_to_manifest(void *context, const mpd_manifest *manifest)
+{
+    top_bandwidths *top = context;
+    const mpd_representation *each;
+    for (size_t i = 0; (each = mpd_manifest_representation(manifest, i)); i++) {
+        if (each->type == MPD_VIDEO && each->bandwidth > top->video)
+            top->video = each->bandwidth;
+        if (each->type == MPD_AUDIO && each->bandwidth > top->audio)
+            top->audio = each->bandwidth;
+    }
+}
+
+/* A player applies mb to all its variants, on this ladder or not, and keeps it into later periods. */
+static uint32_t lifting_kbps(const playback_request *self, ladder_slot *slot)
+{
+    if (!slot->lifting_kbps) {
+        top_bandwidths top = {slot->ladder.top_bandwidth, slot->ladder.audio_bandwidth};
+        catalog_read(self->local->shared->catalog, self->info.media.segment.title, raise_to_manifest, &top);
+        slot->lifting_kbps = kbps_allowing(top.video, top.audio);
+    }
+    return slot->lifting_kbps;
+}
+
+/* What the dearest audio allows, any does, so the viewer's own is looked up only under a cap. */
+static int highest_for_viewer(playback_request *self, const mpd_ladder *rungs, viewer_outlook *outlook)
 {
     playback_info *shown = &self->info;
+    int highest = advice_highest_rung(outlook);
+    shown->depends_on_audio = !shown->for_cache && (size_t)highest + 1 < rungs->count &&
+                              rungs->lowest_audio_bandwidth != rungs->audio_bandwidth;
+    if (shown->depends_on_audio)
+        shown->audio_bandwidth = playback_audio_of_viewer(self, shown->media.segment.title);
+    if (!shown->audio_bandwidth || shown->audio_bandwidth == outlook->audio_bitrate)
+        return highest;
+    outlook->audio_bitrate = shown->audio_bandwidth;
+    return advice_highest_rung(outlook);
+}
+
+static void advise(playback_request *self, ladder_slot *slot, int rung)
+{
+    const mpd_ladder *rungs = &slot->ladder;
+    playback_info *shown = &self->info;
     playback *shared = self->local->shared;
-    double upstream_rate = upstream_rate_for(&shared->throughput.upstream, shown->media.segment.title,
+    uint64_t title = shown->media.segment.title;
+    double upstream_rate = upstream_rate_for(&shared->throughput.upstream, title,
                                              self->settings->parents.count > 0, gauge_time(self->now_ms));
     viewer_outlook outlook = {.rungs = rungs_of(rungs),
                               .rung = rung,
@@ -67,18 +138,27 @@ static void advise(playback_request *self, const mpd_ladder *rungs, int rung)
                               .upstream_rate = upstream_rate,
                               .scan_ahead = scan_ahead,
                               .context = self};
-    int highest = advice_highest_rung(&outlook);
-    shown->unsettled =
-        advice_expects_switch(&outlook, self->settings->cmsd ? highest : (int)rungs->count - 1);
-    if (!self->settings->cmsd)
-        return;
-    shown->capped = (size_t)highest + 1 < rungs->count;
+    int top = (int)rungs->count - 1;
+    shown->for_cache = is_for_cache(self);
+    int highest = self->settings->cmsd ? highest_for_viewer(self, rungs, &outlook) : top;
+    shown->capped = highest < top && !shown->for_cache;
+    shown->unsettled = advice_expects_switch(&outlook, shown->capped ? highest : top);
+    _Atomic int64_t *capped_ms = &shared->capped_ms[title % CAP_SLOTS];
     if (shown->capped)
-        shared->capped_ms = self->now_ms;
-    /* dash.js takes the audio's bitrate off again. */
-    if (self->now_ms - shared->capped_ms < LIFTING_MS)
-        shown->max_kbps =
-            (uint32_t)(((uint64_t)rungs->bandwidths[highest] + rungs->audio_bandwidth) / 1000 + 1);
+        *capped_ms = self->now_ms;
+    if (highest < top)
+        shown->max_kbps = cap_kbps(rungs, highest, shown->audio_bandwidth);
+    else if (self->settings->cmsd && self->now_ms - *capped_ms < LIFTING_MS)
+        shown->max_kbps = lifting_kbps(self, slot);
+}
+
+bool playback_may_reuse(playback_request *self, const playback_info *prepared)
+{
+    if (!prepared->max_kbps && !prepared->depends_on_audio)
+        return true;
+    return prepared->for_cache == is_for_cache(self) &&
+           (!prepared->depends_on_audio ||
+            prepared->audio_bandwidth == playback_audio_of_viewer(self, prepared->media.segment.title));
 }
 
 static void reward(playback_request *self, const mpd_ladder *rungs, int rung)
@@ -108,13 +188,14 @@ void playback_prepare(playback_request *self, const entry *head)
                                  &(mpd_range){asked->range.first, asked->range.last});
     else if (what->role == ROLE_MEDIA) /* stored before its manifest was known */
         *what = catalog_identify(self->local->shared->catalog, asked->target.forwarded.data, NULL);
-    const mpd_ladder *rungs = media_is_video_segment(what) ? ladder_of(self) : NULL;
-    if (!rungs)
+    ladder_slot *slot = media_is_video_segment(what) ? ladder_of(self) : NULL;
+    if (!slot)
         return;
+    const mpd_ladder *rungs = &slot->ladder;
     int rung = ladder_rung_of(rungs_of(rungs), what->segment.bandwidth);
     reward(self, rungs, rung);
     if (self->settings->cmsd || self->settings->prefetch)
-        advise(self, rungs, rung);
+        advise(self, slot, rung);
 }
 
 void playback_add_headers(const playback_request *self, text *headers)
@@ -129,6 +210,6 @@ void playback_add_headers(const playback_request *self, text *headers)
     if (!headers_find(entry_headers(self->head), "CMSD-Static"))
         headers_printf(headers, "CMSD-Static", "br=%u,%sot=v,sf=d,st=%c", (segment->bandwidth + 500) / 1000,
                        duration, segment->live ? 'l' : 'v');
-    if (shown->max_kbps)
+    if (shown->max_kbps && !shown->for_cache)
         headers_printf(headers, "CMSD-Dynamic", "\"%s\";mb=%u", self->settings->name, shown->max_kbps);
 }

@@ -79,8 +79,11 @@ static uint64_t hash_field(const char *value)
     return value ? hash_secret(value, strlen(value)) : 0;
 }
 
-static uint64_t guess_viewer(playback_request *self, uint64_t title)
+/* Without a session id it is a guess. */
+static uint64_t identify_viewer(playback_request *self, const cmcd *data, uint64_t title)
 {
+    if (data->session)
+        return data->session;
     const request_fields *fields = &self->request->fields;
     if (!self->connection->address_hash) {
         char address[ADDRESS_TEXT_SIZE];
@@ -89,6 +92,14 @@ static uint64_t guess_viewer(playback_request *self, uint64_t title)
     }
     return mix_pair(mix_pair(self->connection->address_hash, hash_field(fields->forwarded_for)),
                     mix_pair(hash_field(fields->user_agent), title));
+}
+
+uint32_t playback_audio_of_viewer(playback_request *self, uint64_t title)
+{
+    cmcd data;
+    cmcd_of_request(self->request, &data);
+    return viewer_table_audio_bandwidth(self->local->shared->viewers, identify_viewer(self, &data, title),
+                                        title, self->now_ms);
 }
 
 static void note_viewer(playback_request *self)
@@ -100,7 +111,9 @@ static void note_viewer(playback_request *self)
     if (!data.present && (!role_is_listed(what->role) || what->segment.kind != MPD_MEDIA))
         return;
     viewer_request seen = {.title = what->segment.title};
-    seen.viewer = data.session ? data.session : guess_viewer(self, seen.title);
+    seen.viewer = identify_viewer(self, &data, seen.title);
+    if (role_is_listed(what->role) && what->segment.type == MPD_AUDIO && what->segment.kind == MPD_MEDIA)
+        seen.audio_bandwidth = what->segment.bandwidth;
     if (is_listed_video || (data.is_video && !role_is_listed(what->role)))
         seen.video_kbps = data.bitrate_kbps ? data.bitrate_kbps : (what->segment.bandwidth + 500) / 1000;
     /* The same segment again is a retry, or another range of it. */

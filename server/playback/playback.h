@@ -11,9 +11,12 @@ typedef struct playback_local playback_local; /* one worker's part of it */
 
 /* What a response means to a player. The response cache keeps it. */
 typedef struct {
-    media_info media;  /* of the segment, even when the bytes come from a slice */
-    uint32_t reward;   /* in thousandths */
-    uint32_t max_kbps; /* CMSD's mb; 0 to say nothing */
+    media_info media;         /* of the segment, even when the bytes come from a slice */
+    uint32_t reward;          /* in thousandths */
+    uint32_t max_kbps;        /* CMSD's mb; 0 to say nothing */
+    uint32_t audio_bandwidth; /* the viewer's, if the advice depends on it; 0 when unknown */
+    bool depends_on_audio;
+    bool for_cache; /* which would store the advice, so it is not sent */
     bool capped;
     bool unsettled; /* the viewer is likely to switch, and the link has no room for a wasted prefetch */
 } playback_info;
@@ -50,6 +53,8 @@ void playback_tick(playback_local *self);
 
 /* For a response that others may get too: fills in `info`. */
 void playback_prepare(playback_request *self, const entry *head);
+/* Whether a response that was prepared for another request has the advice that this one would get. */
+bool playback_may_reuse(playback_request *self, const playback_info *prepared);
 /* For every proxied response, as it is sent. */
 void playback_observe(playback_request *self);
 /* After playback_prepare: starts fetching what the viewer will ask for next, now or when this has been sent.

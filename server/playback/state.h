@@ -11,6 +11,7 @@
 enum {
     RECENT_SLOTS = 32768,
     LADDER_SLOTS = 1024,
+    CAP_SLOTS = 8192, /* titles that share one only get a lifting cap that they did not need */
     MAX_DELIVERIES = 16,
     SAMPLES_PER_TICK = 8,
     LATENCY_BUCKETS = 15
@@ -23,7 +24,7 @@ struct playback {
     size_t local_count;
     throughput throughput;
     viewer_table *viewers;
-    _Atomic int64_t capped_ms;             /* when a cap was last sent */
+    _Atomic int64_t capped_ms[CAP_SLOTS];  /* by title: when a cap was last sent */
     _Atomic uint64_t recent[RECENT_SLOTS]; /* requested lately: half a hash, and the time's low half */
     mpd_ladder latest_ladder;              /* under the throughput's lock */
 };
@@ -34,6 +35,7 @@ typedef struct {
     uint64_t representation;
     int64_t read_ms;
     mpd_ladder ladder;
+    uint32_t lifting_kbps; /* 0 until it is needed */
 } ladder_slot;
 
 /* A response that the kernel has, and the viewer has yet to acknowledge. */
@@ -61,6 +63,8 @@ static inline ladder rungs_of(const mpd_ladder *self)
 }
 
 bool playback_is_for_viewer(const playback_request *self);
+/* The bandwidth of the audio that the viewer plays with the title; 0 when unknown. */
+uint32_t playback_audio_of_viewer(playback_request *self, uint64_t title);
 
 /* The declared size of a segment where it is known, since that is what its rung is compared by. */
 double playback_bits_of(const media_info *what, uint64_t bytes);

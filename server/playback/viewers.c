@@ -15,7 +15,7 @@ enum {
 typedef struct {
     uint64_t id, title, kbps_sum;
     int64_t seen_ms;
-    uint32_t kbps, segments, requests;
+    uint32_t kbps, segments, requests, audio_bandwidth;
 } viewer;
 
 typedef struct {
@@ -56,6 +56,8 @@ static bool update(viewer set[WAYS], const viewer_request *seen, int64_t now_ms)
     slot->requests++;
     if (seen->title)
         slot->title = seen->title;
+    if (seen->audio_bandwidth)
+        slot->audio_bandwidth = seen->audio_bandwidth;
     if (!seen->video_kbps)
         return false;
     bool switched = slot->kbps && slot->kbps != seen->video_kbps;
@@ -65,15 +67,39 @@ static bool update(viewer set[WAYS], const viewer_request *seen, int64_t now_ms)
     return switched;
 }
 
+static shard *shard_of(viewer_table *self, uint64_t id)
+{
+    return &self->shards[(id >> 8) % SHARDS];
+}
+
+static viewer *set_of(const shard *home, uint64_t id)
+{
+    return home->sets[(id >> 32) % SETS];
+}
+
 bool viewer_table_note(viewer_table *self, const viewer_request *seen, int64_t now_ms)
 {
-    shard *home = &self->shards[(seen->viewer >> 8) % SHARDS];
+    shard *home = shard_of(self, seen->viewer);
     pthread_mutex_lock(&home->lock);
     if (!home->sets)
         home->sets = calloc(SETS, sizeof *home->sets);
-    bool switched = home->sets && update(home->sets[(seen->viewer >> 32) % SETS], seen, now_ms);
+    bool switched = home->sets && update(set_of(home, seen->viewer), seen, now_ms);
     pthread_mutex_unlock(&home->lock);
     return switched;
+}
+
+uint32_t viewer_table_audio_bandwidth(viewer_table *self, uint64_t id, uint64_t title, int64_t now_ms)
+{
+    shard *home = shard_of(self, id);
+    uint32_t bandwidth = 0;
+    pthread_mutex_lock(&home->lock);
+    for (size_t way = 0; home->sets && way < WAYS; way++) {
+        const viewer *each = &set_of(home, id)[way];
+        if (each->id == id && each->title == title && now_ms - each->seen_ms <= SESSION_MS)
+            bandwidth = each->audio_bandwidth;
+    }
+    pthread_mutex_unlock(&home->lock);
+    return bandwidth;
 }
 
 static int by_id(const void *first, const void *second)

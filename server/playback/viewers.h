@@ -10,9 +10,10 @@ enum { TOP_TITLES = 20 };
 typedef struct viewer_table viewer_table;
 
 typedef struct {
-    uint64_t viewer;     /* a keyed hash */
-    uint64_t title;      /* 0 when unknown */
-    uint32_t video_kbps; /* 0 unless it is a video segment */
+    uint64_t viewer;          /* a keyed hash */
+    uint64_t title;           /* 0 when unknown */
+    uint32_t video_kbps;      /* 0 unless it is a video segment */
+    uint32_t audio_bandwidth; /* 0 unless it is a listed audio segment */
 } viewer_request;
 
 typedef struct {
@@ -31,6 +32,9 @@ void viewer_table_free(viewer_table *self);
 
 /* True if the viewer has switched bitrate. */
 bool viewer_table_note(viewer_table *self, const viewer_request *seen, int64_t now_ms);
+
+/* Of the audio that the viewer last asked for in this title; 0 when unknown. */
+uint32_t viewer_table_audio_bandwidth(viewer_table *self, uint64_t id, uint64_t title, int64_t now_ms);
 
 /* Of those who asked for something in the last 30 s. */
 audience viewer_table_audience(viewer_table *self, int64_t now_ms);

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { MANIFEST_TYPE, eventually, gate, inSteps, seededBody, serve, startEdge, startTiers, together } from './harness/index.mjs';
+import { testEachLayout } from './harness/layouts.mjs';
 import { delayed, numbersFrom, play } from './harness/viewing.mjs';
 
 const LADDER_KBPS = [500, 2000, 8000];
@@ -120,4 +121,41 @@ test('under a parent, a slow title does not cap the viewers of another', async (
   const response = await edge.stream(other(segment(TOP_KBPS, 1)), { headers: viewer('other') });
   response.abort();
   assert.ok(staticKeys(response).includes(`br=${TOP_KBPS}`) && capOf(response) > TOP_KBPS);
+});
+
+/** A title under `folder` with these adaptation sets. Its segments are small, since rates go by declared bits. */
+function titleWith(folder, ...sets) {
+  const xml = manifest.replace(/<Period>.*<\/Period>/s, `<Period>${sets.map((set) => adaptationSet(...set)).join('')}</Period>`);
+  const paths = sets.flatMap(([, rates]) => rates.map((kbps) => `${folder}/${kbps}/1.m4s`));
+  return { [`${folder}/m.mpd`]: serve(xml, MANIFEST_TYPE), ...Object.fromEntries(paths.map((path) => [path, serve('media')])) };
+}
+
+const slowly = (some) => delayed(some, (path) => (path.endsWith('.m4s') ? 600 : 0));
+
+async function playUntilCapped(node, manifestPath, path) {
+  await play(node, [manifestPath, path]);
+  await eventually(async () => capOf(await node.get(path, viewer('first'))) < Infinity);
+}
+
+testEachLayout("one title's cap does not hold another's viewers to its SD set", async (start) => {
+  const { node } = await start({ ...slowly(routes), ...titleWith('/series', ['video', [10, 20]], ['video', [50, 100]]) });
+  await playUntilCapped(node, MANIFEST, segment(TOP_KBPS, 1));
+  const responses = await play(node, ['/series/m.mpd', '/series/20/1.m4s', '/series/20/1.m4s']);
+  assert.deepEqual(responses.map(capOf), [Infinity, Infinity, Infinity]);
+});
+
+testEachLayout('another cache is given no advice to store', async (start) => {
+  const { node } = await start(slowly(routes));
+  await playUntilCapped(node, MANIFEST, segment(TOP_KBPS, 1));
+  for (const headers of [{ 'cdn-loop': 'another-cdn' }, { via: '1.1 another-cache' }]) {
+    for (const number of [1, 1, 2]) assert.equal(capOf(await node.get(segment(TOP_KBPS, number), headers)), Infinity);
+    assert.ok(capOf(await node.get(segment(TOP_KBPS, 1))) < TOP_KBPS);
+  }
+});
+
+testEachLayout("a cap is a rung and the viewer's own audio", async (start) => {
+  const { node } = await start(slowly(titleWith('/concert', ['video', [1000, 1400]], ['audio', [64, 640]])));
+  await playUntilCapped(node, '/concert/m.mpd', '/concert/1000/1.m4s');
+  for (const kbps of [64, 640]) await node.get(`/concert/${kbps}/1.m4s`, viewer(kbps));
+  for (const kbps of [64, 640, 64, 640]) assert.equal(capOf(await node.get('/concert/1000/1.m4s', viewer(kbps))), 1001 + kbps);
 });

@@ -84,6 +84,92 @@ START_TEST(a_slow_origin_caps_the_advice_and_a_fast_one_lifts_it)
 }
 END_TEST
 
+#define ADAPTATION_SET(type, representations)                                                                \
+    "<AdaptationSet mimeType='" type "/mp4'><SegmentTemplate duration='4' "                                  \
+    "media='$RepresentationID$/$Number$.m4s'/>" representations "</AdaptationSet>"
+#define RUNG(kbps) "<Representation id='" #kbps "' bandwidth='" #kbps "000'/>"
+#define PERIOD(sets) "<Period duration='PT40S'>" sets "</Period>"
+#define MPD(periods) "<MPD xmlns='urn:mpeg:dash:schema:mpd:2011'>" periods "</MPD>"
+
+#define SD_SET ADAPTATION_SET("video", RUNG(300) RUNG(600))
+#define HD_SET ADAPTATION_SET("video", RUNG(3000) RUNG(8000))
+
+static const char *advice_for(const char *target, const char *fields)
+{
+    viewer *asking = get(target, fields);
+    ck_assert(status_has(asking, "hit"));
+    return field_of(&asking->headers, "CMSD-Dynamic");
+}
+
+START_TEST(another_titles_cap_is_no_reason_for_advice)
+{
+    open_title("--prefetch 0");
+    miss("/series/m.mpd", "", MPD(PERIOD(SD_SET HD_SET)));
+    slow_miss("/film/low/1.m4s", 2000);
+    ck_assert_str_eq(advice_for("/film/low/1.m4s", ""), "\"edge\";mb=1001");
+    advance(120 * 1000);
+    slow_miss("/film/low/2.m4s", 10);
+    slow_miss("/series/600/1.m4s", 10);
+    ck_assert_str_eq(advice_for("/series/600/1.m4s", ""), "");
+}
+END_TEST
+
+static const char *const with_higher_variants[] = {
+    MPD(PERIOD(SD_SET HD_SET ADAPTATION_SET("audio", RUNG(64) RUNG(640)))),
+    MPD(PERIOD(SD_SET ADAPTATION_SET("audio", RUNG(64))) PERIOD(HD_SET ADAPTATION_SET("audio", RUNG(640)))),
+};
+
+START_TEST(a_lifting_cap_clears_every_variant_of_the_title)
+{
+    rig_open("--prefetch 0");
+    miss("/series/m.mpd", "", with_higher_variants[_i]);
+    slow_miss("/series/300/1.m4s", 3000);
+    ck_assert_str_ne(advice_for("/series/300/1.m4s", ""), "");
+    advance(120 * 1000);
+    slow_miss("/series/300/2.m4s", 10);
+    ck_assert_str_eq(advice_for("/series/300/2.m4s", ""), "\"edge\";mb=8641");
+    advance(3600 * 1000);
+    ck_assert_str_eq(field_of(&slow_miss("/series/300/3.m4s", 10)->headers, "CMSD-Dynamic"), "");
+}
+END_TEST
+
+static const char *const from_caches[] = {"CDN-Loop: another-cdn", "Via: 1.1 another-cache"};
+
+/* Each follows the other's hit, which the response cache has kept. */
+START_TEST(another_cache_gets_no_advice_and_a_viewer_still_does)
+{
+    open_title("--prefetch 0");
+    slow_miss("/film/low/1.m4s", 2000);
+    for (int round = 0; round < 2; round++) {
+        ck_assert_str_eq(advice_for("/film/low/1.m4s", from_caches[_i]), "");
+        ck_assert_str_eq(advice_for("/film/low/1.m4s", ""), "\"edge\";mb=1001");
+    }
+    ck_assert_str_ne(field_of(&get("/film/low/1.m4s", from_caches[_i])->headers, "CMSD-Static"), "");
+}
+END_TEST
+
+/* The origin gives 2 Mbit/s, of which a rise may take 1.6. */
+START_TEST(the_cap_counts_the_viewers_own_audio)
+{
+    static const char *const viewers[][2] = {{"User-Agent: stereo", "User-Agent: surround"},
+                                             {"CMCD-Session: sid=\"a\"", "CMCD-Session: sid=\"b\""}};
+    rig_open("--prefetch 0");
+    miss("/film/m.mpd", "",
+         MPD(PERIOD(ADAPTATION_SET("video", RUNG(1000) RUNG(1400) RUNG(1800))
+                        ADAPTATION_SET("audio", RUNG(64) RUNG(640)))));
+    slow_miss("/film/1000/1.m4s", 2000);
+    get("/film/64/1.m4s", viewers[_i][0]);
+    reply(take("/film/64/1.m4s"), 200, "", "audio");
+    get("/film/640/1.m4s", viewers[_i][1]);
+    reply(take("/film/640/1.m4s"), 200, "", "audio");
+    for (int round = 0; round < 2; round++) {
+        ck_assert_str_eq(advice_for("/film/1000/1.m4s", viewers[_i][0]), "\"edge\";mb=1465");
+        ck_assert_str_eq(advice_for("/film/1000/1.m4s", viewers[_i][1]), "\"edge\";mb=1641");
+        ck_assert_str_eq(advice_for("/film/1000/1.m4s", "User-Agent: new"), "\"edge\";mb=1463");
+    }
+}
+END_TEST
+
 START_TEST(on_a_tight_link_a_switch_ends_the_old_bitrates_prefetch)
 {
     open_title("--cmsd off");
@@ -150,6 +236,10 @@ TCase *playback_cases(void)
     tcase_add_loop_test(cases, nothing_is_prefetched_without_a_viewer_a_next_segment_or_room, 0,
                         sizeof not_playback / sizeof *not_playback);
     tcase_add_test(cases, a_slow_origin_caps_the_advice_and_a_fast_one_lifts_it);
+    tcase_add_test(cases, another_titles_cap_is_no_reason_for_advice);
+    tcase_add_loop_test(cases, a_lifting_cap_clears_every_variant_of_the_title, 0, 2);
+    tcase_add_loop_test(cases, another_cache_gets_no_advice_and_a_viewer_still_does, 0, 2);
+    tcase_add_loop_test(cases, the_cap_counts_the_viewers_own_audio, 0, 2);
     tcase_add_test(cases, on_a_tight_link_a_switch_ends_the_old_bitrates_prefetch);
     tcase_add_test(cases, a_change_of_bitrate_counts_as_one_switch);
     tcase_add_test(cases, tracks_and_slices_are_not_copies_of_each_other_but_queries_are);
