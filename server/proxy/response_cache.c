@@ -83,7 +83,8 @@ cached_response *response_cache_find(exchange *asking)
     if (!self || !is_plain_request(asking) || !is_valid(self, asking->now_ms) ||
         self->range.first != range.first || self->range.last != range.last ||
         self->range.suffix != range.suffix ||
-        !span_equals(entry_url(self->stored.entry), request_url(&asking->request)))
+        !span_equals(entry_url(self->stored.entry), request_url(&asking->request)) ||
+        !playback_may_reuse(&asking->playback, &self->info))
         return NULL;
     self->references++;
     return self;
