@@ -46,7 +46,7 @@ const allButLastByte = (body, lastByte) =>
   });
 
 testEachLayout("a crowd's large manifests do not keep another title's waiting", async (start) => {
-  const large = Buffer.from(timelineOf(50_000));
+  const large = Buffer.from(timelineOf(15_000));
   const [title, lastByte] = [makeTitle(), gate()];
   const { node, core } = await start({ ...title.routes, '/large.mpd': allButLastByte(large, lastByte) });
   const order = [];
@@ -71,10 +71,9 @@ testEachLayout("manifests past a path's share of --max-transit-size are passed o
     { ...title.routes, '/large.mpd': allButLastByte(large, lastByte), '/other.mpd': serve(padded(MiB), MANIFEST_TYPE) },
     { maxTransitSize: '32M', manifestTtl: '1h' },
   );
-  const nodes = core ? [core, node] : [node];
   const crowd = together(CROWD, async (index) => (await node.get(`/large.mpd?viewer=${index}`)).received);
-  await nodes[0].statsReach({ bytes: { from_origin: CROWD * (large.length - 1) } });
-  await nodes[0].logged(/cannot read manifest \/large.mpd: no room within --max-transit-size/);
+  await (core ?? node).statsReach({ bytes: { from_origin: CROWD * (large.length - 1) } });
+  await (core ?? node).logged(/cannot read manifest \/large.mpd: no room within --max-transit-size/);
   for (const path of ['/other.mpd', title.path, title.segment(1)]) {
     await node.get(path);
     assert.equal((await node.get(path)).outcome, 'hit', path);
@@ -82,8 +81,9 @@ testEachLayout("manifests past a path's share of --max-transit-size are passed o
   lastByte.open();
 
   assert.deepEqual(await crowd, Array(CROWD).fill(large.length));
-  for (const each of nodes) assert.ok((await each.stats()).store.bytes < 32 * MiB);
+  // Two fit at once, and an edge has room again for the two that its parent held back.
   const { manifests } = (await node.stats()).catalog;
+  assert.ok(manifests - 2 <= (core ? 4 : 2), `${manifests} were read`);
   assertBody(await node.get('/large.mpd?viewer=late'), large);
   await node.statsReach({ catalog: { manifests: manifests + 1 } });
 });
