@@ -1,19 +1,53 @@
 /* A manifest is gathered whole and read on the parser's thread before any viewer gets it, so that the catalog
- * knows its segments by the time that they are asked for. */
+ * knows its segments by the time that they are asked for. It is also searched for the arguments that its key
+ * leaves out, lest one viewer's token reach another. A playlist is gathered for that search alone. */
 #include "server/fetch/state.h"
 
 #include "server/base/gzip.h"
 #include "server/base/log.h"
+#include "server/base/wire.h"
+#include "server/fetch/echo.h"
 #include "server/http/headers.h"
 #include "server/http/target.h"
 
-static flow pass_on_gathered(fetch *self)
+static bool has_ignored_argument(const fetch *self)
 {
-    fetch_publish(self);
+    return echo_is_possible(text_span(&self->target), text_span(&self->url));
+}
+
+bool fetch_needs_gathering(const fetch *self)
+{
+    role kind = self->facts.media.role;
+    return kind == ROLE_MANIFEST || (kind == ROLE_PLAYLIST && has_ignored_argument(self));
+}
+
+static flow append_gathered(fetch *self)
+{
     flow result =
         self->phase == FETCH_STREAMING ? fill_append(self->fill, text_span(&self->manifest)) : FLOW_STOP;
+    /* Readers start this far behind, and must not be cut off for lagging. */
+    if (self->fill->view.windowed && self->fill->max_kept < self->manifest.size)
+        self->fill->max_kept = self->manifest.size;
     text_free(&self->manifest);
+    parser_release(self->home->parser, &self->manifest_job);
     return result;
+}
+
+static void publish_unread(fetch *self, const char *cause)
+{
+    catalog_report_unread(self->target.data, 0, cause);
+    self->facts.media.role = ROLE_PLAYLIST;
+    self->personal |= has_ignored_argument(self);
+    fetch_publish(self);
+}
+
+/* It is not stored, so that a later request has it read, and it takes no more memory than a window. */
+static void publish_without_room(fetch *self)
+{
+    self->framed = false;
+    publish_unread(self, "no room within --max-transit-size");
+    fill_open_window(self->fill);
+    fill_table_close(self->home->fills, self->fill);
 }
 
 flow fetch_gather_manifest(fetch *self, span bytes)
@@ -21,11 +55,17 @@ flow fetch_gather_manifest(fetch *self, span bytes)
     text_append(&self->manifest, bytes.data, bytes.size);
     if (self->manifest.failed)
         return FLOW_STOP;
-    if (self->manifest.size <= MANIFEST_MAX_BYTES)
+    /* With a stated length, one that will not fit is turned away before it has taken any room. */
+    uint64_t size = self->manifest.size;
+    if (self->length != LENGTH_UNKNOWN && self->length > size)
+        size = self->length;
+    if (size > MANIFEST_MAX_BYTES)
+        publish_unread(self, "larger than 16 MiB");
+    else if (!parser_reserve(self->home->parser, &self->manifest_job, self->target.data, size))
+        publish_without_room(self);
+    else
         return FLOW_ON;
-    catalog_report_unread(self->target.data, 0, "larger than 16 MiB");
-    self->facts.media.role = ROLE_PLAYLIST;
-    return pass_on_gathered(self);
+    return append_gathered(self);
 }
 
 /* The bytes are no longer the origin's, so a strong tag or a digest would lie about them. */
@@ -62,25 +102,17 @@ static void repack(fetch *self, span xml, bool rewritten)
     restate_headers(self, decode);
 }
 
-static manifest_facts learn_and_rewrite(fetch *self)
+static manifest_facts learn_and_rewrite(fetch *self, span xml)
 {
     catalog *known = self->home->catalog;
     const char *target = self->target.data;
-    manifest_facts learned = {.media.role = ROLE_PLAYLIST};
-    text plain = {0}, rewritten = {0};
-    span xml = text_span(&self->manifest);
-    const char *problem = gzip_unpack(&xml, MANIFEST_MAX_BYTES, &plain);
-    if (problem) {
-        catalog_report_unread(target, 0, problem);
-    } else {
-        bool changed = catalog_rewrite(known, target, xml, self->settings->signing_key != NULL, &rewritten);
-        if (changed)
-            xml = text_span(&rewritten);
-        learned = catalog_learn(known, target, xml);
-        repack(self, xml, changed);
-        self->manifest.failed |= rewritten.failed;
-    }
-    text_free(&plain);
+    text rewritten = {0};
+    bool changed = catalog_rewrite(known, target, xml, self->settings->signing_key != NULL, &rewritten);
+    if (changed)
+        xml = text_span(&rewritten);
+    manifest_facts learned = catalog_learn(known, target, xml);
+    repack(self, xml, changed);
+    self->manifest.failed |= rewritten.failed;
     text_free(&rewritten);
     return learned;
 }
@@ -97,36 +129,72 @@ static void forget_old_stream(fetch *self)
 
 static void deliver(task *work)
 {
-    fetch *self = CONTAINER_OF(work, fetch, manifest_task);
+    fetch *self = CONTAINER_OF(work, fetch, manifest_job.work);
     self->length = self->manifest.size;
-    if (self->manifest.failed || pass_on_gathered(self) != FLOW_ON)
+    if (!self->manifest.failed)
+        fetch_publish(self);
+    if (self->manifest.failed || append_gathered(self) != FLOW_ON)
         fetch_fail(self, 503);
     fetch_conclude(self);
 }
 
-static void parse(task *work)
+static void take_facts(fetch *self, manifest_facts learned)
 {
-    fetch *self = CONTAINER_OF(work, fetch, manifest_task);
-    size_t queued = self->manifest.size;
-    manifest_facts learned = learn_and_rewrite(self);
-    parser_done(self->home->parser, queued);
     self->facts.media = learned.media;
     self->facts.update_period_ms = entry_update_period(learned.update_period_ms);
     self->framed |= learned.media.role != ROLE_PLAYLIST; /* a cut one would not have parsed */
     if (learned.restarted)
         forget_old_stream(self);
     parser_read_stored_indexes(self->home->parser, learned.media.segment.title);
+}
+
+/* Only gzip is asked for, but an origin may send what it has stored. */
+static bool has_other_coding(const fetch *self)
+{
+    const char *coding = headers_find(text_span(&self->headers), "Content-Encoding");
+    return coding && !span_is(span_of(coding), "identity") && !gzip_has_magic(text_span(&self->manifest));
+}
+
+static void parse(task *work)
+{
+    fetch *self = CONTAINER_OF(work, fetch, manifest_job.work);
+    text plain = {0};
+    span content = text_span(&self->manifest);
+    const char *problem = gzip_unpack(&content, MANIFEST_MAX_BYTES, &plain);
+    self->personal |= problem || has_other_coding(self)
+                          ? has_ignored_argument(self)
+                          : echo_is_in(content, text_span(&self->target), text_span(&self->url));
+    if (problem) {
+        catalog_report_unread(self->target.data, 0, problem);
+        take_facts(self, (manifest_facts){.media.role = ROLE_PLAYLIST});
+    } else if (self->facts.media.role != ROLE_PLAYLIST) {
+        take_facts(self, learn_and_rewrite(self, content));
+    }
+    text_free(&plain);
     work->run = deliver;
     loop_thread_post(self->home->thread, work);
 }
 
+/* A gzip file ends with its unpacked size (RFC 1952). If that lies, the manifest only gets another turn. */
+static size_t unpacked_size(span bytes)
+{
+    enum { SIZE_BYTES = 4 };
+    if (!gzip_has_magic(bytes) || bytes.size < SIZE_BYTES)
+        return bytes.size;
+    le_reader trailer = wire_reader((span){bytes.data + bytes.size - SIZE_BYTES, SIZE_BYTES});
+    size_t stated = le_take(&trailer, SIZE_BYTES);
+    return stated < MANIFEST_MAX_BYTES ? stated : MANIFEST_MAX_BYTES;
+}
+
 void fetch_read_manifest(fetch *self)
 {
-    self->manifest_task.run = parse;
-    if (parser_post(self->home->parser, &self->manifest_task, self->manifest.size))
+    manifest_parser *parser = self->home->parser;
+    self->manifest_job.work.run = parse;
+    /* Only an empty one has yet to reserve, and only a lack of memory can refuse that. */
+    if (parser_reserve(parser, &self->manifest_job, self->target.data, self->manifest.size)) {
+        parser_post(parser, &self->manifest_job, unpacked_size(text_span(&self->manifest)));
         return;
-    catalog_report_unread(self->target.data, 0, "64 MiB of manifests are already waiting");
-    self->facts.media.role = ROLE_PLAYLIST;
-    self->framed = false; /* so that it is not stored, and the next request has it read */
-    deliver(&self->manifest_task);
+    }
+    fetch_fail(self, 503);
+    fetch_conclude(self);
 }

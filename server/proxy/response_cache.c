@@ -85,7 +85,7 @@ cached_response *response_cache_find(exchange *asking)
     if (!self || self->settings != asking->settings || !is_plain_request(asking) ||
         !is_valid(self, asking->now_ms) || self->range.first != range.first ||
         self->range.last != range.last || self->range.suffix != range.suffix ||
-        !span_equals(entry_url(self->stored.entry), request_url(&asking->request)))
+        !span_equals(entry_url(self->stored.entry), request_url(&asking->request)) || !playback_may_reuse(&asking->playback, &self->info))
         return NULL;
     self->references++;
     return self;
@@ -114,7 +114,7 @@ cached_response *response_cache_keep(exchange *answered)
         .stored = cached_retain(*found),
         .response = answered->response,
         .info = answered->playback.info,
-        .object = media_as_object(&head->facts.media, head->id, store_charge(head, found->body->size)),
+        .object = slice_as_object(&head->facts.media, head->facts.slice, head->id, store_charge(head, found->body->size)),
         .made_ms = answered->now_ms,
         .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
         .range = range_of(&answered->request)};

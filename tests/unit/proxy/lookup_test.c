@@ -220,8 +220,8 @@ START_TEST(a_viewer_joins_a_run_at_any_of_its_slices)
     rig_open("");
     viewer *first = get("/big.mp4", "Range: bytes=0-2097152"),
            *second = get("/big.mp4", "Range: bytes=2097151-2097152");
-    leave(first);
     reply_with_slices("bytes=0-3145727", 0, 2, "\"1\"");
+    ck_assert(first->complete);
     ck_assert_str_eq(second->body.data, "bc");
     ck_assert_uint_eq(pending(), 0);
 }
