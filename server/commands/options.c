@@ -1,6 +1,7 @@
 #include "server/commands/commands.h"
 
 #include "server/base/log.h"
+#include "server/config/warnings.h"
 
 #include <assert.h>
 #include <getopt.h>
@@ -24,6 +25,7 @@ int command_read_options(int argc, char **argv, const char *usage, const option_
         known[i + 1] = (struct option){rows[i].name,
                                        rows[i].type->placeholder ? required_argument : no_argument, NULL, i};
     }
+    unsigned times_given[MAX_OPTIONS] = {0};
     opterr = 0;
     for (int found; (found = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
         if (found == 'h')
@@ -35,6 +37,8 @@ int command_read_options(int argc, char **argv, const char *usage, const option_
         }
         text problem = {0};
         const option_row *row = &rows[found];
+        if (++times_given[found] == 2 && row->type->placeholder && !row->type->is_list)
+            log_warn(REPEATED_OPTION_WARNING, row->name);
         bool valid = row->type->parse(&(option_input){.option = row,
                                                       .value = optarg ? optarg : "on",
                                                       .field = (char *)chosen + row->offset,

@@ -10,6 +10,12 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+static void log_warnings(const config *settings)
+{
+    for (size_t i = 0; i < settings->warnings.count; i++)
+        log_warn("%s", settings->warnings.items[i]);
+}
+
 /* Returns the generation that is in force afterwards. */
 static generation *reload(node *running, generation *current, int argc, char **argv)
 {
@@ -26,6 +32,7 @@ static generation *reload(node *running, generation *current, int argc, char **a
     }
     generation_adopt(next);
     node_apply(running, &next->settings);
+    log_warnings(&next->settings);
     log_info("reloaded");
     return next;
 }
@@ -43,6 +50,7 @@ static int serve(generation **current, const learned_model *model, int argc, cha
     signal(SIGXFSZ, SIG_IGN);
 
     generation_adopt(*current);
+    log_warnings(&(*current)->settings);
     node *running = node_start(&(*current)->settings, model);
     if (!running)
         return EXIT_FAILURE;
@@ -78,6 +86,7 @@ int command_serve(int argc, char **argv)
         log_fatal("%s", error);
         status = EXIT_USAGE;
     } else if (current->settings.check_only) {
+        log_warnings(&current->settings);
         puts("the configuration is valid");
     } else {
         status = serve(&current, model, argc, argv);

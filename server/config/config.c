@@ -2,7 +2,7 @@
 #include "server/config/config.h"
 
 #include "policies/learned/model.h"
-#include "server/config/sources.h"
+#include "server/config/warnings.h"
 
 #include <ctype.h>
 #include <stdio.h>
@@ -161,6 +161,8 @@ static config *build_config(const option_source *arguments, text *problem)
     bool valid = settings && (!named || source_read_file(&file, named->value, problem)) &&
                  apply_options(settings, arguments, &file, problem) &&
                  check_together(settings, &file, problem);
+    if (valid)
+        warnings_collect(settings, arguments, &file);
     source_free(&file);
     if (valid)
         return settings;
@@ -200,5 +202,6 @@ void config_free(config *settings)
     for (const option_row *option = option_table; option->name; option++)
         if (option->offset != NO_FIELD && option->type->release)
             option->type->release((char *)settings + option->offset);
+    option_release_list(&settings->warnings);
     free(settings);
 }

@@ -69,6 +69,8 @@ typedef struct {
     int64_t idle_timeout_ms;
 
     bool check_only;
+
+    string_list warnings; /* a line for each setting that is valid, but probably a mistake */
 } config;
 
 /* The settings in force. A reload swaps the pointer, and the old ones stay valid until the process ends. */

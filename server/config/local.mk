@@ -2,4 +2,4 @@ libserver_a_SOURCES += \
 	server/config/addresses.c server/config/config.c server/config/config.h server/config/machine.c \
 	server/config/machine.h server/config/model_file.c server/config/model_file.h server/config/options.c \
 	server/config/options.h server/config/quantities.c server/config/sources.c server/config/sources.h \
-	server/config/values.c
+	server/config/values.c server/config/warnings.c server/config/warnings.h

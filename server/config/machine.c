@@ -48,10 +48,19 @@ static uint64_t smaller(uint64_t left, uint64_t right)
     return left < right ? left : right;
 }
 
+/* False at the root. */
+static bool go_to_parent(span *group)
+{
+    const char *slash = memrchr(group->data, '/', group->size);
+    if (slash)
+        group->size = (size_t)(slash - group->data);
+    return slash != NULL;
+}
+
 uint64_t cgroup_cores(const char *mount, span group)
 {
     uint64_t cores = UINT64_MAX;
-    for (;;) {
+    do {
         uint64_t quota = read_control(mount, group, "cpu.max", 0);
         uint64_t period = read_control(mount, group, "cpu.max", 1);
         if (!period) {
@@ -60,30 +69,55 @@ uint64_t cgroup_cores(const char *mount, span group)
         }
         if (quota && period)
             cores = smaller(cores, (quota + period - 1) / period);
-        const char *slash = memrchr(group.data, '/', group.size);
-        if (!slash)
-            return cores;
-        group.size = (size_t)(slash - group.data);
-    }
+    } while (go_to_parent(&group));
+    return cores;
 }
 
-static uint64_t quota_cores(void)
+uint64_t cgroup_memory(const char *mount, span group)
 {
+    uint64_t bytes = UINT64_MAX;
+    do {
+        uint64_t limit = read_control(mount, group, "memory.max", 0);
+        if (!limit)
+            limit = read_control(mount, group, "memory.limit_in_bytes", 0);
+        if (limit)
+            bytes = smaller(bytes, limit);
+    } while (go_to_parent(&group));
+    return bytes;
+}
+
+/* Over this process's groups: the unified one, and that of version 1's `controller`. */
+static uint64_t tightest_limit(const char *controller, uint64_t (*limit_of)(const char *mount, span group))
+{
+    static const char unified_mount[] = "/sys/fs/cgroup";
+    char own_mount[PATH_MAX];
+    snprintf(own_mount, sizeof own_mount, "%s/%s", unified_mount, controller);
     const char *cause = NULL;
     char *memberships = text_file_read("/proc/self/cgroup", &cause);
-    uint64_t cores = UINT64_MAX;
+    uint64_t limit = UINT64_MAX;
     for (span rest = span_of(memberships); rest.size;) {
         span line = span_cut(&rest, '\n'); /* number:controllers:group */
         span_cut(&line, ':');
         span controllers = span_cut(&line, ':');
         if (line.size && controllers.size == 0)
-            cores = smaller(cores, cgroup_cores("/sys/fs/cgroup", line));
+            limit = smaller(limit, limit_of(unified_mount, line));
         while (line.size && controllers.size)
-            if (span_is(span_cut(&controllers, ','), "cpu"))
-                cores = smaller(cores, cgroup_cores("/sys/fs/cgroup/cpu", line));
+            if (span_is(span_cut(&controllers, ','), controller))
+                limit = smaller(limit, limit_of(own_mount, line));
     }
     free(memberships);
-    return cores;
+    return limit;
+}
+
+uint64_t machine_memory(void)
+{
+    long pages = sysconf(_SC_PHYS_PAGES);
+    return pages > 0 ? (uint64_t)pages * (uint64_t)sysconf(_SC_PAGESIZE) : UINT64_MAX;
+}
+
+uint64_t machine_memory_limit(void)
+{
+    return tightest_limit("memory", cgroup_memory);
 }
 
 void machine_cores(text *value)
@@ -91,6 +125,6 @@ void machine_cores(text *value)
     cpu_set_t allowed;
     long cores = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed)
                                                                      : sysconf(_SC_NPROCESSORS_ONLN);
-    uint64_t usable = smaller(cores > 0 ? (uint64_t)cores : 1, quota_cores());
+    uint64_t usable = smaller(cores > 0 ? (uint64_t)cores : 1, tightest_limit("cpu", cgroup_cores));
     text_printf(value, "%u", (unsigned)smaller(usable, MAX_DEFAULT_WORKERS));
 }

@@ -1,4 +1,4 @@
-/* Defaults that depend on the machine, as option values. */
+/* What the machine offers: defaults, as option values, and limits. */
 #pragma once
 
 #include "server/base/text.h"
@@ -12,3 +12,10 @@ void machine_cores(text *value);
 /* The tightest CPU quota of `group` and its ancestors under a cgroup mount, in cores rounded up; UINT64_MAX
  * when there is none. */
 uint64_t cgroup_cores(const char *mount, span group);
+
+/* In bytes: what is installed, and what this process's cgroups allow. UINT64_MAX when unknown or unlimited. */
+uint64_t machine_memory(void);
+uint64_t machine_memory_limit(void);
+
+/* As cgroup_cores, for memory in bytes. */
+uint64_t cgroup_memory(const char *mount, span group);

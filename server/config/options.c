@@ -36,7 +36,7 @@ const option_row option_table[] = {
     {"disk-size", &size_type, FIXED(disk_size), .min = "64K", .max = "1024T",
      .help = "Room in that folder."},
     {"max-object-size", &size_type, FIELD(max_object_size), .fallback = "32M", .min = "1K", .max = "4G",
-     .help = "A larger body is passed on and not stored."},
+     .help = "A larger body is kept as slices if it is read by range, or else passed on unstored."},
     {"catalog-size", &size_type, FIXED(catalog_size), .fallback = "32M", .min = "64K", .max = "64G",
      .help = "Memory for what the manifests say."},
     {"policy", &choice_type, FIXED(policy), .fallback = "ripple", .choice = policy_name,

@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
+import { appendFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { test } from 'node:test';
 import {
   CACHEABLE,
   MiB,
+  buildFolder,
   eventually,
   gate,
   inSteps,
@@ -15,6 +17,7 @@ import {
   startNode,
   startOrigin,
 } from './harness/index.mjs';
+import { startProgram } from './harness/programs.mjs';
 
 const hasIPv6 = Object.values(networkInterfaces())
   .flat()
@@ -44,6 +47,63 @@ test('a mistake gives one line and a non-zero exit', async (t) => {
     await runCommand({ config: join(folder, 'node.ini'), check: true }),
     /node\.ini:3: .*cache-size\?/,
   );
+});
+
+const LIKELY_MISTAKES = {
+  'a cache larger than memory': [['--cache-size', '60T'], /--cache-size is 62914560M, but .* only \d+M of memory/],
+  'a size with no unit': [['--cache-size', '2048'], /--cache-size has no unit.*did you mean 2048M/],
+  'an option given twice': [['--cmsd', 'on', '--cmsd=off'], /--cmsd is given more than once/],
+};
+
+for (const [mistake, [flags, warning]] of Object.entries(LIKELY_MISTAKES)) {
+  test(`--check and a start warn of ${mistake}, and go on`, async (t) => {
+    const all = ['--origin', makeFolder(t), '--listen', '127.0.0.1:0', ...flags];
+    const checked = await runCommand([...all, '--check']);
+    assert.equal(checked.status, 0);
+    assert.match(checked.stderr, warning);
+    const run = await startProgram(t, [join(buildFolder, 'ripplecache'), ...all]);
+    await eventually(() => run.log.includes('listening on'));
+    assert.match(run.log, warning);
+  });
+}
+
+test('a reload warns of a mistake in the file', async (t) => {
+  const config = join(makeFolder(t, { 'node.ini': 'origin = .\n' }), 'node.ini');
+  const node = await startNode(t, { config });
+  appendFileSync(config, 'max-object-size = 4096\n');
+  node.signal('SIGHUP');
+  await node.logged(/--max-object-size has no unit[^]*reloaded/);
+});
+
+test('--check warns of a folder or log that cannot be made, which a start refuses', async (t) => {
+  const origin = makeFolder(t, { file: '' });
+  symlinkSync('nowhere', join(origin, 'dangling'));
+  const mistakes = [
+    ...['file', 'file/a/b', 'dangling', '/proc/a/b'].map((path) => ({ cacheDir: resolve(origin, path), diskSize: '1G' })),
+    { logFile: join(origin, 'missing/node.log') },
+    { accessLog: origin },
+  ];
+  for (const options of mistakes) {
+    const checked = await runCommand({ origin, ...options, check: true });
+    assert.equal(checked.status, 0);
+    assert.match(checked.stderr, /^[^\n]*warning: --[\w-]+ \S+ cannot be made or written: [^\n]+\n$/);
+    assertRefused(await runCommand({ origin, listen: '127.0.0.1:0', ...options }), /--cache-dir|cannot write/);
+  }
+});
+
+test('--check is silent about sound settings, and makes nothing', async (t) => {
+  const origin = makeFolder(t);
+  const { status, stderr } = await runCommand({
+    origin,
+    cacheSize: '4K',
+    cacheDir: join(origin, 'a/b'),
+    diskSize: 2 ** 30,
+    logFile: join(origin, 'log'),
+    accessLog: '-',
+    ignoreArgument: ['a', 'b'],
+    check: true,
+  });
+  assert.deepEqual({ status, stderr, made: readdirSync(origin) }, { status: 0, stderr: '', made: [] });
 });
 
 test('a busy port is refused, though --check passes beside a running node', async (t) => {

@@ -88,6 +88,18 @@ START_TEST(the_tightest_cgroup_quota_counts)
 }
 END_TEST
 
+START_TEST(the_tightest_cgroup_memory_limit_counts)
+{
+    ck_assert(mkdir("pod", 0700) == 0 && mkdir("pod/task", 0700) == 0);
+    write_text("pod/task/memory.max", "max\n");
+    ck_assert_uint_eq(cgroup_memory(".", span_of("/pod/task")), UINT64_MAX);
+    write_text("pod/memory.max", "8000000000\n");
+    ck_assert_uint_eq(cgroup_memory(".", span_of("/pod/task")), 8000000000);
+    write_text("memory.limit_in_bytes", "4096\n");
+    ck_assert_uint_eq(cgroup_memory(".", span_of("/pod/task")), 4096);
+}
+END_TEST
+
 Suite *table_suite(void)
 {
     Suite *suite = suite_create("table");
@@ -97,5 +109,6 @@ Suite *table_suite(void)
     tcase_add_test(tests, a_ratio_is_a_fraction_or_a_percentage);
     tcase_add_test(tests, default_workers_follow_affinity);
     tcase_add_test(tests, the_tightest_cgroup_quota_counts);
+    tcase_add_test(tests, the_tightest_cgroup_memory_limit_counts);
     return suite;
 }
