@@ -34,7 +34,7 @@ static bool parse_header(const option_input *input)
     return longer || option_refuse(input, "out of memory");
 }
 
-static const option_type header_type = {"LINE", .parse = parse_header};
+static const option_type header_type = {"LINE", .is_list = true, .parse = parse_header};
 
 static const option_row rows[] = {
     {"minutes", &count_type, offsetof(warm_options, minutes), .min = "1", .max = "100000"},

@@ -13,7 +13,8 @@ void machine_cores(text *value);
  * when there is none. */
 uint64_t cgroup_cores(const char *mount, span group);
 
-/* In bytes: what is installed, and what this process's cgroups allow. UINT64_MAX when unknown or unlimited. */
+/* In bytes: what is installed, and what this process's cgroups allow. UINT64_MAX when unknown or unlimited.
+ */
 uint64_t machine_memory(void);
 uint64_t machine_memory_limit(void);
 

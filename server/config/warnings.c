@@ -4,6 +4,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <iconv.h>
 #include <inttypes.h>
 #include <libgen.h>
 #include <limits.h>
@@ -55,6 +56,34 @@ static void check_unit(config *settings, const assignment *given)
     if (bytes < MIN_LIKELY_BYTES)
         warn(settings, "--%s has no unit, so it is only %" PRIu64 " bytes; did you mean %" PRIu64 "M?",
              given->option->name, bytes, bytes);
+}
+
+static bool is_utf8(const char *value)
+{
+    iconv_t decoder = iconv_open("WCHAR_T", "UTF-8");
+    if (decoder == (iconv_t)-1) /* NOLINT(performance-no-int-to-ptr): iconv's own mark of failure */
+        return true;
+    char *next = (char *)value;
+    bool valid = true;
+    for (size_t left = strlen(value); valid && left;) {
+        char decoded[CONFIG_ERROR_SIZE], *end = decoded;
+        size_t room = sizeof decoded;
+        valid = iconv(decoder, &next, &left, &end, &room) != (size_t)-1 || errno == E2BIG;
+    }
+    iconv_close(decoder);
+    return valid;
+}
+
+/* A path may hold any bytes, but one from a legacy code page names another file than the editor showed. */
+static void check_encoding(config *settings, const option_source *file)
+{
+    for (size_t i = 0; i < file->count; i++) {
+        const assignment *given = &file->assignments[i];
+        if (!is_utf8(given->value))
+            warn(settings,
+                 "%s:%d: %s is not UTF-8, so its bytes are taken as they are; save the file as UTF-8",
+                 file->path, given->line, given->option->name);
+    }
 }
 
 static void check_memory(config *settings)
@@ -119,6 +148,7 @@ void warnings_collect(config *settings, const option_source *arguments, const op
         const assignment *flag = source_last(arguments, option);
         check_unit(settings, flag ? flag : source_last(file, option));
     }
+    check_encoding(settings, file);
     check_memory(settings);
     /* A real start opens these, and says why it cannot. */
     if (!settings->check_only)

@@ -67,6 +67,14 @@ for (const [mistake, [flags, warning]] of Object.entries(LIKELY_MISTAKES)) {
   });
 }
 
+test('--check warns of a value in a legacy code page, and not of a comment', async (t) => {
+  const ini = '# Zürich\norigin = .\ndisk-size = 1G\ncache-dir = vidéo\n';
+  const folder = makeFolder(t, { legacy: Buffer.from(ini, 'latin1'), unicode: ini });
+  const check = (name) => runCommand({ config: join(folder, name), check: true });
+  assert.match((await check('legacy')).stderr, /^[^\n]*legacy:4: cache-dir is not UTF-8[^\n]*\n$/);
+  assert.equal((await check('unicode')).stderr, '');
+});
+
 test('a reload warns of a mistake in the file', async (t) => {
   const config = join(makeFolder(t, { 'node.ini': 'origin = .\n' }), 'node.ini');
   const node = await startNode(t, { config });
