@@ -5,6 +5,7 @@
 #include "server/base/counters.h"
 #include "server/base/log.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -41,6 +42,8 @@ void disk_note_write(disk *self, int error)
         self->failed_us = clock_steady_us();
         if (!atomic_exchange(&self->failing, true))
             log_warn("cannot write to %s: %s; new objects are kept in memory", self->path, strerror(error));
+        if (error == ENOSPC || error == EDQUOT)
+            space_note_full(self);
     } else if (self->failing && clock_steady_us() - self->failed_us > RECOVERY_US &&
                atomic_exchange(&self->failing, false)) {
         log_info("%s can be written again", self->path);
@@ -85,6 +88,11 @@ static bool on_renewing(void *context, item *kept, cached response)
     return true;
 }
 
+static bool on_expired(void *context, item *kept)
+{
+    return writer_expire(context, (disk_item *)kept);
+}
+
 static void on_removed(void *context, item *gone, bool purged)
 {
     writer_remove(context, (disk_item *)gone, purged);
@@ -107,6 +115,7 @@ static void on_lending(void *context, uint64_t bytes)
 static const store_backing backing = {.item_size = sizeof(disk_item),
                                       .added = on_added,
                                       .renewing = on_renewing,
+                                      .expired = on_expired,
                                       .removed = on_removed,
                                       .url_dropped = on_url_dropped,
                                       .lending = on_lending,
@@ -121,7 +130,8 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     memory_tier_close_old_files(self);
     writer_retry(self);
     store_unlock(self->store);
-    purges_retire(self);
+    space_check_if_due(self);
+    purges_maintain(self);
     snapshot_save(self);
 }
 
@@ -153,6 +163,8 @@ disk *disk_open(const config *settings)
     *self =
         (disk){.path = strdup(settings->cache_dir),
                .memory_size = settings->cache_size,
+               .disk_size = settings->disk_size,
+               .space.capacity = settings->disk_size,
                .max_open_files = files.rlim_cur / 8 < MAX_OPEN_FILES ? files.rlim_cur / 8 : MAX_OPEN_FILES,
                .max_queued_bytes = half > MIN_QUEUE_BYTES ? half : MIN_QUEUE_BYTES,
                .purges_lock = PTHREAD_MUTEX_INITIALIZER,
@@ -210,8 +222,9 @@ void disk_free(disk *self)
         loop_thread_close(&self->maintenance);
         /* The threads give each other work, which a second round finishes. */
         disk_end_waits(self);
+        purges_maintain(self);
         disk_end_waits(self);
-        purges_retire(self);
+        purges_maintain(self);
         snapshot_save(self);
     }
     for (size_t i = 0; i < READER_COUNT; i++)

@@ -1,5 +1,5 @@
 /* Backs the store with a folder: see docs/deployment.md. Safe from any thread. Only disk_open, disk_start,
- * disk_end_waits and disk_free block. */
+ * disk_record_purges, disk_end_waits and disk_free block. */
 #pragma once
 
 #include "server/catalog/catalog.h"
@@ -17,6 +17,10 @@ bool disk_start(disk *self, store *backed, catalog *titles);
 void disk_end_waits(disk *self);
 /* Finishes the writes. The store may only be freed afterwards. Accepts NULL. */
 void disk_free(disk *self);
+
+/* Returns 0 once every purge and expiry so far would outlast a power cut, or else an errno. Without this call
+ * they are recorded within a second. */
+int disk_record_purges(disk *self);
 
 /* Called once, on a thread of the disk, with no lock held. It takes the reference to `loaded`, if any. */
 typedef struct {

@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <limits.h>
 #include <stdio.h>
 #include <string.h>
@@ -71,14 +72,49 @@ int folder_remove(const cache_folder *self, const char *name)
     return unlinkat(self->descriptor, name, 0) == 0 || errno == ENOENT ? 0 : errno;
 }
 
+static int sync_file(int file)
+{
+    return fsync(file) == 0 || errno == EINVAL ? 0 : errno; /* some file systems cannot sync a folder */
+}
+
+static int sync_folder(int base, const char *name)
+{
+    int file = openat(base, name, O_RDONLY | O_CLOEXEC | O_DIRECTORY);
+    if (file < 0)
+        return errno == ENOENT ? 0 : errno;
+    int error = sync_file(file);
+    close(file);
+    return error;
+}
+
+int folder_sync(const cache_folder *self, const char *name)
+{
+    return sync_folder(self->descriptor, name);
+}
+
+static int make_folder(int base, const char *path)
+{
+    return mkdirat(base, path, 0700) == 0 || errno == EEXIST ? 0 : errno;
+}
+
+static int make_folder_durably(int base, const char *path)
+{
+    if (mkdirat(base, path, 0700) != 0)
+        return errno == EEXIST ? 0 : errno;
+    char parent[PATH_MAX];
+    snprintf(parent, sizeof parent, "%s", path);
+    sync_folder(base, dirname(parent)); /* at worst the cache is lost whole, which brings nothing back */
+    return 0;
+}
+
 /* Failures show when the path is opened. */
-static void make_parents(int base, const char *name)
+static void make_parents(int base, const char *name, int (*make)(int base, const char *path))
 {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%s", name);
     for (char *slash = path; *slash && (slash = strchr(slash + 1, '/'));) {
         *slash = '\0';
-        mkdirat(base, path, 0700);
+        make(base, path);
         *slash = '/';
     }
 }
@@ -88,7 +124,7 @@ static int create_file(const cache_folder *self, const char *name)
     int flags = O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC;
     int file = openat(self->descriptor, name, flags, 0600);
     if (file < 0 && (errno == ENOENT || errno == EEXIST)) {
-        make_parents(self->descriptor, name);
+        make_parents(self->descriptor, name, make_folder);
         folder_remove(self, name);
         file = openat(self->descriptor, name, flags, 0600);
     }
@@ -121,16 +157,24 @@ int folder_finish_draft(const cache_folder *self, const char *name, int file, in
     return error;
 }
 
-static int write_marker(const cache_folder *self)
+static int put_durably(const cache_folder *self, const char *name, span bytes)
 {
     char draft[FILE_NAME_SIZE];
+    int file = create_file(self, draft_of(name, draft));
+    if (file < 0)
+        return -file;
+    int error = file_write(file, bytes);
+    error = folder_finish_draft(self, name, file, error ? error : sync_file(file));
+    return error ? error : sync_file(self->descriptor);
+}
+
+static int write_marker(const cache_folder *self)
+{
     text payload = {0}, frame = {0};
     wire_put(&payload, self->seed, 8);
     wire_put(&payload, self->first_serial, 8);
     frame_put(&frame, FRAME_FOLDER, text_span(&payload), 0);
-    int file = payload.failed || frame.failed ? -ENOMEM : create_file(self, draft_of(marker_name, draft));
-    int error =
-        file < 0 ? -file : folder_finish_draft(self, marker_name, file, file_write(file, text_span(&frame)));
+    int error = payload.failed || frame.failed ? ENOMEM : put_durably(self, marker_name, text_span(&frame));
     text_free(&payload);
     text_free(&frame);
     return error;
@@ -172,6 +216,12 @@ int folder_replace(cache_folder *self, const char *name, span bytes)
     return file < 0 ? -file : folder_finish_draft(self, name, file, file_write(file, bytes));
 }
 
+int folder_replace_durably(cache_folder *self, const char *name, span bytes)
+{
+    int error = mark(self);
+    return error ? error : put_durably(self, name, bytes);
+}
+
 static bool is_among(const char *name, const char *const *names)
 {
     while (*names && strcmp(name, *names) != 0)
@@ -202,6 +252,11 @@ static bool has_only_own_files(const cache_folder *self, const char *path, bool 
     return clean;
 }
 
+static bool exists(const cache_folder *self, const char *name)
+{
+    return faccessat(self->descriptor, name, F_OK, 0) == 0;
+}
+
 static bool inspect(cache_folder *self, const char *path)
 {
     char bytes[BLOCK_BYTES];
@@ -216,8 +271,10 @@ static bool inspect(cache_folder *self, const char *path)
                   version, DISK_FORMAT_VERSION);
         return false;
     }
-    /* A damaged marker costs nothing, as each record vouches for itself. */
-    bool has_marker = version || (got >= 0 && faccessat(self->descriptor, "objects/", F_OK, 0) == 0);
+    /* A damaged marker costs nothing, as each record vouches for itself. One may also be left as a draft. */
+    char draft[FILE_NAME_SIZE];
+    bool has_marker = got < 0 ? exists(self, draft_of(marker_name, draft))
+                              : version || frame_is_torn_early(marker) || exists(self, "objects/");
     if (!has_only_own_files(self, path, has_marker))
         return false;
     self->first_serial = (uint64_t)clock_wall_ms() << SERIAL_BITS_PER_MS;
@@ -235,8 +292,8 @@ static bool inspect(cache_folder *self, const char *path)
 
 bool folder_claim(cache_folder *self, const char *path, uint64_t seed)
 {
-    make_parents(AT_FDCWD, path);
-    int error = mkdir(path, 0700) == 0 || errno == EEXIST ? 0 : errno;
+    make_parents(AT_FDCWD, path, make_folder_durably);
+    int error = make_folder_durably(AT_FDCWD, path);
     *self = (cache_folder){.descriptor = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC),
                            .seed = seed,
                            .marking = PTHREAD_MUTEX_INITIALIZER};

@@ -8,7 +8,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-enum { FILE_NAME_SIZE = 64 };
+enum { FILE_NAME_SIZE = 64, BUCKET_COUNT = 256 };
 
 typedef struct {
     int descriptor;        /* holds the lock on the folder */
@@ -16,6 +16,7 @@ typedef struct {
     uint64_t first_serial; /* above that of any record of an earlier run */
     atomic_bool marked;
     pthread_mutex_t marking;
+    atomic_bool bucket_synced[BUCKET_COUNT]; /* no record in it has been removed or replaced since */
 } cache_folder;
 
 /* False after printing the cause, with the folder untouched. */
@@ -32,6 +33,10 @@ int folder_write(cache_folder *self, const char *name, span bytes);
 int folder_create_draft(cache_folder *self, const char *name);
 int folder_finish_draft(const cache_folder *self, const char *name, int file, int error);
 int folder_replace(cache_folder *self, const char *name, span bytes);
+/* As folder_replace for a file at the top, and a power cut leaves the old file or the new one. */
+int folder_replace_durably(cache_folder *self, const char *name, span bytes);
+/* Makes the names in a subfolder outlast a power cut. A missing one is no error. */
+int folder_sync(const cache_folder *self, const char *name);
 
 /* A negative errno on failure. */
 int folder_open(const cache_folder *self, const char *name);

@@ -123,18 +123,47 @@ int object_write(cache_folder *folder, object_name name, cached response, body_p
     return error;
 }
 
+static void note_change(cache_folder *folder, object_name name)
+{
+    folder->bucket_synced[name.url_hash >> BUCKET_SHIFT] = false;
+}
+
 int object_rewrite(cache_folder *folder, object_name name, cached response, body_proof proof)
 {
-    return write_record(folder, name, response, proof, folder_replace);
+    body *copy = NULL; /* a small body is part of its record */
+    bool is_missing = response.body->cold && response.body->size < BODY_LARGE_SIZE;
+    int error = is_missing ? object_copy_body(folder, name, response.body->size, proof, &copy) : 0;
+    if (!error)
+        error = write_record(folder, name, (cached){response.entry, copy ? copy : response.body}, proof,
+                             folder_replace);
+    body_release(copy);
+    note_change(folder, name);
+    return error;
 }
 
-int object_remove_file(const cache_folder *folder, object_file file)
+int object_remove_file(cache_folder *folder, object_file file)
 {
     char path[FILE_NAME_SIZE];
-    return folder_remove(folder, path_of(file.name, file.part, path));
+    int error = folder_remove(folder, path_of(file.name, file.part, path));
+    note_change(folder, file.name);
+    return error;
 }
 
-int object_remove(const cache_folder *folder, object_name name)
+int objects_sync(cache_folder *folder)
+{
+    for (unsigned bucket = 0; bucket < BUCKET_COUNT; bucket++) {
+        char path[FILE_NAME_SIZE];
+        snprintf(path, sizeof path, "objects/%02x", bucket);
+        int error = atomic_exchange(&folder->bucket_synced[bucket], true) ? 0 : folder_sync(folder, path);
+        if (error) {
+            folder->bucket_synced[bucket] = false;
+            return error;
+        }
+    }
+    return 0;
+}
+
+int object_remove(cache_folder *folder, object_name name)
 {
     int error = object_remove_file(folder, (object_file){name, PART_RECORD});
     int body_error = object_remove_file(folder, (object_file){name, PART_BODY});

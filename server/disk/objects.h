@@ -6,7 +6,7 @@
 #include "server/disk/record.h"
 #include "server/store/index.h"
 
-enum { BUCKET_COUNT = 256, BUCKET_SHIFT = 56 };
+enum { BUCKET_SHIFT = 56 };
 
 typedef struct {
     uint64_t url_hash; /* hash_stable of the URL */
@@ -31,8 +31,10 @@ object_name object_name_of(const entry *head, uint64_t serial);
 int object_write(cache_folder *folder, object_name name, cached response, body_proof *proof);
 /* Gives a stored object another head. A large body is not touched. */
 int object_rewrite(cache_folder *folder, object_name name, cached response, body_proof proof);
-int object_remove(const cache_folder *folder, object_name name);
-int object_remove_file(const cache_folder *folder, object_file file);
+int object_remove(cache_folder *folder, object_name name);
+int object_remove_file(cache_folder *folder, object_file file);
+/* Sees to it that no record that has been removed or rewritten comes back after a power cut. */
+int objects_sync(cache_folder *folder);
 
 int object_read_record(const cache_folder *folder, object_name name, object_record *record);
 /* A verified copy on the heap. */

@@ -24,6 +24,17 @@ unsigned frame_version(span start)
     return marked ? (unsigned char)start.data[0] : 0;
 }
 
+bool frame_is_torn_early(span bytes)
+{
+    size_t at = 0;
+    while (at < bytes.size && at < MAGIC_BYTES &&
+           bytes.data[at] == (at ? magic[at - 1] : DISK_FORMAT_VERSION))
+        at++;
+    while (at < bytes.size && bytes.data[at] == '\0')
+        at++;
+    return at == bytes.size;
+}
+
 uint64_t frame_size(span start)
 {
     if (start.size < FRAME_HEAD_BYTES || frame_version(start) != DISK_FORMAT_VERSION)
@@ -88,6 +99,8 @@ void purge_record_put(text *out, const purge_record *self, uint64_t seed)
     wire_put(&payload, self->which.title_count, 1);
     for (size_t i = 0; i < self->which.title_count; i++)
         wire_put(&payload, self->which.titles[i], 8);
+    wire_put(&payload, self->action, 1);
+    wire_put(&payload, self->by_listing, 1);
     put_and_free(out, FRAME_PURGE, &payload, seed);
 }
 
@@ -103,5 +116,9 @@ bool purge_record_take(span *rest, uint64_t seed, purge_record *taken)
     taken->which.title_count = le_take_up_to(&in, 1, SELECTOR_MAX_TITLES);
     for (size_t i = 0; i < taken->which.title_count; i++)
         taken->which.titles[i] = le_take(&in, 8);
+    if (in.left > 0) {
+        taken->action = (purge_action)le_take_up_to(&in, 1, PURGE_EXPIRE);
+        taken->by_listing = le_take(&in, 1) != 0;
+    }
     return !in.failed;
 }

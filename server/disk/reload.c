@@ -38,6 +38,22 @@ static bool should_retry(const disk *self, int error)
     return true;
 }
 
+/* Under the store's lock. */
+static bool restore(disk *self, disk_item *added)
+{
+    entry *head = added->item.stored.entry;
+    if (purges_select(self, head, added->serial, PURGE_REMOVE))
+        return false;
+    entry *stale =
+        purges_select(self, head, added->serial, PURGE_EXPIRE) ? store_stale_head(head) : entry_retain(head);
+    if (!stale)
+        return false;
+    bool changed = stale != head;
+    added->item.stored.entry = stale;
+    entry_release(head);
+    return (!changed || writer_expire(self, added)) && store_restore_item(self->store, &added->item);
+}
+
 static bool adopt(disk *self, object_name name, const object_record *record)
 {
     disk_item *added = calloc(1, sizeof *added);
@@ -52,8 +68,7 @@ static bool adopt(disk *self, object_name name, const object_record *record)
     added->item.stored = (cached){entry_retain(record->entry), cold};
     store_lock(self->store);
     const early_url *early = find_early(self, name.url_hash);
-    bool kept = !(early && early->condemned) && !purges_select(self, record->entry, name.serial) &&
-                store_restore_item(self->store, &added->item);
+    bool kept = !(early && early->condemned) && restore(self, added);
     store_unlock(self->store);
     if (!kept) {
         cached_release(&added->item.stored);

@@ -56,10 +56,21 @@ typedef struct {
     bool incomplete; /* some records could not be looked at, and stay for a later run */
 } reload;
 
+/* How much fits, where the file system has less room than --disk-size. */
+typedef struct {
+    task work;
+    atomic_bool busy;                /* `work` is queued */
+    atomic_bool ran_out;             /* since room was last made */
+    _Atomic uint64_t unusable_bytes; /* shown as free even then: under a quota, or with no inode left */
+    _Atomic uint64_t capacity;       /* the policy's */
+    int64_t check_due_us;            /* for the maintenance thread alone */
+    int64_t ran_out_us;              /* for the writer's */
+} disk_space;
+
 struct disk {
     /* Fixed once started. */
     char *path;
-    uint64_t memory_size;
+    uint64_t memory_size, disk_size;
     cache_folder folder;
     store *store;
     catalog *catalog;
@@ -82,8 +93,13 @@ struct disk {
     unsigned next_reader;
     reload reload;
 
-    struct purge *purges;        /* changed under both locks */
-    pthread_mutex_t purges_lock; /* guards their file; taken before the store's */
+    disk_space space;
+
+    struct purge *purges;
+    uint64_t purges_version;     /* rises with each change to the list */
+    atomic_bool purge_lost;      /* there was no memory to list one */
+    pthread_mutex_t purges_lock; /* guards their file and what follows; taken before the store's */
+    uint64_t recorded_version;
 
     pthread_mutex_t manifests_lock;
     struct manifest *manifests; /* not yet written */
@@ -122,6 +138,8 @@ bool disk_item_is_saved(const disk_item *self);
 bool writer_save(disk *self, disk_item *unsaved);
 void writer_retry(disk *self);
 void writer_renew(disk *self, const disk_item *holder, cached response);
+/* Queues the write of a head that has been made stale. False without memory. */
+bool writer_expire(disk *self, const disk_item *holder);
 void writer_remove(disk *self, const disk_item *gone, bool purged);
 /* Counts as an invalidation until the URL's queued removals are done. */
 void writer_invalidate(disk *self, span url);
@@ -133,14 +151,21 @@ void reload_start(disk *self);
 void reload_condemn(disk *self, span url);
 void reload_free(disk *self);
 
+/* space.c; needs no lock. */
+
+/* A write found the file system full. */
+void space_note_full(disk *self);
+/* Takes back room that has become free. On the maintenance thread. */
+void space_check_if_due(disk *self);
+
 /* purges.c; only purges_select is called with the store's lock. */
 
 bool purges_restore(disk *self);
-void *purges_begin(void *context, const selector *which);
+void *purges_begin(void *context, const selector *which, purge_action action);
 void purges_end(void *context, void *begun);
-bool purges_select(const disk *self, const entry *head, uint64_t serial);
-/* Forgets the purges that no file is left for. */
-void purges_retire(disk *self);
+bool purges_select(const disk *self, const entry *head, uint64_t serial, purge_action action);
+/* Records new purges, and forgets those that no file is left for. */
+void purges_maintain(disk *self);
 void purges_free(disk *self);
 
 /* snapshot.c; called with no lock. */

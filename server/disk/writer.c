@@ -4,6 +4,7 @@
 #include "server/base/counters.h"
 #include "server/store/maintenance.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 enum { JOB_BYTES = 1024, MAX_RETRIES = 4096, WRITES_PER_HEAP_TRIM = 64 };
@@ -21,6 +22,13 @@ typedef struct {
     object_name name;
     body *open; /* the last close of a removed file frees its blocks, which is not for a worker */
 } removal;
+
+/* It holds no body, so that a whole title can wait in the queue. */
+typedef struct {
+    task work;
+    disk *owner;
+    uint64_t id, serial;
+} expiry;
 
 static uint64_t cost_of(cached response)
 {
@@ -91,26 +99,33 @@ void writer_retry(disk *self)
     }
 }
 
+/* Gives up the store's lock meanwhile. */
+static int rewrite(disk *self, const disk_item *holder, cached response)
+{
+    object_name name = object_name_of(response.entry, holder->serial);
+    body_proof proof = holder->proof;
+    store_unlock(self->store);
+    int error = object_rewrite(&self->folder, name, response, proof);
+    if (error != EBADMSG && error != ENOENT) /* those are about the old record */
+        disk_note_write(self, error);
+    store_lock(self->store);
+    /* A purge removes files on another thread, and may have done so just before this one came back. */
+    if (!disk_find(self, response.entry->id, name.serial)) {
+        store_unlock(self->store);
+        disk_note_removal(self, object_remove(&self->folder, name));
+        store_lock(self->store);
+    }
+    return error;
+}
+
 static void write_head(task *work)
 {
     writing *job = CONTAINER_OF(work, writing, work);
     disk *self = job->owner;
-    const entry *head = job->response.entry;
     store_lock(self->store);
-    const disk_item *holder = disk_find(self, head->id, job->serial);
-    if (holder && disk_item_is_saved(holder)) {
-        body_proof proof = holder->proof;
-        store_unlock(self->store);
-        disk_note_write(
-            self, object_rewrite(&self->folder, object_name_of(head, job->serial), job->response, proof));
-        store_lock(self->store);
-        /* A purge removes files on another thread, and may have done so just before this one came back. */
-        if (!disk_find(self, head->id, job->serial)) {
-            store_unlock(self->store);
-            disk_note_removal(self, object_remove(&self->folder, object_name_of(head, job->serial)));
-            store_lock(self->store);
-        }
-    }
+    const disk_item *holder = disk_find(self, job->response.entry->id, job->serial);
+    if (holder && disk_item_is_saved(holder))
+        rewrite(self, holder, job->response);
     finish(job);
 }
 
@@ -118,6 +133,39 @@ static void write_head(task *work)
 void writer_renew(disk *self, const disk_item *holder, cached response)
 {
     post_writing(self, write_head, response, holder->serial);
+}
+
+static void write_expired_head(task *work)
+{
+    expiry *job = CONTAINER_OF(work, expiry, work);
+    disk *self = job->owner;
+    cached current = {0};
+    store_lock(self->store);
+    disk_item *holder = disk_find(self, job->id, job->serial);
+    if (holder && disk_item_is_saved(holder))
+        current = cached_retain(holder->item.stored);
+    /* The older head would be fresh after a restart, so its file must be gone when this task ends. */
+    bool failed = current.entry && rewrite(self, holder, current) != 0;
+    if (failed && (holder = disk_find(self, job->id, job->serial)))
+        store_drop_item(self->store, &holder->item);
+    store_unlock(self->store);
+    if (failed)
+        disk_note_removal(self, object_remove(&self->folder, object_name_of(current.entry, job->serial)));
+    cached_release(&current);
+    free(job);
+}
+
+bool writer_expire(disk *self, const disk_item *holder)
+{
+    expiry *job = malloc(sizeof *job);
+    if (!job)
+        return false;
+    *job = (expiry){.work.run = write_expired_head,
+                    .owner = self,
+                    .id = holder->item.stored.entry->id,
+                    .serial = holder->serial};
+    loop_thread_post(self->writer, &job->work);
+    return true;
 }
 
 static void remove_object(task *work)

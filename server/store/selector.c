@@ -11,13 +11,27 @@ static bool has_title(const selector *self, uint64_t title)
     return false;
 }
 
-bool selector_matches(const selector *self, span url, uint64_t title)
+static bool has_path(const selector *self, span url)
 {
-    if (has_title(self, title))
-        return true;
     if (url.size < self->path.size || memcmp(url.data, self->path.data, self->path.size) != 0)
         return false;
     return self->kind == SELECT_PREFIX || url.size == self->path.size || url.data[self->path.size] == '?';
+}
+
+static bool is_listed(const selector *self, span url)
+{
+    text target = {0};
+    text_append(&target, url.data, url.size);
+    bool listed = target.failed; /* one too many costs only a fetch */
+    for (size_t i = 0; !listed && i < self->title_count; i++)
+        listed = self->lists(self->catalog, self->titles[i], text_string(&target));
+    text_free(&target);
+    return listed;
+}
+
+bool selector_matches(const selector *self, span url, uint64_t title)
+{
+    return has_title(self, title) || has_path(self, url) || (self->lists && is_listed(self, url));
 }
 
 void selector_add_title(selector *self, uint64_t title)

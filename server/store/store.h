@@ -70,5 +70,6 @@ void store_drop_url(store *self, span url);
 
 /* Visits every object, so it is not for a worker. Returns how many it dropped. */
 uint64_t store_purge(store *self, const selector *which);
+uint64_t store_expire(store *self, const selector *which); /* the same, but they stay, and are stale */
 
 store_usage store_measure(store *self);

@@ -1,3 +1,4 @@
+#include "server/base/clock.h"
 #include "server/catalog/catalog.h"
 #include "server/disk/record.h"
 #include "tests/unit/disk/demand_test.h"
@@ -13,6 +14,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 enum { MEMORY = 64 * 1024, ROOM = 8 * 1024 * 1024, URL_COUNT = 200, THREAD_COUNT = 4, URL_SIZE = 32 };
@@ -100,6 +102,83 @@ START_TEST(what_happens_during_the_reload_wins_over_old_records)
     rig_stop(&cache);
 }
 
+static void settle(const rig *cache)
+{
+    while (disk_measure(cache->disk).unsaved_objects || disk_measure(cache->disk).reloading)
+        usleep(1000);
+}
+
+static void assert_held(const rig *cache, const char *url, ssize_t size, bool fresh)
+{
+    cached found;
+    ck_assert_int_eq(rig_get(cache, url), size);
+    ck_assert(store_find(cache->store, span_of(url), &found));
+    ck_assert_msg(freshness_holds(&found.entry->facts.freshness, 0, clock_wall_ms()) == fresh, "%s", url);
+    cached_release(&found);
+}
+
+static void put_objects(const rig *cache)
+{
+    rig_put(cache, "/old/small", 100);
+    rig_put(cache, "/old/large", BODY_LARGE_SIZE);
+    rig_put(cache, "/other", 100);
+}
+
+static void expire_old(const rig *cache)
+{
+    store_expire(cache->store, &(selector){.kind = SELECT_PREFIX, .path = span_of("/old/")});
+}
+
+static bool has_purges(void)
+{
+    char path[2 * PATH_MAX];
+    snprintf(path, sizeof path, "%s/purges", folder);
+    return access(path, F_OK) == 0;
+}
+
+typedef enum { WHILE_QUEUED, WHILE_RELOADING, WHILE_COLD, BEFORE_A_CRASH, MOMENT_COUNT } moment;
+
+static void expire_and_crash(void)
+{
+    pid_t child = fork();
+    if (child == 0) {
+        rig cache = rig_start(folder, MEMORY, ROOM);
+        expire_old(&cache);
+        _exit(disk_record_purges(cache.disk));
+    }
+    int status = -1;
+    waitpid(child, &status, 0);
+    ck_assert_int_eq(status, 0);
+}
+
+START_TEST(what_has_expired_is_whole_and_stale_after_a_restart)
+{
+    rig cache = rig_start(folder, MEMORY, ROOM);
+    put_objects(&cache);
+    if (_i != WHILE_QUEUED) {
+        rig_stop(&cache);
+        if (_i == BEFORE_A_CRASH)
+            expire_and_crash();
+        cache = rig_start(folder, MEMORY, ROOM);
+    }
+    if (_i == WHILE_COLD)
+        settle(&cache);
+    if (_i != BEFORE_A_CRASH)
+        expire_old(&cache);
+    rig_put(&cache, "/old/later", 100);
+    for (int run = 0; run < 2; run++) {
+        settle(&cache);
+        assert_held(&cache, "/old/small", 100, false);
+        assert_held(&cache, "/old/large", BODY_LARGE_SIZE, false);
+        assert_held(&cache, "/old/later", 100, true);
+        assert_held(&cache, "/other", 100, true);
+        rig_stop(&cache);
+        ck_assert(!has_purges()); /* so the next run finds it in the objects' own records */
+        cache = rig_start(folder, MEMORY, ROOM);
+    }
+    rig_stop(&cache);
+}
+
 START_TEST(any_changed_bit_or_cut_spoils_a_frame)
 {
     text frame = {0};
@@ -146,6 +225,8 @@ static void *use_at_random(void *context)
             store_drop_url(self->cache->store, span_of(url));
         else if (choice < 42)
             store_purge(self->cache->store, &(selector){.kind = SELECT_PATH, .path = span_of(url)});
+        else if (choice < 44)
+            store_expire(self->cache->store, &(selector){.kind = SELECT_PREFIX, .path = span_of(url)});
         else
             self->wrong += rig_get(self->cache, url) == RIG_WRONG_BYTES;
     }
@@ -165,8 +246,7 @@ START_TEST(a_restart_after_concurrent_use_finds_exactly_what_was_held)
             pthread_join(users[i].thread, NULL);
             ck_assert_uint_eq(users[i].wrong, 0);
         }
-        while (disk_measure(cache.disk).unsaved_objects || disk_measure(cache.disk).reloading)
-            usleep(1000);
+        settle(&cache);
         ck_assert_uint_le(disk_measure(cache.disk).memory_bytes, MEMORY);
         ck_assert_uint_gt(store_measure(cache.store).objects, 20);
         char url[URL_SIZE];
@@ -193,6 +273,7 @@ void add_suites(SRunner *runner)
     tcase_add_test(cases, a_folder_of_version_1_is_read);
     tcase_add_test(cases, a_damaged_list_of_purges_brings_nothing_back);
     tcase_add_test(cases, what_happens_during_the_reload_wins_over_old_records);
+    tcase_add_loop_test(cases, what_has_expired_is_whole_and_stale_after_a_restart, 0, MOMENT_COUNT);
     tcase_add_test(cases, any_changed_bit_or_cut_spoils_a_frame);
     tcase_add_test(cases, a_restart_after_concurrent_use_finds_exactly_what_was_held);
     Suite *suite = suite_create("disk");

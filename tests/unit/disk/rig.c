@@ -1,19 +1,24 @@
 #include "tests/unit/disk/rig.h"
 
+#include "server/base/clock.h"
 #include "server/catalog/catalog.h"
 
 #include <semaphore.h>
 #include <stdlib.h>
 #include <string.h>
 
+enum { HOUR_MS = 60 * 60 * 1000 };
+
 static char origin[] = "http://origin.invalid";
 
 rig rig_start(const char *folder, uint64_t memory_size, uint64_t disk_size)
 {
-    rig self = {
-        store_create("ripple", (policy_setup){.capacity = disk_size}),
-        disk_open(&(config){.origin = origin, .cache_dir = (char *)folder, .cache_size = memory_size}),
-        catalog_create(origin, 1 << 20)};
+    rig self = {store_create("ripple", (policy_setup){.capacity = disk_size}),
+                disk_open(&(config){.origin = origin,
+                                    .cache_dir = (char *)folder,
+                                    .cache_size = memory_size,
+                                    .disk_size = disk_size}),
+                catalog_create(origin, 1 << 20)};
     if (!self.store || !self.disk || !self.catalog || !disk_start(self.disk, self.store, self.catalog))
         abort();
     return self;
@@ -42,7 +47,7 @@ void rig_put(const rig *self, const char *url, size_t size)
 {
     static const char headers[] = "ETag\0\"1\"";
     static const atomic_bool cancelled;
-    entry_facts facts = {.status = 200, .slice = WHOLE_RESOURCE, .freshness = {1700000000000, 60000}};
+    entry_facts facts = {.status = 200, .slice = WHOLE_RESOURCE, .freshness = {clock_wall_ms(), HOUR_MS}};
     cached response = {entry_create(&facts, span_of(url), span_of(""), (span){headers, sizeof headers}),
                        body_create()};
     text bytes = bytes_of(url, size);

@@ -11,6 +11,7 @@ typedef struct {
 
 rig rig_start(const char *folder, uint64_t memory_size, uint64_t disk_size);
 void rig_stop(rig *self);
+/* It is fresh for an hour. */
 void rig_put(const rig *self, const char *url, size_t size);
 
 enum { RIG_ABSENT = -1, RIG_WRONG_BYTES = -2 };

@@ -1,10 +1,13 @@
 #include "policies/mix.h"
+#include "server/base/clock.h"
 #include "server/store/store.h"
 #include "tests/unit/server/suites.h"
 
 #include <pthread.h>
 #include <stdio.h>
 #include <string.h>
+
+#define HOUR_MS INT64_C(3600000)
 
 static store *shared;
 static const atomic_bool not_cancelled = false, purged_in_flight = true;
@@ -74,6 +77,48 @@ START_TEST(a_purge_takes_what_it_selects_and_a_cancelled_fill_is_not_stored)
     ck_assert(has("/ab"));
     offer("/a", (entry_facts){.slice = WHOLE_RESOURCE}, 1000, &purged_in_flight);
     ck_assert(!has("/a"));
+}
+END_TEST
+
+START_TEST(a_purge_finds_more_slices_of_one_url_than_it_can_gather_at_once)
+{
+    enum { SLICES = 10000 };
+    close_store();
+    shared = store_create("lru", (policy_setup){.capacity = 1 << 30});
+    for (uint64_t i = 0; i < SLICES; i++) {
+        char key[32];
+        snprintf(key, sizeof key, "/a\n@%u", (unsigned)i);
+        offer(key, (entry_facts){.slice = i, .freshness = {clock_wall_ms(), HOUR_MS}}, 0, &not_cancelled);
+    }
+    ck_assert_uint_eq(store_expire(shared, &(selector){.path = span_of("/a")}), SLICES);
+    ck_assert_uint_eq(store_purge(shared, &(selector){.path = span_of("/a")}), SLICES);
+}
+END_TEST
+
+START_TEST(an_expired_response_stays_but_must_be_revalidated)
+{
+    /* The second was born by a clock that runs ahead. */
+    entry_facts facts = {.slice = WHOLE_RESOURCE,
+                         .freshness = {clock_wall_ms() + (_i ? 900 : -HOUR_MS), 2 * HOUR_MS, 600, 600},
+                         .media.segment.title = 7};
+    offer("/a", facts, 1000, &not_cancelled);
+    facts.media.segment.title = 8;
+    offer("/b", facts, 1000, &not_cancelled);
+    selector title = {.kind = SELECT_TITLE, .path = span_of(""), .titles = {7}, .title_count = 1};
+    cached before = find("/a");
+    ck_assert_uint_eq(store_expire(shared, &title), 1);
+    ck_assert_uint_eq(store_expire(shared, &title), 0);
+
+    cached after = find("/a"), spared = find("/b");
+    const freshness *life = &after.entry->facts.freshness;
+    ck_assert(before.entry->retired); /* which is what a response cache looks at */
+    ck_assert_ptr_eq(after.body, before.body);
+    ck_assert(!freshness_holds(life, life->stale_while_revalidate_s, clock_wall_ms()));
+    ck_assert(freshness_holds(life, life->stale_if_error_s, clock_wall_ms()));
+    ck_assert(freshness_holds(&spared.entry->facts.freshness, 0, clock_wall_ms()));
+    cached_release(&before);
+    cached_release(&after);
+    cached_release(&spared);
 }
 END_TEST
 
@@ -151,6 +196,8 @@ TCase *store_cases(void)
     tcase_add_checked_fixture(cases, open_store, close_store);
     tcase_add_test(cases, a_slice_of_a_new_version_drops_the_old_slices);
     tcase_add_test(cases, a_purge_takes_what_it_selects_and_a_cancelled_fill_is_not_stored);
+    tcase_add_test(cases, a_purge_finds_more_slices_of_one_url_than_it_can_gather_at_once);
+    tcase_add_loop_test(cases, an_expired_response_stays_but_must_be_revalidated, 0, 2);
     tcase_add_test(cases, threads_that_read_evict_and_purge_at_once_see_only_right_bytes);
     tcase_add_test(cases, idle_chunks_go_back_to_the_system_and_those_in_use_keep_their_bytes);
     return cases;
