@@ -4,6 +4,7 @@
 #include "server/peer/purge.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 typedef struct {
     admin_call call;
@@ -58,6 +59,29 @@ static void free_job(purge_job *job)
     free(job);
 }
 
+static const char *describe_title(uint8_t flags)
+{
+    if (!(flags & PURGE_TITLE_KNOWN))
+        return "unknown";
+    return flags & PURGE_TITLE_UNKNOWN ? "partly unknown" : "known";
+}
+
+/* Returns the status, and says what went wrong unless that is 200. */
+static unsigned judge(const purge_wait *wait, text *error)
+{
+    if (wait->disk_error || wait->flags & PURGE_UNRECORDED) {
+        text_printf(error, "the purge cannot be recorded on %s disk (%s), so a restart may undo it",
+                    wait->disk_error ? "this node's" : "another node's",
+                    wait->disk_error ? strerror(wait->disk_error) : "see its log");
+        return HTTP_INSUFFICIENT_STORAGE;
+    }
+    if (wait->selector.kind == SELECT_TITLE && !(wait->flags & PURGE_TITLE_KNOWN)) {
+        text_add(error, "the title is unknown, so its segments may remain; purge them by prefix");
+        return HTTP_NOT_FOUND;
+    }
+    return HTTP_OK;
+}
+
 static void on_spread(purge_wait *wait)
 {
     purge_job *job = CONTAINER_OF(wait, purge_job, wait);
@@ -66,7 +90,17 @@ static void on_spread(purge_wait *wait)
     cJSON *peers = cJSON_AddObjectToObject(root, "peers");
     cJSON_AddNumberToObject(peers, "reached", wait->reached);
     cJSON_AddNumberToObject(peers, "pending", wait->pending);
-    admin_answer(&job->call, admin_json(root));
+    if (wait->selector.kind == SELECT_TITLE)
+        cJSON_AddStringToObject(root, "title", describe_title(wait->flags));
+    text error = {0};
+    unsigned status = judge(wait, &error);
+    if (status != HTTP_OK)
+        cJSON_AddStringToObject(root, "error", text_string(&error));
+    http_response response = admin_json(root);
+    if (response.status == HTTP_OK)
+        response.status = status;
+    admin_answer(&job->call, response);
+    text_free(&error);
     free_job(job);
 }
 

@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 enum { MAX_SPREAD_MS = 3000 };
 
@@ -226,21 +227,45 @@ static void answer(purge_wait *wait)
     self->answered(self);
 }
 
-/* True if the answer is put off until the purges have spread further. */
-static bool take_purges(mesh *self, peer_message *received, uint64_t sender)
+typedef struct {
+    uint64_t budget_ms;
+    span orders;
+    bool sound;
+} purge_request;
+
+static purge_request purge_request_of(span bytes)
 {
-    le_reader in = wire_reader(received->body);
-    uint64_t budget_ms = le_take(&in, 4);
-    span orders = wire_take_span(&in);
+    le_reader in = wire_reader(bytes);
+    purge_request request = {.budget_ms = le_take(&in, 4)};
+    request.orders = wire_take_span(&in);
+    request.sound = !in.failed;
+    return request;
+}
+
+static void answer_purges(purge_wait *wait)
+{
+    peer_message *self = CONTAINER_OF(wait, peer_message, wait);
+    text reports = {0};
+    purge_report_orders(wait->mesh, purge_request_of(self->body).orders, wait->flags, &reports);
+    wire_put_span(&self->answer, text_span(&reports));
+    self->answer.failed |= reports.failed;
+    text_free(&reports);
+    answer(wait);
+}
+
+/* Answers once the purges have spread further. */
+static void take_purges(mesh *self, peer_message *received, uint64_t sender)
+{
+    purge_request request = purge_request_of(received->body);
     bool news = false;
-    if (in.failed || !purge_apply_orders(self, orders, sender, &news))
+    if (!request.sound || !purge_apply_orders(self, request.orders, sender, &news))
         refuse(received, 400, "the message is malformed");
-    if (!news)
-        return false;
-    received->wait.deadline_us =
-        clock_steady_us() + 1000 * (int64_t)(budget_ms < MAX_SPREAD_MS ? budget_ms : MAX_SPREAD_MS);
-    purge_await_spread(self, &received->wait);
-    return true;
+    received->wait.done = answer_purges;
+    received->wait.deadline_us = clock_steady_us() + 1000 * (int64_t)MIN(request.budget_ms, MAX_SPREAD_MS);
+    if (news)
+        purge_await_spread(self, &received->wait);
+    else
+        answer_purges(&received->wait);
 }
 
 static void on_reports(void *context, const text *reports)
@@ -269,12 +294,15 @@ static void take_message(task *work)
     mesh *self = received->wait.mesh;
     uint64_t sender;
     bool genuine = authenticate(self, received, &sender);
+    if (genuine && received->kind == MESSAGE_PURGE) {
+        take_purges(self, received, sender);
+        return;
+    }
     if (received->kind == MESSAGE_UPLOAD)
         counter_add(genuine && take_upload(self, received) ? MOVES_RECEIVED : MOVES_REFUSED, 1);
     else if (genuine && received->kind == MESSAGE_SYNC)
         take_sync(self, received, sender);
-    else if (genuine && (received->kind == MESSAGE_QUERY ? take_query(self, received)
-                                                         : take_purges(self, received, sender)))
+    else if (genuine && take_query(self, received))
         return;
     answer(&received->wait);
 }

@@ -64,6 +64,7 @@ struct peer {
         bool speaks_protocol, told_plain, told_down, known_to_policy;
         int64_t next_hello_us, next_sync_us, next_report_us, next_purge_us;
         uint64_t digest_version, purges_in_flight;
+        uint64_t purges_reported; /* how far it has said what it found; an earlier release never does */
         victim *to_offer, *offered, *to_upload;
     } link;
 };
@@ -187,12 +188,19 @@ peer *parent_ring_owner(const parent_ring *ring, uint64_t id);
 void cluster_query_settle_all(mesh *self, int64_t now_us);
 void cluster_query_forget_peer(mesh *self, const peer *gone);
 
+/* purge_title.c; on the inbox's thread, and may wait for the disk. Adds the titles at the selector's path,
+ * and returns whether the selector now finds all that they list. */
+bool purge_resolve_title(mesh *self, selector *which);
+
 /* purge.c */
 void purge_push_if_due(peer *self, int64_t now_us);
 void purge_settle_waits(mesh *self, int64_t now_us);
 void purge_take_pulled(peer *self, span orders, uint64_t until);
-/* On the inbox's thread. False if the orders are malformed; `news` is set if one of them was new. */
+/* On the inbox's thread. False if the orders are malformed; `news` is set if one of them was new,
+ * or first came from the same peer. */
 bool purge_apply_orders(mesh *self, span orders, uint64_t told_by, bool *news);
 /* On the inbox's thread: calls `wait->done` on the links' thread once the log has spread, or at the deadline.
  */
 void purge_await_spread(mesh *self, purge_wait *wait);
+/* Appends a report for each of the orders, with `flags` added. */
+void purge_report_orders(mesh *self, span orders, uint8_t flags, text *reports);

@@ -174,3 +174,18 @@ bool purge_order_next(le_reader *in, purge_order *self, int64_t now_ms)
         !span_starts_with(self->selector.path, "/") || self->selector.path.size > 3 * TARGET_MAX_BYTES;
     return !in->failed;
 }
+
+void purge_report_encode(text *out, const purge_report *self)
+{
+    wire_put(out, self->id, 8);
+    wire_put(out, self->flags, 1);
+}
+
+bool purge_report_next(le_reader *in, purge_report *self)
+{
+    if (in->left == 0)
+        return false;
+    self->id = le_take(in, 8);
+    self->flags = (uint8_t)le_take(in, 1);
+    return !in->failed;
+}

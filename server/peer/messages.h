@@ -84,3 +84,15 @@ typedef struct {
 
 void purge_order_encode(text *out, const purge_order *self, int64_t now_ms);
 bool purge_order_next(le_reader *in, purge_order *self, int64_t now_ms);
+
+/* What nodes found as they applied an order. Their flags add up, so one that is reached twice does no harm.
+ */
+enum { PURGE_TITLE_KNOWN = 1, PURGE_TITLE_UNKNOWN = 2, PURGE_UNRECORDED = 4 };
+
+typedef struct {
+    uint64_t id; /* of the order */
+    uint8_t flags;
+} purge_report;
+
+void purge_report_encode(text *out, const purge_report *self);
+bool purge_report_next(le_reader *in, purge_report *self);

@@ -2,9 +2,11 @@
 
 #include "server/base/clock.h"
 #include "server/base/counters.h"
+#include "server/base/log.h"
 
 #include <sodium.h>
 #include <stdlib.h>
+#include <string.h>
 #include <utlist.h>
 
 enum {
@@ -16,25 +18,36 @@ enum {
     BIRTH_MARGIN_MS = 10 * 1000,
 };
 
-static void add_known_titles(mesh *self, selector *which)
+static void add_flags(mesh *self, purge_report report)
 {
-    catalog_select(self->uses.catalog, which);
-    cached manifest;
-    if (store_find(self->uses.store, which->path, &manifest))
-        selector_add_title(which, manifest.entry->facts.media.segment.title);
-    cached_release(&manifest);
+    mesh_lock(self);
+    purge_record *logged = purge_log_find(&self->purges, report.id);
+    if (logged)
+        logged->flags |= report.flags;
+    mesh_unlock(self);
+}
+
+static uint8_t flags_of(mesh *self, uint64_t id)
+{
+    mesh_lock(self);
+    const purge_record *logged = purge_log_find(&self->purges, id);
+    uint8_t flags = logged ? logged->flags : PURGE_TITLE_UNKNOWN;
+    mesh_unlock(self);
+    return flags;
 }
 
 /* The log comes first, so that from then on no miss goes to a peer that may still have the object. Then no
  * fill that was under way can be stored, and only then is the store searched. */
 static uint64_t apply(mesh *self, purge_order order, uint64_t told_by)
 {
-    if (order.selector.kind == SELECT_TITLE)
-        add_known_titles(self, &order.selector);
+    bool is_title = order.selector.kind == SELECT_TITLE;
+    bool known = is_title && purge_resolve_title(self, &order.selector);
     order.selector.spares_from_ms = order.ordered_ms + BIRTH_MARGIN_MS;
     mesh_lock(self);
     purge_log_add(&self->purges, &order, told_by);
     mesh_unlock(self);
+    if (is_title)
+        add_flags(self, (purge_report){order.id, known ? PURGE_TITLE_KNOWN : PURGE_TITLE_UNKNOWN});
     self->uses.hooks.purging(self->uses.hooks.context, &order.selector);
     uint64_t purged = store_purge(self->uses.store, &order.selector);
     self->purges_applied++;
@@ -42,17 +55,41 @@ static uint64_t apply(mesh *self, purge_order order, uint64_t told_by)
     return purged;
 }
 
+/* Makes the orders after `number` outlast a power cut, with one sync for them all. Returns 0 or an errno. */
+static int record_since(mesh *self, uint64_t number)
+{
+    int error = self->uses.disk ? disk_record_purges(self->uses.disk) : 0;
+    if (!error)
+        return 0;
+    log_warn("cannot record a purge on disk, so a restart may undo it: %s", strerror(error));
+    mesh_lock(self);
+    while (number < self->purges.latest)
+        self->purges.records[++number % PURGE_LOG_LENGTH].flags |= PURGE_UNRECORDED;
+    mesh_unlock(self);
+    return error;
+}
+
 bool purge_apply_orders(mesh *self, span orders, uint64_t told_by, bool *news)
 {
     le_reader in = wire_reader(orders);
+    uint64_t before = self->purges.latest; /* only this thread adds to the log */
     for (purge_order order; purge_order_next(&in, &order, clock_wall_ms());) {
-        /* Only this thread changes the log. */
-        if (purge_log_has(&self->purges, order.id))
-            continue;
-        apply(self, order, told_by);
-        *news = true;
+        const purge_record *logged = purge_log_find(&self->purges, order.id);
+        /* A sync can bring an order just before the message whose answer must wait for it to spread. */
+        *news |= !logged || logged->told_by == told_by;
+        if (!logged)
+            apply(self, order, told_by);
     }
+    if (self->purges.latest > before)
+        record_since(self, before);
     return !in.failed;
+}
+
+void purge_report_orders(mesh *self, span orders, uint8_t flags, text *reports)
+{
+    le_reader in = wire_reader(orders);
+    for (purge_order order; purge_order_next(&in, &order, clock_wall_ms());)
+        purge_report_encode(reports, &(purge_report){order.id, flags | flags_of(self, order.id)});
 }
 
 static void begin_waiting(task *work)
@@ -76,7 +113,10 @@ static void apply_own(task *work)
     purge_wait *wait = CONTAINER_OF(work, purge_wait, work);
     purge_order order = {.ordered_ms = clock_wall_ms(), .selector = wait->selector};
     randombytes_buf(&order.id, sizeof order.id);
+    uint64_t before = wait->mesh->purges.latest;
+    wait->order_id = order.id;
     wait->purged = apply(wait->mesh, order, 0);
+    wait->disk_error = record_since(wait->mesh, before);
     wait->deadline_us = clock_steady_us() + SPREAD_US;
     purge_await_spread(wait->mesh, wait);
 }
@@ -92,7 +132,7 @@ void purge_start(mesh *self, purge_wait *wait)
 static bool is_spreading(mesh *self, purge_wait *wait)
 {
     bool spreading = false;
-    wait->reached = wait->pending = 0;
+    wait->reached = wait->pending = wait->flags = 0;
     mesh_lock(self);
     for (size_t i = 0; i < self->peer_count; i++) {
         const peer *each = &self->peers[i];
@@ -100,6 +140,13 @@ static bool is_spreading(mesh *self, purge_wait *wait)
             continue;
         bool confirmed = each->purges_delivered >= wait->number;
         ++*(confirmed ? &wait->reached : &wait->pending);
+        if (confirmed && each->link.purges_reported < wait->number) {
+            wait->flags |= PURGE_TITLE_UNKNOWN;
+            /* A sync can confirm it before the report comes. Nodes that pass a purge on do not wait for that,
+             * since two of them could be waiting for each other. */
+            spreading |= wait->order_id && each->link.messages[MESSAGE_PURGE].transfer &&
+                         each->route.health == HEALTH_UP;
+        }
         spreading |=
             !confirmed && each->route.health == HEALTH_UP && (each->route.cooperating || !each->checked);
     }
@@ -114,8 +161,19 @@ void purge_settle_waits(mesh *self, int64_t now_us)
         if (is_spreading(self, each) && now_us < each->deadline_us && !self->stopping)
             continue;
         DL_DELETE(self->purge_waits, each);
+        if (each->order_id)
+            each->flags |= flags_of(self, each->order_id);
         each->done(each);
     }
+}
+
+static void take_reports(peer *self, span answer)
+{
+    le_reader whole = wire_reader(answer), in = wire_reader(wire_take_span(&whole));
+    for (purge_report report; purge_report_next(&in, &report);)
+        add_flags(self->link.mesh, report);
+    if (!whole.failed && !in.failed)
+        self->link.purges_reported = self->link.purges_in_flight;
 }
 
 static void on_pushed(peer_call *call)
@@ -128,6 +186,8 @@ static void on_pushed(peer_call *call)
         self->link.purges_in_flight > self->purges_delivered)
         self->purges_delivered = self->link.purges_in_flight;
     mesh_unlock(owner);
+    if (call->status == 200)
+        take_reports(self, text_span(&call->response));
     self->link.next_purge_us = call->status == 200 ? 0 : now_us + RETRY_US;
     purge_push_if_due(self, now_us);
     purge_settle_waits(owner, now_us);

@@ -26,13 +26,13 @@ void purge_log_clear(purge_log *self)
         free((void *)self->records[i].order.selector.path.data);
 }
 
-bool purge_log_has(const purge_log *self, uint64_t id)
+purge_record *purge_log_find(purge_log *self, uint64_t id)
 {
-    for (uint64_t number = first_after(self, 0); number <= self->latest; number++) {
+    for (uint64_t number = self->latest; number >= first_after(self, 0); number--) {
         if (self->records[number % PURGE_LOG_LENGTH].order.id == id)
-            return true;
+            return &self->records[number % PURGE_LOG_LENGTH];
     }
-    return false;
+    return NULL;
 }
 
 bool purge_log_add(purge_log *self, const purge_order *order, uint64_t told_by)
@@ -45,7 +45,7 @@ bool purge_log_add(purge_log *self, const purge_order *order, uint64_t told_by)
     if (slot->order.ordered_ms > self->forgotten_ms)
         self->forgotten_ms = slot->order.ordered_ms;
     free((void *)slot->order.selector.path.data);
-    *slot = (purge_record){*order, told_by};
+    *slot = (purge_record){.order = *order, .told_by = told_by};
     slot->order.selector.path.data = memcpy(copy, path.data, path.size);
     return true;
 }

@@ -9,6 +9,7 @@ enum { PURGE_LOG_LENGTH = 1024 };
 typedef struct {
     purge_order order; /* its path is owned */
     uint64_t told_by;  /* the peer, or 0 */
+    uint8_t flags;     /* of purge_report: this node's, and those that peers have reported */
 } purge_record;
 
 /* Start from {0}. */
@@ -19,7 +20,8 @@ typedef struct {
 } purge_log;
 
 void purge_log_clear(purge_log *self);
-bool purge_log_has(const purge_log *self, uint64_t id);
+/* NULL if the order is not in the log. */
+purge_record *purge_log_find(purge_log *self, uint64_t id);
 bool purge_log_add(purge_log *self, const purge_order *order, uint64_t told_by);
 
 /* Whether a peer that has applied the log up to `seen` may still hold a purged copy of this object. */
