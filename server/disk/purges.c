@@ -191,7 +191,8 @@ static bool advance(disk *self)
 static void retire(disk *self)
 {
     int error = objects_sync(&self->folder);
-    disk_note_removal(self, error);
+    if (!error_is_passing(error))
+        disk_note_removal(self, error);
     if (error)
         return;
     store_lock(self->store);
