@@ -27,10 +27,11 @@ typedef enum {
 /* Why a request must look again, in place of reading the fill that it joined. */
 typedef enum {
     RETRY_NONE,
-    RETRY_IN_SLICES,       /* the resource is too large to keep whole */
-    RETRY_AS_PASS,         /* the response is not for sharing, or its ranges cannot be kept */
-    RETRY_OTHER_VARIANT,   /* it varies on a field in which this request differs */
-    RETRY_ALONE,           /* the search failed, but passed over nodes that this request may use */
+    RETRY_IN_SLICES,     /* the resource is too large to keep whole */
+    RETRY_AS_PASS,       /* the response is not for sharing, or its ranges cannot be kept */
+    RETRY_OTHER_VARIANT, /* it varies on a field in which this request differs */
+    RETRY_ALONE, /* it failed or was refused, but this request may use other nodes, or has other credentials
+                  */
     RETRY_RUN_ENDED,       /* the run of slices that was to bring it stopped short */
     RETRY_OTHER_VERSION,   /* the slices that it needs are not all of one version */
     RETRY_WITH_OWN_FIELDS, /* the origin may answer this viewer otherwise than anybody */

@@ -10,7 +10,7 @@
 #include "server/http/headers.h"
 #include "server/http/target.h"
 
-static bool has_ignored_argument(const fetch *self)
+static bool has_token(const fetch *self)
 {
     return echo_is_possible(text_span(&self->target), text_span(&self->url));
 }
@@ -18,7 +18,7 @@ static bool has_ignored_argument(const fetch *self)
 bool fetch_needs_gathering(const fetch *self)
 {
     role kind = self->facts.media.role;
-    return kind == ROLE_MANIFEST || (kind == ROLE_PLAYLIST && has_ignored_argument(self));
+    return kind == ROLE_MANIFEST || (kind == ROLE_PLAYLIST && has_token(self));
 }
 
 static flow append_gathered(fetch *self)
@@ -37,14 +37,14 @@ static void publish_unread(fetch *self, const char *cause)
 {
     catalog_report_unread(self->target.data, 0, cause);
     self->facts.media.role = ROLE_PLAYLIST;
-    self->personal |= has_ignored_argument(self);
+    self->personal |= has_token(self);
     fetch_publish(self);
 }
 
 /* It is not stored, so that a later request has it read, and it takes no more memory than a window. */
 static void publish_without_room(fetch *self)
 {
-    self->framed = false;
+    self->lacked_room = true;
     publish_unread(self, "no room within --max-transit-size");
     fill_open_window(self->fill);
     fill_table_close(self->home->fills, self->fill);
@@ -162,7 +162,7 @@ static void parse(task *work)
     span content = text_span(&self->manifest);
     const char *problem = gzip_unpack(&content, MANIFEST_MAX_BYTES, &plain);
     self->personal |= problem || has_other_coding(self)
-                          ? has_ignored_argument(self)
+                          ? has_token(self)
                           : echo_is_in(content, text_span(&self->target), text_span(&self->url));
     if (problem) {
         catalog_report_unread(self->target.data, 0, problem);

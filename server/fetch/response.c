@@ -2,6 +2,7 @@
 #include "server/fetch/state.h"
 
 #include "server/base/clock.h"
+#include "server/fetch/echo.h"
 #include "server/http/cache_control.h"
 #include "server/http/conditional.h"
 #include "server/http/date.h"
@@ -80,11 +81,6 @@ static hints *hints_of(const fetch *self)
     return fill_table_hints(self->home->fills);
 }
 
-static bool has_ignored_argument(const fetch *self)
-{
-    return self->target.size != self->url.size;
-}
-
 static freshness_facts facts_to_judge(const fetch *self)
 {
     span sent = text_span(&self->viewer_headers), headers = text_span(&self->headers),
@@ -127,6 +123,20 @@ static bool is_whole_range(const fetch *self)
            got.first == asked.first && got.last == asked.last && self->length == got.last - got.first + 1;
 }
 
+/* As a redirect does that keeps the query. */
+static bool repeats_token(const fetch *self)
+{
+    static const char *const with_urls[] = {"Content-Location", "Link", "Location", "Refresh", NULL};
+    header field;
+    for (span rest = text_span(&self->headers);
+         self->target.size != self->url.size && headers_next(&rest, &field);) {
+        if (header_is_among(field.name, with_urls) &&
+            echo_is_in(span_of(field.value), text_span(&self->target), text_span(&self->url)))
+            return true;
+    }
+    return false;
+}
+
 /* Sets `reuse` and `why_not` by the response alone. */
 static void judge(fetch *self)
 {
@@ -140,11 +150,13 @@ static void judge(fetch *self)
         else if (self->why_not == NOT_STORED_NONE || self->why_not == NOT_STORED_NO_LIFETIME)
             self->why_not = self->personal ? NOT_STORED_TOKEN : NOT_STORED_GATED;
         self->reuse = REUSE_NEVER;
-    } else if (self->personal) {
+    } else if (self->personal || repeats_token(self)) {
         limit_reuse(self, REUSE_NEVER, NOT_STORED_TOKEN);
     } else if (facts.status == HTTP_PARTIAL_CONTENT ? !is_whole_range(self)
                                                     : facts.status == HTTP_OK && by_range) {
         limit_reuse(self, by_range ? REUSE_IN_FLIGHT : REUSE_NEVER, NOT_STORED_TORN);
+    } else if (self->lacked_room) {
+        limit_reuse(self, REUSE_IN_FLIGHT, NOT_STORED_TOO_LARGE);
     } else if (!self->framed) {
         limit_reuse(self, REUSE_IN_FLIGHT, NOT_STORED_TORN);
     }
@@ -180,8 +192,8 @@ static void note_if_open(fetch *self)
         (self->facts.status == HTTP_OK || self->facts.status == HTTP_PARTIAL_CONTENT) && self->length != 0;
     if (self->mode != FORWARD_KEYED || self->reuse == REUSE_NEVER || !has_content)
         return;
-    bool with_credentials =
-        has_ignored_argument(self) || headers_find(text_span(&self->viewer_headers), "Authorization");
+    bool with_credentials = self->target.size != self->url.size ||
+                            headers_find(text_span(&self->viewer_headers), "Authorization");
     uint64_t scope = hint_scope(&self->ordered.media, text_span(&self->url), with_credentials);
     hint_set(hints_of(self), HINT_OPEN, scope, OPEN_S);
     hint_set(hints_of(self), HINT_GATED, scope, 0);
@@ -194,7 +206,7 @@ static entry *make_entry(fetch *self)
     text vary = {0}, key = {0};
     judge(self);
     self->facts.version = conditional_version(headers);
-    self->facts.key_rule = has_ignored_argument(self) || has_trusted_field(sent, self->settings)
+    self->facts.key_rule = self->target.size != self->url.size || has_trusted_field(sent, self->settings)
                                ? key_rule_of(self->settings)
                                : 0;
     if (!vary_of_response(headers, self->facts.media.role, self->settings, &vary)) {

@@ -62,7 +62,7 @@ typedef struct {
     bool unkeyed;  /* fields that its Vary does not name were sent for it */
     reuse reuse;
     not_stored why_not;
-    bool may_grow;
+    bool may_grow, lacked_room;
     entry *entry; /* once published; the fill holds the reference */
 
     text manifest;

@@ -16,11 +16,15 @@ static hints *hints_of(const exchange *self)
     return fill_table_hints(self->proxy->fills);
 }
 
+/* These go with a shared fetch, but are not in its key. */
+static bool has_credentials(const request *asked)
+{
+    return target_has_ignored(&asked->target) || asked->fields.authorization;
+}
+
 static uint64_t scope_of(exchange *self)
 {
-    const request *asked = &self->request;
-    return hint_scope(lookup_identify(self), request_url(asked),
-                      target_has_ignored(&asked->target) || asked->fields.authorization);
+    return hint_scope(lookup_identify(self), request_url(&self->request), has_credentials(&self->request));
 }
 
 static uint64_t site_of(const exchange *self)
@@ -49,23 +53,28 @@ static bool is_about_resource(unsigned status, role kind, withheld left_out)
            (status >= 300 && kind == ROLE_LIVE_SEGMENT && left_out == WITHHELD_ROUTINE);
 }
 
-bool access_rejects(exchange *self, const entry *head, bool is_shareable)
+retry_reason access_judge(exchange *self, const entry *head, bool is_shareable)
 {
     unsigned status = head->facts.status;
     if (self->lookup.between_slices)
-        return false;
+        return RETRY_NONE;
     if (status < 300 && is_shareable)
-        return must_ask_about_site(self, head);
+        return must_ask_about_site(self, head) ? RETRY_WITH_OWN_FIELDS : RETRY_NONE;
     span sent = text_span(&self->request.headers);
     role kind = role_is_video(head->facts.media.role) ? head->facts.media.role : lookup_identify(self)->role;
     withheld left_out = withheld_fields(sent, entry_vary(head), kind, self->settings);
-    bool had_own_fields = self->lookup.found.started_fill && self->lookup.mode == FORWARD_SHARED;
-    if (had_own_fields ||
-        !role_is_video(kind)) /* of the routine fields, only this one is known to guard pages */
-        return (left_out == WITHHELD_PERSONAL && !had_own_fields) ||
-               (status == HTTP_FORBIDDEN && headers_find(sent, "Referer"));
-    return left_out != WITHHELD_NOTHING && !(is_about_resource(status, kind, left_out) &&
-                                             hint_holds(hints_of(self), HINT_OPEN, scope_of(self)));
+    bool is_own = self->lookup.found.started_fill,
+         had_own_fields = is_own && self->lookup.mode == FORWARD_SHARED;
+    bool is_believed =
+        is_about_resource(status, kind, left_out) && hint_holds(hints_of(self), HINT_OPEN, scope_of(self));
+    if (!is_own && !is_believed && status >= 300 && has_credentials(&self->request))
+        return RETRY_ALONE;
+    /* Of the routine fields, only Referer is known to guard pages. */
+    bool may_differ = role_is_video(kind) && !had_own_fields
+                          ? left_out != WITHHELD_NOTHING && !is_believed
+                          : (left_out == WITHHELD_PERSONAL && !had_own_fields) ||
+                                (status == HTTP_FORBIDDEN && headers_find(sent, "Referer"));
+    return may_differ ? RETRY_WITH_OWN_FIELDS : RETRY_NONE;
 }
 
 bool access_is_gated(exchange *self)

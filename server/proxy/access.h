@@ -4,8 +4,8 @@
 
 #include "server/proxy/exchange.h"
 
-/* Whether the viewer needs a fetch of their own in place of this answer, stored or new. */
-bool access_rejects(exchange *self, const entry *head, bool is_shareable);
+/* Why this answer, stored or new, will not do for the viewer, or RETRY_NONE. */
+retry_reason access_judge(exchange *self, const entry *head, bool is_shareable);
 
 /* Whether a shared fetch would be wasted. */
 bool access_is_gated(exchange *self);

@@ -147,7 +147,7 @@ static void note_demand_for_run(exchange *self, const fetch_order *order)
     for (*next = MAX(*next, order->slice); *next <= order->slice + order->followers; ++*next) {
         media_info what = catalog_identify_slice(self->proxy->catalog, order->target, *next);
         slices_make_key(self, *next, &key);
-        policy_object object = media_as_object(role_is_listed(what.role) ? &what : &order->media,
+        policy_object object = slice_as_object(role_is_listed(what.role) ? &what : &order->media, *next,
                                                hash_stable(key.data, key.size), 0);
         if (*next != self->lookup.slice)
             exchange_note_demand(self, &object);
@@ -287,6 +287,24 @@ static void use_own_fetch(lookup *search, const entry *rejected)
     search->shared_status = rejected->facts.status;
 }
 
+/* Of an expired one there is no need to judge. If it is rejected, the lookup is set to fetch in its place. */
+static bool is_rejected(exchange *self, const entry *stored)
+{
+    lookup *search = &self->lookup;
+    const freshness *life = &stored->facts.freshness;
+    retry_reason why = freshness_holds(life, life->stale_while_revalidate_s, self->now_ms)
+                           ? access_judge(self, stored, true)
+                           : RETRY_NONE;
+    if (why == RETRY_NONE)
+        return false;
+    if (why == RETRY_WITH_OWN_FIELDS)
+        use_own_fetch(search, stored);
+    search->alone = true;
+    text_clear(&search->key);
+    text_append(&search->key, stored->strings, stored->key_size);
+    return true;
+}
+
 static lookup_state search_store(exchange *self, body *loaded)
 {
     lookup *search = &self->lookup;
@@ -302,14 +320,8 @@ static lookup_state search_store(exchange *self, body *loaded)
         store_drop_url(self->proxy->store, request_url(&self->request));
         find_stored(self, &found);
     }
-    if (found.entry &&
-        freshness_holds(&found.entry->facts.freshness, found.entry->facts.freshness.stale_while_revalidate_s,
-                        self->now_ms) &&
-        access_rejects(self, found.entry, true)) {
-        use_own_fetch(search, found.entry);
+    if (found.entry && is_rejected(self, found.entry))
         cached_release(&found);
-        return LOOKUP_FETCH;
-    }
     if (found.entry && found.body->cold) {
         /* A plain URL is found with no key being built, and a load that fails needs one for its fetch. */
         text_clear(&search->key);
@@ -410,9 +422,10 @@ static retry_reason reason_to_retry(exchange *self, const fill_view *view)
         return RETRY_NONE;
     if (head->retry != RETRY_NONE)
         return head->retry;
-    if (access_rejects(self, head->entry,
-                       head->reuse != REUSE_NEVER || head->why_not == NOT_STORED_TOO_LARGE))
-        return RETRY_WITH_OWN_FIELDS;
+    retry_reason why =
+        access_judge(self, head->entry, head->reuse != REUSE_NEVER || head->why_not == NOT_STORED_TOO_LARGE);
+    if (why != RETRY_NONE)
+        return why;
     if (head->reuse == REUSE_NEVER && joined)
         return RETRY_AS_PASS;
     return is_own_variant(self, head->entry) ? RETRY_NONE : RETRY_OTHER_VARIANT;

@@ -5,7 +5,19 @@ import { readFileSync } from 'node:fs';
 import net from 'node:net';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { CACHEABLE, KiB, MiB, assertBody, atEnd, eventually, gate, heldUntil } from './harness/index.mjs';
+import {
+  CACHEABLE,
+  KiB,
+  MiB,
+  assertBody,
+  atEnd,
+  eventually,
+  gate,
+  heldUntil,
+  serve,
+  startEdge,
+  together,
+} from './harness/index.mjs';
 import { inSteps, seededBody, serve, startEdge, together } from './harness/index.mjs';
 
 const anything = { '*': serve('fine', CACHEABLE) };
@@ -159,4 +171,20 @@ test('out of memory, the node shrinks its store and goes on serving', async (t) 
   await node.logged(/out of memory: the store shrinks/);
   await eventually(() => isServed('/recovered'));
   for (let i = 0; i < 60; i++) assertBody(await node.get(`/after/${i}`), segment);
+});
+
+test('fetches whose viewers have left give way to a new miss', async (t) => {
+  const hang = () => {};
+  const { origin, node } = await startEdge(t, { '*': hang, '/wanted': serve('wanted', CACHEABLE) }, { maxFills: 8 });
+  const sockets = await together(8, async (index) => {
+    const socket = net.connect(node.port, node.host).on('error', hang);
+    socket.write(`GET /slow/${index}.m4s HTTP/1.1\r\nHost: edge\r\n\r\n`);
+    return socket;
+  });
+  await eventually(() => origin.requests.length === 8);
+  assert.equal((await node.get('/wanted')).status, 503);
+  sockets.forEach((socket) => socket.destroy());
+  await eventually(async () => (await node.get('/wanted')).text === 'wanted', 3000);
+  await node.statsReach({ upstream: { given_up: 1 } });
+  await origin.stop();
 });

@@ -11,6 +11,7 @@ import {
   gate,
   heldUntil,
   inSteps,
+  madeLive,
   makeTitle,
   purge,
   reply,
@@ -25,13 +26,7 @@ const MANIFEST = '/film/manifest.mpd';
 const SEGMENT = '/film/v0/3.m4s';
 const [HEAD, MIDDLE, TAIL] = ['head', 'middle', 'tail'].map((seed) => seededBody(seed, 20 * KiB));
 
-function liveManifest({ start = Date.now() - 20_000, period = 2, extra = '' } = {}) {
-  const live = `type="dynamic" availabilityStartTime="${new Date(start).toISOString()}" minimumUpdatePeriod="PT${period}S"`;
-  return makeTitle()
-    .manifest.replace(/type="static" mediaPresentationDuration="\w+"/, `${live} timeShiftBufferDepth="PT5M"`)
-    .replace('<Period>', '<Period id="0" start="PT0S">')
-    .replace('</MPD>', `${extra}</MPD>`);
-}
+const liveManifest = (options) => madeLive(makeTitle().manifest, options);
 
 async function startLive(start, routes, manifest) {
   const started = await start({ [MANIFEST]: serve(liveManifest(manifest), MANIFEST_TYPE), ...routes });

@@ -11,6 +11,7 @@ import {
   serve,
   startEdge,
 } from './harness/index.mjs';
+import { testEachLayout } from './harness/layouts.mjs';
 
 const VERSIONED = { ...CACHEABLE, etag: '"v1"' };
 const slice = (index) => `bytes=${index * MiB}-${(index + 1) * MiB - 1}`;
@@ -151,4 +152,39 @@ test('a slice at the wrong offset keeps its own Content-Range and is not stored'
   const response = await node.get('/a.mp4', { range: slice(1) });
   assert.match(response.headers['content-range'], /^bytes 0-/);
   assert.equal((await node.stats()).store.objects, 0);
+});
+
+testEachLayout('a cold range of 12 MB is one request, and only what is missing is asked for', async (start) => {
+  const body = seededBody('run', 20 * MiB);
+  const { origin, node } = await start({ '/a.mp4': serve(body, VERSIONED) });
+  const read = (first, last) => assertRange(node, '/a.mp4', body, [`${first}-${last}`, first, last]);
+  await read(MiB + 5, MiB + 12e6);
+  await read(0, 15 * MiB);
+  assert.equal((await read(0, 16 * MiB - 1)).outcome, 'hit');
+  assert.deepEqual(
+    origin.requests.map(({ headers }) => headers.range),
+    [`bytes=${MiB}-${13 * MiB - 1}`, slice(0), `bytes=${13 * MiB}-${16 * MiB - 1}`],
+  );
+});
+
+testEachLayout('mirrors that differ only in their ETags give whole ranges', async (start) => {
+  const body = seededBody('mirrors', 8 * MiB);
+  let turn = 0;
+  const mirrored = (request, response) => serve(body, { ...VERSIONED, etag: `"mirror-${turn++ % 2}"` })(request, response);
+  const { node } = await start({ '/a.mp4': mirrored });
+  for (const [first, last] of [[0, 3e6], [2e6, 5e6], [7e6, 7.1e6], [0, 8e6], [5e6, 8e6]])
+    await assertRange(node, '/a.mp4', body, [`${first}-${last}`, first, last]);
+});
+
+testEachLayout('a run that the origin cuts keeps its whole slices, and one that is private is passed', async (start) => {
+  const body = seededBody('cut run', 5 * MiB);
+  const { origin, node } = await start({ '/own.mp4': serve(body, { ...VERSIONED, 'cache-control': 'private' }) });
+  origin.routes['/a.mp4'] = (_request, response) => {
+    origin.routes['/a.mp4'] = serve(body, VERSIONED);
+    response.writeHead(206, { ...VERSIONED, 'content-length': body.length, 'content-range': `bytes 0-${body.length - 1}/${body.length}` });
+    response.write(body.subarray(0, 1.5 * MiB), () => response.socket.end());
+  };
+  await (await node.stream('/a.mp4', { headers: { range: 'bytes=7-' } })).ended;
+  for (const path of ['/a.mp4', '/own.mp4']) await assertRange(node, path, body, ['7-', 7, body.length - 1]);
+  assert.ok(origin.requestsFor('/a.mp4').slice(1).every(({ headers }) => !headers.range.startsWith('bytes=0-')));
 });

@@ -61,3 +61,23 @@ export function makeTitle({
   }
   return title;
 }
+
+/** An ISO BMFF box. */
+export function box(type, content = Buffer.alloc(0)) {
+  const head = Buffer.from(`0000${type}`);
+  head.writeUInt32BE(head.length + content.length);
+  return Buffer.concat([head, content]);
+}
+
+/** A segment of whole boxes, with `size` bytes of media. */
+export const fragment = (seed, size = 8 * KiB) =>
+  Buffer.concat([box('styp', Buffer.from('msdh')), box('moof', Buffer.alloc(40)), box('mdat', seededBody(seed, size))]);
+
+/** A static manifest made live, 20 s in. */
+export function madeLive(manifest, { start = Date.now() - 20_000, period = 2, extra = '' } = {}) {
+  const live = `type="dynamic" availabilityStartTime="${new Date(start).toISOString()}" minimumUpdatePeriod="PT${period}S"`;
+  return manifest
+    .replace(/type="static" mediaPresentationDuration="\w+"/, `${live} timeShiftBufferDepth="PT5M"`)
+    .replace('<Period>', '<Period id="0" start="PT0S">')
+    .replace('</MPD>', `${extra}</MPD>`);
+}
