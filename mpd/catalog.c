@@ -199,6 +199,12 @@ void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
     }
 }
 
+bool mpd_catalog_title_lists(const mpd_catalog *catalog, uint64_t title, const char *url)
+{
+    const mpd_title *found = find_title(catalog, title);
+    return found && mpd_match_title(catalog, found, url);
+}
+
 const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
 {
     mpd_title *found = find_title(catalog, title);

@@ -96,6 +96,10 @@ bool mpd_catalog_add_index(mpd_catalog *catalog, const char *url, mpd_sidx *inde
 void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
                                  void (*visit)(void *context, const char *url), void *context);
 
+/* Whether the title lists the URL, whole or by range, whichever title wins the claim. Does not count as use.
+ */
+bool mpd_catalog_title_lists(const mpd_catalog *catalog, uint64_t title, const char *url);
+
 /* The manifest's URL without its query, or NULL if the title is not held. Counts as a use of the title.
  * The string lasts until the catalog next changes. */
 const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title);

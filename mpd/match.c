@@ -11,6 +11,7 @@ typedef struct {
     mpd_slice arguments[2 * MPD_MAX_ARGUMENTS];
     size_t argument_count;
     const mpd_range *range;
+    const mpd_title *only; /* NULL for any title */
     mpd_match best;
     size_t best_score; /* 0 until something matches */
 } search;
@@ -163,19 +164,26 @@ static void search_shape(search *self, const mpd_shape *shape)
     bool settled = false;
     for (size_t i = 0; i < count && !settled; i++) {
         for (const mpd_link *link = buckets[i]->links; link && budget > 0 && !is_unbeatable(self);
-             link = link->next, budget--)
+             link = link->next) {
+            if (self->only && link->version->title != self->only)
+                continue;
             settled |= consider(self, link);
+            budget--;
+        }
     }
 }
 
-bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match)
+static bool find_best(const mpd_catalog *catalog, const mpd_title *only, const char *url,
+                      const mpd_range *range, mpd_match *match)
 {
     mpd_buffer canonical;
     mpd_url_canonicalize(url, false, &canonical);
     if (canonical.overflowed)
         return false;
-    search self = {
-        .index = &catalog->index, .location = mpd_url_before_query(canonical.data), .range = range};
+    search self = {.index = &catalog->index,
+                   .location = mpd_url_before_query(canonical.data),
+                   .range = range,
+                   .only = only};
     mpd_slice query = mpd_url_query(canonical.data);
     while (self.argument_count < sizeof self.arguments / sizeof *self.arguments &&
            mpd_query_next(&query, &self.arguments[self.argument_count]))
@@ -190,6 +198,18 @@ bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_ra
     if (self.best_score == 0)
         return false;
     *match = self.best;
+    return true;
+}
+
+bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match)
+{
+    if (!find_best(catalog, NULL, url, range, match))
+        return false;
     mpd_title_touch(match->version->title);
     return true;
+}
+
+bool mpd_match_title(const mpd_catalog *catalog, const mpd_title *title, const char *url)
+{
+    return find_best(catalog, title, url, NULL, &(mpd_match){0});
 }

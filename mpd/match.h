@@ -13,3 +13,5 @@ typedef struct {
 
 /* Marks the title as used. */
 bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match);
+/* Whether the title has a use for any part of the URL. Does not mark it. */
+bool mpd_match_title(const mpd_catalog *catalog, const mpd_title *title, const char *url);

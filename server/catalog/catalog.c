@@ -99,6 +99,16 @@ bool catalog_next(catalog *self, const char *target, const mpd_range *range, int
     return found;
 }
 
+bool catalog_title_lists(catalog *self, uint64_t title, const char *target)
+{
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    bool listed = mpd_catalog_title_lists(self->titles, title, text_string(&url));
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return listed;
+}
+
 void catalog_append_path(catalog *self, uint64_t title, text *path)
 {
     pthread_rwlock_rdlock(&self->lock);

@@ -27,6 +27,9 @@ media_info catalog_identify_slice(catalog *self, const char *target, uint64_t sl
 bool catalog_ladder(catalog *self, const char *target, const mpd_range *range, mpd_ladder *ladder);
 bool catalog_next(catalog *self, const char *target, const mpd_range *range, int rung, mpd_location *next);
 
+/* Whether the title's manifest lists the target, whole or by range, whichever title wins the claim. */
+bool catalog_title_lists(catalog *self, uint64_t title, const char *target);
+
 /* Appends the path of the title's manifest, if the title is known. */
 void catalog_append_path(catalog *self, uint64_t title, text *path);
 

@@ -58,6 +58,23 @@ START_TEST(other_segment_paths_make_another_title)
 }
 END_TEST
 
+START_TEST(a_title_lists_a_url_whoever_wins_the_claim)
+{
+    uint64_t first = learn_template("/first.mpd", "$Number$");
+    uint64_t ranged = learn("/ranged.mpd", STATIC_MPD("<BaseURL>v.mp4</BaseURL><SegmentList duration='4'>"
+                                                      "<SegmentURL mediaRange='500-999'/></SegmentList>"))
+                          .title;
+    for (int i = 0; i < 200; i++)
+        learn_template(format("/%d.mpd", i), "$Number$");
+    ck_assert_uint_ne(find("/1").title, first);
+    ck_assert(mpd_catalog_title_lists(catalog, first, ORIGIN "/1?user=2"));
+    ck_assert(mpd_catalog_title_lists(catalog, ranged, ORIGIN "/v.mp4"));
+    ck_assert(!mpd_catalog_title_lists(catalog, first, ORIGIN "/4"));
+    ck_assert(!mpd_catalog_title_lists(catalog, ranged, ORIGIN "/1"));
+    ck_assert(!mpd_catalog_title_lists(catalog, 0, ORIGIN "/1"));
+}
+END_TEST
+
 START_TEST(a_shared_advertisement_does_not_merge_titles)
 {
     for (int i = 0; i < 3; i++)
@@ -187,6 +204,7 @@ void add_catalog_tests(TCase *tests)
     tcase_add_test(tests, dependencies_give_layers_whatever_their_order);
     tcase_add_test(tests, a_signature_that_changes_with_the_viewer_is_a_token);
     tcase_add_test(tests, other_segment_paths_make_another_title);
+    tcase_add_test(tests, a_title_lists_a_url_whoever_wins_the_claim);
     tcase_add_test(tests, a_shared_advertisement_does_not_merge_titles);
     tcase_add_test(tests, identities_are_the_same_in_every_catalog);
     tcase_add_loop_test(tests, look_alike_titles_are_all_found, 0, 8);
