@@ -45,6 +45,8 @@ typedef struct {
     size_t count;
     uint32_t bandwidths[MPD_MAX_RUNGS]; /* rising */
     uint32_t audio_bandwidth;           /* the period's highest; 0 without audio */
+    uint32_t lowest_audio_bandwidth;    /* the period's lowest; 0 without audio */
+    uint32_t top_bandwidth; /* the period's highest video, on this ladder or not, trick modes aside */
 } mpd_ladder;
 
 typedef struct {
@@ -75,7 +77,8 @@ bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_ran
                       mpd_location *next);
 
 /* The rungs that a player can switch among from the video segment at `url`: the distinct bandwidths of its
- * adaptation set, or the lowest of them if there are too many. */
+ * adaptation set and of those switchable with it, or the lowest if there are too many. A trick mode has none.
+ */
 bool mpd_catalog_ladder(const mpd_catalog *catalog, const char *url, const mpd_range *range,
                         mpd_ladder *ladder);
 

@@ -10,7 +10,8 @@
 
 enum {
     IN_MPD = 1 << ELEMENT_MPD,
-    IN_LEVEL = 1 << ELEMENT_PERIOD | 1 << ELEMENT_ADAPTATION_SET | 1 << ELEMENT_REPRESENTATION,
+    IN_STREAM = 1 << ELEMENT_ADAPTATION_SET | 1 << ELEMENT_REPRESENTATION,
+    IN_LEVEL = 1 << ELEMENT_PERIOD | IN_STREAM,
     IN_SEGMENTS = 1 << ELEMENT_SEGMENT_TEMPLATE | 1 << ELEMENT_SEGMENT_LIST | 1 << ELEMENT_SEGMENT_BASE,
 };
 
@@ -36,6 +37,10 @@ static const struct {
     [ELEMENT_PATCH_LOCATION] = {"PatchLocation", IN_MPD},
     [ELEMENT_CONTENT_COMPONENT] = {"ContentComponent", 1 << ELEMENT_ADAPTATION_SET},
     [ELEMENT_UTC_TIMING] = {"UTCTiming", IN_MPD},
+    [ELEMENT_ESSENTIAL_PROPERTY] = {"EssentialProperty", IN_STREAM},
+    [ELEMENT_SUPPLEMENTAL_PROPERTY] = {"SupplementalProperty", IN_STREAM},
+    [ELEMENT_ROLE] = {"Role", 1 << ELEMENT_ADAPTATION_SET},
+    [ELEMENT_VIEWPOINT] = {"Viewpoint", 1 << ELEMENT_ADAPTATION_SET},
 };
 
 typedef struct {
@@ -123,7 +128,8 @@ static bool copy_attributes(mpd_document *document, mpd_element *element, const 
 {
     size_t count = 0;
     for (; attributes[count]; count++) {
-        if (strlen(attributes[count]) > MPD_MAX_URL)
+        /* A descriptor may hold a whole font or licence, and holds no URL that is read here. */
+        if (strlen(attributes[count]) > MPD_MAX_URL && element->kind < ELEMENT_ESSENTIAL_PROPERTY)
             return mpd_fail(document, element, "an attribute is longer than %d bytes", MPD_MAX_URL);
     }
     if (count / 2 > MPD_MAX_ATTRIBUTES)

@@ -168,51 +168,6 @@ static bool add_track(mpd_builder *builder, const period_context *period,
     return true;
 }
 
-static const mpd_track *rung_above(const mpd_track *first, const mpd_track *end, const mpd_track *below)
-{
-    const mpd_track *lowest = NULL;
-    for (const mpd_track *each = first; each < end; each++) {
-        if (each->about.type == MPD_VIDEO && (!below || each->about.bandwidth > below->about.bandwidth) &&
-            (!lowest || each->about.bandwidth < lowest->about.bandwidth))
-            lowest = each;
-    }
-    return lowest;
-}
-
-/* The tracks from `first_track` on are one adaptation set. */
-static bool add_ladder(mpd_builder *builder, size_t first_track)
-{
-    mpd_manifest *manifest = builder->manifest;
-    size_t max_rungs = manifest->track_count - first_track, count = 0;
-    if (max_rungs == 0)
-        return true;
-    mpd_track *first = &manifest->tracks[first_track], *end = first + max_rungs;
-    max_rungs = max_rungs < MPD_MAX_RUNGS ? max_rungs : MPD_MAX_RUNGS;
-    const mpd_track **rungs =
-        mpd_allocate(&builder->document, &manifest->arena, max_rungs, sizeof(mpd_track *));
-    if (!rungs)
-        return false;
-    for (const mpd_track *rung = NULL; count < max_rungs && (rung = rung_above(first, end, rung));)
-        rungs[count++] = rung;
-    for (mpd_track *each = first; each < end; each++) {
-        each->rungs = rungs;
-        each->rung_count = each->about.type == MPD_VIDEO ? count : 0;
-    }
-    return true;
-}
-
-static void note_audio(mpd_manifest *manifest, size_t first_track)
-{
-    uint32_t highest = 0;
-    for (size_t i = first_track; i < manifest->track_count; i++) {
-        const mpd_representation *about = &manifest->tracks[i].about;
-        if (about->type == MPD_AUDIO && about->bandwidth > highest)
-            highest = about->bandwidth;
-    }
-    for (size_t i = first_track; i < manifest->track_count; i++)
-        manifest->tracks[i].audio_bandwidth = highest;
-}
-
 static bool add_period(mpd_builder *builder, period_context *period, const mpd_bases *outer)
 {
     size_t first_track = builder->manifest->track_count;
@@ -220,18 +175,18 @@ static bool add_period(mpd_builder *builder, period_context *period, const mpd_b
     if (!extend_bases(builder, period->element, outer, &period_bases))
         return false;
     for (const mpd_element *set = mpd_child(period->element, ELEMENT_ADAPTATION_SET); set; set = set->next) {
-        size_t first_in_set = builder->manifest->track_count;
+        bool trick_mode = mpd_is_trick_mode(set);
         if (!extend_bases(builder, set, &period_bases, &set_bases))
             return false;
         for (const mpd_element *rung = mpd_child(set, ELEMENT_REPRESENTATION); rung; rung = rung->next) {
             if (!add_track(builder, period, (const mpd_element *[]){rung, set, period->element}, &set_bases))
                 return false;
+            builder->manifest->tracks[builder->manifest->track_count - 1].trick_mode =
+                trick_mode || mpd_is_trick_mode(rung);
         }
-        if (!add_ladder(builder, first_in_set))
-            return false;
     }
-    note_audio(builder->manifest, first_track);
-    if (builder->document.failed)
+    if (builder->document.failed ||
+        !mpd_build_ladders(builder, period->element, builder->manifest->tracks + first_track))
         return false;
     mpd_build_layers(builder->manifest->tracks + first_track, builder->manifest->track_count - first_track);
     for (size_t i = first_track; i < builder->manifest->track_count; i++) {

@@ -55,12 +55,12 @@ typedef struct mpd_track {
     size_t route_count;
     mpd_range index_range;          /* where to look for the sidx, if `indexable` */
     mpd_sidx *sidx;                 /* once it has been read */
-    const struct mpd_track **rungs; /* the video of its adaptation set, by rising bandwidth */
+    const struct mpd_track **rungs; /* the video that it can switch to, by rising bandwidth */
     size_t rung_count;
-    uint32_t audio_bandwidth; /* the period's highest */
+    uint32_t top_bandwidth, audio_bandwidth, lowest_audio_bandwidth; /* as in mpd_ladder */
     uint32_t stack;
     uint8_t layer; /* these two as in mpd_segment */
-    bool indexable;
+    bool indexable, trick_mode;
     bool templated, numbered, single_file, live;
 } mpd_track;
 

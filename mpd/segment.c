@@ -177,7 +177,10 @@ bool mpd_catalog_ladder(const mpd_catalog *catalog, const char *url, const mpd_r
     if (!mpd_match_request(catalog, url, range, &match))
         return false;
     const mpd_track *track = match.use->track;
-    *ladder = (mpd_ladder){.count = track->rung_count, .audio_bandwidth = track->audio_bandwidth};
+    *ladder = (mpd_ladder){.count = track->rung_count,
+                           .audio_bandwidth = track->audio_bandwidth,
+                           .lowest_audio_bandwidth = track->lowest_audio_bandwidth,
+                           .top_bandwidth = track->top_bandwidth};
     for (size_t i = 0; i < track->rung_count; i++)
         ladder->bandwidths[i] = track->rungs[i]->about.bandwidth;
     return ladder->count > 0;

@@ -161,13 +161,13 @@ static void learn_ladder(void)
             "<SegmentTemplate duration='2' media='other/$Number$'/>") "</Period></MPD>");
 }
 
-START_TEST(a_ladder_is_the_video_of_one_adaptation_set)
+START_TEST(a_ladder_is_the_video_by_rising_bandwidth)
 {
     learn_ladder();
     mpd_ladder ladder;
     ck_assert(mpd_catalog_ladder(catalog, ORIGIN "/mid/1", NULL, &ladder));
-    ck_assert_uint_eq(ladder.count, 3);
-    ck_assert_mem_eq(ladder.bandwidths, ((uint32_t[]){100, 500, 900}), 3 * sizeof(uint32_t));
+    ck_assert_uint_eq(ladder.count, 4);
+    ck_assert_mem_eq(ladder.bandwidths, ((uint32_t[]){100, 500, 900, 1000}), 4 * sizeof(uint32_t));
     ck_assert_uint_eq(ladder.audio_bandwidth, 64);
     ck_assert(!mpd_catalog_ladder(catalog, ORIGIN "/a/1", NULL, &ladder));
 }
@@ -192,13 +192,13 @@ START_TEST(a_switch_carries_on_at_the_same_time)
     ck_assert_str_eq(switch_from("/low/3", 2), "/high/2");
     ck_assert_str_eq(switch_from("/high/2", 0), "/low/5");
     ck_assert_str_eq(switch_from("/low/6", 1), "none");
-    ck_assert_str_eq(switch_from("/low/1", 3), "none");
+    ck_assert_str_eq(switch_from("/low/1", 4), "none");
 }
 END_TEST
 
 void add_catalog_tests(TCase *tests)
 {
-    tcase_add_test(tests, a_ladder_is_the_video_of_one_adaptation_set);
+    tcase_add_test(tests, a_ladder_is_the_video_by_rising_bandwidth);
     tcase_add_test(tests, a_switch_carries_on_at_the_same_time);
     tcase_add_test(tests, an_echoed_token_makes_no_new_title);
     tcase_add_test(tests, dependencies_give_layers_whatever_their_order);

@@ -35,6 +35,7 @@ void add_manifest_tests(TCase *tests);
 void add_addressing_tests(TCase *tests);
 void add_live_tests(TCase *tests);
 void add_catalog_tests(TCase *tests);
+void add_ladder_tests(TCase *tests);
 void add_rewrite_tests(TCase *tests);
 void add_sidx_tests(TCase *tests);
 void add_property_tests(TCase *tests);
