@@ -8,6 +8,13 @@
 #include <stdio.h>
 #include <string.h>
 
+/* Expat 2.9 deprecates the narrow forms, and earlier versions have no others. */
+#if XML_MAJOR_VERSION == 2 && XML_MINOR_VERSION < 9
+#define XML_GetCurrentLineNumber64 XML_GetCurrentLineNumber
+#define XML_GetCurrentByteIndex64 XML_GetCurrentByteIndex
+#define XML_GetCurrentByteCount64 XML_GetCurrentByteCount
+#endif
+
 enum {
     IN_MPD = 1 << ELEMENT_MPD,
     IN_STREAM = 1 << ELEMENT_ADAPTATION_SET | 1 << ELEMENT_REPRESENTATION,
@@ -107,12 +114,12 @@ const char *mpd_attribute(const mpd_element *element, const char *name)
 
 static mpd_element current_place(const xml_reader *reader)
 {
-    return (mpd_element){.line = XML_GetCurrentLineNumber(reader->parser) + reader->skipped_lines};
+    return (mpd_element){.line = XML_GetCurrentLineNumber64(reader->parser) + reader->skipped_lines};
 }
 
 static uint32_t current_offset(const xml_reader *reader)
 {
-    return (uint32_t)((size_t)XML_GetCurrentByteIndex(reader->parser) + reader->skipped_bytes);
+    return (uint32_t)((size_t)XML_GetCurrentByteIndex64(reader->parser) + reader->skipped_bytes);
 }
 
 static const char *copy_trimmed(mpd_document *document, const char *text)
@@ -160,7 +167,7 @@ static mpd_element *add_element(xml_reader *reader, mpd_element *parent, mpd_ele
     *element = current_place(reader);
     element->kind = kind;
     element->tag_start = current_offset(reader);
-    element->tag_end = element->tag_start + (uint32_t)XML_GetCurrentByteCount(reader->parser);
+    element->tag_end = element->tag_start + (uint32_t)XML_GetCurrentByteCount64(reader->parser);
     if (kind < ELEMENT_TIMELINE_ENTRY)
         element->children = mpd_allocate(document, &document->arena, ELEMENT_COUNT, sizeof(mpd_siblings));
     if (!count_element(reader, element) || !copy_attributes(document, element, attributes))
