@@ -6,8 +6,8 @@
 
 typedef struct {
     mpd_splicer splicer;
-    mpd_buffer origin, host; /* `host` is the origin's scheme and authority, in canonical form */
-    bool root_moves;         /* a path from the root means something else at the cache */
+    mpd_buffer origin;
+    bool root_moves; /* a path from the root means something else at the cache */
     size_t changed, stranded;
 } rewriter;
 
@@ -31,23 +31,12 @@ static bool resolve(const char *base, const char *reference, mpd_buffer *resolve
     return !escaped.overflowed && !mpd_url_resolve(base, escaped.data, resolved);
 }
 
-static void canonical_host(const char *url, mpd_buffer *host)
-{
-    mpd_buffer spelled;
-    mpd_buffer_clear(&spelled);
-    mpd_buffer_add(&spelled, (mpd_slice){url, (size_t)(mpd_url_path(url).data - url)});
-    mpd_url_canonicalize(spelled.data, false, host);
-}
-
 /* The URL's path and query at the cache, after the first slash. NULL if it is not on the origin. */
 static const char *below_origin(const rewriter *self, const char *url)
 {
-    mpd_buffer host;
-    canonical_host(url, &host);
     mpd_slice root = mpd_url_path(self->origin.data);
-    const char *path = mpd_url_path(url).data;
-    bool is_below = strcmp(host.data, self->host.data) == 0 && strncmp(path, root.data, root.size) == 0;
-    return is_below ? path + root.size : NULL;
+    const char *path = mpd_url_on_host(url, self->origin.data);
+    return path && strncmp(path, root.data, root.size) == 0 ? path + root.size : NULL;
 }
 
 static size_t depth_of(const char *path)
@@ -203,7 +192,6 @@ mpd_rewritten mpd_rewrite(const char *xml, size_t size, const char *url, const m
     if (root && resolve(NULL, front->origin, &self.origin)) {
         if (self.origin.data[self.origin.size - 1] != '/')
             mpd_buffer_add(&self.origin, mpd_slice_of("/"));
-        canonical_host(self.origin.data, &self.host);
         self.root_moves = front->adds_prefix || mpd_url_path(self.origin.data).size > 1;
         rewrite_document(&self, root, url);
         result.xml = mpd_splice_finish(&self.splicer, &result.size);

@@ -152,6 +152,28 @@ void mpd_url_canonicalize(const char *url, bool is_pattern, mpd_buffer *canonica
     }
 }
 
+/* Without the port, if that is either scheme's default. Empty for any other scheme. */
+static mpd_slice http_authority(const char *url)
+{
+    if (strncasecmp(url, "http://", 7) != 0 && strncasecmp(url, "https://", 8) != 0)
+        return mpd_slice_of(NULL);
+    const char *start = strchr(url, '/') + 2;
+    mpd_slice authority = {start, strcspn(start, "/?#")};
+    const char *colon = memrchr(start, ':', authority.size);
+    mpd_slice port =
+        colon ? (mpd_slice){colon, authority.size - (size_t)(colon - start)} : mpd_slice_of(NULL);
+    if (mpd_slice_equals(port, mpd_slice_of(":80")) || mpd_slice_equals(port, mpd_slice_of(":443")))
+        authority.size -= port.size;
+    return authority;
+}
+
+const char *mpd_url_on_host(const char *url, const char *origin)
+{
+    mpd_slice named = http_authority(url), own = http_authority(origin);
+    bool same = own.size > 0 && named.size == own.size && strncasecmp(named.data, own.data, own.size) == 0;
+    return same ? mpd_url_path(url).data : NULL;
+}
+
 mpd_slice mpd_url_before_query(const char *url)
 {
     return (mpd_slice){url, strcspn(url, "?#")};

@@ -39,6 +39,10 @@ const char *mpd_url_resolve(const char *base, const char *reference, mpd_buffer 
  * mark variables in a pattern; in any other URL they are escaped. */
 void mpd_url_canonicalize(const char *url, bool is_pattern, mpd_buffer *canonical);
 
+/* What follows the host and port of `url`, if `origin` names the same ones; otherwise NULL. HTTP and HTTPS
+ * count as one, since a packager behind a TLS proxy often names itself with the other. */
+const char *mpd_url_on_host(const char *url, const char *origin);
+
 mpd_slice mpd_url_before_query(const char *url);
 mpd_slice mpd_url_path(const char *url);
 mpd_slice mpd_url_query(const char *url);

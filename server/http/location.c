@@ -1,5 +1,6 @@
 #include "server/http/location.h"
 
+#include "mpd/url.h"
 #include "server/http/target.h"
 
 #include <curl/curl.h>
@@ -25,7 +26,8 @@ bool location_resolve(const char *reference, const char *origin_url, const char 
     span whole_root = span_of(root);
     if (span_ends_with(whole_root, "/"))
         root[whole_root.size - 1] = '\0';
-    const char *below = url && root ? url_below(url, root) : NULL;
+    const char *on_host = url && root ? mpd_url_on_host(url, root) : NULL;
+    const char *below = on_host ? url_below(on_host, mpd_url_path(root).data) : NULL;
     if (below) {
         /* Two slashes in front would name another host. */
         text_add(path, below[1] == '/' || below[1] == '\\' ? "/." : "");
@@ -41,4 +43,14 @@ bool location_on_cache(const char *reference, const char *origin_url, text *path
 {
     bool is_rooted = reference[0] == '/' || is_http_url(span_of(reference));
     return is_rooted && location_resolve(reference, origin_url, "/", path);
+}
+
+bool location_of_redirect(const char *reference, const char *origin_url, const char *target, text *path)
+{
+    bool keeps_scheme = reference[0] == '/' || span_starts_with(span_of(reference), "https:") ==
+                                                   span_starts_with(span_of(origin_url), "https:");
+    if (!location_on_cache(reference, origin_url, path))
+        return false;
+    mpd_slice from = mpd_url_before_query(target), to = mpd_url_before_query(text_string(path));
+    return keeps_scheme || !mpd_slice_equals(from, to);
 }

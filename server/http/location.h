@@ -3,10 +3,14 @@
 
 #include "server/base/text.h"
 
-/* Resolves `reference` against the origin's `target`. If the result lies on the origin, appends its path on
- * the cache and returns true. */
+/* Resolves `reference` against the origin's `target`. If the result lies on the origin, under either scheme,
+ * appends its path on the cache and returns true. */
 bool location_resolve(const char *reference, const char *origin_url, const char *target, text *path);
 
 /* The same for a reference that would take a viewer past the cache, or beside it. False if it needs no
  * change. */
 bool location_on_cache(const char *reference, const char *origin_url, text *path);
+
+/* The same for a redirect from `target`, into an empty `path`. One that asks for the same path under the
+ * other scheme needs no change: through the cache it would never end. */
+bool location_of_redirect(const char *reference, const char *origin_url, const char *target, text *path);

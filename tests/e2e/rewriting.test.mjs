@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { MANIFEST_TYPE, assertBody, makeFolder, makeTitle, runCommand, serve } from './harness/index.mjs';
+import { MANIFEST_TYPE, assertBody, makeFolder, makeTitle, reply, runCommand, serve } from './harness/index.mjs';
 import { startEdge, startNode, startOrigin, startTiers } from './harness/index.mjs';
+import { testEachLayout } from './harness/layouts.mjs';
 
 const title = makeTitle({ base: '/media/film' });
 const PATH = '/pages/film.mpd';
@@ -31,6 +32,16 @@ test('every tier serves a manifest that stays on the cache, and knows its segmen
     await assertListed(node, title.segment(index + 1));
     await node.statsReach({ catalog: { titles: 1, rewrites: node === core ? 1 : 0 } });
   }
+});
+
+testEachLayout("a manifest or a redirect that names the origin's host with the other scheme stays on the cache", async (start) => {
+  const { origin, node } = await start(title.routes);
+  const secure = origin.url.replace('http:', 'https:');
+  origin.routes[PATH] = serve(withBase(`${secure}/media/film/`), MANIFEST_TYPE);
+  origin.routes['/watch'] = reply(302, '', { location: `${secure}${PATH}?a=1` });
+  assertBody(await node.get(PATH), REWRITTEN);
+  await assertListed(node, title.segment(1));
+  assert.equal((await node.get('/watch')).headers.location, `${PATH}?a=1`);
 });
 
 test('a manifest that names only other hosts passes byte for byte, with its strong tag', async (t) => {

@@ -23,7 +23,10 @@ static const struct {
     {.before = TOP(BASE("<![CDATA[//origin.test/film/a:b?c&d]]>")), .after = TOP(BASE("./a:b?c&amp;d"))},
     {.before = TOP(BASE(ORIGIN "/film//x/")), .after = TOP(BASE(".//x/"))},
     {.before = TOP(BASE(ORIGIN "/films/")), .after = TOP(BASE("../films/"))},
-    {.before = TOP(BASE(ORIGIN ":81/") BASE(ORIGIN ".other.test/") BASE("https://origin.test/") BASE("x/"))},
+    {.before = TOP(BASE(ORIGIN ":81/") BASE(ORIGIN ".other.test/") BASE("ftp://origin.test/") BASE("x/"))},
+    {.before = TOP(BASE("https://origin.test/x/")), .after = TOP(BASE("../x/"))},
+    {.before = TOP(BASE("HTTPS://origin.test:443/x/")), .after = TOP(BASE("../x/"))},
+    {.before = TOP(BASE("https://origin.test:8443/x/") BASE("https://origin.test@other.test/"))},
     {.before = TOP(BASE("/x/"))},
     {.before = TOP(BASE("/x/")), .after = TOP(BASE("../x/")), .adds_prefix = true},
     {.before = TOP("<Location>" ORIGIN "/film/m.mpd?a=1&amp;b</Location>" BASE("x/") "<PatchLocation>" ORIGIN
