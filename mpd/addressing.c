@@ -146,16 +146,16 @@ static void add_use(addressing *self, mpd_use use)
 {
     mpd_builder *builder = self->builder;
     if (builder->use_count == MPD_MAX_ADDRESSES)
-        mpd_fail(self->document, self->representation,
-                 "more than %d segment URLs and ranges, counting each BaseURL and inherited list",
-                 MPD_MAX_ADDRESSES);
+        mpd_fail_limit(self->document, self->representation,
+                       "more than %d segment URLs and ranges, counting each BaseURL and inherited list",
+                       MPD_MAX_ADDRESSES);
     if (!use.pattern || self->document->failed)
         return;
     if (builder->use_count == builder->use_capacity) {
         size_t capacity = builder->use_capacity * 2 + 16;
         mpd_use *uses = reallocarray(builder->uses, capacity, sizeof *uses);
         if (!uses) {
-            mpd_fail(self->document, NULL, "out of memory");
+            mpd_fail_limit(self->document, NULL, "out of memory");
             return;
         }
         builder->uses = uses;

@@ -11,6 +11,7 @@ typedef struct {
     mpd_use *uses; /* on the heap until mpd_build_keys sorts them into the manifest */
     size_t use_count, use_capacity;
     size_t base_count;  /* BaseURLs resolved so far */
+    size_t fault_count; /* representations that were set aside */
     size_t main_period; /* the longest, which is the feature rather than an advertisement */
 } mpd_builder;
 

@@ -129,7 +129,7 @@ bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned
         mpd_manifest_free(manifest);
         return false;
     }
-    *learned = (mpd_learned){.title = title->id};
+    *learned = (mpd_learned){.title = title->id, .new_faults = mpd_note_faults(title, manifest)};
     if (title->current) {
         mpd_title_touch(title);
         if (title->current->manifest->digest == manifest->digest) {

@@ -51,7 +51,8 @@ typedef struct {
 
 typedef struct {
     uint64_t title;
-    bool restarted; /* a known live title came back with another availabilityStartTime */
+    bool restarted;  /* a known live title came back with another availabilityStartTime */
+    bool new_faults; /* a representation has a fault that it did not have in the title before */
 } mpd_learned;
 
 typedef struct {

@@ -61,25 +61,41 @@ typedef struct {
     mpd_buffer text;
 } xml_reader;
 
-bool mpd_fail(mpd_document *document, const mpd_element *place, const char *format, ...)
+__attribute__((format(printf, 3, 0))) static void
+record_failure(mpd_document *document, const mpd_element *place, const char *format, va_list arguments)
 {
     if (document->failed)
-        return false;
+        return;
     document->failed = true;
     document->error->line = place ? place->line : 0;
+    vsnprintf(document->error->cause, sizeof document->error->cause, format, arguments);
+}
+
+bool mpd_fail(mpd_document *document, const mpd_element *place, const char *format, ...)
+{
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(document->error->cause, sizeof document->error->cause, format, arguments);
+    record_failure(document, place, format, arguments);
     va_end(arguments);
+    return false;
+}
+
+bool mpd_fail_limit(mpd_document *document, const mpd_element *place, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    record_failure(document, place, format, arguments);
+    va_end(arguments);
+    document->over_limit = true;
     return false;
 }
 
 static void *checked(mpd_document *document, const mpd_arena *arena, void *memory)
 {
     if (!memory && arena->over_limit)
-        mpd_fail(document, NULL, "the manifest needs more than %d MiB of memory", MPD_MAX_MEMORY >> 20);
+        mpd_fail_limit(document, NULL, "the manifest needs more than %d MiB of memory", MPD_MAX_MEMORY >> 20);
     else if (!memory)
-        mpd_fail(document, NULL, "out of memory");
+        mpd_fail_limit(document, NULL, "out of memory");
     return memory;
 }
 

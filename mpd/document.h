@@ -56,6 +56,7 @@ typedef struct {
     mpd_arena arena;
     mpd_error *error;
     bool failed;
+    bool over_limit; /* the failure is the whole manifest's, wherever it showed */
     bool utf16, big_endian;
 } mpd_document;
 
@@ -63,6 +64,9 @@ typedef struct {
 mpd_element *mpd_document_read(mpd_document *document, const char *xml, size_t size);
 /* Always false. `place` may be NULL. */
 bool mpd_fail(mpd_document *document, const mpd_element *place, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+/* The same, for a limit on the whole manifest. */
+bool mpd_fail_limit(mpd_document *document, const mpd_element *place, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 /* As mpd_arena_allocate and mpd_arena_copy, but a failure is recorded. */
 void *mpd_allocate(mpd_document *document, mpd_arena *arena, size_t count, size_t size);

@@ -5,6 +5,23 @@
 
 enum { ALLOCATOR_OVERHEAD = 16 };
 
+bool mpd_ring_has(const mpd_hash_ring *ring, uint64_t hash)
+{
+    for (size_t i = 0; i < ring->added && i < MPD_RING_SIZE; i++) {
+        if (ring->hashes[i] == hash)
+            return true;
+    }
+    return false;
+}
+
+bool mpd_ring_add(mpd_hash_ring *ring, uint64_t hash)
+{
+    if (mpd_ring_has(ring, hash))
+        return false;
+    ring->hashes[ring->added++ % MPD_RING_SIZE] = hash;
+    return true;
+}
+
 unsigned mpd_index_hash(const mpd_index *index, uint64_t key)
 {
     uint64_t value;

@@ -9,15 +9,26 @@
 #define HASH_NONFATAL_OOM 1
 #include <uthash.h>
 
-enum { MPD_MAX_TOKEN_NAMES = 8 };
+/* Enough for the arguments of a presigned URL, which are the most that a title needs to remember. */
+enum { MPD_RING_SIZE = 8 };
+
+/* The latest few distinct hashes. */
+typedef struct {
+    uint64_t hashes[MPD_RING_SIZE];
+    size_t added;
+} mpd_hash_ring;
+
+bool mpd_ring_has(const mpd_hash_ring *ring, uint64_t hash);
+/* False if it was there already. */
+bool mpd_ring_add(mpd_hash_ring *ring, uint64_t hash);
 
 typedef struct mpd_title {
     uint64_t id;
     /* The version before is kept if it names other paths: viewers are still playing from it. */
     struct mpd_manifest_version *current, *previous;
     /* Hashed names of the segment arguments whose values differed between versions. */
-    uint64_t token_names[MPD_MAX_TOKEN_NAMES];
-    size_t token_name_count;
+    mpd_hash_ring segment_tokens;
+    mpd_hash_ring faulty_ids; /* of the representations whose faults have been reported */
     atomic_bool used;
     struct mpd_title *prev, *next;
     UT_hash_handle hh;

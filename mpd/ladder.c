@@ -33,7 +33,7 @@ bool mpd_is_trick_mode(const mpd_element *element)
 
 static bool is_rung(const mpd_track *track)
 {
-    return track->about.type == MPD_VIDEO && !track->trick_mode;
+    return track->about.type == MPD_VIDEO && !track->trick_mode && !track->about.fault;
 }
 
 /* "avc1.64001f" and "avc3.4d401e" need the same decoder. */

@@ -2,6 +2,7 @@
 #include "mpd/builder.h"
 #include "mpd/timeline.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -12,6 +13,12 @@ typedef struct {
     uint64_t key;
     uint64_t earlier_segments[MPD_IMAGE + 1]; /* by media type */
 } period_context;
+
+/* What the representations of an adaptation set share. */
+typedef struct {
+    mpd_bases bases;
+    bool trick_mode;
+} set_context;
 
 static bool add_base(mpd_builder *builder, const mpd_element *element, const char *parent, mpd_bases *bases)
 {
@@ -26,8 +33,8 @@ static bool add_base(mpd_builder *builder, const mpd_element *element, const cha
             return true;
     }
     if (bases->count == MPD_MAX_BASE_URLS)
-        return mpd_fail(&builder->document, element, "BaseURLs combine into more than %d alternatives",
-                        MPD_MAX_BASE_URLS);
+        return mpd_fail_limit(&builder->document, element, "BaseURLs combine into more than %d alternatives",
+                              MPD_MAX_BASE_URLS);
     bases->urls[bases->count++] = url;
     return true;
 }
@@ -41,8 +48,8 @@ static bool extend_bases(mpd_builder *builder, const mpd_element *level, const m
         return true;
     builder->base_count += outer->count * level->children[ELEMENT_BASE_URL].count;
     if (builder->base_count > MPD_MAX_ADDRESSES)
-        return mpd_fail(&builder->document, first, "BaseURLs combine into more than %d URLs",
-                        MPD_MAX_ADDRESSES);
+        return mpd_fail_limit(&builder->document, first, "BaseURLs combine into more than %d URLs",
+                              MPD_MAX_ADDRESSES);
     bases->count = 0;
     bases->early_us = mpd_add(outer->early_us, mpd_read_seconds(first, "availabilityTimeOffset"));
     for (size_t i = 0; i < outer->count; i++) {
@@ -137,12 +144,34 @@ static uint64_t track_key(const mpd_track *track, const period_context *period)
     return lasting ? mpd_hash(key, mpd_url_path(lasting->canonical)) : key;
 }
 
+/* Leaves the track with no segments, and lets the reading go on. */
+static bool set_aside(mpd_builder *builder, mpd_track *track, size_t earlier_uses)
+{
+    mpd_document *document = &builder->document;
+    if (document->over_limit)
+        return false;
+    document->failed = false;
+    mpd_error *fault = mpd_allocate(document, &builder->manifest->arena, 1, sizeof *fault);
+    if (!fault)
+        return false;
+    *fault = *document->error;
+    builder->use_count = earlier_uses;
+    builder->fault_count++;
+    *track = (mpd_track){.about = track->about,
+                         .timeline = mpd_timeline_uniform(document, &builder->manifest->arena, 0, 0),
+                         .timescale = 1};
+    track->about.addressing = "unknown";
+    track->about.fault = fault;
+    return !document->failed;
+}
+
 static bool add_track(mpd_builder *builder, const period_context *period,
-                      const mpd_element *const levels[LEVEL_COUNT], const mpd_bases *outer)
+                      const mpd_element *const levels[LEVEL_COUNT], const set_context *set)
 {
     mpd_manifest *manifest = builder->manifest;
     const mpd_element *element = levels[LEVEL_REPRESENTATION];
     mpd_track *track = &manifest->tracks[manifest->track_count++];
+    assert(!builder->document.failed); /* or this track would be blamed */
     track->about = (mpd_representation){
         .period = period->index,
         .type = read_type(levels),
@@ -159,10 +188,13 @@ static bool add_track(mpd_builder *builder, const period_context *period,
     track->period_duration_us = period->duration_us;
     track->earlier_segments = track->live ? 0 : period->earlier_segments[track->about.type];
     mpd_bases bases;
-    if (builder->document.failed || !extend_bases(builder, element, outer, &bases) ||
-        !mpd_build_addresses(builder, track, levels, &bases))
+    size_t earlier_uses = builder->use_count;
+    bool understood = !builder->document.failed && extend_bases(builder, element, &set->bases, &bases) &&
+                      mpd_build_addresses(builder, track, levels, &bases);
+    if (!understood && !set_aside(builder, track, earlier_uses))
         return false;
     track->key = track_key(track, period);
+    track->trick_mode = set->trick_mode || mpd_is_trick_mode(element);
     track->about.segments = track->count == MPD_ENDLESS ? -1 : (int64_t)track->count;
     track->about.segment_ms = narrow(mpd_scale(mpd_track_slot(track, 0).duration, 1000, track->timescale));
     return true;
@@ -171,22 +203,19 @@ static bool add_track(mpd_builder *builder, const period_context *period,
 static bool add_period(mpd_builder *builder, period_context *period, const mpd_bases *outer)
 {
     size_t first_track = builder->manifest->track_count;
-    mpd_bases period_bases, set_bases;
-    if (!extend_bases(builder, period->element, outer, &period_bases))
+    mpd_bases period_bases;
+    if (builder->document.failed || !extend_bases(builder, period->element, outer, &period_bases))
         return false;
     for (const mpd_element *set = mpd_child(period->element, ELEMENT_ADAPTATION_SET); set; set = set->next) {
-        bool trick_mode = mpd_is_trick_mode(set);
-        if (!extend_bases(builder, set, &period_bases, &set_bases))
+        set_context shared = {.trick_mode = mpd_is_trick_mode(set)};
+        if (!extend_bases(builder, set, &period_bases, &shared.bases))
             return false;
         for (const mpd_element *rung = mpd_child(set, ELEMENT_REPRESENTATION); rung; rung = rung->next) {
-            if (!add_track(builder, period, (const mpd_element *[]){rung, set, period->element}, &set_bases))
+            if (!add_track(builder, period, (const mpd_element *[]){rung, set, period->element}, &shared))
                 return false;
-            builder->manifest->tracks[builder->manifest->track_count - 1].trick_mode =
-                trick_mode || mpd_is_trick_mode(rung);
         }
     }
-    if (builder->document.failed ||
-        !mpd_build_ladders(builder, period->element, builder->manifest->tracks + first_track))
+    if (!mpd_build_ladders(builder, period->element, builder->manifest->tracks + first_track))
         return false;
     mpd_build_layers(builder->manifest->tracks + first_track, builder->manifest->track_count - first_track);
     for (size_t i = first_track; i < builder->manifest->track_count; i++) {
@@ -253,6 +282,10 @@ static bool add_periods(mpd_builder *builder, const mpd_element *root)
             builder->main_period = period.index;
         }
         period.index++;
+    }
+    if (builder->fault_count > 0 && builder->fault_count == manifest->track_count) {
+        *document->error = *manifest->tracks[0].about.fault;
+        return false;
     }
     return !document->failed;
 }

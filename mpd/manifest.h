@@ -35,10 +35,12 @@ typedef struct {
     int64_t segments;       /* -1 when there is no known end */
     const char *id, *codecs, *language;
     const char *depends_on; /* the ids in its dependencyId */
-    const char *addressing; /* "template", "timeline", "list" or "file" */
+    const char *addressing; /* "template", "timeline", "list", "file" or "unknown" */
+    const mpd_error *fault; /* why its segments are unknown; NULL if it was understood */
 } mpd_representation;
 
-/* `url` is the absolute URL that the manifest was served from. NULL on failure, with `error` filled in. */
+/* `url` is the absolute URL that the manifest was served from. NULL on failure, with `error` filled in.
+ * A fault within a representation is a failure only if every representation has one. */
 mpd_manifest *mpd_manifest_parse(const char *xml, size_t size, const char *url, mpd_error *error);
 void mpd_manifest_free(mpd_manifest *manifest);
 mpd_summary mpd_manifest_summary(const mpd_manifest *manifest);

@@ -54,15 +54,17 @@ const char *mpd_pattern_compile(const char *template, const char *representation
     mpd_buffer_clear(pattern);
     for (const char *here = template; *here;) {
         const char *end = *here == '$' ? strchr(here + 1, '$') : NULL;
-        mpd_slice name = {here + 1, end ? strcspn(here + 1, "%$") : 0};
+        mpd_slice name = {here + 1, *here == '$' ? strcspn(here + 1, "%$") : 0};
         mpd_variable variable = find_variable(name);
+        bool is_number = variable != MPD_VARIABLE_COUNT || mpd_slice_equals(name, mpd_slice_of("Bandwidth"));
+        if (is_number && !end && name.data[name.size] == '%')
+            return "a format has no closing $";
         size_t width;
         if (end && end == here + 1) {
             mpd_buffer_add(pattern, mpd_slice_of("$"));
         } else if (end && mpd_slice_equals(name, mpd_slice_of("RepresentationID"))) {
             mpd_buffer_add_escaped(pattern, mpd_slice_of(representation_id));
-        } else if (!end ||
-                   (variable == MPD_VARIABLE_COUNT && !mpd_slice_equals(name, mpd_slice_of("Bandwidth")))) {
+        } else if (!end || !is_number) {
             /* Players leave a dollar sign that opens no known identifier as it is. */
             mpd_buffer_add_escaped(pattern, (mpd_slice){here, 1});
             end = here;

@@ -26,16 +26,6 @@ static bool same_path(const mpd_pattern *left, const mpd_pattern *right)
     return mpd_slice_equals(mpd_url_path(left->canonical), mpd_url_path(right->canonical));
 }
 
-static bool is_token_name(const mpd_title *title, mpd_slice name)
-{
-    uint64_t hash = mpd_hash(0, name);
-    for (size_t i = 0; i < title->token_name_count; i++) {
-        if (title->token_names[i] == hash)
-            return true;
-    }
-    return false;
-}
-
 /* Where `list` has the first segment of `other`, or -1. */
 static int64_t find_first_entry(const mpd_track *list, const mpd_track *other)
 {
@@ -92,10 +82,8 @@ static void compare_arguments(mpd_title *title, const mpd_pattern *before, const
         mpd_slice name = mpd_argument_name(argument), old;
         bool kept =
             mpd_query_find(mpd_url_query(before->canonical), name, &old) && mpd_slice_equals(old, argument);
-        if (kept || is_token_name(title, name))
-            continue;
-        if (title->token_name_count < MPD_MAX_TOKEN_NAMES)
-            title->token_names[title->token_name_count++] = mpd_hash(0, name);
+        if (!kept)
+            mpd_ring_add(&title->segment_tokens, mpd_hash(0, name));
     }
 }
 
@@ -111,6 +99,22 @@ void mpd_note_tokens(mpd_title *title, const mpd_manifest *before, const mpd_man
         if (track->templated || !track->live)
             compare_arguments(title, old->routes[0].media[0].pattern, track->routes[0].media[0].pattern);
     }
+}
+
+bool mpd_note_faults(mpd_title *title, const mpd_manifest *manifest)
+{
+    /* By id, since lines move and periods come and go as a live manifest is refreshed. No more are looked at
+     * than the ring holds, or they would push each other out. */
+    size_t seen = 0;
+    bool any_new = false;
+    for (size_t i = 0; i < manifest->track_count && seen < MPD_RING_SIZE; i++) {
+        const mpd_representation *about = &manifest->tracks[i].about;
+        if (!about->fault)
+            continue;
+        seen++;
+        any_new |= mpd_ring_add(&title->faulty_ids, mpd_hash(0, mpd_slice_of(about->id)));
+    }
+    return any_new;
 }
 
 /* With its equals sign. */
@@ -131,5 +135,5 @@ bool mpd_is_token(const mpd_manifest_version *version, mpd_slice argument)
             (value.size > DISTINCTIVE_SIZE && mpd_slice_equals(value_of(sent), value)))
             return true;
     }
-    return is_token_name(version->title, mpd_argument_name(argument));
+    return mpd_ring_has(&version->title->segment_tokens, mpd_hash(0, mpd_argument_name(argument)));
 }

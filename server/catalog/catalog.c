@@ -142,6 +142,26 @@ static mpd_manifest *parse(const catalog *self, const char *target, span bytes)
     return manifest;
 }
 
+/* A NUL-terminated line for each, to be logged once the catalog has taken the manifest. */
+static void describe_faults(const mpd_manifest *manifest, text *lines)
+{
+    const mpd_representation *each;
+    for (size_t i = 0; (each = mpd_manifest_representation(manifest, i)); i++) {
+        if (!each->fault)
+            continue;
+        text_printf(lines, "line %lu: representation \"%.80s\": %s", each->fault->line, each->id,
+                    each->fault->cause);
+        text_append(lines, "", 1);
+    }
+}
+
+static void log_faults(const char *target, span lines)
+{
+    while (lines.size > 0)
+        log_warn("cannot read part of manifest %.*s: %s", target_path_length(target), target,
+                 span_cut(&lines, '\0').data);
+}
+
 manifest_facts catalog_learn(catalog *self, const char *target, span bytes)
 {
     mpd_manifest *manifest = parse(self, target, bytes);
@@ -150,9 +170,14 @@ manifest_facts catalog_learn(catalog *self, const char *target, span bytes)
     counter_add(CATALOG_MANIFESTS, 1);
     mpd_summary summary = mpd_manifest_summary(manifest);
     mpd_learned learned = {0};
+    text faults = {0};
+    describe_faults(manifest, &faults);
     pthread_rwlock_wrlock(&self->lock);
     bool kept = mpd_catalog_learn(self->titles, manifest, &learned);
     pthread_rwlock_unlock(&self->lock);
+    if (learned.new_faults && !faults.failed)
+        log_faults(target, text_span(&faults));
+    text_free(&faults);
     if (kept && self->learned)
         self->learned(self->learned_context,
                       &(title_source){.title = learned.title, .target = target, .bytes = bytes});

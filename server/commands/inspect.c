@@ -196,6 +196,16 @@ static bool classify(mpd_manifest *manifest)
     return succeeded;
 }
 
+static void report_faults(const char *source, const mpd_manifest *manifest)
+{
+    const mpd_representation *each;
+    for (size_t i = 0; (each = mpd_manifest_representation(manifest, i)); i++) {
+        if (each->fault)
+            log_fatal("%s:%lu: representation \"%.80s\": %s", source, each->fault->line, each->id,
+                      each->fault->cause);
+    }
+}
+
 static mpd_manifest *load_manifest(const inspect_options *options)
 {
     text xml = {0}, url = {0};
@@ -225,6 +235,7 @@ int command_inspect(int argc, char **argv)
     mpd_manifest *manifest = load_manifest(&options);
     if (!manifest)
         return EXIT_FAILURE;
+    report_faults(options.source, manifest);
     if (options.classify)
         return classify(manifest) ? EXIT_SUCCESS : EXIT_FAILURE;
     bool printed = print_ladder(manifest);

@@ -78,6 +78,15 @@ test('the ladder is sorted by bitrate', async () => {
   assert.match(stdout, /1 +video +500000 +640x360 +3 +4\.00 +template +- +avc1\.64001f +low\n.* 3000000 /);
 });
 
+test('a malformed representation is named, and the others are understood', async () => {
+  const faulty = manifest.replace('height="720"/>', '><SegmentTemplate media="$Time%014llu$.m4s"/></Representation>');
+  const args = [save('faulty.mpd', faulty), ...classifying];
+  const { status, stdout, stderr } = await inspect(args, 'http://origin.test/film/low/1.m4s\t-\n');
+  assert.equal(status, 0);
+  assert.equal(JSON.parse(stdout).bandwidth, 500000);
+  assert.match(stderr, /^ripplecache: .*faulty\.mpd:6: representation "haute qualité": SegmentTemplate@media: .*\n$/);
+});
+
 const declaredWide = manifest.replace('UTF-8', 'UTF-16');
 for (const [form, content] of Object.entries({
   plain: manifest,

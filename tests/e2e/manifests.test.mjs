@@ -129,6 +129,20 @@ test('an unparsable manifest is delivered, counted, and logged with line and cau
   await node.logged(/warning: .*\/broken\.mpd.*line 3.*mismatched tag/);
 });
 
+test('a malformed representation is logged once, and the others are understood', async (t) => {
+  const title = makeTitle();
+  const live = title.manifest
+    .replace('type="static"', 'type="dynamic" minimumUpdatePeriod="PT0S"')
+    .replace('$Number$', () => '$Time%014llu$');
+  let version = 0;
+  const refreshed = (request, response) => serve(`${live}<!-- ${version++} -->`, MANIFEST_TYPE)(request, response);
+  const { node } = await startEdge(t, { ...title.routes, [title.path]: refreshed });
+  await eventually(async () => (await node.get(title.path)) && version >= 3);
+  assert.equal(await secondOutcome(node, title.segment(1, 1)), 'hit');
+  await node.stop();
+  assert.equal(node.log.match(/warning: .*manifest\.mpd: line 7: representation "v0": .*format/g).length, 1);
+});
+
 test('the catalog keeps within --catalog-size', async (t) => {
   const { node } = await startEdge(
     t,

@@ -54,6 +54,41 @@ START_TEST(bad_input_names_its_line_and_cause)
 }
 END_TEST
 
+static const struct {
+    const char *segments, *cause;
+} faults[] = {
+    {"<SegmentTemplate media='bad/$Time%014llu$'/>", "format"},
+    {"<SegmentTemplate media='bad/$Bandwidth%/$Number$'/>", "format"},
+    {"<SegmentTemplate media='bad/$Number$-$Bandwidth%'/>", "closing $"},
+    {"<SegmentTemplate initialization='$Bandwidth%$'/>", "format"},
+    {"<SegmentTemplate timescale='0'/>", "timescale"},
+    {"<SegmentTemplate><SegmentTimeline><S/></SegmentTimeline></SegmentTemplate>", "S@d"},
+    {"<SegmentList><SegmentURL media='bad/1'/><SegmentURL mediaRange='9-1'/></SegmentList>", "byte range"},
+    {"<BaseURL>http://[</BaseURL>", "bad URL"},
+};
+
+START_TEST(a_fault_costs_only_its_representation)
+{
+    const char *xml = format("<MPD type='dynamic'><Period><AdaptationSet>"
+                             "<SegmentTemplate duration='2' media='$RepresentationID$/$Number$'/>"
+                             "<Representation id='low' bandwidth='1'/>\n"
+                             "<Representation id='bad' bandwidth='3'>%s</Representation>"
+                             "<Representation id='high' bandwidth='2'/></AdaptationSet></Period></MPD>",
+                             faults[_i].segments);
+    mpd_learned learned = learn("/m.mpd", xml);
+    ck_assert(learned.new_faults);
+    ck_assert(!learn("/m.mpd", format("%s\n", xml)).new_faults);
+    ck_assert(matches("/low/1") && matches("/high/1") && !matches("/bad/1"));
+    const mpd_error *fault =
+        mpd_manifest_representation(mpd_catalog_manifest(catalog, learned.title), 1)->fault;
+    ck_assert_uint_eq(fault->line, 2);
+    ck_assert_msg(strstr(fault->cause, faults[_i].cause), "%s", fault->cause);
+    mpd_ladder ladder;
+    ck_assert(mpd_catalog_ladder(catalog, ORIGIN "/low/1", NULL, &ladder));
+    ck_assert(ladder.count == 2 && ladder.top_bandwidth == 3);
+}
+END_TEST
+
 START_TEST(every_limit_is_named)
 {
     assert_too_much((piece[]){{"<MPD>", 1}, {"<a>", 32}, {0}}, "nested more than 32");
@@ -99,6 +134,7 @@ END_TEST
 void add_manifest_tests(TCase *tests)
 {
     tcase_add_test(tests, bad_input_names_its_line_and_cause);
+    tcase_add_loop_test(tests, a_fault_costs_only_its_representation, 0, sizeof faults / sizeof *faults);
     tcase_add_test(tests, every_limit_is_named);
     tcase_add_test(tests, a_long_timeline_is_not_expanded);
     tcase_add_test(tests, the_summary_gives_the_update_period);
