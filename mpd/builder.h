@@ -33,7 +33,12 @@ bool mpd_build_addresses(mpd_builder *builder, mpd_track *track, const mpd_eleme
 /* Groups the uses into resources, and hashes all that the catalog will need. */
 bool mpd_build_keys(mpd_builder *builder, const mpd_element *root);
 
-uint64_t mpd_clock_key(const char *canonical);
+bool mpd_build_arguments(mpd_builder *builder);
+
+/* The keys under which a manifest is filed: by its path, by its path and query, and by what else it names. */
+uint64_t mpd_manifest_path_key(const char *canonical);
+uint64_t mpd_manifest_url_key(const char *canonical);
+uint64_t mpd_reference_key(mpd_reference kind, const char *canonical);
 
 /* Whether an adaptation set or a representation is meant for fast forward only. */
 bool mpd_is_trick_mode(const mpd_element *element);

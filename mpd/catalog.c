@@ -1,10 +1,15 @@
-/* Titles: telling them apart, updating them and evicting them. */
+/* Titles: adding, updating and evicting them. */
 #include "mpd/builder.h"
+#include "mpd/claim.h"
+#include "mpd/identity.h"
 #include "mpd/match.h"
 #include "mpd/update.h"
 
 #include <assert.h>
 #include <utlist.h>
+
+/* New titles keep a tenth of a full catalog, so that one can last from its manifest to its first segment. */
+enum { PROBATION_PARTS = 10 };
 
 mpd_catalog *mpd_catalog_create(size_t max_bytes, const uint8_t hash_key[16])
 {
@@ -16,10 +21,20 @@ mpd_catalog *mpd_catalog_create(size_t max_bytes, const uint8_t hash_key[16])
     return catalog;
 }
 
+static size_t bytes_held(const mpd_catalog *catalog)
+{
+    return catalog->probation.bytes + catalog->played.bytes;
+}
+
+static size_t cost_of(const mpd_manifest_version *version)
+{
+    return version ? mpd_version_cost(version->manifest) : 0;
+}
+
 static void drop_version(mpd_catalog *catalog, mpd_manifest_version **version)
 {
     if (*version) {
-        catalog->usage.bytes -= mpd_version_cost((*version)->manifest);
+        (*version)->title->queue->bytes -= cost_of(*version);
         mpd_index_remove(&catalog->index, *version);
         *version = NULL;
     }
@@ -31,83 +46,84 @@ static void drop_title(mpd_catalog *catalog, mpd_title *title)
     drop_version(catalog, &title->previous);
     assert(catalog->titles); /* every queued title is in the table */
     HASH_DELETE(hh, catalog->titles, title);
-    DL_DELETE(catalog->queue, title);
-    catalog->usage.titles--;
+    DL_DELETE(title->queue->head, title);
     free(title);
 }
 
 void mpd_catalog_free(mpd_catalog *catalog)
 {
-    while (catalog && catalog->queue)
-        drop_title(catalog, catalog->queue);
+    while (catalog && catalog->titles)
+        drop_title(catalog, catalog->titles);
     free(catalog);
 }
 
-static mpd_title *find_title(const mpd_catalog *catalog, uint64_t id)
-{
-    unsigned hash = mpd_index_hash(&catalog->index, id);
-    mpd_title *title;
-    HASH_FIND_BYHASHVALUE(hh, catalog->titles, &id, sizeof id, hash, title);
-    return title;
-}
-
-static mpd_title *recognise_title(const mpd_catalog *catalog, const mpd_manifest *manifest)
-{
-    mpd_title *title = find_title(catalog, manifest->title);
-    for (size_t i = 0; !title && i < manifest->identity_count; i++) {
-        const mpd_bucket *bucket = mpd_index_find(&catalog->index, manifest->keys[i].hash);
-        if (bucket && bucket->links)
-            title = bucket->links->version->title;
-    }
-    return title;
-}
-
-static mpd_title *add_title(mpd_catalog *catalog, uint64_t id)
+static mpd_title *add_title(mpd_catalog *catalog, const mpd_manifest *manifest, mpd_title *rival)
 {
     mpd_title *title = calloc(1, sizeof *title);
     if (!title)
         return NULL;
-    title->id = id;
-    unsigned hash = mpd_index_hash(&catalog->index, id);
-    HASH_ADD_BYHASHVALUE(hh, catalog->titles, id, sizeof id, hash, title);
+    title->id = mpd_unused_id(catalog, manifest);
+    unsigned hash = mpd_index_hash(&catalog->index, title->id);
+    HASH_ADD_BYHASHVALUE(hh, catalog->titles, id, sizeof title->id, hash, title);
     if (!title->hh.tbl) {
         free(title);
         return NULL;
     }
-    DL_APPEND(catalog->queue, title);
-    catalog->usage.titles++;
+    title->serial = catalog->added++;
+    title->queue = &catalog->probation;
+    DL_APPEND(title->queue->head, title);
+    mpd_found_title(title, manifest, rival);
     return title;
 }
 
-/* Second chance: a title that was used since its last turn goes to the back of the queue. */
+static void move_to_back(mpd_title *title, mpd_title_queue *queue)
+{
+    size_t bytes = cost_of(title->current) + cost_of(title->previous);
+    DL_DELETE(title->queue->head, title);
+    title->queue->bytes -= bytes;
+    title->queue = queue;
+    DL_APPEND(queue->head, title);
+    queue->bytes += bytes;
+}
+
+static mpd_title *first_other(const mpd_title_queue *queue, const mpd_title *kept)
+{
+    return queue->head == kept ? kept->next : queue->head;
+}
+
+/* Titles that were never played go first. Of the others, one that was used since its last turn goes to the
+ * back of the queue. */
 static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
 {
-    while (catalog->usage.bytes > catalog->max_bytes - needed) {
-        mpd_title *title = catalog->queue;
-        assert(title); /* `kept` is never dropped */
-        if (catalog->usage.titles == 1) {
+    while (bytes_held(catalog) > catalog->max_bytes - needed) {
+        mpd_title *untried = first_other(&catalog->probation, kept),
+                  *played = first_other(&catalog->played, kept);
+        bool over_share = catalog->probation.bytes + needed > catalog->max_bytes / PROBATION_PARTS;
+        mpd_title *title = untried && (over_share || !played) ? untried : played;
+        if (!title) {
+            assert(kept->previous); /* `kept` alone fits */
             drop_version(catalog, &kept->previous);
-        } else if (title == kept || atomic_exchange_explicit(&title->used, false, memory_order_relaxed)) {
-            DL_DELETE(catalog->queue, title);
-            DL_APPEND(catalog->queue, title);
+        } else if (title == untried ? atomic_load_explicit(&title->played, memory_order_relaxed)
+                                    : atomic_exchange_explicit(&title->used, false, memory_order_relaxed)) {
+            move_to_back(title, &catalog->played);
         } else {
             drop_title(catalog, title);
-            catalog->usage.evictions++;
+            catalog->evictions++;
         }
     }
 }
 
-/* Leaves the title without a current version. Returns whether the stream restarted. */
-static bool retire_version(mpd_catalog *catalog, mpd_title *title, mpd_manifest *after)
+/* Leaves the title without a current version. */
+static void retire_version(mpd_catalog *catalog, mpd_title *title, mpd_manifest *after,
+                           const mpd_learned *change)
 {
     const mpd_manifest *before = title->current->manifest;
     bool live = before->summary.dynamic && after->summary.dynamic;
-    bool restarted = live && before->has_start && after->has_start && before->start_ms != after->start_ms;
-    if (live && !restarted)
+    if (live && !change->restarted)
         mpd_carry_positions(before, after);
     bool same_url = strcmp(before->canonical, after->canonical) == 0;
     mpd_note_tokens(title, before, after);
-    bool superseded = restarted || (same_url && !live);
+    bool superseded = change->restarted || change->repackaged || (same_url && !live);
     bool keep = !superseded && before->paths_digest != after->paths_digest;
     if (superseded || keep)
         drop_version(catalog, &title->previous);
@@ -116,35 +132,46 @@ static bool retire_version(mpd_catalog *catalog, mpd_title *title, mpd_manifest 
         title->current = NULL;
     }
     drop_version(catalog, &title->current);
-    return restarted;
+}
+
+/* NULL when memory ran out. */
+static mpd_title *title_for(mpd_catalog *catalog, const mpd_manifest *manifest)
+{
+    mpd_kin kin = mpd_recognise(catalog, manifest);
+    if (!kin.title)
+        return add_title(catalog, manifest, kin.rival);
+    if (kin.twin) {
+        mpd_absorb_twin(kin.title, kin.twin, manifest);
+        mpd_note_tokens(kin.title, kin.twin->current->manifest, manifest);
+        drop_title(catalog, kin.twin);
+    }
+    move_to_back(kin.title, kin.title->queue);
+    return kin.title;
 }
 
 bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned *learned)
 {
     size_t cost = mpd_version_cost(manifest);
-    mpd_title *title = cost <= catalog->max_bytes ? recognise_title(catalog, manifest) : NULL;
-    if (!title && cost <= catalog->max_bytes)
-        title = add_title(catalog, manifest->title);
+    mpd_title *title = cost <= catalog->max_bytes ? title_for(catalog, manifest) : NULL;
     if (!title) {
         mpd_manifest_free(manifest);
         return false;
     }
     *learned = (mpd_learned){.title = title->id, .new_faults = mpd_note_faults(title, manifest)};
-    if (title->current) {
-        mpd_title_touch(title);
-        if (title->current->manifest->digest == manifest->digest) {
-            mpd_manifest_free(manifest);
-            return true;
-        }
-        learned->restarted = retire_version(catalog, title, manifest);
+    if (title->current && title->current->manifest->digest == manifest->digest) {
+        mpd_manifest_free(manifest);
+        return true;
     }
+    mpd_note_version(title, manifest, learned);
+    if (title->current)
+        retire_version(catalog, title, manifest, learned);
     make_room(catalog, title, cost);
     title->current = mpd_index_add(&catalog->index, title, manifest);
     if (!title->current) {
         drop_title(catalog, title);
         return false;
     }
-    catalog->usage.bytes += cost;
+    title->queue->bytes += cost;
     return true;
 }
 
@@ -174,7 +201,8 @@ static bool attach_index(mpd_catalog *catalog, const mpd_match *match, mpd_sidx 
     free(track->sidx);
     track->sidx = index;
     manifest->sidx_bytes = manifest->sidx_bytes - freed + cost;
-    catalog->usage.bytes = catalog->usage.bytes - freed + cost;
+    mpd_title_queue *queue = match->version->title->queue;
+    queue->bytes = queue->bytes - freed + cost;
     make_room(catalog, match->version->title, 0);
     return true;
 }
@@ -191,7 +219,7 @@ bool mpd_catalog_add_index(mpd_catalog *catalog, const char *url, mpd_sidx *inde
 void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
                                  void (*visit)(void *context, const char *url), void *context)
 {
-    const mpd_title *found = find_title(catalog, title);
+    const mpd_title *found = mpd_find_title(catalog, title);
     for (size_t i = 0; found && i < found->current->manifest->track_count; i++) {
         const mpd_track *track = &found->current->manifest->tracks[i];
         for (size_t j = 0; track->indexable && !track->sidx && j < track->route_count; j++)
@@ -201,13 +229,13 @@ void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
 
 bool mpd_catalog_title_lists(const mpd_catalog *catalog, uint64_t title, const char *url)
 {
-    const mpd_title *found = find_title(catalog, title);
+    const mpd_title *found = mpd_find_title(catalog, title);
     return found && mpd_match_title(catalog, found, url);
 }
 
 const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
 {
-    mpd_title *found = find_title(catalog, title);
+    mpd_title *found = mpd_find_title(catalog, title);
     if (!found)
         return NULL;
     mpd_title_touch(found);
@@ -216,25 +244,32 @@ const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
 
 const mpd_manifest *mpd_catalog_manifest(const mpd_catalog *catalog, uint64_t title)
 {
-    const mpd_title *found = find_title(catalog, title);
+    const mpd_title *found = mpd_find_title(catalog, title);
     return found ? found->current->manifest : NULL;
 }
 
 void mpd_catalog_visit_titles(const mpd_catalog *catalog,
                               void (*visit)(void *context, uint64_t title, const char *url), void *context)
 {
-    for (const mpd_title *title = catalog->queue; title; title = title->next)
+    for (const mpd_title *title = catalog->titles; title; title = title->hh.next)
         visit(context, title->id, title->current->manifest->url);
 }
 
-bool mpd_catalog_is_clock(const mpd_catalog *catalog, const char *url)
+mpd_reference mpd_catalog_reference(const mpd_catalog *catalog, const char *url)
 {
     mpd_buffer canonical;
     mpd_url_canonicalize(url, false, &canonical);
-    return mpd_index_find(&catalog->index, mpd_clock_key(canonical.data)) != NULL;
+    if (mpd_claim_standing(&catalog->index, canonical.data) != URL_FREE)
+        return MPD_UNNAMED;
+    /* A clock comes first: even a briefly cached one is wrong. */
+    if (mpd_index_find(&catalog->index, mpd_reference_key(MPD_CLOCK, canonical.data)))
+        return MPD_CLOCK;
+    return mpd_index_find(&catalog->index, mpd_reference_key(MPD_UPDATE, canonical.data)) ? MPD_UPDATE
+                                                                                          : MPD_UNNAMED;
 }
 
 mpd_catalog_usage mpd_catalog_measure(const mpd_catalog *catalog)
 {
-    return catalog->usage;
+    return (mpd_catalog_usage){
+        .titles = HASH_COUNT(catalog->titles), .bytes = bytes_held(catalog), .evictions = catalog->evictions};
 }

@@ -39,6 +39,12 @@ typedef struct {
     mpd_range range;
 } mpd_location;
 
+typedef enum {
+    MPD_UNNAMED,
+    MPD_CLOCK,  /* a UTCTiming source */
+    MPD_UPDATE, /* a PatchLocation, or a ContentSteering server */
+} mpd_reference;
+
 enum { MPD_MAX_RUNGS = 16 };
 
 typedef struct {
@@ -51,7 +57,9 @@ typedef struct {
 
 typedef struct {
     uint64_t title;
-    bool restarted;  /* a known live title came back with another availabilityStartTime */
+    /* These two are set only by a manifest's own next version: see identity.h. */
+    bool restarted;  /* it has another availabilityStartTime */
+    bool repackaged; /* it is static, and gives the same URLs other bitrates, codecs or protection */
     bool new_faults; /* a representation has a fault that it did not have in the title before */
 } mpd_learned;
 
@@ -64,8 +72,9 @@ typedef struct {
 mpd_catalog *mpd_catalog_create(size_t max_bytes, const uint8_t hash_key[16]);
 void mpd_catalog_free(mpd_catalog *catalog);
 
-/* Adds the title or updates it, dropping the least recently used titles to stay within bounds. Takes the
- * manifest in every case. False when it alone exceeds the bound, or memory ran out. */
+/* Adds the title or updates it, dropping others to stay within bounds: first those never played, then the
+ * least recently used. Takes the manifest in every case. False when it alone exceeds the bound, or memory ran
+ * out. */
 bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned *learned);
 
 /* `range` is NULL for the whole resource; otherwise the answer is the segment that holds its first byte.
@@ -115,7 +124,7 @@ const mpd_manifest *mpd_catalog_manifest(const mpd_catalog *catalog, uint64_t ti
 void mpd_catalog_visit_titles(const mpd_catalog *catalog,
                               void (*visit)(void *context, uint64_t title, const char *url), void *context);
 
-/* Whether a known manifest names this URL as its UTCTiming source. */
-bool mpd_catalog_is_clock(const mpd_catalog *catalog, const char *url);
+/* What known manifests name this URL as, besides a segment. A manifest is never any of these. */
+mpd_reference mpd_catalog_reference(const mpd_catalog *catalog, const char *url);
 
 mpd_catalog_usage mpd_catalog_measure(const mpd_catalog *catalog);

@@ -44,10 +44,12 @@ static const struct {
     [ELEMENT_PATCH_LOCATION] = {"PatchLocation", IN_MPD},
     [ELEMENT_CONTENT_COMPONENT] = {"ContentComponent", 1 << ELEMENT_ADAPTATION_SET},
     [ELEMENT_UTC_TIMING] = {"UTCTiming", IN_MPD},
+    [ELEMENT_CONTENT_STEERING] = {"ContentSteering", IN_MPD},
     [ELEMENT_ESSENTIAL_PROPERTY] = {"EssentialProperty", IN_STREAM},
     [ELEMENT_SUPPLEMENTAL_PROPERTY] = {"SupplementalProperty", IN_STREAM},
     [ELEMENT_ROLE] = {"Role", 1 << ELEMENT_ADAPTATION_SET},
     [ELEMENT_VIEWPOINT] = {"Viewpoint", 1 << ELEMENT_ADAPTATION_SET},
+    [ELEMENT_CONTENT_PROTECTION] = {"ContentProtection", IN_STREAM},
 };
 
 typedef struct {
@@ -236,7 +238,7 @@ static bool in_url_element(const xml_reader *reader)
 {
     const mpd_element *element = reader->depth > 0 ? reader->open[reader->depth - 1] : NULL;
     return element && (element->kind == ELEMENT_BASE_URL || element->kind == ELEMENT_LOCATION ||
-                       element->kind == ELEMENT_PATCH_LOCATION);
+                       element->kind == ELEMENT_PATCH_LOCATION || element->kind == ELEMENT_CONTENT_STEERING);
 }
 
 static void on_text(void *context, const char *text, int size)

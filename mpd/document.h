@@ -24,11 +24,13 @@ typedef enum {
     ELEMENT_PATCH_LOCATION,
     ELEMENT_CONTENT_COMPONENT,
     ELEMENT_UTC_TIMING,
+    ELEMENT_CONTENT_STEERING,
     /* The rest are descriptors. */
     ELEMENT_ESSENTIAL_PROPERTY,
     ELEMENT_SUPPLEMENTAL_PROPERTY,
     ELEMENT_ROLE,
     ELEMENT_VIEWPOINT,
+    ELEMENT_CONTENT_PROTECTION,
     ELEMENT_COUNT
 } mpd_element_kind;
 
@@ -45,7 +47,7 @@ struct mpd_element {
     uint32_t tag_start, tag_end,
         text_end;                        /* offsets in the XML: of its start tag, and of the end of `text` */
     const char **attributes;             /* name, value, ..., NULL */
-    const char *text;                    /* of a BaseURL, Location or PatchLocation */
+    const char *text;                    /* of an element that holds a URL */
     mpd_siblings *children;              /* by kind */
     mpd_element *next;                   /* of the same kind */
     const struct mpd_timeline *timeline; /* once compiled, for every representation that inherits it */

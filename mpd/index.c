@@ -1,5 +1,7 @@
 #include "mpd/index.h"
 
+#include "mpd/claim.h"
+
 #include <sodium.h>
 #include <utlist.h>
 
@@ -112,6 +114,19 @@ size_t mpd_version_cost(const mpd_manifest *manifest)
            manifest->sidx_bytes + shapes + manifest->key_count * (sizeof(mpd_link) + bucket);
 }
 
+static void insert_link(mpd_link *link)
+{
+    mpd_bucket *bucket = link->bucket;
+    bucket->link_count++;
+    if (!link->resource ||
+        mpd_claim_is_at_home(link->version->manifest, mpd_url_before_query(link->resource->canonical))) {
+        DL_PREPEND(bucket->links, link);
+        return;
+    }
+    DL_PREPEND_ELEM(bucket->links, bucket->first_outside, link); /* appends if there is none */
+    bucket->first_outside = link;
+}
+
 static bool index_version(mpd_index *index, mpd_manifest_version *version)
 {
     const mpd_manifest *manifest = version->manifest;
@@ -122,8 +137,7 @@ static bool index_version(mpd_index *index, mpd_manifest_version *version)
             return false;
         mpd_link *link = &version->links[version->link_count];
         *link = (mpd_link){.version = version, .resource = key->resource, .bucket = bucket};
-        DL_PREPEND(bucket->links, link);
-        bucket->link_count++;
+        insert_link(link);
     }
     for (; version->resource_count < manifest->resource_count; version->resource_count++) {
         if (!hold_shape(index, &manifest->resources[version->resource_count]))
@@ -150,6 +164,8 @@ void mpd_index_remove(mpd_index *index, mpd_manifest_version *version)
 {
     for (size_t i = 0; i < version->link_count; i++) {
         mpd_link *link = &version->links[i];
+        if (link->bucket->first_outside == link)
+            link->bucket->first_outside = link->next;
         DL_DELETE(link->bucket->links, link);
         link->bucket->link_count--;
         close_if_empty(index, link->bucket);
@@ -160,9 +176,19 @@ void mpd_index_remove(mpd_index *index, mpd_manifest_version *version)
     free(version);
 }
 
+mpd_title *mpd_find_title(const mpd_catalog *catalog, uint64_t id)
+{
+    unsigned hash = mpd_index_hash(&catalog->index, id);
+    mpd_title *title;
+    HASH_FIND_BYHASHVALUE(hh, catalog->titles, &id, sizeof id, hash, title);
+    return title;
+}
+
 void mpd_title_touch(mpd_title *title)
 {
     /* Reading first keeps a popular title's cache line shared between cores. */
     if (!atomic_load_explicit(&title->used, memory_order_relaxed))
         atomic_store_explicit(&title->used, true, memory_order_relaxed);
+    if (!atomic_load_explicit(&title->played, memory_order_relaxed))
+        atomic_store_explicit(&title->played, true, memory_order_relaxed);
 }

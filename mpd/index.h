@@ -22,14 +22,31 @@ bool mpd_ring_has(const mpd_hash_ring *ring, uint64_t hash);
 /* False if it was there already. */
 bool mpd_ring_add(mpd_hash_ring *ring, uint64_t hash);
 
+/* Which arguments of its manifest's URL a title takes for tokens. */
+typedef enum { TRUST_NOTHING, TRUST_CREDENTIALS, TRUST_ALL_TOKENS } mpd_trust;
+
 typedef struct mpd_title {
     uint64_t id;
+    uint64_t serial; /* rises in the order in which titles were added */
     /* The version before is kept if it names other paths: viewers are still playing from it. */
     struct mpd_manifest_version *current, *previous;
     /* Hashed names of the segment arguments whose values differed between versions. */
     mpd_hash_ring segment_tokens;
     mpd_hash_ring faulty_ids; /* of the representations whose faults have been reported */
-    atomic_bool used;
+
+    /* What tells its own next version from another stream: see identity.c. */
+    mpd_hash_ring manifest_tokens; /* names of the arguments whose values made no difference */
+    mpd_hash_ring selections;      /* the latest queries, less their tokens */
+    uint64_t first_selection;      /* the first, which no number of others pushes out */
+    mpd_hash_ring replaced;        /* earlier start times and packagings */
+    int64_t start_ms; /* kept while the manifest is static, as an encoder leaves it between runs */
+    mpd_trust trust;
+    bool has_start;
+    bool has_rival; /* another query selects another stream with the same segment paths */
+
+    atomic_bool used;   /* since its last turn for eviction */
+    atomic_bool played; /* a segment of it has been asked for */
+    struct mpd_title_queue *queue;
     struct mpd_title *prev, *next;
     UT_hash_handle hh;
 } mpd_title;
@@ -57,7 +74,9 @@ typedef struct mpd_shape_entry {
 
 typedef struct mpd_bucket {
     uint64_t key;
-    mpd_link *links; /* newest first */
+    /* Those at home come first, so that no number of outside claims hides them; and each part newest first.
+     */
+    mpd_link *links, *first_outside;
     size_t link_count;
     mpd_shape_entry *shapes;
     UT_hash_handle hh;
@@ -68,12 +87,18 @@ typedef struct {
     uint8_t secret[16];
 } mpd_index;
 
+typedef struct mpd_title_queue {
+    mpd_title *head; /* the next to be considered for eviction */
+    size_t bytes;
+} mpd_title_queue;
+
 struct mpd_catalog {
     mpd_index index;
     mpd_title *titles;
-    mpd_title *queue; /* the next to be considered for eviction comes first */
+    mpd_title_queue probation; /* titles start here, and leave at their turn if they have been played */
+    mpd_title_queue played;
     size_t max_bytes;
-    mpd_catalog_usage usage;
+    uint64_t added, evictions;
 };
 
 unsigned mpd_index_hash(const mpd_index *index, uint64_t key);
@@ -86,4 +111,6 @@ mpd_manifest_version *mpd_index_add(mpd_index *index, mpd_title *title, mpd_mani
 /* Frees the version and its manifest. */
 void mpd_index_remove(mpd_index *index, mpd_manifest_version *version);
 
+mpd_title *mpd_find_title(const mpd_catalog *catalog, uint64_t id);
+/* Marks it as played and used. */
 void mpd_title_touch(mpd_title *title);

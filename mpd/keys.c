@@ -4,15 +4,27 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Keep the kinds of key apart in the one table that holds them all. */
-enum { SEED_CLOCK = 1, SEED_MANIFEST };
-enum { MAX_CLOCKS = 16 };
+/* Keep the kinds of key apart in the one table that holds them all. Title ids depend on the values. */
+enum { SEED_CLOCK = 1, SEED_MANIFEST, SEED_UPDATE };
+/* Of each kind. Real manifests have two or three. */
+enum { MAX_REFERENCES = 16 };
 
 #define COMPARE(left, right) (((left) > (right)) - ((left) < (right)))
 
-uint64_t mpd_clock_key(const char *canonical)
+uint64_t mpd_manifest_path_key(const char *canonical)
 {
-    return mpd_hash(SEED_CLOCK, mpd_url_before_query(canonical));
+    return mpd_hash(SEED_MANIFEST, mpd_url_path(canonical));
+}
+
+uint64_t mpd_manifest_url_key(const char *canonical)
+{
+    return mpd_hash(mpd_manifest_path_key(canonical), mpd_url_query(canonical));
+}
+
+/* Players add arguments of their own to these. */
+uint64_t mpd_reference_key(mpd_reference kind, const char *canonical)
+{
+    return mpd_hash(kind == MPD_CLOCK ? SEED_CLOCK : SEED_UPDATE, mpd_url_before_query(canonical));
 }
 
 static int compare_patterns(const mpd_use *left, const mpd_use *right)
@@ -94,7 +106,7 @@ static void add_key(mpd_manifest *manifest, uint64_t hash, const mpd_resource *r
     manifest->keys[manifest->key_count++] = (mpd_key){hash, resource};
 }
 
-/* Two manifests at one path are one title if they share such a use. */
+/* Two manifests at one path can be one title only if they share such a use. */
 static bool identifies(const mpd_builder *builder, const mpd_use *use)
 {
     if (use->track->live)
@@ -105,9 +117,9 @@ static bool identifies(const mpd_builder *builder, const mpd_use *use)
 static void add_identities(mpd_builder *builder)
 {
     mpd_manifest *manifest = builder->manifest;
-    uint64_t path = mpd_hash(SEED_MANIFEST, mpd_url_path(manifest->canonical));
+    uint64_t path = mpd_manifest_path_key(manifest->canonical);
     mpd_slice query = mpd_url_query(manifest->canonical);
-    add_key(manifest, mpd_hash(path, query), NULL);
+    add_key(manifest, mpd_manifest_url_key(manifest->canonical), NULL);
     const mpd_use *anchor = NULL;
     for (size_t i = 0; i < builder->use_count; i++) {
         const mpd_use *use = &builder->uses[i];
@@ -118,6 +130,7 @@ static void add_identities(mpd_builder *builder)
             anchor = use;
     }
     manifest->identity_count = manifest->key_count;
+    add_key(manifest, path, NULL);
     /* Where periods come and go, processes that join at different times see different segment paths. */
     bool rolls = anchor && anchor->track->live && anchor->track->period_start_us > 0 && query.size == 0;
     uint64_t title = anchor && !rolls ? mpd_hash(path, mpd_url_path(anchor->pattern->canonical)) : path;
@@ -140,26 +153,47 @@ static void add_resource_keys(mpd_manifest *manifest, mpd_resource *resource)
     }
 }
 
-/* A clock that is not a URL is no reason to refuse the manifest. */
-static size_t read_clocks(const mpd_builder *builder, const mpd_element *root, uint64_t keys[MAX_CLOCKS])
+typedef struct {
+    uint64_t keys[2 * MAX_REFERENCES];
+    size_t count;
+} reference_keys;
+
+/* One that is not a URL is no reason to refuse the manifest. */
+static void add_reference(const mpd_builder *builder, mpd_reference kind, mpd_slice url,
+                          reference_keys *found)
 {
-    size_t count = 0, tried = 0;
     mpd_buffer reference, resolved;
+    mpd_buffer_clear(&reference);
+    mpd_buffer_add_escaped(&reference, url);
+    if (mpd_url_resolve(builder->source_url, reference.data, &resolved))
+        return;
+    mpd_url_canonicalize(resolved.data, false, &reference);
+    found->keys[found->count++] = mpd_reference_key(kind, reference.data);
+}
+
+static void read_clocks(const mpd_builder *builder, const mpd_element *root, reference_keys *found)
+{
+    size_t tried = 0;
     for (const mpd_element *timing = mpd_child(root, ELEMENT_UTC_TIMING); timing; timing = timing->next) {
         const char *scheme = mpd_attribute(timing, "schemeIdUri");
         const char *urls = mpd_attribute(timing, "value");
-        for (; scheme && urls && *urls && strstr(scheme, ":http-") && tried < MAX_CLOCKS; tried++) {
+        for (; scheme && urls && *urls && strstr(scheme, ":http-") && tried < MAX_REFERENCES; tried++) {
             mpd_slice url = {urls, strcspn(urls, " ")};
             urls += url.size + strspn(urls + url.size, " ");
-            mpd_buffer_clear(&reference);
-            mpd_buffer_add_escaped(&reference, url);
-            if (mpd_url_resolve(builder->source_url, reference.data, &resolved))
-                continue;
-            mpd_url_canonicalize(resolved.data, false, &reference);
-            keys[count++] = mpd_clock_key(reference.data);
+            add_reference(builder, MPD_CLOCK, url, found);
         }
     }
-    return count;
+}
+
+static void read_updates(const mpd_builder *builder, const mpd_element *root, reference_keys *found)
+{
+    static const mpd_element_kind kinds[] = {ELEMENT_CONTENT_STEERING, ELEMENT_PATCH_LOCATION};
+    size_t tried = 0;
+    for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
+        for (const mpd_element *each = mpd_child(root, kinds[i]); each && tried < MAX_REFERENCES;
+             each = each->next, tried++)
+            add_reference(builder, MPD_UPDATE, mpd_slice_of(each->text), found);
+    }
 }
 
 bool mpd_build_keys(mpd_builder *builder, const mpd_element *root)
@@ -167,9 +201,10 @@ bool mpd_build_keys(mpd_builder *builder, const mpd_element *root)
     mpd_manifest *manifest = builder->manifest;
     if (!sort_tracks(builder) || !group_uses(builder))
         return false;
-    uint64_t clocks[MAX_CLOCKS];
-    size_t clock_count = read_clocks(builder, root, clocks);
-    size_t room = 1 + clock_count + manifest->resource_count;
+    reference_keys references = {0};
+    read_clocks(builder, root, &references);
+    read_updates(builder, root, &references);
+    size_t room = 2 + references.count + manifest->resource_count; /* and its own URL and path */
     for (size_t i = 0; i < builder->use_count; i++)
         room += identifies(builder, &builder->uses[i]);
     for (size_t i = 0; i < manifest->resource_count; i++)
@@ -178,8 +213,8 @@ bool mpd_build_keys(mpd_builder *builder, const mpd_element *root)
     if (!manifest->keys)
         return false;
     add_identities(builder);
-    for (size_t i = 0; i < clock_count; i++)
-        add_key(manifest, clocks[i], NULL);
+    for (size_t i = 0; i < references.count; i++)
+        add_key(manifest, references.keys[i], NULL);
     for (size_t i = 0; i < manifest->resource_count; i++)
         add_resource_keys(manifest, &manifest->resources[i]);
     return true;

@@ -1,5 +1,6 @@
 /* Walks periods, adaptation sets and representations. */
 #include "mpd/builder.h"
+#include "mpd/packaging.h"
 #include "mpd/timeline.h"
 
 #include <assert.h>
@@ -17,6 +18,7 @@ typedef struct {
 /* What the representations of an adaptation set share. */
 typedef struct {
     mpd_bases bases;
+    uint64_t protection;
     bool trick_mode;
 } set_context;
 
@@ -137,10 +139,7 @@ static uint64_t track_key(const mpd_track *track, const period_context *period)
     key = mpd_hash_pair(key, track->about.type);
     if (!*track->about.id)
         key = mpd_hash_pair(key, track->about.bandwidth);
-    if (track->route_count == 0)
-        return key;
-    const mpd_route *route = &track->routes[0];
-    const mpd_pattern *lasting = track->templated || !track->live ? route->media[0].pattern : route->init;
+    const mpd_pattern *lasting = mpd_track_lasting_pattern(track);
     return lasting ? mpd_hash(key, mpd_url_path(lasting->canonical)) : key;
 }
 
@@ -194,6 +193,7 @@ static bool add_track(mpd_builder *builder, const period_context *period,
     if (!understood && !set_aside(builder, track, earlier_uses))
         return false;
     track->key = track_key(track, period);
+    track->protection = set->protection + mpd_read_protection(element);
     track->trick_mode = set->trick_mode || mpd_is_trick_mode(element);
     track->about.segments = track->count == MPD_ENDLESS ? -1 : (int64_t)track->count;
     track->about.segment_ms = narrow(mpd_scale(mpd_track_slot(track, 0).duration, 1000, track->timescale));
@@ -207,7 +207,7 @@ static bool add_period(mpd_builder *builder, period_context *period, const mpd_b
     if (builder->document.failed || !extend_bases(builder, period->element, outer, &period_bases))
         return false;
     for (const mpd_element *set = mpd_child(period->element, ELEMENT_ADAPTATION_SET); set; set = set->next) {
-        set_context shared = {.trick_mode = mpd_is_trick_mode(set)};
+        set_context shared = {.protection = mpd_read_protection(set), .trick_mode = mpd_is_trick_mode(set)};
         if (!extend_bases(builder, set, &period_bases, &shared.bases))
             return false;
         for (const mpd_element *rung = mpd_child(set, ELEMENT_REPRESENTATION); rung; rung = rung->next) {
@@ -315,9 +315,12 @@ static bool build(mpd_builder *builder, const char *xml, size_t size, const char
     mpd_url_canonicalize(source.data, false, &canonical);
     manifest->url = mpd_copy(&builder->document, &manifest->arena, url, mpd_url_before_query(url).size);
     manifest->canonical = keep_string(builder, canonical.data);
+    const char *last_slash = memrchr(canonical.data, '/', mpd_url_before_query(canonical.data).size);
+    manifest->folder_size = last_slash ? (size_t)(last_slash + 1 - canonical.data) : 0;
     manifest->digest = mpd_hash(mpd_hash(0, mpd_slice_of(url)), (mpd_slice){xml, size});
     read_presentation(builder, root);
-    return add_periods(builder, root) && mpd_build_keys(builder, root);
+    return add_periods(builder, root) && mpd_build_keys(builder, root) && mpd_build_packagings(builder) &&
+           mpd_build_arguments(builder);
 }
 
 mpd_manifest *mpd_manifest_parse(const char *xml, size_t size, const char *url, mpd_error *error)

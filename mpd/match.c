@@ -1,5 +1,6 @@
 #include "mpd/match.h"
 
+#include "mpd/claim.h"
 #include "mpd/update.h"
 
 /* These bound a lookup whatever the catalog holds. */
@@ -13,7 +14,9 @@ typedef struct {
     const mpd_range *range;
     const mpd_title *only; /* NULL for any title */
     mpd_match best;
-    size_t best_score; /* 0 until something matches */
+    size_t best_score;    /* 0 until something matches */
+    size_t best_strength; /* see mpd_claim_strength */
+    bool at_manifest_path;
 } search;
 
 static bool try_use(const mpd_use *use, uint64_t point, const mpd_range *range, mpd_match *match)
@@ -105,12 +108,33 @@ static bool match_argument(const search *self, mpd_slice wanted, mpd_values *val
     return false;
 }
 
-/* Returns whether the request has all of the pattern's arguments and the manifest lists the segment. */
-static bool consider(search *self, const mpd_link *link)
+/* Only that manifest's segments are at a manifest's path, and only with a query. */
+static bool may_claim(const search *self, const mpd_link *link)
+{
+    return link->resource &&
+           (!self->at_manifest_path ||
+            (mpd_url_query(link->resource->canonical).size > 0 &&
+             mpd_slice_equals(mpd_url_before_query(link->version->manifest->canonical), self->location)));
+}
+
+static bool beats_best(const search *self, const mpd_link *link, size_t strength, size_t score)
+{
+    if (strength != self->best_strength)
+        return strength > self->best_strength;
+    if (score != self->best_score)
+        return score > self->best_score;
+    return mpd_claim_wins_tie(link->version, self->best.version);
+}
+
+/* Returns whether the request has all of the pattern's arguments and the manifest lists the segment. Once
+ * that is `settled`, only a stronger claim is worth a look. */
+static bool consider(search *self, const mpd_link *link, bool settled)
 {
     const mpd_resource *resource = link->resource;
     mpd_match match = {.version = link->version};
-    if (!resource ||
+    size_t strength = mpd_claim_strength(link->version->manifest, self->location);
+    size_t top_score = settled ? 0 : 4 * (self->argument_count + 1);
+    if (!may_claim(self, link) || !beats_best(self, link, strength, top_score) ||
         !mpd_pattern_match(mpd_url_before_query(resource->canonical), self->location, &match.values))
         return false;
     size_t agreed = 0;
@@ -125,18 +149,13 @@ static bool consider(search *self, const mpd_link *link)
     }
     if (!choose_use(resource, self->range, &match))
         return false;
-    /* Ties go to the first seen: plain URLs before templates, and newer manifests before older. */
     size_t score = 1 + 4 * agreed + 2 * (size_t)match.slot.listed + complete;
-    if (score > self->best_score) {
-        self->best_score = score;
-        self->best = match;
-    }
+    if (!beats_best(self, link, strength, score))
+        return false;
+    self->best_score = score;
+    self->best_strength = strength;
+    self->best = match;
     return complete && match.slot.listed;
-}
-
-static bool is_unbeatable(const search *self)
-{
-    return self->best_score == 4 * (self->argument_count + 1);
 }
 
 /* A pattern is filed under its path, and under its path with each argument. Starting from the emptiest bucket
@@ -162,12 +181,12 @@ static void search_shape(search *self, const mpd_shape *shape)
 
     size_t budget = MAX_CANDIDATES;
     bool settled = false;
-    for (size_t i = 0; i < count && !settled; i++) {
-        for (const mpd_link *link = buckets[i]->links; link && budget > 0 && !is_unbeatable(self);
-             link = link->next) {
+    for (size_t i = 0; i < count; i++) {
+        bool was_settled = settled;
+        for (const mpd_link *link = buckets[i]->links; link && budget > 0; link = link->next) {
             if (self->only && link->version->title != self->only)
                 continue;
-            settled |= consider(self, link);
+            settled |= consider(self, link, was_settled);
             budget--;
         }
     }
@@ -178,22 +197,24 @@ static bool find_best(const mpd_catalog *catalog, const mpd_title *only, const c
 {
     mpd_buffer canonical;
     mpd_url_canonicalize(url, false, &canonical);
-    if (canonical.overflowed)
+    mpd_url_standing standing = mpd_claim_standing(&catalog->index, canonical.data);
+    if (canonical.overflowed || standing == URL_MANIFEST)
         return false;
     search self = {.index = &catalog->index,
                    .location = mpd_url_before_query(canonical.data),
                    .range = range,
-                   .only = only};
+                   .only = only,
+                   .at_manifest_path = standing == URL_AT_MANIFEST_PATH};
     mpd_slice query = mpd_url_query(canonical.data);
     while (self.argument_count < sizeof self.arguments / sizeof *self.arguments &&
            mpd_query_next(&query, &self.arguments[self.argument_count]))
         self.argument_count++;
 
+    /* Plain URLs before templates, since a tie stays with the first seen. */
     search_shape(&self, &(mpd_shape){0});
-    const mpd_bucket *skeleton =
-        is_unbeatable(&self) ? NULL : mpd_index_find(self.index, mpd_skeleton_key(self.location));
+    const mpd_bucket *skeleton = mpd_index_find(self.index, mpd_skeleton_key(self.location));
     const mpd_shape_entry *entry = skeleton ? skeleton->shapes : NULL;
-    for (size_t i = 0; entry && i < MAX_SHAPES && !is_unbeatable(&self); i++, entry = entry->next)
+    for (size_t i = 0; entry && i < MAX_SHAPES; i++, entry = entry->next)
         search_shape(&self, &entry->shape);
     if (self.best_score == 0)
         return false;

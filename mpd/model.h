@@ -58,11 +58,20 @@ typedef struct mpd_track {
     const struct mpd_track **rungs; /* the video that it can switch to, by rising bandwidth */
     size_t rung_count;
     uint32_t top_bandwidth, audio_bandwidth, lowest_audio_bandwidth; /* as in mpd_ladder */
+    uint64_t protection;                                             /* see mpd_read_protection */
     uint32_t stack;
     uint8_t layer; /* these two as in mpd_segment */
     bool indexable, trick_mode;
     bool templated, numbered, single_file, live;
 } mpd_track;
+
+/* A pattern of the track's that no update changes, or NULL. */
+static inline const mpd_pattern *mpd_track_lasting_pattern(const mpd_track *track)
+{
+    if (track->route_count == 0)
+        return NULL;
+    return track->templated || !track->live ? track->routes[0].media[0].pattern : track->routes[0].init;
+}
 
 /* What a pattern means to one track, over a span of bytes, or of numbers or times if it has variables. */
 typedef struct {
@@ -88,17 +97,34 @@ typedef struct {
 /* What the catalog files the manifest under. */
 typedef struct {
     uint64_t hash;
-    const mpd_resource *resource; /* NULL for clocks and for the keys that identify the title */
+    const mpd_resource *resource; /* NULL unless the key leads to segments */
 } mpd_key;
+
+/* Hashes of where a track is, and of its bitrate, codecs, picture size and protection. */
+typedef struct {
+    uint64_t path, format;
+} mpd_packaging;
+
+/* Hashes of an argument of the manifest's own URL. */
+typedef struct {
+    uint64_t name, whole;
+    bool credential; /* by its name */
+} mpd_argument;
 
 struct mpd_manifest {
     mpd_arena arena;
     mpd_summary summary;
     const char *url;       /* without its query */
     const char *canonical; /* with it */
-    uint64_t digest;       /* of the bytes and the URL */
-    uint64_t paths_digest; /* of the set of segment paths */
-    uint64_t title;        /* used unless it turns out to update a known title */
+    size_t folder_size;    /* of `canonical`, through the last slash of its path */
+    const mpd_argument *arguments;
+    size_t argument_count;
+    const mpd_packaging *packagings; /* sorted and distinct */
+    size_t packaging_count;
+    uint64_t stream_digest; /* of the start time and the main period's packagings */
+    uint64_t digest;        /* of the bytes and the URL */
+    uint64_t paths_digest;  /* of the set of segment paths */
+    uint64_t title;         /* used unless it turns out to update a known title */
     int64_t start_ms, window_us;
     bool has_start;
     mpd_track *tracks;

@@ -129,8 +129,10 @@ bool mpd_is_token(const mpd_manifest_version *version, mpd_slice argument)
     if (memchr(argument.data, '{', argument.size))
         return false;
     mpd_slice value = value_of(argument);
-    for (mpd_slice query = mpd_url_query(version->manifest->canonical), sent;
-         mpd_query_next(&query, &sent);) {
+    /* Between rivals, an argument copied from the manifest's URL may be the one that tells them apart. */
+    mpd_slice query =
+        version->title->has_rival ? mpd_slice_of(NULL) : mpd_url_query(version->manifest->canonical);
+    for (mpd_slice sent; mpd_query_next(&query, &sent);) {
         if (mpd_slice_equals(sent, argument) ||
             (value.size > DISTINCTIVE_SIZE && mpd_slice_equals(value_of(sent), value)))
             return true;

@@ -53,6 +53,15 @@ static text absolute_url(const catalog *self, const char *target)
     return url;
 }
 
+/* Being named as a clock or a patch adds to what is known of a URL, and overrides nothing. */
+static role role_of_unlisted(const catalog *self, const char *target, const char *url)
+{
+    static const role roles[] = {
+        [MPD_UNNAMED] = ROLE_OTHER, [MPD_CLOCK] = ROLE_CLOCK, [MPD_UPDATE] = ROLE_PLAYLIST};
+    role by_name = role_of_path(span_of(target));
+    return by_name != ROLE_OTHER ? by_name : roles[mpd_catalog_reference(self->titles, url)];
+}
+
 media_info catalog_identify(catalog *self, const char *target, const mpd_range *range)
 {
     media_info found = {0};
@@ -60,10 +69,8 @@ media_info catalog_identify(catalog *self, const char *target, const mpd_range *
     pthread_rwlock_rdlock(&self->lock);
     if (mpd_catalog_find(self->titles, text_string(&url), range, &found.segment))
         found.role = found.segment.live ? ROLE_LIVE_SEGMENT : ROLE_SEGMENT;
-    else if (mpd_catalog_is_clock(self->titles, text_string(&url)))
-        found = (media_info){.role = ROLE_CLOCK};
     else
-        found = (media_info){.role = role_of_path(span_of(target))};
+        found.role = role_of_unlisted(self, target, text_string(&url));
     pthread_rwlock_unlock(&self->lock);
     text_free(&url);
     return found;
@@ -187,7 +194,8 @@ manifest_facts catalog_learn(catalog *self, const char *target, span bytes)
     return (manifest_facts){.media = {.role = summary.dynamic ? ROLE_LIVE_MANIFEST : ROLE_MANIFEST,
                                       .segment.title = kept ? learned.title : 0},
                             .update_period_ms = summary.minimum_update_period_ms,
-                            .restarted = kept && learned.restarted};
+                            .restarted = kept && learned.restarted,
+                            .repackaged = kept && learned.repackaged};
 }
 
 bool catalog_rewrite(const catalog *self, const char *target, span xml, bool signed_paths, text *rewritten)

@@ -11,7 +11,7 @@ enum { MANIFEST_MAX_BYTES = 16 * 1024 * 1024 };
 typedef struct {
     media_info media; /* ROLE_PLAYLIST if it could not be read */
     int64_t update_period_ms;
-    bool restarted;
+    bool restarted, repackaged; /* as in mpd_learned: the title's stored segments are out of date */
 } manifest_facts;
 
 catalog *catalog_create(const char *origin_url, size_t max_bytes);

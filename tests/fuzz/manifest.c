@@ -29,11 +29,32 @@ static void learn_and_look_up(mpd_catalog *catalog, const char *xml, size_t size
 {
     mpd_error error;
     mpd_learned learned;
-    mpd_manifest *manifest = mpd_manifest_parse(xml, size, url, &error);
-    if (!manifest || !mpd_catalog_learn(catalog, manifest, &learned))
+    mpd_manifest *parsed = mpd_manifest_parse(xml, size, url, &error);
+    if (!parsed || !mpd_catalog_learn(catalog, parsed, &learned))
         return;
+    const mpd_manifest *manifest = mpd_catalog_manifest(catalog, learned.title);
+    assert(manifest);
     for (size_t i = 0; i < manifest->resource_count && i < 8; i++)
         follow_segments(catalog, manifest->resources[i].uses->pattern, manifest->resources[i].uses->track);
+}
+
+/* Each form feed, which XML forbids, is followed by a byte that chooses a URL, and then by another manifest.
+ */
+static void learn_neighbours(const char *xml, size_t size, const uint8_t hash_key[16])
+{
+    enum { MAX_BYTES = 24 << 10 }; /* a few titles, so that some are evicted */
+    static const char *const urls[] = {
+        MANIFEST_URL,          MANIFEST_URL "2",    MANIFEST_URL "&ch=1",         MANIFEST_URL "&ch=2",
+        MANIFEST_URL "2&ch=3", ORIGIN "/film/play", ORIGIN "/other/manifest.mpd", ORIGIN "/manifest.mpd"};
+    mpd_catalog *catalog = mpd_catalog_create(MAX_BYTES, hash_key);
+    const char *end = xml + size;
+    for (const char *mark = memchr(xml, '\f', size); mark && end - mark > 2;) {
+        const char *url = urls[(uint8_t)mark[1] % (sizeof urls / sizeof *urls)], *start = mark + 2;
+        mark = memchr(start, '\f', (size_t)(end - start));
+        learn_and_look_up(catalog, start, (size_t)((mark ? mark : end) - start), url);
+        assert(mpd_catalog_measure(catalog).bytes <= MAX_BYTES);
+    }
+    mpd_catalog_free(catalog);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -51,5 +72,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     free(once.xml);
     mpd_catalog_free(catalog);
+    learn_neighbours(xml, size, hash_key);
     return 0;
 }

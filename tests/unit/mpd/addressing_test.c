@@ -11,10 +11,10 @@ START_TEST(templates_give_the_first_and_second_segment)
          "/d/QualityLevels(1000)/Fragments(video=4,format=mpd-time-csf)"},
         {"../$Number$/$Number%02d$$Time$", "/1/010", "/2/024"},
         {"s?n=$Number$&amp;t=$Time$", "/d/s?t=0&n=1", "/d/s?n=2&t=4"},
-        {"?n=$Number$", "/d/m.mpd?n=1", "/d/m.mpd?n=2"},
+        {"?n=$Number$", "/d/play?n=1", "/d/play?n=2"},
         {"a b%2Fc%2f{$Number$}", "/d/a b%2fc%2F{1}", "/d/a%20b%2Fc%2f%7B2%7D"},
         {"//ORIGIN.test:80/$Other$/$Number$", "/$Other$/1", NULL}};
-    learn("/d/m.mpd", format(STATIC_MPD("<SegmentTemplate duration='4' media='%s'/>"), cases[_i][0]));
+    learn("/d/play", format(STATIC_MPD("<SegmentTemplate duration='4' media='%s'/>"), cases[_i][0]));
     ck_assert_uint_eq(find(cases[_i][1]).position, 0);
     if (cases[_i][2]) {
         ck_assert_str_eq(next_of(cases[_i][1]), cases[_i][2]);

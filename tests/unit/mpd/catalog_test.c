@@ -138,6 +138,28 @@ START_TEST(titles_in_use_outlast_idle_ones)
 }
 END_TEST
 
+START_TEST(titles_never_played_go_first)
+{
+    bound_catalog(64 << 10);
+    learn_template("/film.mpd", "film/$Number$");
+    ck_assert(matches("/film/1"));
+    for (int i = 0; i < 400; i++)
+        learn_template(format("/%d/m.mpd", i / 2), "$Number$");
+    ck_assert(matches("/film/2") && !matches("/0/1"));
+}
+END_TEST
+
+START_TEST(new_titles_get_their_chance_among_played_ones)
+{
+    bound_catalog(256 << 10);
+    for (int i = 0; i < 400; i++) {
+        learn_template(format("/%d/m.mpd", i), "$Number$");
+        ck_assert(i < 3 || matches(format("/%d/1", i - 3)));
+    }
+    ck_assert(!matches("/0/1"));
+}
+END_TEST
+
 START_TEST(a_manifest_larger_than_the_bound_is_refused)
 {
     bound_catalog(100);
@@ -209,5 +231,7 @@ void add_catalog_tests(TCase *tests)
     tcase_add_test(tests, identities_are_the_same_in_every_catalog);
     tcase_add_loop_test(tests, look_alike_titles_are_all_found, 0, 8);
     tcase_add_test(tests, titles_in_use_outlast_idle_ones);
+    tcase_add_test(tests, titles_never_played_go_first);
+    tcase_add_test(tests, new_titles_get_their_chance_among_played_ones);
     tcase_add_test(tests, a_manifest_larger_than_the_bound_is_refused);
 }

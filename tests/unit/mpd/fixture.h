@@ -35,6 +35,8 @@ void add_manifest_tests(TCase *tests);
 void add_addressing_tests(TCase *tests);
 void add_live_tests(TCase *tests);
 void add_catalog_tests(TCase *tests);
+void add_identity_tests(TCase *tests);
+void add_claim_tests(TCase *tests);
 void add_ladder_tests(TCase *tests);
 void add_rewrite_tests(TCase *tests);
 void add_sidx_tests(TCase *tests);

@@ -82,9 +82,9 @@ START_TEST(clock_urls_are_known)
 {
     learn("/d/live.mpd", "<MPD type='dynamic'><UTCTiming schemeIdUri='urn:mpeg:dash:utc:http-iso:2014' "
                          "value='../time?iso now'/></MPD>");
-    ck_assert(mpd_catalog_is_clock(catalog, ORIGIN "/time?iso&cachebust=1"));
-    ck_assert(mpd_catalog_is_clock(catalog, ORIGIN "/d/now"));
-    ck_assert(!mpd_catalog_is_clock(catalog, ORIGIN "/d/time"));
+    ck_assert_int_eq(mpd_catalog_reference(catalog, ORIGIN "/time?iso&cachebust=1"), MPD_CLOCK);
+    ck_assert_int_eq(mpd_catalog_reference(catalog, ORIGIN "/d/now"), MPD_CLOCK);
+    ck_assert_int_eq(mpd_catalog_reference(catalog, ORIGIN "/d/time"), MPD_UNNAMED);
 }
 END_TEST
 

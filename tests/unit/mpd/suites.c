@@ -17,6 +17,8 @@ void add_suites(SRunner *runner)
     add_suite(runner, "addressing", add_addressing_tests);
     add_suite(runner, "live", add_live_tests);
     add_suite(runner, "catalog", add_catalog_tests);
+    add_suite(runner, "identity", add_identity_tests);
+    add_suite(runner, "claim", add_claim_tests);
     add_suite(runner, "ladder", add_ladder_tests);
     add_suite(runner, "rewrite", add_rewrite_tests);
     add_suite(runner, "sidx", add_sidx_tests);

@@ -1,0 +1,136 @@
+// A manifest adds knowledge, and cannot take any away.
+import assert from 'node:assert/strict';
+import { CACHEABLE, MANIFEST_TYPE, eventually, makeTitle, manifestOf, reply, serve } from './harness/index.mjs';
+import { testEachLayout } from './harness/layouts.mjs';
+
+const STARTED = Date.now() - 60_000;
+const VIDEO = { 'content-type': 'video/mp4', ...CACHEABLE };
+
+function liveManifest({ start = STARTED, query = '', extra = '' } = {}) {
+  const live = `type="dynamic" availabilityStartTime="${new Date(start).toISOString()}" minimumUpdatePeriod="PT0.2S"`;
+  const template = `<SegmentTemplate duration="4" media="seg-$Number$.m4s${query}"/>`;
+  return manifestOf(`<Representation id="v" bandwidth="1000000">${template}</Representation>`)
+    .replace(/type="static" mediaPresentationDuration="\w+"/, live)
+    .replace('</MPD>', `${extra}</MPD>`);
+}
+
+function listing(urls) {
+  const list = urls.map((url) => `<SegmentURL media="${url}"/>`).join('');
+  return manifestOf(`<Representation bandwidth="7000"><SegmentList duration="4">${list}</SegmentList></Representation>`);
+}
+
+/** Serves what `make` gives for the request's arguments. */
+const byQuery = (make) => (request, response) =>
+  reply(200, make(new URL(request.url, 'http://origin').searchParams), MANIFEST_TYPE)(request, response);
+
+/** Waits until the node has read the manifest from the origin again. */
+async function refresh({ origin, node }, url) {
+  const fetches = () => origin.requests.filter((request) => request.url === url).length;
+  const before = fetches();
+  await eventually(async () => (await node.get(url)) && fetches() > before);
+}
+
+testEachLayout('channels that differ only by query restart alone', async (start) => {
+  const starts = { 1: STARTED, 2: STARTED + 1000 };
+  const layout = await start({
+    '/live.mpd': byQuery((query) => liveManifest({ start: starts[query.get('ch')], query: `?ch=${query.get('ch')}` })),
+    '/seg-1.m4s': serve('old', VIDEO),
+  });
+  const play = async (channel) => {
+    await refresh(layout, `/live.mpd?ch=${channel}`);
+    return (await layout.node.get(`/seg-1.m4s?ch=${channel}`)).text;
+  };
+  assert.deepEqual([await play(1), await play(2)], ['old', 'old']);
+  layout.origin.routes['/seg-1.m4s'] = serve('new', VIDEO);
+  assert.deepEqual([await play(1), await play(2)], ['old', 'old']);
+  starts[2] += 1000;
+  assert.deepEqual([await play(2), await play(1)], ['new', 'old']);
+});
+
+testEachLayout("a start-over leaves its channel's segments alone", async (start) => {
+  const layout = await start({
+    '/live.mpd': byQuery((query) => liveManifest({ start: STARTED + 100 * Number(query.get('start')) })),
+    '/seg-1.m4s': serve('one', VIDEO),
+  });
+  for (const query of ['', '?start=120', '', '?start=120']) {
+    await refresh(layout, `/live.mpd${query}`);
+    await layout.node.get('/seg-1.m4s');
+  }
+  assert.equal(layout.origin.count('/seg-1.m4s'), 1);
+});
+
+for (const [name, viewers] of [['token', ['a']], ['viewer', ['a', 'b']]]) {
+  testEachLayout(`a restart is seen through a viewer with a new ?${name}`, async (start) => {
+    const { origin, node } = await start({
+      '/live.mpd': serve(liveManifest(), MANIFEST_TYPE),
+      '/seg-1.m4s': serve('old', VIDEO),
+    });
+    for (const viewer of viewers) await node.get(`/live.mpd?${name}=${viewer}`);
+    await node.get('/seg-1.m4s');
+    origin.routes['/live.mpd'] = serve(liveManifest({ start: STARTED + 1000 }), MANIFEST_TYPE);
+    origin.routes['/seg-1.m4s'] = serve('new', VIDEO);
+    await node.get(`/live.mpd?${name}=c`);
+    assert.equal((await node.get('/seg-1.m4s')).text, 'new');
+    await node.statsReach({ catalog: { titles: 1 } });
+  });
+}
+
+for (const path of ['/b/live.mpd', '/b/play']) {
+  testEachLayout(`a manifest that lists ${path} and its segments has no effect on them`, async (start) => {
+    const layout = await start({
+      '/a/m.mpd': serve(listing([path, '/b/seg-1.m4s']), MANIFEST_TYPE),
+      [path]: serve(liveManifest(), MANIFEST_TYPE),
+      '/b/seg-1.m4s': serve('one', VIDEO),
+    });
+    await layout.node.get(path);
+    await layout.node.get('/a/m.mpd');
+    assert.match((await layout.node.get('/b/seg-1.m4s')).headers['cmsd-static'], /^br=1000,.*st=l/);
+    for (let round = 0; round < 2; round++) await refresh(layout, path);
+  });
+
+  testEachLayout(`${path} is still a manifest when it is its own clock`, async (start) => {
+    const extra = `<UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-head:2014" value="${path}"/>`;
+    const layout = await start({
+      [path]: serve(liveManifest({ extra }), MANIFEST_TYPE),
+      '/b/seg-1.m4s': serve('old', VIDEO),
+    });
+    const { origin, node } = layout;
+    await node.get(path);
+    await node.get('/b/seg-1.m4s');
+    origin.routes[path] = serve(liveManifest({ extra, start: STARTED + 1000 }), MANIFEST_TYPE);
+    origin.routes['/b/seg-1.m4s'] = serve('new', VIDEO);
+    await refresh(layout, path);
+    assert.equal((await node.get('/b/seg-1.m4s')).text, 'new');
+    assert.equal((await node.get(path, { origin: 'http://site.test' })).headers['access-control-allow-origin'], '*');
+  });
+}
+
+testEachLayout('a patch and a steering server get CORS, and take nothing from a segment', async (start) => {
+  const extra = `<PatchLocation>patch?at=1</PatchLocation><PatchLocation>seg-1.m4s</PatchLocation>
+    <ContentSteering>/steer</ContentSteering>`;
+  const { node } = await start({
+    '/b/live.mpd': serve(liveManifest({ extra }), MANIFEST_TYPE),
+    '*': serve('{}', { 'content-type': 'text/plain' }),
+  });
+  await node.get('/b/live.mpd');
+  const allowed = async (url) => (await node.get(url, { origin: 'http://site.test' })).headers['access-control-allow-origin'];
+  assert.equal(await allowed('/b/patch?at=2'), '*');
+  assert.equal(await allowed('/steer?_DASH_pathway=a'), '*');
+  assert.equal(await allowed('/b/other'), undefined);
+  assert.match((await node.get('/b/seg-1.m4s')).headers['cmsd-static'], /st=l/);
+});
+
+testEachLayout('manifests that nobody plays do not push a played title out of the catalog', async (start) => {
+  const title = makeTitle();
+  const { origin, node } = await start(
+    { ...title.routes, '*': serve(title.manifest, MANIFEST_TYPE) },
+    { catalogSize: '64K' },
+  );
+  await node.get(title.path);
+  await node.get(title.segment(1));
+  for (let viewer = 0; viewer < 100; viewer++) await node.get(`/viewer-${viewer}/manifest.mpd`);
+  assert.ok((await node.stats()).catalog.titles < 50);
+  // With no caching headers, it is kept only if it is still listed.
+  for (let round = 0; round < 2; round++) await node.get(title.segment(2));
+  assert.equal(origin.count(title.segment(2)), 1);
+});
