@@ -47,6 +47,7 @@ static void drop_title(mpd_catalog *catalog, mpd_title *title)
     assert(catalog->titles); /* every queued title is in the table */
     HASH_DELETE(hh, catalog->titles, title);
     DL_DELETE(title->queue->head, title);
+    assert(catalog->titles != title && catalog->probation.head != title && catalog->played.head != title);
     free(title);
 }
 
@@ -92,23 +93,35 @@ static mpd_title *first_other(const mpd_title_queue *queue, const mpd_title *kep
 }
 
 /* Titles that were never played go first. Of the others, one that was used since its last turn goes to the
- * back of the queue. */
+ * back of the queue. NULL if `kept` is the only title. */
+static mpd_title *choose_victim(mpd_catalog *catalog, const mpd_title *kept, size_t needed)
+{
+    for (;;) {
+        mpd_title *untried = first_other(&catalog->probation, kept);
+        mpd_title *played = first_other(&catalog->played, kept);
+        bool over_share = catalog->probation.bytes + needed > catalog->max_bytes / PROBATION_PARTS;
+        if (untried && (over_share || !played)) {
+            if (!atomic_load_explicit(&untried->played, memory_order_relaxed))
+                return untried;
+            move_to_back(untried, &catalog->played);
+        } else if (played && atomic_exchange_explicit(&played->used, false, memory_order_relaxed)) {
+            move_to_back(played, &catalog->played);
+        } else {
+            return played;
+        }
+    }
+}
+
 static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
 {
     while (bytes_held(catalog) > catalog->max_bytes - needed) {
-        mpd_title *untried = first_other(&catalog->probation, kept),
-                  *played = first_other(&catalog->played, kept);
-        bool over_share = catalog->probation.bytes + needed > catalog->max_bytes / PROBATION_PARTS;
-        mpd_title *title = untried && (over_share || !played) ? untried : played;
-        if (!title) {
-            assert(kept->previous); /* `kept` alone fits */
-            drop_version(catalog, &kept->previous);
-        } else if (title == untried ? atomic_load_explicit(&title->played, memory_order_relaxed)
-                                    : atomic_exchange_explicit(&title->used, false, memory_order_relaxed)) {
-            move_to_back(title, &catalog->played);
-        } else {
-            drop_title(catalog, title);
+        mpd_title *victim = choose_victim(catalog, kept, needed);
+        if (victim) {
+            drop_title(catalog, victim);
             catalog->evictions++;
+        } else {
+            assert(kept->previous); /* its current version alone fits */
+            drop_version(catalog, &kept->previous);
         }
     }
 }
