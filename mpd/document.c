@@ -305,6 +305,21 @@ static const char *skip_preamble(xml_reader *reader, mpd_slice *xml)
     return little ? "UTF-16LE" : big ? "UTF-16BE" : marked_utf8 ? "UTF-8" : NULL;
 }
 
+/* Expat knows Latin-1, but not the Windows code page that differs from it in these 32 bytes. */
+static int on_unknown_encoding(void *context, const char *name, XML_Encoding *encoding)
+{
+    (void)context;
+    static const int from_0x80[] = {0x20AC, 0x0081, 0x201A, 0x0192, 0x201E, 0x2026, 0x2020, 0x2021,
+                                    0x02C6, 0x2030, 0x0160, 0x2039, 0x0152, 0x008D, 0x017D, 0x008F,
+                                    0x0090, 0x2018, 0x2019, 0x201C, 0x201D, 0x2022, 0x2013, 0x2014,
+                                    0x02DC, 0x2122, 0x0161, 0x203A, 0x0153, 0x009D, 0x017E, 0x0178};
+    if (strcasecmp(name, "windows-1252") != 0 && strcasecmp(name, "cp1252") != 0)
+        return XML_STATUS_ERROR;
+    for (int byte = 0; byte <= 0xFF; byte++)
+        encoding->map[byte] = byte >= 0x80 && byte < 0xA0 ? from_0x80[byte - 0x80] : byte;
+    return XML_STATUS_OK;
+}
+
 static enum XML_Error run_parser(xml_reader *reader, mpd_slice xml, const char *encoding, mpd_element *place)
 {
     reader->parser = XML_ParserCreate(encoding);
@@ -314,9 +329,11 @@ static enum XML_Error run_parser(xml_reader *reader, mpd_slice xml, const char *
     XML_SetElementHandler(reader->parser, on_start, on_end);
     XML_SetCharacterDataHandler(reader->parser, on_text);
     XML_SetStartDoctypeDeclHandler(reader->parser, on_doctype);
+    XML_SetUnknownEncodingHandler(reader->parser, on_unknown_encoding, NULL);
     XML_Parse(reader->parser, xml.data, (int)xml.size, XML_TRUE);
     enum XML_Error code = XML_GetErrorCode(reader->parser);
     *place = current_place(reader);
+    place->tag_start = current_offset(reader);
     XML_ParserFree(reader->parser);
     return code;
 }
@@ -338,6 +355,11 @@ mpd_element *mpd_document_read(mpd_document *document, const char *xml, size_t s
         code = run_parser(&reader, body, "UTF-8", &place);
     if (code == XML_ERROR_NO_ELEMENTS && reader.depth > 0)
         mpd_fail(document, &place, "the manifest is cut off before </MPD>");
+    else if (code == XML_ERROR_INVALID_TOKEN && !document->utf16 && place.tag_start < size &&
+             !isascii(xml[place.tag_start]))
+        mpd_fail(document, &place,
+                 "bad XML: byte 0x%02X is not allowed here; is the manifest saved as UTF-8?",
+                 (unsigned char)xml[place.tag_start]);
     else if (code != XML_ERROR_NONE)
         mpd_fail(document, &place, "bad XML: %s", XML_ErrorString(code));
     return document->failed ? NULL : reader.open[0];

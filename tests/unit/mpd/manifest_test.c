@@ -41,6 +41,8 @@ START_TEST(bad_input_names_its_line_and_cause)
     assert_refused("\n\n<html/>", 3, "<html>, not <MPD>");
     assert_refused("<MPD>\n<Period>", 2, "cut off");
     assert_refused("<MPD>\n</Period>", 2, "mismatched tag");
+    assert_refused("<MPD>\n<BaseURL>vid\xE9o/</BaseURL></MPD>", 2,
+                   "0xE9 is not allowed here; is the manifest saved as UTF-8");
     assert_refused("<!DOCTYPE MPD [<!ENTITY a 'b'>]><MPD/>", 1, "DOCTYPE");
     assert_refused("<MPD mediaPresentationDuration='P99999999999999Y'/>", 1, "not a duration");
     assert_refused("<MPD type='dynamic' availabilityStartTime='noon'/>", 1, "not a date");
@@ -113,6 +115,14 @@ START_TEST(every_limit_is_named)
 }
 END_TEST
 
+START_TEST(a_declared_windows_code_page_is_read)
+{
+    learn("/m.mpd",
+          "<?xml version='1.0' encoding='Windows-1252'?>" STATIC_MPD("<BaseURL>\x9Cuvr\xE9.mp4</BaseURL>"));
+    ck_assert(matches("/%C5%93uvr%C3%A9.mp4"));
+}
+END_TEST
+
 START_TEST(a_long_timeline_is_not_expanded)
 {
     learn("/m.mpd", TIMELINE("<S d='2' r='999999999999999'/>"));
@@ -136,6 +146,7 @@ void add_manifest_tests(TCase *tests)
     tcase_add_test(tests, bad_input_names_its_line_and_cause);
     tcase_add_loop_test(tests, a_fault_costs_only_its_representation, 0, sizeof faults / sizeof *faults);
     tcase_add_test(tests, every_limit_is_named);
+    tcase_add_test(tests, a_declared_windows_code_page_is_read);
     tcase_add_test(tests, a_long_timeline_is_not_expanded);
     tcase_add_test(tests, the_summary_gives_the_update_period);
 }
