@@ -11,6 +11,7 @@ typedef struct {
     mpd_use *uses; /* on the heap until mpd_build_keys sorts them into the manifest */
     size_t use_count, use_capacity;
     size_t base_count;  /* BaseURLs resolved so far */
+    size_t fault_count; /* representations that were set aside */
     size_t main_period; /* the longest, which is the feature rather than an advertisement */
 } mpd_builder;
 
@@ -32,7 +33,17 @@ bool mpd_build_addresses(mpd_builder *builder, mpd_track *track, const mpd_eleme
 /* Groups the uses into resources, and hashes all that the catalog will need. */
 bool mpd_build_keys(mpd_builder *builder, const mpd_element *root);
 
-uint64_t mpd_clock_key(const char *canonical);
+bool mpd_build_arguments(mpd_builder *builder);
+
+/* The keys under which a manifest is filed: by its path, by its path and query, and by what else it names. */
+uint64_t mpd_manifest_path_key(const char *canonical);
+uint64_t mpd_manifest_url_key(const char *canonical);
+uint64_t mpd_reference_key(mpd_reference kind, const char *canonical);
+
+/* Whether an adaptation set or a representation is meant for fast forward only. */
+bool mpd_is_trick_mode(const mpd_element *element);
+/* `tracks` are the period's, one for each of its Representation elements. */
+bool mpd_build_ladders(mpd_builder *builder, const mpd_element *period, mpd_track *tracks);
 
 /* Whether an adaptation set or a representation is meant for fast forward only. */
 bool mpd_is_trick_mode(const mpd_element *element);

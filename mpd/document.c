@@ -8,6 +8,13 @@
 #include <stdio.h>
 #include <string.h>
 
+/* Expat 2.9 deprecates the narrow forms, and earlier versions have no others. */
+#if XML_MAJOR_VERSION == 2 && XML_MINOR_VERSION < 9
+#define XML_GetCurrentLineNumber64 XML_GetCurrentLineNumber
+#define XML_GetCurrentByteIndex64 XML_GetCurrentByteIndex
+#define XML_GetCurrentByteCount64 XML_GetCurrentByteCount
+#endif
+
 enum {
     IN_MPD = 1 << ELEMENT_MPD,
     IN_STREAM = 1 << ELEMENT_ADAPTATION_SET | 1 << ELEMENT_REPRESENTATION,
@@ -37,10 +44,12 @@ static const struct {
     [ELEMENT_PATCH_LOCATION] = {"PatchLocation", IN_MPD},
     [ELEMENT_CONTENT_COMPONENT] = {"ContentComponent", 1 << ELEMENT_ADAPTATION_SET},
     [ELEMENT_UTC_TIMING] = {"UTCTiming", IN_MPD},
+    [ELEMENT_CONTENT_STEERING] = {"ContentSteering", IN_MPD},
     [ELEMENT_ESSENTIAL_PROPERTY] = {"EssentialProperty", IN_STREAM},
     [ELEMENT_SUPPLEMENTAL_PROPERTY] = {"SupplementalProperty", IN_STREAM},
     [ELEMENT_ROLE] = {"Role", 1 << ELEMENT_ADAPTATION_SET},
     [ELEMENT_VIEWPOINT] = {"Viewpoint", 1 << ELEMENT_ADAPTATION_SET},
+    [ELEMENT_CONTENT_PROTECTION] = {"ContentProtection", IN_STREAM},
 };
 
 typedef struct {
@@ -54,25 +63,41 @@ typedef struct {
     mpd_buffer text;
 } xml_reader;
 
-bool mpd_fail(mpd_document *document, const mpd_element *place, const char *format, ...)
+__attribute__((format(printf, 3, 0))) static void
+record_failure(mpd_document *document, const mpd_element *place, const char *format, va_list arguments)
 {
     if (document->failed)
-        return false;
+        return;
     document->failed = true;
     document->error->line = place ? place->line : 0;
+    vsnprintf(document->error->cause, sizeof document->error->cause, format, arguments);
+}
+
+bool mpd_fail(mpd_document *document, const mpd_element *place, const char *format, ...)
+{
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(document->error->cause, sizeof document->error->cause, format, arguments);
+    record_failure(document, place, format, arguments);
     va_end(arguments);
+    return false;
+}
+
+bool mpd_fail_limit(mpd_document *document, const mpd_element *place, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    record_failure(document, place, format, arguments);
+    va_end(arguments);
+    document->over_limit = true;
     return false;
 }
 
 static void *checked(mpd_document *document, const mpd_arena *arena, void *memory)
 {
     if (!memory && arena->over_limit)
-        mpd_fail(document, NULL, "the manifest needs more than %d MiB of memory", MPD_MAX_MEMORY >> 20);
+        mpd_fail_limit(document, NULL, "the manifest needs more than %d MiB of memory", MPD_MAX_MEMORY >> 20);
     else if (!memory)
-        mpd_fail(document, NULL, "out of memory");
+        mpd_fail_limit(document, NULL, "out of memory");
     return memory;
 }
 
@@ -107,12 +132,12 @@ const char *mpd_attribute(const mpd_element *element, const char *name)
 
 static mpd_element current_place(const xml_reader *reader)
 {
-    return (mpd_element){.line = XML_GetCurrentLineNumber(reader->parser) + reader->skipped_lines};
+    return (mpd_element){.line = XML_GetCurrentLineNumber64(reader->parser) + reader->skipped_lines};
 }
 
 static uint32_t current_offset(const xml_reader *reader)
 {
-    return (uint32_t)((size_t)XML_GetCurrentByteIndex(reader->parser) + reader->skipped_bytes);
+    return (uint32_t)((size_t)XML_GetCurrentByteIndex64(reader->parser) + reader->skipped_bytes);
 }
 
 static const char *copy_trimmed(mpd_document *document, const char *text)
@@ -160,7 +185,7 @@ static mpd_element *add_element(xml_reader *reader, mpd_element *parent, mpd_ele
     *element = current_place(reader);
     element->kind = kind;
     element->tag_start = current_offset(reader);
-    element->tag_end = element->tag_start + (uint32_t)XML_GetCurrentByteCount(reader->parser);
+    element->tag_end = element->tag_start + (uint32_t)XML_GetCurrentByteCount64(reader->parser);
     if (kind < ELEMENT_TIMELINE_ENTRY)
         element->children = mpd_allocate(document, &document->arena, ELEMENT_COUNT, sizeof(mpd_siblings));
     if (!count_element(reader, element) || !copy_attributes(document, element, attributes))
@@ -213,7 +238,7 @@ static bool in_url_element(const xml_reader *reader)
 {
     const mpd_element *element = reader->depth > 0 ? reader->open[reader->depth - 1] : NULL;
     return element && (element->kind == ELEMENT_BASE_URL || element->kind == ELEMENT_LOCATION ||
-                       element->kind == ELEMENT_PATCH_LOCATION);
+                       element->kind == ELEMENT_PATCH_LOCATION || element->kind == ELEMENT_CONTENT_STEERING);
 }
 
 static void on_text(void *context, const char *text, int size)
@@ -280,6 +305,21 @@ static const char *skip_preamble(xml_reader *reader, mpd_slice *xml)
     return little ? "UTF-16LE" : big ? "UTF-16BE" : marked_utf8 ? "UTF-8" : NULL;
 }
 
+/* Expat knows Latin-1, but not the Windows code page that differs from it in these 32 bytes. */
+static int on_unknown_encoding(void *context, const char *name, XML_Encoding *encoding)
+{
+    (void)context;
+    static const int from_0x80[] = {0x20AC, 0x0081, 0x201A, 0x0192, 0x201E, 0x2026, 0x2020, 0x2021,
+                                    0x02C6, 0x2030, 0x0160, 0x2039, 0x0152, 0x008D, 0x017D, 0x008F,
+                                    0x0090, 0x2018, 0x2019, 0x201C, 0x201D, 0x2022, 0x2013, 0x2014,
+                                    0x02DC, 0x2122, 0x0161, 0x203A, 0x0153, 0x009D, 0x017E, 0x0178};
+    if (strcasecmp(name, "windows-1252") != 0 && strcasecmp(name, "cp1252") != 0)
+        return XML_STATUS_ERROR;
+    for (int byte = 0; byte <= 0xFF; byte++)
+        encoding->map[byte] = byte >= 0x80 && byte < 0xA0 ? from_0x80[byte - 0x80] : byte;
+    return XML_STATUS_OK;
+}
+
 static enum XML_Error run_parser(xml_reader *reader, mpd_slice xml, const char *encoding, mpd_element *place)
 {
     reader->parser = XML_ParserCreate(encoding);
@@ -289,9 +329,11 @@ static enum XML_Error run_parser(xml_reader *reader, mpd_slice xml, const char *
     XML_SetElementHandler(reader->parser, on_start, on_end);
     XML_SetCharacterDataHandler(reader->parser, on_text);
     XML_SetStartDoctypeDeclHandler(reader->parser, on_doctype);
+    XML_SetUnknownEncodingHandler(reader->parser, on_unknown_encoding, NULL);
     XML_Parse(reader->parser, xml.data, (int)xml.size, XML_TRUE);
     enum XML_Error code = XML_GetErrorCode(reader->parser);
     *place = current_place(reader);
+    place->tag_start = current_offset(reader);
     XML_ParserFree(reader->parser);
     return code;
 }
@@ -313,6 +355,11 @@ mpd_element *mpd_document_read(mpd_document *document, const char *xml, size_t s
         code = run_parser(&reader, body, "UTF-8", &place);
     if (code == XML_ERROR_NO_ELEMENTS && reader.depth > 0)
         mpd_fail(document, &place, "the manifest is cut off before </MPD>");
+    else if (code == XML_ERROR_INVALID_TOKEN && !document->utf16 && place.tag_start < size &&
+             !isascii(xml[place.tag_start]))
+        mpd_fail(document, &place,
+                 "bad XML: byte 0x%02X is not allowed here; is the manifest saved as UTF-8?",
+                 (unsigned char)xml[place.tag_start]);
     else if (code != XML_ERROR_NONE)
         mpd_fail(document, &place, "bad XML: %s", XML_ErrorString(code));
     return document->failed ? NULL : reader.open[0];

@@ -24,11 +24,13 @@ typedef enum {
     ELEMENT_PATCH_LOCATION,
     ELEMENT_CONTENT_COMPONENT,
     ELEMENT_UTC_TIMING,
+    ELEMENT_CONTENT_STEERING,
     /* The rest are descriptors. */
     ELEMENT_ESSENTIAL_PROPERTY,
     ELEMENT_SUPPLEMENTAL_PROPERTY,
     ELEMENT_ROLE,
     ELEMENT_VIEWPOINT,
+    ELEMENT_CONTENT_PROTECTION,
     ELEMENT_COUNT
 } mpd_element_kind;
 
@@ -45,7 +47,7 @@ struct mpd_element {
     uint32_t tag_start, tag_end,
         text_end;                        /* offsets in the XML: of its start tag, and of the end of `text` */
     const char **attributes;             /* name, value, ..., NULL */
-    const char *text;                    /* of a BaseURL, Location or PatchLocation */
+    const char *text;                    /* of an element that holds a URL */
     mpd_siblings *children;              /* by kind */
     mpd_element *next;                   /* of the same kind */
     const struct mpd_timeline *timeline; /* once compiled, for every representation that inherits it */
@@ -56,6 +58,7 @@ typedef struct {
     mpd_arena arena;
     mpd_error *error;
     bool failed;
+    bool over_limit; /* the failure is the whole manifest's, wherever it showed */
     bool utf16, big_endian;
 } mpd_document;
 
@@ -63,6 +66,9 @@ typedef struct {
 mpd_element *mpd_document_read(mpd_document *document, const char *xml, size_t size);
 /* Always false. `place` may be NULL. */
 bool mpd_fail(mpd_document *document, const mpd_element *place, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+/* The same, for a limit on the whole manifest. */
+bool mpd_fail_limit(mpd_document *document, const mpd_element *place, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 /* As mpd_arena_allocate and mpd_arena_copy, but a failure is recorded. */
 void *mpd_allocate(mpd_document *document, mpd_arena *arena, size_t count, size_t size);

@@ -117,14 +117,28 @@ static manifest_facts learn_and_rewrite(fetch *self, span xml)
     return learned;
 }
 
-static void forget_old_stream(fetch *self)
+static bool belongs_to_title(catalog *known, uint64_t title, const char *target)
 {
-    selector which = {.kind = SELECT_TITLE, .path = span_of("")};
+    media_info found = catalog_identify_slice(known, target, WHOLE_RESOURCE);
+    return role_is_listed(found.role) && found.segment.title == title;
+}
+
+/* After a restart the names mean other segments. After packaging anew, most may well be the same. */
+static void outdate_segments(fetch *self, bool restarted)
+{
+    selector which = {
+        .kind = SELECT_TITLE, .path = span_of(""), .lists = belongs_to_title, .catalog = self->home->catalog};
     selector_add_title(&which, self->facts.media.segment.title);
     fill_table_cancel(self->home->fills, &which);
-    store_purge(self->home->store, &which);
-    log_info("stream %.*s restarted; its old segments are dropped", target_path_length(self->target.data),
-             self->target.data);
+    int length = target_path_length(self->target.data);
+    if (restarted) {
+        store_purge(self->home->store, &which);
+        log_info("stream %.*s restarted; its old segments are dropped", length, self->target.data);
+    } else {
+        store_expire(self->home->store, &which);
+        log_info("title %.*s was packaged again; its segments will be revalidated", length,
+                 self->target.data);
+    }
 }
 
 static void deliver(task *work)
@@ -143,8 +157,8 @@ static void take_facts(fetch *self, manifest_facts learned)
     self->facts.media = learned.media;
     self->facts.update_period_ms = entry_update_period(learned.update_period_ms);
     self->framed |= learned.media.role != ROLE_PLAYLIST; /* a cut one would not have parsed */
-    if (learned.restarted)
-        forget_old_stream(self);
+    if (learned.restarted || learned.repackaged)
+        outdate_segments(self, learned.restarted);
     parser_read_stored_indexes(self->home->parser, learned.media.segment.title);
 }
 

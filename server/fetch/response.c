@@ -59,8 +59,8 @@ static void keep_headers(fetch *self, span received)
             (was_sliced && span_is(name, "Content-Range")) || span_starts_with(name, "Ripple-"))
             continue;
         text_clear(&path);
-        bool moved =
-            span_is(name, "Location") && location_on_cache(field.value, self->home->origin_url, &path);
+        bool moved = span_is(name, "Location") &&
+                     location_of_redirect(field.value, self->home->origin_url, self->target.data, &path);
         bool is_own = self->mode != FORWARD_PASS && cache_control_withholds(received, field.name);
         headers_add(is_own ? &self->fill->own_fields : &self->headers, field.name,
                     moved ? text_string(&path) : field.value);
@@ -314,9 +314,16 @@ static void refine_role(fetch *self, const transfer_head *head)
     if (role_is_listed(known->role) && has_content && head->length != 0 &&
         !role_admits_listing(text_span(&self->url), type, known->segment.type == MPD_IMAGE))
         *known = (media_info){.role = role_of_path(text_span(&self->url))};
+    /* Nor a shared file of what it only calls its patch or its steering file. That is handled as a clock is.
+     */
     role by_type = role_of_content_type(type);
+    if (known->role == ROLE_PLAYLIST && role_of_path(text_span(&self->url)) == ROLE_OTHER &&
+        by_type == ROLE_OTHER && !(type && strcasestr(type, "dash-patch")))
+        *known = (media_info){.role = ROLE_CLOCK};
     if (by_type != ROLE_OTHER && (known->role == ROLE_OTHER || known->role == ROLE_MEDIA))
         known->role = by_type;
+    else if (by_type == ROLE_MANIFEST && !role_is_manifest(known->role))
+        *known = (media_info){.role = by_type};
 }
 
 /* A viewer who asks for a file that is being written gets as much from any cache. A prefetch comes earlier,

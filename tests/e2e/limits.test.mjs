@@ -14,11 +14,12 @@ import {
   eventually,
   gate,
   heldUntil,
+  inSteps,
+  seededBody,
   serve,
   startEdge,
   together,
 } from './harness/index.mjs';
-import { inSteps, seededBody, serve, startEdge, together } from './harness/index.mjs';
 
 const anything = { '*': serve('fine', CACHEABLE) };
 const smuggled = 'GET /smuggled HTTP/1.1\r\nHost: a\r\n\r\n';
