@@ -17,7 +17,7 @@ dnl Every missing package is named at once, so that one install is enough.
 missing=
 AC_DEFUN([NEED_MODULE], [PKG_CHECK_MODULES([$1], [$2], [], [missing="$missing $3"])])
 NEED_MODULE([MHD], [libmicrohttpd >= 0.9.75], [libmicrohttpd-dev])
-NEED_MODULE([CURL], [libcurl >= 7.85], [libcurl4-gnutls-dev])
+NEED_MODULE([CURL], [libcurl >= 7.87], [libcurl4-openssl-dev])
 NEED_MODULE([CJSON], [libcjson], [libcjson-dev])
 NEED_MODULE([EXPAT], [expat], [libexpat1-dev])
 NEED_MODULE([INIH], [inih], [libinih-dev])
@@ -30,6 +30,16 @@ AC_SEARCH_LIBS([dlopen], [dl])
 AC_CHECK_HEADER([ev.h], [], [missing="$missing libev-dev"])
 AC_CHECK_HEADER([uthash.h], [], [missing="$missing uthash-dev"])
 AS_IF([test -n "$missing"], [AC_MSG_ERROR([missing packages; on Debian: apt-get install$missing])])
+
+dnl Before 8.9, only with OpenSSL does libcurl keep the authorities that it has parsed. Debian's flavours share their
+dnl headers, and libcurl.so.4 is the one for OpenSSL, so it is taken whichever development package is installed.
+AC_MSG_CHECKING([how to link libcurl])
+other_libs=$LIBS
+by_soname=$(echo " $CURL_LIBS " | sed 's/ -lcurl / -l:libcurl.so.4 /')
+LIBS="$by_soname $LIBS"
+AC_LINK_IFELSE([AC_LANG_CALL([], [curl_version])], [CURL_LIBS=$by_soname])
+LIBS=$other_libs
+AC_MSG_RESULT([$CURL_LIBS])
 
 dnl Only the simulator's two integer programs need it.
 PKG_CHECK_MODULES([CBC], [cbc], [AC_DEFINE([HAVE_CBC])],

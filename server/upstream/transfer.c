@@ -3,16 +3,25 @@
 #include "server/http/headers.h"
 #include "server/upstream/curl_loop.h"
 #include "server/upstream/head_reader.h"
+#include "server/upstream/route.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <utlist.h>
 
 enum { RECEIVE_BUFFER_BYTES = 128 * 1024 };
 
+/* A multi handle keeps one set of parsed authorities, so each set has its own. */
+typedef struct driver {
+    struct driver *next;
+    char *ca_file; /* NULL for the system's */
+    curl_loop curl;
+} driver;
+
 struct transfer_pool {
-    curl_loop driver;
+    struct ev_loop *loop;
+    driver *drivers;
+    name_table names;
     transfer *running;
     bool closed;
 };
@@ -20,8 +29,9 @@ struct transfer_pool {
 struct transfer {
     transfer *prev, *next;
     transfer_pool *pool;
+    CURLM *multi;
     CURL *handle;
-    struct curl_slist *request_headers, *connect_to;
+    struct curl_slist *request_headers, *address_rule;
     const transfer_handlers *handlers;
     void *context;
     head_reader reader;
@@ -38,20 +48,20 @@ static void destroy(transfer *self)
 {
     curl_easy_cleanup(self->handle);
     curl_slist_free_all(self->request_headers);
-    curl_slist_free_all(self->connect_to);
+    curl_slist_free_all(self->address_rule);
     head_reader_free(&self->reader);
     free(self);
 }
 
 static void end(transfer *self, const transfer_failure *failure)
 {
-    ev_timer_stop(self->pool->driver.loop, &self->silence);
+    ev_timer_stop(self->pool->loop, &self->silence);
     DL_DELETE(self->pool->running, self);
     if (failure) {
         self->failure = *failure; /* also makes on_body refuse what a paused handle still holds */
         self->failure.unsent = !self->sent;
     }
-    curl_multi_remove_handle(self->pool->driver.multi, self->handle);
+    curl_multi_remove_handle(self->multi, self->handle);
     self->handlers->on_end(self->context, failure ? &self->failure : NULL);
     destroy(self);
 }
@@ -103,7 +113,7 @@ static size_t on_header_line(char *line, size_t unit, size_t size, void *context
         return size;
     self->failure.cause = head_reader_take(&self->reader, (span){line, size});
     if (self->reader.complete) {
-        ev_timer_again(self->pool->driver.loop, &self->silence);
+        ev_timer_again(self->pool->loop, &self->silence);
         if (!self->handlers->on_head(self->context, &self->reader.head))
             self->failure = cancellation;
     }
@@ -121,12 +131,12 @@ static size_t on_body(char *bytes, size_t unit, size_t size, void *context)
         self->progress += size;
         if (self->progress >= self->min_progress) {
             self->progress = 0;
-            ev_timer_again(self->pool->driver.loop, &self->silence);
+            ev_timer_again(self->pool->loop, &self->silence);
         }
         return size;
     case FLOW_PAUSE:
         self->paused = true;
-        ev_timer_stop(self->pool->driver.loop, &self->silence);
+        ev_timer_stop(self->pool->loop, &self->silence);
         return CURL_WRITEFUNC_PAUSE;
     default:
         self->failure = cancellation;
@@ -160,17 +170,6 @@ static bool set_headers(transfer *self, span headers)
     return done;
 }
 
-static bool set_address(transfer *self, const char *address)
-{
-    if (!address || !*address)
-        return true;
-    char rule[80];
-    snprintf(rule, sizeof rule, strchr(address, ':') ? "::[%s]:" : "::%s:", address);
-    self->connect_to = curl_slist_append(NULL, rule);
-    curl_easy_setopt(self->handle, CURLOPT_CONNECT_TO, self->connect_to);
-    return self->connect_to != NULL;
-}
-
 static void set_method(CURL *handle, const transfer_request *request)
 {
     const char *method = request->method;
@@ -187,41 +186,53 @@ static void set_method(CURL *handle, const transfer_request *request)
     }
 }
 
-static void set_route(CURL *handle, const transfer_request *request)
+static bool is_same_file(const char *one, const char *other)
 {
-    curl_easy_setopt(handle, CURLOPT_PROTOCOLS_STR, "http,https");
-    curl_easy_setopt(handle, CURLOPT_PROXY, "");
-    curl_easy_setopt(handle, CURLOPT_PATH_AS_IS, 1L);
-    /* A paused HTTP/2 stream would buffer megabytes, and so undo back-pressure. */
-    curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
-    curl_easy_setopt(handle, CURLOPT_CONNECTTIMEOUT_MS, (long)request->connect_timeout_ms);
-    if (request->ca_file) {
-        curl_easy_setopt(handle, CURLOPT_CAINFO, request->ca_file);
-        curl_easy_setopt(handle, CURLOPT_CAPATH, NULL); /* or the system's authorities would still count */
+    return one && other ? strcmp(one, other) == 0 : one == other;
+}
+
+/* NULL without memory. */
+static curl_loop *driver_for(transfer_pool *pool, const char *ca_file)
+{
+    for (driver *each = pool->drivers; each; each = each->next) {
+        if (is_same_file(each->ca_file, ca_file))
+            return &each->curl;
     }
-    if (request->folder)
-        curl_easy_setopt(handle, CURLOPT_ABSTRACT_UNIX_SOCKET, folder_server_socket(request->folder));
+    driver *added = calloc(1, sizeof *added);
+    if (!added)
+        return NULL;
+    if (!ca_file || (added->ca_file = strdup(ca_file)))
+        curl_loop_open(&added->curl, pool->loop, on_done);
+    if (!added->curl.multi) {
+        free(added->ca_file);
+        free(added);
+        return NULL;
+    }
+    LL_PREPEND(pool->drivers, added);
+    return &added->curl;
 }
 
 transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
                          const transfer_handlers *handlers, void *context)
 {
-    transfer *self = pool->closed ? NULL : calloc(1, sizeof *self);
+    curl_loop *curl = pool->closed ? NULL : driver_for(pool, request->ca_file);
+    transfer *self = curl ? calloc(1, sizeof *self) : NULL;
     if (!self)
         return NULL;
     self->pool = pool;
+    self->multi = curl->multi;
     self->handlers = handlers;
     self->context = context;
     self->min_progress = request->min_progress;
     self->at_most_once = request->at_most_once;
     CURL *handle = self->handle = curl_easy_init();
-    if (!handle || !set_address(self, request->address) || !set_headers(self, request->headers) ||
+    if (!handle || !route_apply(handle, request, &pool->names, &self->address_rule) ||
+        !set_headers(self, request->headers) ||
         curl_easy_setopt(handle, CURLOPT_URL, request->url) != CURLE_OK) {
         destroy(self);
         return NULL;
     }
     set_method(handle, request);
-    set_route(handle, request);
     curl_easy_setopt(handle, CURLOPT_PREREQFUNCTION, before_sending);
     curl_easy_setopt(handle, CURLOPT_PREREQDATA, self);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
@@ -232,14 +243,14 @@ transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
     curl_easy_setopt(handle, CURLOPT_HEADERDATA, self);
     curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, on_body);
     curl_easy_setopt(handle, CURLOPT_WRITEDATA, self);
-    if (curl_multi_add_handle(pool->driver.multi, handle) != CURLM_OK) {
+    if (curl_multi_add_handle(self->multi, handle) != CURLM_OK) {
         destroy(self);
         return NULL;
     }
     ev_timer_init(&self->silence, on_silence, (double)request->head_timeout_ms / 1000,
                   (double)request->silence_timeout_ms / 1000);
     self->silence.data = self;
-    ev_timer_start(pool->driver.loop, &self->silence);
+    ev_timer_start(pool->loop, &self->silence);
     DL_APPEND(pool->running, self);
     return self;
 }
@@ -249,7 +260,7 @@ void transfer_resume(transfer *self)
     if (!self->paused)
         return;
     self->paused = false;
-    ev_timer_again(self->pool->driver.loop, &self->silence);
+    ev_timer_again(self->pool->loop, &self->silence);
     /* This calls on_body at once, and libcurl does not end the transfer itself if that fails. */
     if (curl_easy_pause(self->handle, CURLPAUSE_CONT) != CURLE_OK)
         transfer_cancel(self);
@@ -263,13 +274,9 @@ void transfer_cancel(transfer *self)
 transfer_pool *transfer_pool_create(struct ev_loop *loop)
 {
     transfer_pool *pool = calloc(1, sizeof *pool);
-    if (!pool)
-        return NULL;
-    curl_loop_open(&pool->driver, loop, on_done);
-    if (pool->driver.multi)
-        return pool;
-    free(pool);
-    return NULL;
+    if (pool)
+        pool->loop = pool->names.loop = loop;
+    return pool;
 }
 
 void transfer_pool_close(transfer_pool *pool)
@@ -285,6 +292,12 @@ void transfer_pool_free(transfer_pool *pool)
     if (!pool)
         return;
     transfer_pool_close(pool);
-    curl_loop_close(&pool->driver);
+    driver *each, *next;
+    LL_FOREACH_SAFE (pool->drivers, each, next) {
+        curl_loop_close(&each->curl);
+        free(each->ca_file);
+        free(each);
+    }
+    name_table_free(&pool->names);
     free(pool);
 }

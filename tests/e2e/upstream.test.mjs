@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { issueCertificate } from './harness/certificate.mjs';
 import {
@@ -6,6 +7,7 @@ import {
   PATIENCE_MS,
   eventually,
   gate,
+  heldUntil,
   inSteps,
   rawReply,
   reply,
@@ -15,6 +17,7 @@ import {
   startOrigin,
   together,
 } from './harness/index.mjs';
+import { mockSystem } from './harness/mock-system.mjs';
 
 /** An HTTPS origin whose certificate is for `subjectAltName`, and the file of the authority that signed it. */
 async function startSecureOrigin(t, subjectAltName) {
@@ -42,6 +45,44 @@ for (const [fault, name, changes] of [
     assert.equal(secure.origin.requests.length, 0);
   });
 }
+
+const BUNDLE = '/etc/ssl/certs/ca-certificates.crt';
+const withBundle = { skip: !existsSync(BUNDLE) && `there is no ${BUNDLE}` };
+
+/** How many times over the node reads the system's bundle while `action` runs. */
+async function bundlesRead(node, action) {
+  const bytesRead = () => Number(/rchar: (\d+)/.exec(readFileSync(`/proc/${node.pid}/io`, 'utf8'))[1]);
+  const before = bytesRead();
+  await action();
+  return Math.floor((bytesRead() - before) / statSync(BUNDLE).size);
+}
+
+test("the system's authorities are read once for many connections", withBundle, async (t) => {
+  const { origin } = await startSecureOrigin(t, 'IP:127.0.0.1');
+  const node = await startNode(t, { origin, workers: 1, connectTimeout: '15s' });
+  assert.equal(await bundlesRead(node, () => together(20, (i) => node.get(`/${i}`))), 1);
+  assert.ok(origin.connections >= 20);
+});
+
+test('a named file of authorities is read once for many connections', withBundle, async (t) => {
+  const { origin, originCaFile } = await startSecureOrigin(t, 'IP:127.0.0.1');
+  writeFileSync(originCaFile, readFileSync(BUNDLE), { flag: 'a' });
+  origin.routes['*'] = heldUntil(eventually(() => origin.requests.length === 20), serve('secure'));
+  const node = await startNode(t, { origin, originCaFile, workers: 1, connectTimeout: '15s' });
+  const ask = async (i) => assert.equal((await node.get(`/${i}`)).text, 'secure');
+  assert.equal(await bundlesRead(node, () => together(20, ask)), 1);
+});
+
+test('a file of authorities that is replaced counts after a minute', async (t) => {
+  const { origin, originCaFile: right } = await startSecureOrigin(t, 'IP:127.0.0.1');
+  const originCaFile = issueCertificate(t, 'IP:127.0.0.1').authorityFile;
+  const system = mockSystem(t);
+  const node = await startNode(t, { origin, originCaFile, workers: 1 }, { env: system.env });
+  assert.equal((await node.get('/a')).status, 502);
+  writeFileSync(originCaFile, readFileSync(right));
+  system.skip(61);
+  assert.equal((await node.get('/a')).text, 'secure');
+});
 
 test('a dead origin gives 502 and a log line, hits go on, and it is used again once back', async (t) => {
   const { origin, node } = await startEdge(t, { '*': serve('body', CACHEABLE) });
