@@ -2,8 +2,8 @@
 
 #include "server/base/log.h"
 
+#include <assert.h>
 #include <errno.h>
-#include <inttypes.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
 #include <string.h>
@@ -80,24 +80,66 @@ static acceptor *least_loaded(acceptor *self)
     return best;
 }
 
-static bool has_room_for(const listener *self, new_connection *client)
+/* `*idle` becomes the sum over all workers. */
+static acceptor *most_idle(acceptor *self, unsigned *idle)
 {
-    uint64_t open = self->connections, max = (*self->settings)->max_connections;
-    if (max > self->max_connections)
-        max = self->max_connections;
-    client->is_surplus = open >= max;
-    if (client->is_surplus)
-        log_warn("refusing a connection: the limit of %" PRIu64 " is reached", max);
-    return open < max + max / SURPLUS_DIVISOR + MIN_SURPLUS;
+    acceptor *best = self;
+    *idle = 0;
+    for (acceptor *each = self->listener->acceptors; each; each = each->next) {
+        *idle += each->idle;
+        if (each->idle > best->idle)
+            best = each;
+    }
+    return best;
+}
+
+unsigned listener_limit(const listener *self)
+{
+    uint64_t wanted = (*self->settings)->max_connections;
+    return wanted < self->max_connections ? (unsigned)wanted : self->max_connections;
+}
+
+static bool take_place(listener *self)
+{
+    for (unsigned taken = self->places; taken < listener_limit(self);) {
+        if (atomic_compare_exchange_weak(&self->places, &taken, taken + 1))
+            return true;
+    }
+    return false;
+}
+
+void listener_free_place(listener *self)
+{
+    unsigned before = self->places--;
+    assert(before > 0);
+    (void)before;
+}
+
+void listener_log_refusal(const listener *self)
+{
+    log_warn("refusing a connection: the limit of %u is reached", listener_limit(self));
+}
+
+/* NULL if there is no room even to refuse it. */
+static acceptor *choose_taker(acceptor *self, const new_connection *client)
+{
+    if (!client->is_surplus)
+        return least_loaded(self);
+    unsigned idle, limit = listener_limit(self->listener);
+    acceptor *taker = most_idle(self, &idle);
+    uint64_t room = (uint64_t)limit + limit / SURPLUS_DIVISOR + MIN_SURPLUS + idle;
+    return self->listener->connections < room ? taker : NULL;
 }
 
 static void assign(acceptor *self, new_connection *client)
 {
-    if (!has_room_for(self->listener, client)) {
+    client->is_surplus = !take_place(self->listener);
+    acceptor *taker = choose_taker(self, client);
+    if (!taker) {
+        listener_log_refusal(self->listener);
         close(client->socket);
         return;
     }
-    acceptor *taker = least_loaded(self);
     handover *posted = taker == self ? NULL : malloc(sizeof *posted);
     if (!posted) {
         self->adopt(self->context, client);

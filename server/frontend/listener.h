@@ -15,12 +15,13 @@ typedef struct {
     int socket;
     acceptor *acceptors; /* complete before any of them starts */
     atomic_uint connections;
+    atomic_uint places; /* the connections that count against the limit: all but the surplus */
 } listener;
 
 typedef struct {
     int socket;
     listen_address from;
-    bool is_surplus; /* it came past the limit, and is only to be told so */
+    bool is_surplus; /* it came past the limit: it takes an idle connection's place, or is told so */
 } new_connection;
 
 /* One worker's end of it. The owner sets the first four. */
@@ -32,6 +33,7 @@ struct acceptor {
 
     acceptor *next;
     atomic_uint connections;
+    atomic_uint idle; /* those that would give way; the front end keeps the count */
     ev_io acceptable;
     ev_timer pause;
 };
@@ -40,6 +42,11 @@ struct acceptor {
 bool listener_open(listener *self);
 /* With the port that the socket really has. */
 void listener_describe(const listener *self, char description[ADDRESS_TEXT_SIZE]);
+/* --max-connections, or less if descriptors are short. */
+unsigned listener_limit(const listener *self);
+/* The front end calls it at the end of each connection that is not surplus. */
+void listener_free_place(listener *self);
+void listener_log_refusal(const listener *self);
 
 /* Both run on its thread. */
 void acceptor_start(acceptor *self);

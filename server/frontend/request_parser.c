@@ -6,7 +6,13 @@
 
 #include <string.h>
 
-enum { REQUEST_MAX_BODY_BYTES = 8 * 1024 * 1024, ALL_BODIES_MAX_BYTES = 256 * 1024 * 1024 };
+enum {
+    REQUEST_MAX_BODY_BYTES = 8 * 1024 * 1024,
+    ALL_BODIES_MAX_BYTES = 256 * 1024 * 1024,
+    /* Licence requests and beacons are smaller than this, and large uploads must leave room for them. */
+    SMALL_BODY_BYTES = 64 * 1024,
+    LARGE_BODIES_MAX_BYTES = ALL_BODIES_MAX_BYTES / 4 * 3,
+};
 
 static atomic_size_t all_body_bytes;
 
@@ -33,6 +39,9 @@ static void take_token(exchange *self)
     text_append(&self->request.token, target->url.data, size);
     drop_start(&target->url, size);
     drop_start(&target->forwarded, size);
+    /* A proxy in front guards these routes by how their paths start. */
+    if (admin_owns(text_span(&target->url)))
+        parse_refuse(self, HTTP_NOT_FOUND, "nothing under /_ripple/ takes a signature");
 }
 
 void parse_target(exchange *self, const char *target)
@@ -85,7 +94,8 @@ void parse_body(exchange *self, span bytes)
     text *gathered = &self->request.body;
     size_t before = gathered->size;
     limit_body(self, before + bytes.size);
-    if (!self->refusal.cause && all_body_bytes < ALL_BODIES_MAX_BYTES)
+    size_t room = before + bytes.size <= SMALL_BODY_BYTES ? ALL_BODIES_MAX_BYTES : LARGE_BODIES_MAX_BYTES;
+    if (!self->refusal.cause && all_body_bytes < room)
         text_append(gathered, bytes.data, bytes.size);
     all_body_bytes += gathered->size - before;
     if (gathered->size == before)

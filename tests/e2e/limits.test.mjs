@@ -6,20 +6,29 @@ import net from 'node:net';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CACHEABLE, KiB, MiB, assertBody, atEnd, eventually, gate, heldUntil } from './harness/index.mjs';
-import { inSteps, seededBody, serve, startEdge, together } from './harness/index.mjs';
+import { inSteps, reply, seededBody, serve, startEdge, together } from './harness/index.mjs';
 
 const anything = { '*': serve('fine', CACHEABLE) };
 const smuggled = 'GET /smuggled HTTP/1.1\r\nHost: a\r\n\r\n';
 
 /** A socket that gathers its answer in `text`. */
-async function connect(t, node) {
-  const socket = net.connect(node.port, node.host).on('error', () => {});
+async function connect(t, node, localAddress) {
+  const socket = net.connect({ port: node.port, host: node.host, localAddress }).on('error', () => {});
   socket.text = '';
   socket.on('data', (chunk) => (socket.text += chunk));
   atEnd(t, () => socket.destroy());
   await once(socket, 'connect');
   return socket;
 }
+
+/** The status of a GET with this target and these header lines, or NaN if the connection just closed. */
+async function statusOf(node, target, lines = '') {
+  const answer = await node.raw(`GET ${target} HTTP/1.1\r\nHost: a\r\nConnection: close\r\n${lines}\r\n`);
+  return Number(/^HTTP\/1.1 (\d+) /.exec(answer)?.[1]);
+}
+
+const cookies = (count, size) => Array.from({ length: count }, (_, i) => `c${i}=${'v'.repeat(size)}`).join('; ');
+const padded = (size) => serve('fine', { 'cache-control': 'private', 'x-padding': 'p'.repeat(size) });
 
 function trickle(t, stream, bytes) {
   const timer = setInterval(() => stream.write(bytes), 50);
@@ -38,14 +47,17 @@ test('a request that two servers could frame differently is refused, and nothing
     'other than HTTP/1.1': 'Host: a\r\nTransfer-Encoding: gzip, chunked',
     'no Host': 'Accept: */*',
   };
+  let refusedByLibrary = 0;
   for (const [cause, head] of Object.entries(heads)) {
     const answer = await node.raw(`POST /a HTTP/1.1\r\n${head}\r\n\r\n0\r\n\r\n${smuggled}`);
     assert.match(answer, /^HTTP\/1.1 400 /, cause);
-    assert.ok(answer.includes(cause), answer);
+    // libmicrohttpd 1.0 refuses some of them itself, with a page in its own words.
+    if (answer.includes('<html>')) refusedByLibrary++;
+    else assert.ok(answer.includes(cause), answer);
     assert.equal(answer.match(/^HTTP\/1.1 \d/gm).length, 1);
   }
   assert.deepEqual(origin.requests, []);
-  await node.statsReach({ requests: { refused: 8 } });
+  await node.statsReach({ requests: { refused: 8 - refusedByLibrary } });
 });
 
 test('a URL, a head or a body past its limit is refused with the cause, and one at the limit is served', async (t) => {
@@ -54,7 +66,7 @@ test('a URL, a head or a body past its limit is refused with the cause, and one 
   assert.match((await node.get(`/${'a'.repeat(8192)}`)).text, /^414 .*8 KiB/);
   assert.equal((await node.get('/a', { cookie: 'c'.repeat(9 * KiB) })).status, 200);
   assert.match((await node.get('/a', { cookie: 'c'.repeat(10 * KiB) })).text, /^431 .*10 KiB/);
-  assert.match(await node.raw(`GET /a HTTP/1.1\r\nHost: a\r\nX-Long: ${'x'.repeat(30 * KiB)}\r\n\r\n`), /^(HTTP\/1.1 431 |$)/);
+  assert.match(await node.raw(`GET /a HTTP/1.1\r\nHost: a\r\nX-Long: ${'x'.repeat(30 * KiB)}\r\n\r\n`), /^HTTP\/1.1 431 /);
   const many = Object.fromEntries(Array.from({ length: 101 }, (_, index) => [`x-${index}`, '1']));
   assert.equal((await node.get('/a', many)).status, 431);
   assert.match(await node.raw(`POST /a HTTP/1.1\r\nHost: a\r\nContent-Length: ${8 * MiB + 1}\r\n\r\n`), /413 .*8 MiB/);
@@ -64,6 +76,90 @@ test('a URL, a head or a body past its limit is refused with the cause, and one 
   endless.write(`${(9 * MiB).toString(16)}\r\n${'x'.repeat(9 * MiB)}`);
   await eventually(() => endless.destroyed);
   assert.equal(origin.requests.filter((request) => request.method === 'POST').length, 0);
+});
+
+test('the untidy requests of real clients are served', async (t) => {
+  const { node } = await startEdge(t, anything);
+  for (const target of ['/100%', '/a%zz?b=%&&=c', '/caf\xc3\xa9', '/a?', '/a?b={"c":[1]}|^', 'http://a/b']) {
+    assert.equal(await statusOf(node, target), 200, target);
+  }
+  for (const line of ['Cookie: a=b;c = "d e";;f', 'Cookie:', 'X-Empty:', 'X-Tight:a', 'X-Loose: \ta\t ', 'X-Name: \xe9']) {
+    assert.equal(await statusOf(node, '/a', `${line}\r\n`), 200, line);
+  }
+  assert.match(await node.raw('GET /a?b HTTP/1.0\r\n\r\n'), /fine$/);
+  const afterPost = 'POST /a HTTP/1.1\r\nHost: a\r\nContent-Length: 1\r\n\r\nx\r\nGET /a HTTP/1.0\r\n\r\n';
+  assert.match(await node.raw(afterPost), /fineHTTP.*fine$/s);
+});
+
+test('long URLs, many cookies, many arguments and large response heads are served together', async (t) => {
+  const { origin, node } = await startEdge(t, { '/some': padded(3 * KiB), '/most': padded(7900), ...anything });
+  const query = (count) => Array.from({ length: count }, (_, i) => `a${i}=1`).join('&');
+  // The test's origin takes heads of 16 KiB, and the node keeps CMCD to itself.
+  const long = `?CMCD=${'x'.repeat(8100)}`;
+  for (const [target, cookie] of [
+    [`/a${long}`, cookies(2, 4090)],
+    [`/most${long}`, cookies(2, 4090)],
+    ['/some', cookies(60, 130)],
+    ['/most', cookies(1200, 1)],
+    [`/a?${query(400)}`, 'a=b'],
+    [`/most?${query(1100)}`, 'a=b'],
+  ]) {
+    assert.equal(await statusOf(node, target, `Cookie: ${cookie}\r\n`), 200, target.slice(0, 20));
+    assert.equal(origin.requests.at(-1).url, target.replace(long, ''));
+    assert.equal(origin.requests.at(-1).headers.cookie, cookie);
+  }
+});
+
+test('a head of any size gets an answer', async (t) => {
+  const { node } = await startEdge(t, { '*': padded(7900) });
+  const target = `/a?CMCD=${'x'.repeat(8100)}`;
+  const fields = Array.from({ length: 90 }, (_, i) => `X-${i}: 1\r\n`).join('');
+  const statuses = new Set();
+  // The steps are finer than any record that the library allocates.
+  for (let size = 0; size < 22 * KiB; size += 31) {
+    statuses.add(await statusOf(node, target, `${fields}Cookie: ${'c'.repeat(size)}\r\n`));
+    assert.ok(!statuses.has(NaN), `no answer with a cookie of ${size} bytes`);
+  }
+  assert.deepEqual([...statuses], [200, 431]);
+  const tooMuch = `GET ${target} HTTP/1.1\r\nHost: a\r\n${fields}Cookie: ${'c'.repeat(9 * KiB)}\r\n\r\n`;
+  assert.match(await node.raw(tooMuch), /^HTTP\/1.1 431 [^]*27 KiB together/);
+  for (let size = 8 * KiB; size < 32 * KiB; size += 61) {
+    assert.match(await node.raw(`GET /${'a'.repeat(size)} HTTP/1.0\r\n\r\n`), /^HTTP\/1.[01] (414|431) /, `${size}`);
+  }
+});
+
+test('a large body in memory is served beside large heads', async (t) => {
+  const film = seededBody('film', 24 * MiB);
+  const { node } = await startEdge(t, { '*': serve(film, { ...CACHEABLE, 'x-padding': 'p'.repeat(7 * KiB) }) });
+  assertBody(await node.get('/film'), film);
+  const hit = await node.get(`/film?CMCD=${'x'.repeat(8100)}`, { 'user-agent': 'u'.repeat(8 * KiB), range: 'bytes=9-' });
+  assert.equal(hit.outcome, 'hit');
+  assertBody(hit, film.subarray(9));
+});
+
+test('a client that goes on sending after a refusal can finish, and read it', async (t) => {
+  const { node } = await startEdge(t, anything);
+  const socket = net.connect({ port: node.port, host: node.host, allowHalfOpen: true });
+  atEnd(t, () => socket.destroy());
+  const closed = once(socket, 'close'); // rejects at a reset
+  socket.write(`POST /a HTTP/1.1\r\nHost: a\r\nContent-Length: ${9 * MiB}\r\n\r\n`);
+  assert.match(String(await once(socket, 'data')), /^HTTP\/1.1 413 /);
+  await once(socket.resume(), 'end');
+  for (let i = 0; i < 5; i++) await new Promise((written) => socket.write('x'.repeat(KiB), written));
+  socket.end();
+  await closed;
+});
+
+test('large uploads leave room for small ones', async (t) => {
+  const { node } = await startEdge(t, { '*': reply(200, 'licence') });
+  const most = Buffer.alloc(8 * MiB - 1);
+  const uploads = await together(33, () => connect(t, node));
+  for (const socket of uploads) {
+    socket.write(`POST /a HTTP/1.1\r\nHost: a\r\nContent-Length: ${8 * MiB}\r\n\r\n`);
+    await new Promise((written) => socket.write(most, written));
+  }
+  await eventually(() => uploads.some((socket) => socket.text.includes('too many request bodies')));
+  assertBody(await node.request('/a', { method: 'POST', body: 'c'.repeat(60 * KiB) }), 'licence');
 });
 
 test('a head or a body that trickles in gets 408, and a silent connection is closed', async (t) => {
@@ -80,18 +176,48 @@ test('a head or a body that trickles in gets 408, and a silent connection is clo
   assertBody(await patient, 'fine');
 });
 
-test('clients past --max-connections get 503 until others leave', async (t) => {
-  const { node } = await startEdge(t, anything, { maxConnections: 4 });
-  const held = await together(4, () => connect(t, node));
-  const refused = await eventually(async () => {
-    const response = await node.get('/a');
-    return response.status === 503 && response;
-  });
-  assert.match(refused.text, /too many connections/);
-  assert.equal(refused.headers['retry-after'], '1');
-  held.forEach((socket) => socket.destroy());
-  await eventually(async () => (await node.get('/a')).status === 200);
+test('clients past --max-connections get 503 while all the others are being served, however often', async (t) => {
+  const { origin, node } = await startEdge(t, anything, { maxConnections: 4 });
+  for (let round = 1; round <= 3; round++) {
+    const opened = gate();
+    origin.routes['*'] = heldUntil(opened, anything['*']);
+    const busy = together(4, (i) => eventually(async () => assertBody(await node.get(`/${round}/${i}`), 'fine')));
+    await eventually(() => origin.requests.length === 4 * round);
+    for (const refused of await together(6, () => node.get('/a'))) {
+      assert.match(refused.text, /^503 .*too many connections/);
+      assert.equal(refused.headers['retry-after'], '1');
+    }
+    opened.open();
+    await busy;
+  }
 });
+
+for (const [habit, bytes] of Object.entries({
+  'send nothing': '',
+  'are kept alive': 'GET /a HTTP/1.1\r\nHost: a\r\n\r\n',
+  'stop inside a head': 'GET /a HTTP/1.1\r\nHo',
+  'stop before a body': 'POST /a HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n',
+})) {
+  test(`at --max-connections, connections that ${habit} give way, and a response under way does not`, async (t) => {
+    const opened = gate();
+    const routes = { '/slow': inSteps(['one', opened, 'two']), ...anything };
+    const { node } = await startEdge(t, routes, { maxConnections: 8, requestTimeout: '60s' });
+    const viewer = await node.stream('/slow');
+    const held = [];
+    for (let i = 0; i < 40; i++) {
+      const socket = await connect(t, node, '127.0.0.2');
+      held.push(socket);
+      socket.write(bytes);
+      if (habit === 'are kept alive') await eventually(() => socket.text.endsWith('fine'));
+    }
+    await eventually(() => held.filter((socket) => socket.destroyed).length >= 10);
+    await eventually(async () => (await node.get('/_ripple/health')).status === 200);
+    for (let i = 0; i < 10; i++) assertBody(await node.get('/a'), 'fine');
+    await node.logged(/closing an idle connection from 127.0.0.2: the limit of 8 is reached/);
+    opened.open();
+    assertBody(await viewer.finish(), 'onetwo');
+  });
+}
 
 test('misses past --max-fills get 503, while hits and joiners are served', async (t) => {
   const opened = gate();

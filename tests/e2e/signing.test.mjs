@@ -66,6 +66,43 @@ test('a parent that demands signatures serves its children, and no viewer withou
   assert.equal((await core.get(title.path)).status, 403);
 });
 
+test('a body is not waited for unless its sender has a signature, the admin token or a MAC', async (t) => {
+  const { origin, node } = await startEdge(t, { '*': reply(200, 'licence') }, { signingKeyFile: keyFile(t), requestTimeout: '5s' });
+  for (const framing of ['Content-Length: 8000000', 'Transfer-Encoding: chunked', 'Content-Length: 9\r\nExpect: 100-continue']) {
+    for (const [path, status] of [
+      ['/film/licence', 403],
+      [`${token('/film/', -1)}/film/licence`, 403],
+      ['/_ripple/peer/upload', 401],
+      ['/_ripple/purge', 401],
+      ['/_ripple/health', 405],
+    ]) {
+      const answer = await node.raw(`POST ${path} HTTP/1.1\r\nHost: a\r\nRipple-Peer: 1.a.b\r\n${framing}\r\n\r\n`);
+      assert.match(answer, new RegExp(`^HTTP/1.1 ${status} `), `${path}, ${framing}`);
+    }
+  }
+  const later = 'GET /_ripple/overview HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n';
+  assert.match(await node.raw(later), /^HTTP\/1.1 200 /);
+  assert.deepEqual(origin.requests, []);
+});
+
+test('a signed POST passes through two tiers with its body', async (t) => {
+  const { add, origin } = await startTiers(t, { '*': reply(200, 'licence') }, { signingKeyFile: keyFile(t) });
+  const edge = await add('edge', { parent: await add('core') });
+  assertBody(await edge.request(`${token('/film/')}/film/licence`, { method: 'POST', body: 'challenge' }), 'licence');
+  assert.equal(String(origin.requestsFor('/film/licence')[0].body), 'challenge');
+});
+
+test('no admin route answers under a token, genuine or not', async (t) => {
+  const { origin, node } = await startEdge(t, {}, { signingKeyFile: keyFile(t) });
+  for (const lead of ['/_signed/x', '/_signed/', token('/')]) {
+    for (const route of ['/_ripple/peer/hello', '/_ripple/stats', '/_ripple/', '/_ripple']) {
+      assert.equal((await node.get(lead + route)).status, 404, lead + route);
+    }
+  }
+  assert.equal((await node.get('/_ripple/peer/hello')).status, 200);
+  assert.deepEqual(origin.requests, []);
+});
+
 test('the sign command names what is wrong with its arguments', async (t) => {
   const key = ['--signing-key-file', keyFile(t)];
   const mistakes = [

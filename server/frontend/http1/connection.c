@@ -8,6 +8,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <utlist.h>
 
 /* From this version on, the library can be told to refuse a folded header line, and to add a connection at
@@ -15,10 +16,8 @@
 #define MHD_IS_STRICT (MHD_VERSION >= 0x01000000)
 
 enum {
-    /* Holds a request's head and its response's. The daemon itself refuses a head that does not fit. */
-    CONNECTION_MEMORY_BYTES = 24 * 1024,
-    BODY_STEP_BYTES =
-        64 * 1024, /* each renews --request-timeout, so a slow upload lives and a trickle does not */
+    /* Each renews --request-timeout, so a slow upload lives and a trickle does not. */
+    BODY_STEP_BYTES = 64 * 1024,
 };
 
 static int64_t loop_time_ms(const http1_connection *self)
@@ -38,22 +37,42 @@ static gnutls_session_t tls_session(const http1_connection *self)
     return info ? info->tls_session : NULL;
 }
 
-/* The daemon takes no response in the middle of a request, so this one goes past it. */
-static void hang_up(http1_connection *self, unsigned status, const char *cause)
+bool connection_has_unread(const http1_connection *self)
 {
-    if (self->exchange && (self->phase == READING_HEAD || self->phase == READING_BODY)) {
-        text response = {0};
-        text_printf(&response,
-                    "HTTP/1.1 %u %s\r\nConnection: close\r\nContent-Type: text/plain\r\nContent-Length: "
-                    "%zu\r\n\r\n%s\n",
-                    status, status_reason(status), strlen(cause) + 1, cause);
-        if (tls_session(self))
-            gnutls_record_send(tls_session(self), text_string(&response), response.size);
-        else
-            send(self->socket, text_string(&response), response.size, MSG_DONTWAIT);
-        text_free(&response);
-        exchange_count(self->exchange, OUTCOME_REFUSED);
-    }
+    int size;
+    return ioctl(self->socket, FIONREAD, &size) == 0 && size > 0;
+}
+
+void connection_send_refusal(http1_connection *self, unsigned status, const char *cause)
+{
+    text response = {0};
+    text_printf(&response,
+                "HTTP/1.1 %u %s\r\nConnection: close\r\nContent-Type: text/plain\r\nContent-Length: "
+                "%zu\r\n\r\n%s\n",
+                status, status_reason(status), strlen(cause) + 1, cause);
+    if (tls_session(self))
+        gnutls_record_send(tls_session(self), text_string(&response), response.size);
+    else
+        send(self->socket, text_string(&response), response.size, MSG_DONTWAIT);
+    text_free(&response);
+    self->exchange->sent.status = status;
+    self->exchange->sent.bytes = 0;
+    self->phase = BROKEN;
+    self->is_cut_short = true;
+}
+
+/* The daemon takes no response in the middle of a request. */
+static void refuse_midway(http1_connection *self, unsigned status, const char *cause)
+{
+    exchange_count(self->exchange, OUTCOME_REFUSED);
+    connection_send_refusal(self, status, cause);
+}
+
+void connection_hang_up(http1_connection *self, unsigned status, const char *cause)
+{
+    if (self->exchange && (self->phase == READING_HEAD || self->phase == READING_BODY))
+        refuse_midway(self, status, cause);
+    idle_end(self);
     self->due_ms = 0;
     shutdown(self->socket, SHUT_RDWR);
 }
@@ -61,7 +80,8 @@ static void hang_up(http1_connection *self, unsigned status, const char *cause)
 void connection_drop_if_overdue(http1_connection *self)
 {
     if (self->due_ms && loop_time_ms(self) > self->due_ms)
-        hang_up(self, HTTP_REQUEST_TIMEOUT, "the request took longer than --request-timeout to arrive");
+        connection_hang_up(self, HTTP_REQUEST_TIMEOUT,
+                           "the request took longer than --request-timeout to arrive");
 }
 
 void connection_hand_to_daemon(http1_connection *self)
@@ -103,6 +123,9 @@ static void end_request(http1_connection *self, bool completed)
     exchange_close(ended, completed);
     self->exchange = NULL;
     self->is_open_ended = false;
+    self->file.end = 0;
+    if (completed)
+        idle_begin(self);
 }
 
 static http1_connection *open_connection(http1_server *server, struct MHD_Connection *handle)
@@ -119,7 +142,9 @@ static http1_connection *open_connection(http1_server *server, struct MHD_Connec
         .server = server,
         .handle = handle,
         .socket = socket,
-        .is_surplus = server->adopting_surplus};
+        .is_surplus = !server->has_spare_place};
+    server->has_spare_place = false;
+    idle_begin(self);
     connection_expect_within(self, (*server->proxy->settings)->request_timeout_ms);
     DL_APPEND(server->connections, self);
     if (tls_session(self))
@@ -127,20 +152,30 @@ static http1_connection *open_connection(http1_server *server, struct MHD_Connec
     return self;
 }
 
+/* The daemon closes the socket next. */
+static void close_connection(http1_connection *self)
+{
+    http1_server *server = self->server;
+    end_request(self, false);
+    playback_settle_delivery(server->proxy->playback, &self->base.viewer);
+    if (self->is_cut_short || connection_has_unread(self))
+        linger_add(&server->lingering, self->socket);
+    if (!self->is_surplus)
+        listener_free_place(server->acceptor->listener);
+    idle_end(self);
+    DL_DELETE(server->connections, self);
+    free(self);
+}
+
 static void on_connection(void *context, struct MHD_Connection *handle, void **slot,
                           enum MHD_ConnectionNotificationCode notice)
 {
     http1_server *server = context;
-    http1_connection *self = *slot;
     acceptor_count(server->acceptor, notice == MHD_CONNECTION_NOTIFY_STARTED ? 1 : -1);
-    if (notice == MHD_CONNECTION_NOTIFY_STARTED) {
+    if (notice == MHD_CONNECTION_NOTIFY_STARTED)
         *slot = open_connection(server, handle);
-    } else if (self) {
-        end_request(self, false);
-        playback_settle_delivery(server->proxy->playback, &self->base.viewer);
-        DL_DELETE(server->connections, self);
-        free(self);
-    }
+    else if (*slot)
+        close_connection(*slot);
 }
 
 /* Only this callback sees the target as it was sent. */
@@ -157,8 +192,9 @@ static void *on_target(void *context, const char *target, struct MHD_Connection 
     self->phase = READING_HEAD;
     connection_expect_within(self, self->exchange->settings->request_timeout_ms);
     if (self->is_surplus)
-        parse_refuse(self->exchange, HTTP_SERVICE_UNAVAILABLE, "this node has too many connections");
+        parse_refuse(self->exchange, HTTP_SERVICE_UNAVAILABLE, TOO_MANY_CONNECTIONS);
     parse_target(self->exchange, target);
+    pool_skip_copies(handle, target);
     return self;
 }
 
@@ -166,6 +202,8 @@ static enum MHD_Result on_field(void *context, enum MHD_ValueKind kind, const ch
                                 const char *value, size_t value_size)
 {
     (void)kind;
+    if (pool_is_decoy(name))
+        return MHD_YES;
     /* Version 0.9 appends a folded line to the field's name, which could smuggle in any field, and has no
      * call that shows it. The name is then moved, while any other lies before its value. */
     if (!MHD_IS_STRICT && (uintptr_t)value <= (uintptr_t)name)
@@ -179,11 +217,13 @@ static enum MHD_Result take_upload(http1_connection *self, span bytes)
     exchange *current = self->exchange;
     size_t steps_before = current->request.body.size / BODY_STEP_BYTES;
     parse_body(current, bytes);
-    if (current->request.body.size / BODY_STEP_BYTES != steps_before)
+    if (current->request.body.size / BODY_STEP_BYTES != steps_before) {
         connection_expect_within(self, current->settings->request_timeout_ms);
+        idle_begin(self);
+    }
     if (!current->refusal.cause)
         return MHD_YES;
-    hang_up(self, current->refusal.status, current->refusal.cause);
+    refuse_midway(self, current->refusal.status, current->refusal.cause);
     return MHD_NO;
 }
 
@@ -194,21 +234,25 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, 
 {
     (void)context, (void)url;
     http1_connection *self = *slot;
-    if (!self)
+    if (!self || self->phase == BROKEN)
         return MHD_NO;
     if (self->phase == READING_HEAD) {
         self->is_http_1_0 = strcmp(version, MHD_HTTP_VERSION_1_0) == 0;
         int field_count = MHD_get_connection_values_n(handle, MHD_HEADER_KIND, on_field, self->exchange);
-        parse_head(self->exchange, method, self->is_http_1_0 ? "HTTP/1.0" : "HTTP/1.1", field_count);
+        parse_head(self->exchange, method, self->is_http_1_0 ? "HTTP/1.0" : "HTTP/1.1",
+                   field_count - 1 /* the decoy */);
+        pool_note_request(self, field_count);
         self->phase = READING_BODY;
         /* A response given in this first call closes the connection, which suits a refusal alone. */
-        if (!self->exchange->refusal.cause)
+        if (dispatch_admits(self->exchange))
             return MHD_YES;
+        self->is_cut_short = true;
     } else if (*upload_size) {
         span bytes = {upload, *upload_size};
         *upload_size = 0;
         return take_upload(self, bytes);
     }
+    idle_end(self);
     self->due_ms = 0;
     self->phase = SERVING;
     dispatch(self->exchange, self->server->admin);
@@ -238,7 +282,7 @@ struct MHD_Daemon *connection_start_daemon(http1_server *server)
         MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
         MHD_OPTION_URI_LOG_CALLBACK, on_target, server,
         MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL,
-        MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY_BYTES,
+        MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)POOL_BYTES,
         MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT_MAX,
         MHD_OPTION_CONNECTION_TIMEOUT, idle_s,
         MHD_OPTION_SIGPIPE_HANDLED_BY_APP, 1,

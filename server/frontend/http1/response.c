@@ -1,15 +1,25 @@
 /* Turns a response's data into libmicrohttpd's form, and queues it. */
 #include "server/frontend/http1/state.h"
 
+#include "server/base/log.h"
 #include "server/frontend/http1/file_send.h"
 #include "server/http/headers.h"
 #include "server/proxy/respond.h"
 
+#include <assert.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
 
 /* The daemon allocates a block for each stream. Open-ended ones are many, and the relay carries most of their
  * bytes. */
 enum { BLOCK_BYTES = 128 * 1024, OPEN_ENDED_BLOCK_BYTES = 16 * 1024 };
+
+typedef struct {
+    struct MHD_Response *made;
+    size_t head_size;
+    int file; /* of a file response; `made` owns it */
+} compiled_response;
 
 static ssize_t never_read(void *context, uint64_t position, char *buffer, size_t size)
 {
@@ -27,12 +37,18 @@ static struct MHD_Response *without_body(uint64_t length)
     return made;
 }
 
+/* A range may start and end inside a chunk. */
+static size_t max_pieces(uint64_t count)
+{
+    return count / BODY_CHUNK_SIZE + 2;
+}
+
 static struct MHD_Response *from_memory(const body *bytes, uint64_t offset, uint64_t count)
 {
     span piece = body_piece(bytes, offset);
     if (count <= piece.size)
         return MHD_create_response_from_buffer(count, (void *)piece.data, MHD_RESPMEM_PERSISTENT);
-    struct MHD_IoVec *pieces = calloc(count / BODY_CHUNK_SIZE + 2, sizeof *pieces);
+    struct MHD_IoVec *pieces = calloc(max_pieces(count), sizeof *pieces);
     if (!pieces)
         return NULL;
     unsigned used = 0;
@@ -96,14 +112,10 @@ static struct MHD_Response *with_content(http1_connection *self, http_response *
     }
 }
 
-static void free_compiled(void *compiled)
+/* Takes `made`, and gives it back or NULL. */
+static struct MHD_Response *with_headers(const http1_connection *self, const http_response *response,
+                                         struct MHD_Response *made)
 {
-    MHD_destroy_response(compiled);
-}
-
-static void compile(http1_connection *self, http_response *response)
-{
-    struct MHD_Response *made = with_content(self, response);
     span rest = text_span(&response->headers);
     for (header field; made && headers_next(&rest, &field);) {
         /* The library refuses an empty value, and a space reads the same. */
@@ -114,8 +126,86 @@ static void compile(http1_connection *self, http_response *response)
     }
     if (made && self->server->proxy->draining)
         MHD_add_response_header(made, "Connection", "close");
-    response->compiled = made;
+    return made;
+}
+
+static size_t head_size(const http_response *response)
+{
+    size_t size = 0;
+    span rest = text_span(&response->headers);
+    for (header field; headers_next(&rest, &field);)
+        size += strlen(field.name) + strlen(": \r\n") + (*field.value ? strlen(field.value) : 1);
+    return size;
+}
+
+static void free_compiled(void *context)
+{
+    compiled_response *compiled = context;
+    MHD_destroy_response(compiled->made);
+    free(compiled);
+}
+
+static void compile(http1_connection *self, http_response *response)
+{
+    compiled_response *compiled = malloc(sizeof *compiled);
+    if (!compiled)
+        return;
+    *compiled = (compiled_response){.head_size = head_size(response), .file = response->file};
+    if (!(compiled->made = with_headers(self, response, with_content(self, response)))) {
+        free(compiled);
+        return;
+    }
+    response->compiled = compiled;
     response->free_compiled = free_compiled;
+}
+
+static ssize_t copy_from_memory(void *context, uint64_t position, char *buffer, size_t size)
+{
+    const http_response *response = context;
+    ssize_t got = body_read(response->memory, response->offset + position, buffer, size);
+    return got > 0 ? got : MHD_CONTENT_READER_END_WITH_ERROR;
+}
+
+/* For a body whose list of pieces the pool has no room for. */
+static bool queue_copying(http1_connection *self, http_response *response)
+{
+    struct MHD_Response *made = with_headers(
+        self, response,
+        MHD_create_response_from_callback(response->length, BLOCK_BYTES, copy_from_memory, response, NULL));
+    if (!made)
+        return false;
+    bool queued = MHD_queue_response(self->handle, response->status, made) == MHD_YES;
+    MHD_destroy_response(made);
+    return queued;
+}
+
+static void refuse_for_size(http1_connection *self)
+{
+    const exchange *current = self->exchange;
+    if (current->refusal.cause)
+        connection_send_refusal(self, current->refusal.status, current->refusal.cause);
+    else
+        connection_send_refusal(self, HTTP_REQUEST_HEADER_FIELDS_TOO_LARGE,
+                                "the URL, the request's headers and the response's are over 27 KiB together");
+}
+
+static bool queue(http1_connection *self, http_response *response)
+{
+    const compiled_response *compiled = response->compiled;
+    if (compiled->head_size > self->pool_room) {
+        refuse_for_size(self);
+        return false;
+    }
+    if (response->content == CONTENT_MEMORY &&
+        max_pieces(response->length) * sizeof(struct MHD_IoVec) > self->pool_room - compiled->head_size)
+        return queue_copying(self, response);
+    if (response->content == CONTENT_FILE && self->exchange->sent.bytes) {
+        assert(self->base.can_sendfile);
+        self->file.descriptor = compiled->file;
+        self->file.end = response->offset + response->length;
+        file_send_begin(self->socket, self->file.end);
+    }
+    return MHD_queue_response(self->handle, response->status, compiled->made) == MHD_YES;
 }
 
 void response_queue(exchange *answered, http_response *response)
@@ -123,9 +213,18 @@ void response_queue(exchange *answered, http_response *response)
     http1_connection *self = connection_of(answered);
     if (!response->compiled)
         compile(self, response);
-    if (response->content == CONTENT_FILE && answered->sent.bytes && self->base.can_sendfile)
-        file_send_begin(self->socket, response->offset + response->length);
-    if (!response->compiled ||
-        MHD_queue_response(self->handle, response->status, response->compiled) != MHD_YES)
+    if (!response->compiled || !queue(self, response))
         self->phase = BROKEN;
+}
+
+void response_cut_if_truncated(http1_connection *self)
+{
+    struct stat facts;
+    if (!self->file.end || fstat(self->file.descriptor, &facts) != 0 ||
+        (uint64_t)facts.st_size >= self->file.end)
+        return;
+    const char *url = text_string(&self->exchange->request.target.url);
+    log_warn("the file of %.*s has been truncated; the response was cut", target_path_length(url), url);
+    self->file.end = 0;
+    shutdown(self->socket, SHUT_RDWR);
 }

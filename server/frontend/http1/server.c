@@ -22,8 +22,10 @@ static void on_sweep(struct ev_loop *loop, ev_timer *timer, int events)
 {
     (void)loop, (void)events;
     for (http1_connection *each = CONTAINER_OF(timer, http1_server, sweep)->connections; each;
-         each = each->next)
+         each = each->next) {
         connection_drop_if_overdue(each);
+        response_cut_if_truncated(each);
+    }
 }
 
 static void on_stay_awake(struct ev_loop *loop, ev_idle *watcher, int events)
@@ -56,10 +58,14 @@ static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events)
 static void adopt(void *context, const new_connection *client)
 {
     http1_server *self = context;
-    self->adopting_surplus = client->is_surplus;
+    self->has_spare_place = !client->is_surplus || idle_give_way(self);
+    if (!self->has_spare_place)
+        listener_log_refusal(self->acceptor->listener);
     /* The daemon closes the socket if it refuses it. */
     MHD_add_connection(self->daemon, client->socket, (const struct sockaddr *)&client->from.address,
                        client->from.length);
+    if (self->has_spare_place)
+        listener_free_place(self->acceptor->listener);
     self->is_due = true;
 }
 
@@ -72,6 +78,7 @@ http1_server *http1_start(proxy *core, const admin *routes, acceptor *source)
                            .admin = routes,
                            .acceptor = source,
                            .loop = core->thread->loop,
+                           .lingering.loop = core->thread->loop,
                            .is_secure = (*core->settings)->tls_certificate_file != NULL};
     if (!(self->daemon = connection_start_daemon(self))) {
         free(self);
@@ -105,5 +112,6 @@ void http1_stop(http1_server *self)
         relay_abort(each);
     MHD_run(self->daemon); /* takes in the connections that were just resumed */
     MHD_stop_daemon(self->daemon);
+    linger_close_all(&self->lingering);
     free(self);
 }

@@ -2,8 +2,15 @@
 #pragma once
 
 #include "server/frontend/http1/server.h"
+#include "server/frontend/linger.h"
 
 #include <microhttpd.h>
+
+/* The daemon clears a connection's whole pool after each request, so an idle one keeps it all in memory. This
+ * is the most that leaves such a connection under 32 KiB. */
+enum { POOL_BYTES = 28 * 1024 };
+
+#define TOO_MANY_CONNECTIONS "this node has too many connections"
 
 typedef struct http1_connection {
     connection base;
@@ -11,7 +18,9 @@ typedef struct http1_connection {
     struct MHD_Connection *handle;
     int socket;
     struct http1_connection *prev, *next;
-    bool is_surplus;
+    struct http1_connection *idle_prev, *idle_next; /* the first is NULL unless it is idle */
+    bool is_surplus;                                /* it holds no place under --max-connections */
+    bool is_cut_short;                              /* it was answered before its request had all come */
     int64_t due_ms; /* when the client must have sent what is awaited; 0 while it is our turn */
 
     exchange *exchange; /* NULL between requests */
@@ -19,6 +28,11 @@ typedef struct http1_connection {
     bool is_http_1_0, is_suspended;
     bool is_open_ended; /* its response is a stream of unknown length */
     struct leftover *leftover;
+    size_t pool_room; /* what the request has left for its response */
+    struct {
+        int descriptor;
+        uint64_t end; /* 0 unless a file is being sent */
+    } file;
 } http1_connection;
 
 struct http1_server {
@@ -27,8 +41,10 @@ struct http1_server {
     acceptor *acceptor;
     struct ev_loop *loop;
     struct MHD_Daemon *daemon;
-    bool is_secure, is_due, adopting_surplus;
-    http1_connection *connections;
+    bool is_secure, is_due;
+    bool has_spare_place; /* for the connection that is being adopted */
+    http1_connection *connections, *idle;
+    linger_list lingering;
     ev_io events;
     ev_timer timeout, sweep;
     ev_prepare before_sleep;
@@ -46,9 +62,27 @@ struct MHD_Daemon *connection_start_daemon(http1_server *server);
 void connection_drop_if_overdue(http1_connection *self);
 void connection_expect_within(http1_connection *self, int64_t wait_ms);
 void connection_hand_to_daemon(http1_connection *self);
+/* Tells the cause too, if a request is arriving. */
+void connection_hang_up(http1_connection *self, unsigned status, const char *cause);
+/* Writes it past the daemon, which must have sent nothing for this request. */
+void connection_send_refusal(http1_connection *self, unsigned status, const char *cause);
+bool connection_has_unread(const http1_connection *self);
+
+/* idle.c. Beginning again counts as progress, and ending is harmless for one that is not idle. */
+void idle_begin(http1_connection *self);
+void idle_end(http1_connection *self);
+/* Closes one, whose place is then the caller's. False if none is idle. */
+bool idle_give_way(http1_server *server);
+
+/* pool.c. Skipping is for when the target has been read, and spoils it. */
+void pool_skip_copies(struct MHD_Connection *handle, const char *target);
+bool pool_is_decoy(const char *field_name);
+void pool_note_request(http1_connection *self, int field_count);
 
 /* response.c */
 void response_queue(exchange *answered, http_response *response);
+/* At a file's early end, the daemon would wait for more until --idle-timeout. */
+void response_cut_if_truncated(http1_connection *self);
 
 /* relay.c. Passing on is for an exchange that has been woken, and is false if the daemon must take over. */
 bool relay_pass_on(http1_connection *self);

@@ -1,0 +1,16 @@
+/* Closing a socket that still receives resets it, and the client may then never read why it was refused. So
+ * such a socket is read to its end first, for a short while (RFC 9112 section 9.6). */
+#pragma once
+
+#include <ev.h>
+
+/* Start from the loop alone. */
+typedef struct {
+    struct ev_loop *loop;
+    struct lingering *sockets;
+    unsigned count;
+} linger_list;
+
+/* Ends the sending side and keeps a copy of the descriptor. The caller closes its own. */
+void linger_add(linger_list *self, int socket);
+void linger_close_all(linger_list *self);
