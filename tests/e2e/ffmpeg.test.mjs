@@ -8,15 +8,17 @@ const title = await encodedTitle();
 /** A checksum for each decoded frame of the audio and the lowest rung, and for each packet of the other rungs. */
 async function frameChecksums(server) {
   const input = ['-nostdin', '-loglevel', 'error', '-i', server.url + title.path];
-  const output = '-map 0 -c:v copy -c:v:0 rawvideo -c:a pcm_s16le -f framecrc -'.split(' ');
   const options = { env: { ...process.env, no_proxy: '*' }, maxBuffer: 16 * MiB, timeout: 120_000 };
-  const { stdout } = await runProgram('ffmpeg', [...input, ...output], options);
-  const frames = stdout.split('\n').filter((line) => /^\d/.test(line));
-  for (const rung of [0, 1, 2, 3]) {
-    assert.equal(frames.filter((line) => line.startsWith(`${rung},`)).length, title.seconds * 24, `rung ${rung}`);
+  const streams = [];
+  // A run for each stream, since ffmpeg 7 stops reading them all where the first one ends.
+  for (const [index, codec] of ['rawvideo', 'copy', 'copy', 'copy', 'pcm_s16le'].entries()) {
+    const output = `-map 0:${index} -c ${codec} -f framecrc -`.split(' ');
+    const { stdout } = await runProgram('ffmpeg', [...input, ...output], options);
+    streams.push(stdout.split('\n').filter((line) => /^\d/.test(line)));
   }
-  assert.ok(frames.filter((line) => line.startsWith('4,')).length >= title.seconds * 46, 'audio frames');
-  return frames.sort();
+  for (const rung of [0, 1, 2, 3]) assert.equal(streams[rung].length, title.seconds * 24, `rung ${rung}`);
+  assert.ok(streams[4].length >= title.seconds * 46, 'audio frames');
+  return streams;
 }
 
 test('ffmpeg reads the same frames from the origin, a cold cache and a warm one', async (t) => {
