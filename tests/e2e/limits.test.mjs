@@ -128,13 +128,15 @@ test('a head of any size gets an answer', async (t) => {
   }
 });
 
-test('a large body in memory is served beside large heads', async (t) => {
+test('a large body in memory is served after a large head', async (t) => {
   const film = seededBody('film', 24 * MiB);
-  const { node } = await startEdge(t, { '*': serve(film, { ...CACHEABLE, 'x-padding': 'p'.repeat(7 * KiB) }) });
+  const { node } = await startEdge(t, { '*': serve(film, CACHEABLE) });
   assertBody(await node.get('/film'), film);
-  const hit = await node.get(`/film?CMCD=${'x'.repeat(8100)}`, { 'user-agent': 'u'.repeat(8 * KiB), range: 'bytes=9-' });
+  await node.statsReach({ store: { objects: 1 } });
+  const fields = Object.fromEntries(Array.from({ length: 90 }, (_, i) => [`x-${i}`, 'v'.repeat(90)]));
+  const hit = await node.get(`/film?CMCD=${'x'.repeat(8100)}`, fields);
   assert.equal(hit.outcome, 'hit');
-  assertBody(hit, film.subarray(9));
+  assertBody(hit, film);
 });
 
 test('a client that goes on sending after a refusal can finish, and read it', async (t) => {
@@ -151,15 +153,17 @@ test('a client that goes on sending after a refusal can finish, and read it', as
 });
 
 test('large uploads leave room for small ones', async (t) => {
-  const { node } = await startEdge(t, { '*': reply(200, 'licence') });
-  const most = Buffer.alloc(8 * MiB - 1);
-  const uploads = await together(33, () => connect(t, node));
-  for (const socket of uploads) {
-    socket.write(`POST /a HTTP/1.1\r\nHost: a\r\nContent-Length: ${8 * MiB}\r\n\r\n`);
-    await new Promise((written) => socket.write(most, written));
+  const { node } = await startEdge(t, { '*': reply(200, 'licence') }, { workers: 1, requestTimeout: '60s' });
+  // One that is refused gives back its room, which the next size fills.
+  for (const [count, size] of [[33, 8 * MiB], [18, MiB], [36, 65 * KiB]]) {
+    const uploads = await together(count, () => connect(t, node));
+    for (const socket of uploads) {
+      socket.write(`POST /a HTTP/1.1\r\nHost: a\r\nContent-Length: ${size}\r\n\r\n`);
+      await new Promise((written) => socket.write(Buffer.alloc(size - 1), written));
+    }
+    await eventually(() => uploads.some((socket) => socket.text.includes('too many request bodies')));
   }
-  await eventually(() => uploads.some((socket) => socket.text.includes('too many request bodies')));
-  assertBody(await node.request('/a', { method: 'POST', body: 'c'.repeat(60 * KiB) }), 'licence');
+  assertBody(await node.request('/a', { method: 'POST', body: 'c'.repeat(64 * KiB) }), 'licence');
 });
 
 test('a head or a body that trickles in gets 408, and a silent connection is closed', async (t) => {

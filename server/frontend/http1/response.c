@@ -166,7 +166,7 @@ static ssize_t copy_from_memory(void *context, uint64_t position, char *buffer, 
     return got > 0 ? got : MHD_CONTENT_READER_END_WITH_ERROR;
 }
 
-/* For a body whose list of pieces the pool has no room for. */
+/* For a body whose list of pieces the pool has no room for, even once the head has gone. */
 static bool queue_copying(http1_connection *self, http_response *response)
 {
     struct MHD_Response *made = with_headers(
@@ -197,7 +197,7 @@ static bool queue(http1_connection *self, http_response *response)
         return false;
     }
     if (response->content == CONTENT_MEMORY &&
-        max_pieces(response->length) * sizeof(struct MHD_IoVec) > self->pool_room - compiled->head_size)
+        max_pieces(response->length) * sizeof(struct MHD_IoVec) > self->pool_room)
         return queue_copying(self, response);
     if (response->content == CONTENT_FILE && self->exchange->sent.bytes) {
         assert(self->base.can_sendfile);
