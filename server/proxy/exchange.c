@@ -14,6 +14,7 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 static void on_wake(task *work)
 {
@@ -90,6 +91,15 @@ void proxy_free_spare(proxy *self)
     self->spare = NULL;
 }
 
+/* A file that was cut short while it was open would fail every viewer alike. */
+static void drop_if_truncated(exchange *self)
+{
+    const body *bytes = self->cached ? self->cached->stored.body : self->lookup.found.response.body;
+    struct stat file;
+    if (bytes && bytes->file >= 0 && fstat(bytes->file, &file) == 0 && (uint64_t)file.st_size < bytes->size)
+        store_drop_url(self->proxy->store, request_url(&self->request));
+}
+
 void exchange_close(exchange *self, bool completed)
 {
     assert(!self->is_waiting);
@@ -99,6 +109,8 @@ void exchange_close(exchange *self, bool completed)
     if (completed)
         playback_conclude(&self->playback, self->lookup.found.response.entry,
                           self->lookup.between_slices ? 0 : self->sent.bytes);
+    else
+        drop_if_truncated(self);
     response_free(&self->response);
     cached_response_release(self->cached);
     lookup_release(self);

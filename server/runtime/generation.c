@@ -35,12 +35,6 @@ static void keep_fixed_settings(config *after, const config *before)
         report_kept(option->name);
     }
     after->origin_is_folder = before->origin_is_folder;
-    /* What is stored has the origin's CORS headers or lacks them, by this setting. */
-    if ((after->cors == CORS_ORIGIN) != (before->cors == CORS_ORIGIN)) {
-        after->cors = before->cors;
-        after->cors_sites = before->cors_sites;
-        report_kept("cors");
-    }
 }
 
 static bool open_files(generation *self, const generation *previous, char error[CONFIG_ERROR_SIZE])

@@ -80,7 +80,10 @@ export async function startFaultyOrigin(random) {
     else response.setHeader('Content-Length', body.length);
     send(response, body, isLive && !isManifest ? 50 : 0);
   });
-  defer(() => server.close().closeAllConnections());
+  defer(() => {
+    server.close();
+    server.closeAllConnections();
+  });
   return { url: `http://127.0.0.1:${await listen(server)}`, faults, bodyOf, livePosition };
 }
 

@@ -62,7 +62,10 @@ export async function startOrigin(catalogue) {
     });
     response.end(body);
   });
-  defer(() => server.close().closeAllConnections());
+  defer(() => {
+    server.close();
+    server.closeAllConnections();
+  });
   return { url: `http://127.0.0.1:${await listen(server)}`, sent, bodyOf };
 }
 

@@ -99,6 +99,9 @@ export async function startFileOrigin(files) {
     });
     response.end(body);
   });
-  defer(() => server.close().closeAllConnections());
+  defer(() => {
+    server.close();
+    server.closeAllConnections();
+  });
   return { url: `http://127.0.0.1:${await listen(server)}`, sent, asked, bodyOf };
 }

@@ -53,7 +53,10 @@ async function startLiveOrigin(chunks) {
     sentAt.forEach(() => response.write(chunk));
     if (sentAt.length === chunks) response.end();
   });
-  defer(() => server.close().closeAllConnections());
+  defer(() => {
+    server.close();
+    server.closeAllConnections();
+  });
   return { url: `http://127.0.0.1:${await listen(server)}`, segments };
 }
 
