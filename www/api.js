@@ -5,6 +5,9 @@
  * @typedef {object} Stats
  * @property {{uptime_s: number}} node
  * @property {{total: number, hits: number}} requests
+ * @property {{status_2xx: number, status_3xx: number, status_4xx: number, status_5xx: number}} responses
+ * @property {{status_4xx: number, status_5xx: number, failures: number}} upstream
+ * @property {Record<string, number>} not_stored
  * @property {{served: number, from_origin: number, from_peers: number}} bytes
  * @property {{charged_bytes: number, capacity: number}} store
  * @property {{name: string, min_bitrate?: number, bytes: number}[]} partitions

@@ -3,6 +3,7 @@ import { StatusError, forgetToken, keepToken, readRoute } from './api.js';
 import { element, setText } from './dom.js';
 import { plotGap, plotRates, showTotals } from './figures.js';
 import { showHierarchy } from './hierarchy.js';
+import { showOutcomes } from './outcomes.js';
 import { showTitleMap } from './title-map.js';
 import { TopTitles } from './top-titles.js';
 import { Traffic, sumOf } from './traffic.js';
@@ -48,6 +49,7 @@ function show(overview) {
   const rates = traffic.update(overview.nodes, performance.now() / 1000);
   showHierarchy(overview, rates);
   showTotals(own.stats, overview.nodes);
+  showOutcomes(own.stats);
   const ownRates = rates.get(own.id);
   if (ownRates) plotRates(own.stats, ownRates, sumOf([...rates.values()]));
   else plotGap();

@@ -1,7 +1,7 @@
 wwwdir = $(pkgdatadir)/www
 dist_www_DATA = \
 	www/api.js www/bursting.js www/cache-headers.js www/chart.js www/dashboard.css www/dashboard.js www/dom.js \
-	www/figures.js www/format.js www/hierarchy.js www/index.html www/main-track.js www/palette.js \
+	www/figures.js www/format.js www/hierarchy.js www/index.html www/main-track.js www/outcomes.js www/palette.js \
 	www/playback-plots.js www/player.html www/player.js www/segment-log.js www/style.css www/title-map.js \
 	www/top-titles.js www/traffic.js
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { after, describe, test } from 'node:test';
 import { Traffic, latencyWithin } from '../../www/traffic.js';
-import { ADMIN_TOKEN, KiB, eventually, fetchAll, makeTitle, startEdge, startTiers } from '../e2e/harness/index.mjs';
+import { ADMIN_TOKEN, KiB, eventually, fetchAll, makeTitle, reply, startEdge, startTiers } from '../e2e/harness/index.mjs';
 import { launchBrowser, openPage, textMatches } from './browser.mjs';
 
 const browser = await launchBrowser();
@@ -46,6 +46,17 @@ describe('the dashboard', () => {
     await textMatches(page, '#tiers', /core\s+down/);
     assert.equal((await middle.stats()).peers.find(({ relation }) => relation === 'parent').state, 'down');
     assert.deepEqual(urls.filter((url) => !url.startsWith(`${edge.url}/_ripple/`)), []);
+    assert.deepEqual(faults, []);
+  });
+
+  test('says why nothing hits, and that the origin fails', async (t) => {
+    const { node } = await startEdge(t, { '/broken': reply(500), '*': reply(200, 'a', { 'set-cookie': 'a=1' }) });
+    const { page, faults } = await openDashboard(t, node);
+    await page.getByText('Every response could be stored').waitFor();
+    for (const path of ['/a', '/b', '/c', '/broken']) await node.get(path);
+    await textMatches(page, '#not-stored', /^Sets a cookie\s+3$/);
+    await textMatches(page, '#statuses', /2xx\)\s+3\s.*5xx\)\s+1\s+1\s/s);
+    assert.equal(await page.locator('#all-stored').isHidden(), true);
     assert.deepEqual(faults, []);
   });
 

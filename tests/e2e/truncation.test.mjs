@@ -30,5 +30,7 @@ for (const shim of ['as built', 'off']) {
     await node.logged(/the file of \/film has been truncated/);
     await finished;
     assert.ok(viewer.body.equals(film.subarray(0, viewer.received)));
+    await node.statsReach({ store: { objects: 0 } });
+    assertBody(await node.get('/film'), film);
   });
 }

@@ -117,8 +117,9 @@ export const soak = {
       }
     }
 
-    /** @param {Node} edge @param {import('../parts/soak-viewer.js').Wish} wish */
+    /** @param {Node} edge @param {import('../parts/soak-viewer.js').Wish} wish @returns {Promise<string>} */
     async function view(edge, wish) {
+      if (wish.manifest && (await view(edge, { path: wish.manifest })) !== 'whole') return 'refused';
       const { verdict, bytes } = await fetchAndJudge(edge.server.url, wish, origin, agent);
       counts[verdict]++;
       counts.bytes += bytes;
@@ -162,8 +163,8 @@ export const soak = {
       const deadline = Date.now() + 30000;
       for (let streak = 0; streak < 50 * edges.length;) {
         if (Date.now() > deadline) return false;
-        const wish = { ...nextWish(origin, random), leaves: false };
-        if (wish.path.startsWith('/live/0/') || wish.range) continue; // these may be early, or change midway
+        const wish = { ...nextWish(origin, random), leaves: false, subscribes: true };
+        if (wish.path.startsWith('/live/0/') || wish.path.startsWith('/files/')) continue; // these may be early, or change midway
         streak = (await view(edges[streak % edges.length], wish)) === 'whole' ? streak + 1 : 0;
       }
       return true;
@@ -188,8 +189,8 @@ export const soak = {
       if ((await end(node, 'SIGTERM')) !== 0) reportCrash(node);
 
     const { whole, cut, refused, wrong, hung, crashes, kills, purges } = counts;
-    const { stall, reset, truncation } = origin.faults;
-    const happened = { whole_bodies: whole, stalls: stall, resets: reset, truncations: truncation, kills, purges };
+    const { stall, reset, truncation, torn } = origin.faults;
+    const happened = { whole_bodies: whole, stalls: stall, resets: reset, truncations: truncation, torn, kills, purges };
     return [
       ...Object.entries({ wrong_answers: wrong, hung_requests: hung, crashes }).map(([measure, value]) => ({
         measure,
