@@ -74,6 +74,11 @@ static inline bool fetch_is_at_origin(const fetch *self)
     return self->hop.peer == ROUTE_ORIGIN;
 }
 
+static inline hints *fetch_hints(const fetch *self)
+{
+    return fill_table_hints(self->home->fills);
+}
+
 /* RFC 9110 section 9.2.2 would allow more, but only reads are worth a second try. */
 static inline bool fetch_may_repeat(const fetch *self)
 {
@@ -106,6 +111,11 @@ void run_claim(fetch *self, unsigned followers);
 /* Sends the readers of all but the next `kept` slices elsewhere. */
 void run_shorten(fetch *self, unsigned kept);
 flow run_take_data(fetch *self, span bytes);
+
+/* judge.c. Each sets `reuse` and `why_not`. */
+void judge_response(fetch *self);     /* without regard to the fields that were sent for it */
+entry *judge_into_entry(fetch *self); /* NULL when memory ran out */
+void judge_limit(fetch *self, reuse limit, not_stored why); /* the first reason is the one that is given */
 
 /* response.c */
 bool fetch_take_head(fetch *self, const transfer_head *head);

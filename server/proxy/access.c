@@ -59,7 +59,7 @@ retry_reason access_judge(exchange *self, const entry *head, bool is_shareable)
     if (self->lookup.between_slices)
         return RETRY_NONE;
     if (status < 300 && is_shareable)
-        return must_ask_about_site(self, head) ? RETRY_WITH_OWN_FIELDS : RETRY_NONE;
+        return must_ask_about_site(self, head) ? RETRY_AS_PASS : RETRY_NONE;
     span sent = text_span(&self->request.headers);
     role kind = role_is_video(head->facts.media.role) ? head->facts.media.role : lookup_identify(self)->role;
     withheld left_out = withheld_fields(sent, entry_vary(head), kind, self->settings);

@@ -12,14 +12,13 @@
  * passes. */
 #include "server/proxy/lookup.h"
 
-#include "server/base/address.h"
 #include "server/http/cache_control.h"
 #include "server/http/headers.h"
 #include "server/proxy/access.h"
+#include "server/proxy/order.h"
 #include "server/proxy/slices.h"
 
 #include <assert.h>
-#include <sys/param.h>
 
 /* Enough to learn what a response varies on, that it needs slices, and that it is not for sharing. */
 enum { MAX_RETRIES = 3 };
@@ -139,90 +138,6 @@ static void note_demand(exchange *self, const media_info *what, uint64_t id, uin
     self->lookup.demand_noted = true;
 }
 
-/* Before they arrive, or the policy would turn them away. */
-static void note_demand_for_run(exchange *self, const fetch_order *order)
-{
-    text key = {0};
-    uint64_t *next = &self->lookup.demand_noted_before;
-    for (*next = MAX(*next, order->slice); *next <= order->slice + order->followers; ++*next) {
-        media_info what = catalog_identify_slice(self->proxy->catalog, order->target, *next);
-        slices_make_key(self, *next, &key);
-        policy_object object = slice_as_object(role_is_listed(what.role) ? &what : &order->media, *next,
-                                               hash_stable(key.data, key.size), 0);
-        if (*next != self->lookup.slice)
-            exchange_note_demand(self, &object);
-    }
-    text_free(&key);
-}
-
-static forward_mode choose_mode(exchange *self, const media_info *what, const cached *stale)
-{
-    const lookup *search = &self->lookup;
-    if (search->pass)
-        return FORWARD_PASS;
-    if (role_is_video(what->role) || (stale->entry && role_is_video(stale->entry->facts.media.role)) ||
-        withheld_fields(text_span(&self->request.headers), text_span(&search->vary), what->role,
-                        self->settings) != WITHHELD_PERSONAL)
-        return FORWARD_KEYED;
-    if (search->between_slices) /* the slices of one answer are all asked for alike */
-        return search->mode;
-    return hint_holds(fill_table_hints(self->proxy->fills), HINT_SHAREABLE, self->request.url_hash)
-               ? FORWARD_KEYED
-               : FORWARD_SHARED;
-}
-
-/* `order` has the key, the slices and the expired copy. */
-static fetch_result order_fetch(exchange *self, fetch_order order, fill_reader *reader)
-{
-    lookup *search = &self->lookup;
-    const request *asked = &self->request;
-    char client[ADDRESS_TEXT_SIZE];
-    address_format(asked->client, client);
-    order.method = search->pass ? asked->method : "GET";
-    order.target = asked->target.forwarded.data;
-    order.client_address = client;
-    order.forwarded_for = asked->fields.forwarded_for;
-    order.cdn_loop = asked->fields.cdn_loop;
-    order.peer = self->peer;
-    order.gated = search->gated;
-    order.mode = search->mode = choose_mode(self, &order.media, &order.stale);
-    order.alone = search->alone || order.mode == FORWARD_SHARED; /* its fields could make it fail, or hang */
-    if (order.slice != WHOLE_RESOURCE && !order.stale.entry)
-        note_demand_for_run(self, &order);
-    bool offer_gzip = order.slice == WHOLE_RESOURCE &&
-                      (!role_is_video(order.media.role) || role_is_manifest(order.media.role));
-    text forwarded = {0};
-    forward_headers(text_span(&asked->headers), order.mode, text_span(&search->vary), self->settings,
-                    offer_gzip, &forwarded);
-    order.viewer_headers = text_span(&forwarded);
-    fetch_result result = forwarded.failed || search->key.failed || search->vary.failed
-                              ? FETCH_REFUSED
-                              : fetch_start(self->proxy->fetcher, &order, reader);
-    text_free(&forwarded);
-    return result;
-}
-
-static fetch_order order_for(exchange *self, cached stale)
-{
-    lookup *search = &self->lookup;
-    fetch_order order = {.key = text_span(&search->key),
-                         .slice = search->slice,
-                         .media = *lookup_identify(self),
-                         .stale = stale};
-    if (search->pass) {
-        order.key = request_url(&self->request);
-        order.slice = WHOLE_RESOURCE;
-        order.body = text_span(&self->request.body);
-    } else if (stale.entry) {
-        order.key = entry_key(stale.entry);
-        order.slice = stale.entry->facts.slice;
-    } else if (order.slice != WHOLE_RESOURCE && !search->slice_by_slice) {
-        order.followers = slices_count_followers(
-            self, order.slice, search->between_slices ? self->stream.total : LENGTH_UNKNOWN);
-    }
-    return order;
-}
-
 /* On a thread of the disk, while the exchange waits. The next search picks the body up, so it serves even if
  * memory has no room to keep it. */
 static void on_disk_done(void *context, body *loaded)
@@ -299,6 +214,7 @@ static bool is_rejected(exchange *self, const entry *stored)
         return false;
     if (why == RETRY_WITH_OWN_FIELDS)
         use_own_fetch(search, stored);
+    search->pass |= why == RETRY_AS_PASS;
     search->alone = true;
     text_clear(&search->key);
     text_append(&search->key, stored->strings, stored->key_size);
@@ -339,7 +255,7 @@ static lookup_state search_store(exchange *self, body *loaded)
     if (freshness_holds(life, 0, self->now_ms))
         return take_stored(self, found, OUTCOME_HIT);
     if (freshness_holds(life, life->stale_while_revalidate_s, self->now_ms)) {
-        order_fetch(self, order_for(self, found), NULL);
+        order_fetch(self, found, NULL);
         return take_stored(self, found, OUTCOME_STALE);
     }
     search->stale = found;
@@ -394,7 +310,7 @@ static lookup_state start_fetch(exchange *self)
     consider_passing(self);
     if (search->pass)
         cached_release(&search->stale);
-    fetch_result result = order_fetch(self, order_for(self, search->stale), &search->reader);
+    fetch_result result = order_fetch(self, search->stale, &search->reader);
     search->found.was_stale = search->stale.entry != NULL;
     search->found.started_fill = result == FETCH_STARTED;
     return result == FETCH_REFUSED ? fail(self, HTTP_SERVICE_UNAVAILABLE, OUTCOME_REFUSED)
@@ -527,15 +443,7 @@ static lookup_state look_ahead(exchange *self)
         return LOOKUP_FOUND;
     if (!may_fetch(self))
         return fail_ahead(self, HTTP_GATEWAY_TIMEOUT, OUTCOME_REFUSED);
-    search->ahead_slice = survey.first_missing;
-    slices_make_key(self, search->ahead_slice, &search->key);
-    media_info what = catalog_identify_slice(self->proxy->catalog, self->request.target.forwarded.data,
-                                             search->ahead_slice);
-    fetch_order order = {.key = text_span(&search->key),
-                         .slice = search->ahead_slice,
-                         .followers = slices_count_followers(self, search->ahead_slice, head->facts.total),
-                         .media = role_is_listed(what.role) ? what : *lookup_identify(self)};
-    if (order_fetch(self, order, &search->ahead) == FETCH_REFUSED)
+    if (order_run_ahead(self, survey.first_missing, head->facts.total) == FETCH_REFUSED)
         return fail_ahead(self, HTTP_SERVICE_UNAVAILABLE, OUTCOME_REFUSED);
     return LOOKUP_AWAIT_AHEAD;
 }
