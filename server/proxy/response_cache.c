@@ -85,7 +85,8 @@ cached_response *response_cache_find(exchange *asking)
     if (!self || self->settings != asking->settings || !is_plain_request(asking) ||
         !is_valid(self, asking->now_ms) || self->range.first != range.first ||
         self->range.last != range.last || self->range.suffix != range.suffix ||
-        !span_equals(entry_url(self->stored.entry), request_url(&asking->request)) || !playback_may_reuse(&asking->playback, &self->info))
+        !span_equals(entry_url(self->stored.entry), request_url(&asking->request)) ||
+        !playback_may_reuse(&asking->playback, &self->info))
         return NULL;
     self->references++;
     return self;
@@ -107,17 +108,17 @@ cached_response *response_cache_keep(exchange *answered)
     owner->spare_files -= found->body->file >= 0;
     int64_t same_age_ms = 1000 - (answered->now_ms - life->born_ms) % 1000;
     int64_t left_ms = freshness_left_ms(life, answered->now_ms);
-    *self = (cached_response){
-        .references = 2,
-        .owner = owner,
-        .settings = answered->settings,
-        .stored = cached_retain(*found),
-        .response = answered->response,
-        .info = answered->playback.info,
-        .object = slice_as_object(&head->facts.media, head->facts.slice, head->id, store_charge(head, found->body->size)),
-        .made_ms = answered->now_ms,
-        .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
-        .range = range_of(&answered->request)};
+    *self = (cached_response){.references = 2,
+                              .owner = owner,
+                              .settings = answered->settings,
+                              .stored = cached_retain(*found),
+                              .response = answered->response,
+                              .info = answered->playback.info,
+                              .object = slice_as_object(&head->facts.media, head->facts.slice, head->id,
+                                                        store_charge(head, found->body->size)),
+                              .made_ms = answered->now_ms,
+                              .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
+                              .range = range_of(&answered->request)};
     answered->response = (http_response){0};
     cached_response **slot = slot_for(answered);
     cached_response_release(*slot);

@@ -3,7 +3,6 @@ import assert from 'node:assert/strict';
 import {
   CACHEABLE,
   MANIFEST_TYPE,
-  assertBody,
   eventually,
   madeLive,
   makeTitle,
