@@ -10,7 +10,7 @@ typedef enum {
     HINT_SHAREABLE,   /* it is not video, yet worth fetching without a viewer's own fields */
     /* Of a scope. */
     HINT_OPEN,     /* the origin gives it to anybody */
-    HINT_GATED,    /* it refuses whoever lacks a viewer's own fields */
+    HINT_GATED,    /* it has no shareable success without a viewer's own fields */
     HINT_PERSONAL, /* it marks each response as being for one viewer */
     /* Of a site within a scope. */
     HINT_CREDENTIALS_ALLOWED,

@@ -113,9 +113,11 @@ void access_learn(exchange *self, const fill_head *own)
     /* A stranger's refusal says nothing of what a subscriber would get. */
     if (!self->lookup.gated || own->entry->facts.status >= 300)
         return;
-    hint_set(hints_of(self), HINT_PERSONAL, scope, own->why_not == NOT_STORED_GATED ? 0 : GATED_S);
+    /* What shows on each answer needs no second request to see that it has stopped. */
+    bool is_marked = own->why_not != NOT_STORED_GATED;
+    hint_set(hints_of(self), HINT_PERSONAL, scope, is_marked ? GATED_S : 0);
     unsigned refusal = self->lookup.shared_status;
-    if (refusal < 300)
+    if (!refusal || (refusal < 300 && is_marked))
         return;
     bool may_have_changed =
         is_about_resource(refusal, ROLE_OTHER, WITHHELD_PERSONAL) ||

@@ -1,5 +1,7 @@
 // A viewer gets what the origin would give that viewer, and no other's, at little more cost than with no cache.
 import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { seededRandom } from '../../contrib/bench/parts/random.js';
 import {
@@ -69,6 +71,8 @@ testEachLayout('four viewers at once each get the private manifest for their own
 
 const habits = {
   'sets a cookie on every segment': (route) => (request, response) => route(request, response.setHeader('set-cookie', 'seen=1')),
+  'sets a cookie whenever it gets none': (route) => (request, response) =>
+    route(request, request.headers.cookie ? response : response.setHeader('set-cookie', 'seen=1')),
   'needs a cookie for every segment': forSubscribers(reply(403)),
 };
 for (const [habit, guard] of Object.entries(habits)) {
@@ -143,6 +147,19 @@ test('what was stored with an ignored argument is not served once that argument 
   await node.restart({ ignoreArgument: 'other' });
   assert.equal((await node.get('/a.m4s')).text, '/a.m4s');
   assert.equal((await node.get('/b.m4s')).outcome, 'hit');
+});
+
+test('a reload applies a new key and a new CORS rule to what is stored', async (t) => {
+  const config = join(makeFolder(t, { ini: 'ignore-argument = lang' }), 'ini');
+  const echo = (request, response) =>
+    serve(request.url, { ...CACHEABLE, 'access-control-allow-origin': request.headers.origin ?? 'nobody' })(request, response);
+  const { node } = await startEdge(t, { '*': echo }, { config, workers: 1 });
+  const site = { origin: 'https://site.test' };
+  for (const path of ['/page?lang=fr', '/page', '/a.m4s', '/a.m4s']) await node.get(path, path === '/a.m4s' ? site : {});
+  writeFileSync(config, 'cors = origin');
+  node.signal('SIGHUP');
+  await eventually(async () => (await node.get('/a.m4s', site)).headers['access-control-allow-origin'] === site.origin);
+  assert.equal((await node.get('/page')).text, '/page');
 });
 
 /** How a viewer says who they are, and how the origin reads that. */
