@@ -45,10 +45,5 @@ bool mpd_is_trick_mode(const mpd_element *element);
 /* `tracks` are the period's, one for each of its Representation elements. */
 bool mpd_build_ladders(mpd_builder *builder, const mpd_element *period, mpd_track *tracks);
 
-/* Whether an adaptation set or a representation is meant for fast forward only. */
-bool mpd_is_trick_mode(const mpd_element *element);
-/* `tracks` are the period's, one for each of its Representation elements. */
-bool mpd_build_ladders(mpd_builder *builder, const mpd_element *period, mpd_track *tracks);
-
 /* Sets the `layer` and `stack` of one period's tracks. */
 void mpd_build_layers(mpd_track *tracks, size_t count);

@@ -149,14 +149,27 @@ static bool take_slice(fetch *self, const transfer_head *head)
     return !role_is_manifest(kind) && (role_is_video(kind) || conditional_version(head->headers));
 }
 
-/* A manifest cannot make a segment of what is not media. */
+static bool is_in_own_title_folder(const fetch *self)
+{
+    text manifest = {0};
+    catalog_append_path(self->home->catalog, self->facts.media.segment.title, &manifest);
+    span rest = text_span(&manifest), path = span_cut(&rest, '?');
+    const char *slash = path.size ? memrchr(path.data, '/', path.size) : NULL;
+    bool is_inside = slash && strncmp(self->url.data, path.data, (size_t)(slash - path.data) + 1) == 0;
+    text_free(&manifest);
+    return is_inside;
+}
+
+/* A manifest cannot make a segment of what is not media. Where neither name nor type tells, it is believed
+ * of its own folder. */
 static void refine_role(fetch *self, const transfer_head *head)
 {
     media_info *known = &self->facts.media;
     const char *type = headers_find(head->headers, "Content-Type");
     bool has_content = head->status == HTTP_OK || head->status == HTTP_PARTIAL_CONTENT;
     if (role_is_listed(known->role) && has_content && head->length != 0 &&
-        !role_admits_listing(text_span(&self->url), type, known->segment.type == MPD_IMAGE))
+        !role_admits_listing(text_span(&self->url), type, known->segment.type == MPD_IMAGE) &&
+        (type || !is_in_own_title_folder(self)))
         *known = (media_info){.role = role_of_path(text_span(&self->url))};
     /* Nor a shared file of what it only calls its patch or its steering file. That is handled as a clock is.
      */

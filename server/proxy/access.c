@@ -103,6 +103,11 @@ static void learn_about_site(exchange *self, const entry *head, uint64_t scope)
         hint_set(hints_of(self), HINT_CREDENTIALS_ALLOWED, site_of(self), CREDENTIALS_S);
 }
 
+static bool is_redirect(unsigned status)
+{
+    return status / 100 == 3 && status != HTTP_NOT_MODIFIED;
+}
+
 void access_learn(exchange *self, const fill_head *own)
 {
     if (!request_reads(&self->request) || !role_is_video(own->entry->facts.media.role))
@@ -110,6 +115,10 @@ void access_learn(exchange *self, const fill_head *own)
     uint64_t scope = scope_of(self);
     if (self->request.fields.origin)
         learn_about_site(self, own->entry, scope);
+    /* An origin may redirect everybody, in which case the shared fetch is as wasted. */
+    if (is_redirect(self->lookup.shared_status) && is_redirect(own->entry->facts.status) &&
+        lookup_identify(self)->role != ROLE_MEDIA && !hint_holds(hints_of(self), HINT_OPEN, scope))
+        hint_set(hints_of(self), HINT_GATED, scope, GATED_S);
     /* A stranger's refusal says nothing of what a subscriber would get. */
     if (!self->lookup.gated || own->entry->facts.status >= 300)
         return;

@@ -212,10 +212,10 @@ static curl_loop *driver_for(transfer_pool *pool, const char *ca_file)
     return &added->curl;
 }
 
-transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
+transfer *transfer_start(transfer_pool *pool, const transfer_request *outgoing,
                          const transfer_handlers *handlers, void *context)
 {
-    curl_loop *curl = pool->closed ? NULL : driver_for(pool, request->ca_file);
+    curl_loop *curl = pool->closed ? NULL : driver_for(pool, outgoing->ca_file);
     transfer *self = curl ? calloc(1, sizeof *self) : NULL;
     if (!self)
         return NULL;
@@ -223,16 +223,16 @@ transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
     self->multi = curl->multi;
     self->handlers = handlers;
     self->context = context;
-    self->min_progress = request->min_progress;
-    self->at_most_once = request->at_most_once;
+    self->min_progress = outgoing->min_progress;
+    self->at_most_once = outgoing->at_most_once;
     CURL *handle = self->handle = curl_easy_init();
-    if (!handle || !route_apply(handle, request, &pool->names, &self->address_rule) ||
-        !set_headers(self, request->headers) ||
-        curl_easy_setopt(handle, CURLOPT_URL, request->url) != CURLE_OK) {
+    if (!handle || !route_apply(handle, outgoing, &pool->names, &self->address_rule) ||
+        !set_headers(self, outgoing->headers) ||
+        curl_easy_setopt(handle, CURLOPT_URL, outgoing->url) != CURLE_OK) {
         destroy(self);
         return NULL;
     }
-    set_method(handle, request);
+    set_method(handle, outgoing);
     curl_easy_setopt(handle, CURLOPT_PREREQFUNCTION, before_sending);
     curl_easy_setopt(handle, CURLOPT_PREREQDATA, self);
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
@@ -247,8 +247,8 @@ transfer *transfer_start(transfer_pool *pool, const transfer_request *request,
         destroy(self);
         return NULL;
     }
-    ev_timer_init(&self->silence, on_silence, (double)request->head_timeout_ms / 1000,
-                  (double)request->silence_timeout_ms / 1000);
+    ev_timer_init(&self->silence, on_silence, (double)outgoing->head_timeout_ms / 1000,
+                  (double)outgoing->silence_timeout_ms / 1000);
     self->silence.data = self;
     ev_timer_start(pool->loop, &self->silence);
     DL_APPEND(pool->running, self);

@@ -52,8 +52,8 @@ void transfer_pool_free(transfer_pool *pool);
 
 /* NULL if it could not be started. No handler is called before this returns. Neither this nor the three below
  * may be called from on_head or on_data. */
-transfer *transfer_start(transfer_pool *pool, const transfer_request *sent, const transfer_handlers *handlers,
-                         void *context);
+transfer *transfer_start(transfer_pool *pool, const transfer_request *outgoing,
+                         const transfer_handlers *handlers, void *context);
 void transfer_resume(transfer *self);
 void transfer_cancel(transfer *self);
 /* Ends it as timed out, unless it is silent only because it is paused. */

@@ -87,6 +87,14 @@ for (const [habit, guard] of Object.entries(habits)) {
   });
 }
 
+testEachLayout('an origin that redirects every segment is asked twice only once', async (start) => {
+  const title = makeTitle();
+  const { origin, node } = await start(guarded(title, () => reply(302, '', { location: 'https://elsewhere.test/' })));
+  await node.get(title.path, BROWSER);
+  for (let number = 1; number <= 4; number++) assert.equal((await node.get(title.segment(number), BROWSER)).status, 302);
+  assert.equal(origin.requests.length, 1 + 4 + 1);
+});
+
 testEachLayout("an open title's 404 is believed", async (start) => {
   const title = makeTitle();
   const { origin, node } = await start({ ...title.routes, [title.segment(2)]: reply(404, '', CACHEABLE) });

@@ -162,10 +162,12 @@ for (const [claim, xml] of Object.entries({
   patch: (manifest) => madeLive(manifest).replace('<Period', '<PatchLocation>/api/me</PatchLocation><Period'),
 })) {
   testEachLayout(`a page that a manifest calls its ${claim} stays each viewer's own`, async (start) => {
-    const me = (request, response) => serve(request.headers.cookie ?? 'nobody', { 'content-type': 'application/json' })(request, response);
-    const { node } = await start({ '/a/m.mpd': serve(xml(makeTitle().manifest), MANIFEST_TYPE), '/api/me': me });
+    const { origin, node } = await start({ '/a/m.mpd': serve(xml(makeTitle().manifest), MANIFEST_TYPE) });
     await node.get('/a/m.mpd');
-    for (const cookie of [undefined, 'id=a', 'id=b', undefined])
-      assert.equal((await node.get('/api/me', cookie && { cookie })).text, cookie ?? 'nobody');
+    for (const type of [{ 'content-type': 'application/json' }, { 'content-type': 'text/plain' }, {}]) {
+      origin.routes['/api/me'] = (request, response) => serve(request.headers.cookie ?? 'nobody', type)(request, response);
+      for (const cookie of [undefined, 'id=a', 'id=b', undefined])
+        assert.equal((await node.get('/api/me', cookie && { cookie })).text, cookie ?? 'nobody');
+    }
   });
 }

@@ -19,12 +19,15 @@ async function assertGone(nodes, paths = segments) {
   for (const node of nodes.filter(Boolean)) assert.deepEqual(await heldAmong(node, paths), []);
 }
 
-/** Feeds the catalog other titles until it has turned over. */
+/** Feeds the catalog other titles, and plays them, until it has turned over. */
 async function crowdCatalog(origin, node) {
   origin.routes['*'] = manifestRoute(film.manifest, 'no-store');
   let count = 0;
   await eventually(async () => {
-    for (let i = 0; i < 20; i++) await node.get(`/crowd/${count++}/manifest.mpd`);
+    for (let i = 0; i < 20; i++, count++) {
+      await node.get(`/crowd/${count}/manifest.mpd`);
+      await node.head(`/crowd/${count}/v0/1.m4s`);
+    }
     return count > 4 * (await node.stats()).catalog.titles;
   });
 }

@@ -60,15 +60,15 @@ void forget_transfers(void)
     transfers = NULL;
 }
 
-transfer *transfer_start(transfer_pool *pool, const transfer_request *sent, const transfer_handlers *handlers,
-                         void *context)
+transfer *transfer_start(transfer_pool *pool, const transfer_request *outgoing,
+                         const transfer_handlers *handlers, void *context)
 {
     (void)pool;
     transfer *self = malloc(sizeof *self);
     *self = (transfer){.handlers = handlers, .context = context};
-    text_add(&self->method, sent->method);
-    text_add(&self->target, url_below(sent->url, ORIGIN));
-    text_append(&self->headers, sent->headers.data, sent->headers.size);
+    text_add(&self->method, outgoing->method);
+    text_add(&self->target, url_below(outgoing->url, ORIGIN));
+    text_append(&self->headers, outgoing->headers.data, outgoing->headers.size);
     LL_APPEND(transfers, self);
     return self;
 }
