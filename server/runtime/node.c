@@ -264,7 +264,9 @@ static void await_zero(const atomic_uint *count, int64_t deadline_us)
 static void stop_serving(node *self)
 {
     on_each_worker(self, worker_drain);
-    close(self->listener.socket);
+    /* This refuses connections and frees the port. It stays open while the workers run, since libev takes a
+     * stopped watcher's descriptor out of epoll only at its next event. */
+    shutdown(self->listener.socket, SHUT_RDWR);
     int64_t deadline_us = clock_steady_us() + self->settings->drain_timeout_ms * 1000;
     usleep(FIRST_READ_US);
     for (size_t i = 0; i < self->worker_count; i++)
@@ -286,6 +288,7 @@ void node_stop(node *self)
     stop_serving(self);
     for (size_t i = 0; i < self->worker_count; i++)
         worker_stop(&self->workers[i]);
+    close(self->listener.socket);
     loop_thread_free(self->parser.thread);
     loop_thread_free(self->maintenance);
     loop_thread_free(self->log_writer);

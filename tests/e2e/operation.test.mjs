@@ -16,12 +16,14 @@ function linesOf(path, count) {
   });
 }
 
-test('SIGTERM refuses new connections and lets a response in progress finish', async (t) => {
+test('SIGTERM refuses new connections, frees the port, and lets a response in progress finish', async (t) => {
   const opened = gate();
   const { node } = await startEdge(t, { '/a': inSteps(['first ', opened, 'last']) }, { drainTimeout: '1m' });
   const response = await node.stream('/a');
   node.signal('SIGTERM');
   await eventually(() => assert.rejects(node.get('/_ripple/health'), /ECONNREFUSED/));
+  const successor = await startEdge(t, anything, { listen: `127.0.0.1:${node.port}` });
+  assert.equal((await successor.node.get('/a')).status, 200);
   opened.open();
   assertBody(await response.finish(), 'first last');
   assert.equal(await node.exited, 0);

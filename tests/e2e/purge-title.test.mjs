@@ -83,9 +83,9 @@ testEachLayout('a title that has left the catalog is read again from its stored 
 });
 
 testEachLayout('a title that has left the catalog and the store is said to be unknown', async (start) => {
-  const { origin, node } = await start({ ...routes, [film.path]: manifestRoute(film.manifest, 'no-store') }, { catalogSize: '64K' });
+  const { origin, node, core } = await start({ ...routes, [film.path]: manifestRoute(film.manifest, 'no-store') }, { catalogSize: '64K' });
   await play(node, [film.path, ...segments]);
-  await crowdCatalog(origin, node);
+  for (const each of [node, core].filter(Boolean)) await crowdCatalog(origin, each);
   const headers = { authorization: `Bearer ${ADMIN_TOKEN}` };
   const { status, json } = await node.request(`/_ripple/purge?title=${film.path}`, { method: 'POST', headers });
   assert.deepEqual([status, json.title, json.purged], [404, 'unknown', 0]);
