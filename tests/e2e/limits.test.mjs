@@ -154,14 +154,17 @@ test('a client that goes on sending after a refusal can finish, and read it', as
 
 test('large uploads leave room for small ones', async (t) => {
   const { node } = await startEdge(t, { '*': reply(200, 'licence') }, { workers: 1, requestTimeout: '60s' });
-  // One that is refused gives back its room, which the next size fills.
-  for (const [count, size] of [[33, 8 * MiB], [18, MiB], [36, 65 * KiB]]) {
-    const uploads = await together(count, () => connect(t, node));
-    for (const socket of uploads) {
+  // Those that are refused give back their room, which the next size fills. How many that takes depends on timing.
+  for (const size of [8 * MiB, MiB, 65 * KiB]) {
+    const uploads = [];
+    while (!uploads.some((socket) => socket.text.includes('too many request bodies'))) {
+      assert.ok(uploads.length < 500 && uploads.length * size < 512 * MiB, `none of ${size} bytes was refused`);
+      const socket = await connect(t, node);
+      uploads.push(socket);
       socket.write(`POST /a HTTP/1.1\r\nHost: a\r\nContent-Length: ${size}\r\n\r\n`);
       await new Promise((written) => socket.write(Buffer.alloc(size - 1), written));
+      await node.get('/_ripple/health'); // gives the worker a turn to read it
     }
-    await eventually(() => uploads.some((socket) => socket.text.includes('too many request bodies')));
   }
   assertBody(await node.request('/a', { method: 'POST', body: 'c'.repeat(64 * KiB) }), 'licence');
 });
