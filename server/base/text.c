@@ -101,6 +101,12 @@ void text_append(text *self, const void *bytes, size_t size)
     self->data[self->size] = '\0';
 }
 
+void text_set(text *self, span contents)
+{
+    text_clear(self);
+    text_append(self, contents.data, contents.size);
+}
+
 void text_add(text *self, const char *string)
 {
     text_append(self, string, strlen(string));

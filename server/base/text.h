@@ -39,6 +39,8 @@ typedef struct {
 } text;
 
 void text_append(text *self, const void *bytes, size_t size);
+/* Replaces its contents with bytes that are not its own. */
+void text_set(text *self, span contents);
 void text_add(text *self, const char *string);
 void text_printf(text *self, const char *format, ...) __attribute__((format(printf, 2, 3)));
 void text_vprintf(text *self, const char *format, va_list arguments) __attribute__((format(printf, 2, 0)));

@@ -144,8 +144,7 @@ void parser_read_stored_indexes(manifest_parser *self, uint64_t title)
     catalog_list_unindexed(self->catalog, title, &targets);
     for (span rest = text_span(&targets); rest.size > 0;) {
         span target = span_cut(&rest, '\n');
-        text_clear(&line);
-        text_append(&line, target.data, target.size);
+        text_set(&line, target);
         if (!target_parse(text_string(&line), &(*self->settings)->ignored_arguments, &parsed))
             read_index(self, text_string(&line), text_span(&parsed.url), (cached){0});
     }

@@ -2,6 +2,7 @@
 #include "server/config/config.h"
 
 #include "policies/learned/model.h"
+#include "server/base/hash.h"
 #include "server/config/warnings.h"
 
 #include <ctype.h>
@@ -153,6 +154,17 @@ static config_result print_help_or_version(const option_source *arguments)
     return CONFIG_REFUSED;
 }
 
+static uint16_t key_rule_of(const config *settings)
+{
+    const string_list *lists[] = {&settings->ignored_arguments, &settings->trusted_headers};
+    uint64_t sum = 0; /* so that their order does not count */
+    for (size_t list = 0; list < sizeof lists / sizeof *lists; list++) {
+        for (size_t i = 0; i < lists[list]->count; i++)
+            sum += hash_stable(lists[list]->items[i], strlen(lists[list]->items[i])) >> list;
+    }
+    return (uint16_t)(sum % UINT16_MAX + 1);
+}
+
 static config *build_config(const option_source *arguments, text *problem)
 {
     option_source file = {0};
@@ -161,8 +173,10 @@ static config *build_config(const option_source *arguments, text *problem)
     bool valid = settings && (!named || source_read_file(&file, named->value, problem)) &&
                  apply_options(settings, arguments, &file, problem) &&
                  check_together(settings, &file, problem);
-    if (valid)
+    if (valid) {
+        settings->key_rule = key_rule_of(settings);
         warnings_collect(settings, arguments, &file);
+    }
     source_free(&file);
     if (valid)
         return settings;

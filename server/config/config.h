@@ -42,6 +42,7 @@ typedef struct {
     string_list ignored_arguments;
     string_list keyed_headers;
     string_list trusted_headers;
+    uint16_t key_rule; /* derived: tells apart settings that leave different things out of the key; never 0 */
 
     string_list parents;  /* distinct URLs with no path or trailing slash; at most PEER_LIST_LIMIT */
     string_list siblings; /* likewise; none is also a parent */

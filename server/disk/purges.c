@@ -3,6 +3,7 @@
 #include "server/disk/state.h"
 
 #include "server/base/log.h"
+#include "server/http/target.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -137,9 +138,7 @@ static bool may_have_listed(const disk *self, const selector *which, const entry
         if (catalog_read(self->catalog, which->titles[i], NULL, NULL))
             return false;
     }
-    span query = which->path, folder = span_cut(&query, '?');
-    while (folder.size && folder.data[folder.size - 1] != '/')
-        folder.size--;
+    span folder = url_folder(which->path);
     return head->facts.media.role == ROLE_MEDIA ||
            (folder.size && store_selects(&(selector){.kind = SELECT_PREFIX, .path = folder}, head));
 }

@@ -3,8 +3,7 @@
 #include "policies/mix.h"
 #include "server/base/clock.h"
 #include "server/base/hash.h"
-
-#include <string.h>
+#include "server/http/target.h"
 
 void hint_set(hints *self, hint_kind kind, uint64_t subject, uint32_t seconds)
 {
@@ -22,10 +21,9 @@ bool hint_holds(const hints *self, hint_kind kind, uint64_t subject)
 
 uint64_t hint_scope(const media_info *media, span url, bool with_credentials)
 {
-    span path = span_cut(&url, '?');
-    const char *slash = role_is_manifest(media->role) ? NULL : memrchr(path.data, '/', path.size);
-    uint64_t place = role_is_listed(media->role)
-                         ? hash_secret(&media->segment.title, sizeof media->segment.title)
-                         : hash_secret(path.data, slash ? (size_t)(slash - path.data) : path.size);
-    return mix_pair(place, with_credentials);
+    span place = role_is_listed(media->role)
+                     ? (span){(const char *)&media->segment.title, sizeof media->segment.title}
+                 : role_is_manifest(media->role) ? span_cut(&url, '?')
+                                                 : url_folder(url);
+    return mix_pair(hash_secret(place.data, place.size), with_credentials);
 }

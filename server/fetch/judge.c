@@ -57,8 +57,7 @@ static bool repeats_token(const fetch *self)
 {
     static const char *const with_urls[] = {"Content-Location", "Link", "Location", "Refresh", NULL};
     header field;
-    for (span rest = text_span(&self->headers);
-         self->target.size != self->url.size && headers_next(&rest, &field);) {
+    for (span rest = text_span(&self->headers); fetch_has_ignored(self) && headers_next(&rest, &field);) {
         if (header_is_among(field.name, with_urls) &&
             echo_is_in(span_of(field.value), text_span(&self->target), text_span(&self->url)))
             return true;
@@ -120,8 +119,8 @@ static void note_if_open(fetch *self)
         (self->facts.status == HTTP_OK || self->facts.status == HTTP_PARTIAL_CONTENT) && self->length != 0;
     if (self->mode != FORWARD_KEYED || self->reuse == REUSE_NEVER || !has_content)
         return;
-    bool with_credentials = self->target.size != self->url.size ||
-                            headers_find(text_span(&self->viewer_headers), "Authorization");
+    bool with_credentials =
+        fetch_has_ignored(self) || headers_find(text_span(&self->viewer_headers), "Authorization");
     uint64_t scope = hint_scope(&self->ordered.media, text_span(&self->url), with_credentials);
     hint_set(fetch_hints(self), HINT_OPEN, scope, OPEN_S);
     hint_set(fetch_hints(self), HINT_GATED, scope, 0);
@@ -133,9 +132,8 @@ entry *judge_into_entry(fetch *self)
     text vary = {0}, key = {0};
     judge_response(self);
     self->facts.version = conditional_version(headers);
-    self->facts.key_rule = self->target.size != self->url.size || has_trusted_field(sent, self->settings)
-                               ? key_rule_of(self->settings)
-                               : 0;
+    self->facts.key_rule =
+        fetch_has_ignored(self) || has_trusted_field(sent, self->settings) ? self->settings->key_rule : 0;
     if (!vary_of_response(headers, self->facts.media.role, self->settings, &vary)) {
         judge_limit(self, REUSE_NEVER, NOT_STORED_VARY);
         text_clear(&vary);

@@ -8,6 +8,7 @@
 #include "server/http/headers.h"
 #include "server/http/location.h"
 #include "server/http/status.h"
+#include "server/http/target.h"
 
 enum {
     UNSLICEABLE_S = 10, /* being wrong costs one fetch */
@@ -153,9 +154,8 @@ static bool is_in_own_title_folder(const fetch *self)
 {
     text manifest = {0};
     catalog_append_path(self->home->catalog, self->facts.media.segment.title, &manifest);
-    span rest = text_span(&manifest), path = span_cut(&rest, '?');
-    const char *slash = path.size ? memrchr(path.data, '/', path.size) : NULL;
-    bool is_inside = slash && strncmp(self->url.data, path.data, (size_t)(slash - path.data) + 1) == 0;
+    span folder = url_folder(text_span(&manifest));
+    bool is_inside = folder.size && strncmp(self->url.data, folder.data, folder.size) == 0;
     text_free(&manifest);
     return is_inside;
 }

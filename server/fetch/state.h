@@ -74,6 +74,12 @@ static inline bool fetch_is_at_origin(const fetch *self)
     return self->hop.peer == ROUTE_ORIGIN;
 }
 
+/* Whether its target has something that the key leaves out. */
+static inline bool fetch_has_ignored(const fetch *self)
+{
+    return self->target.size != self->url.size;
+}
+
 static inline hints *fetch_hints(const fetch *self)
 {
     return fill_table_hints(self->home->fills);

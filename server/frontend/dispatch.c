@@ -1,9 +1,7 @@
 #include "server/frontend/dispatch.h"
 
 #include "server/admin/routes.h"
-#include "server/base/clock.h"
 #include "server/frontend/request_parser.h"
-#include "server/http/signature.h"
 #include "server/peer/inbox.h"
 #include "server/proxy/respond.h"
 
@@ -24,27 +22,15 @@ static bool may_post_to_admin(const exchange *self)
     return access_has_token(&(admin_call){.settings = self->settings, .request = &self->request});
 }
 
-/* NULL if it has a signature or needs none. */
-static const char *signature_problem(const exchange *self)
-{
-    const request *asked = &self->request;
-    peer_header claims;
-    if (!self->settings->signing_key ||
-        peer_header_read(self->settings, asked->method, text_span(&asked->target.forwarded),
-                         asked->fields.peer_header, &claims))
-        return NULL;
-    return signature_check(self->settings->signing_key, text_span(&asked->token), request_url(asked),
-                           clock_wall_ms() / 1000);
-}
-
 bool dispatch_admits(exchange *self)
 {
-    if (!self->refusal.cause && has_body(&self->request)) {
-        if (admin_owns(request_url(&self->request)))
-            return may_post_to_admin(self);
-        parse_refuse(self, HTTP_FORBIDDEN, signature_problem(self));
-    }
-    return !self->refusal.cause;
+    if (self->refusal.cause)
+        return false;
+    if (admin_owns(request_url(&self->request)))
+        return !has_body(&self->request) || may_post_to_admin(self);
+    parse_refuse(self, HTTP_FORBIDDEN, exchange_authenticate(self));
+    /* With no body to leave unread, the refusal need not cost the connection. */
+    return !self->refusal.cause || !has_body(&self->request);
 }
 
 static void serve_admin(exchange *self, const admin *routes)

@@ -1,6 +1,5 @@
 #include "server/http/forwarding.h"
 
-#include "server/base/hash.h"
 #include "server/http/headers.h"
 
 #include <ctype.h>
@@ -85,17 +84,6 @@ bool has_trusted_field(span headers, const config *settings)
             return true;
     }
     return false;
-}
-
-uint16_t key_rule_of(const config *settings)
-{
-    const string_list *lists[] = {&settings->ignored_arguments, &settings->trusted_headers};
-    uint64_t sum = 0; /* so that their order does not count */
-    for (size_t list = 0; list < sizeof lists / sizeof *lists; list++) {
-        for (size_t i = 0; i < lists[list]->count; i++)
-            sum += hash_stable(lists[list]->items[i], strlen(lists[list]->items[i])) >> list;
-    }
-    return (uint16_t)(sum % UINT16_MAX + 1);
 }
 
 bool accepts_gzip(span request_headers)

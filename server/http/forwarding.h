@@ -24,8 +24,6 @@ typedef enum {
 
 withheld withheld_fields(span request_headers, span vary, role kind, const config *settings);
 
-/* Tells apart the settings under which a response may depend on more than its key. Never 0. */
-uint16_t key_rule_of(const config *settings);
 bool has_trusted_field(span headers, const config *settings);
 
 /* A growing file is kept by the very ranges that players ask for. No origin's Vary can hold this name. */

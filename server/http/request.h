@@ -38,6 +38,12 @@ static inline bool request_reads(const request *self)
     return self->kind == METHOD_GET || self->kind == METHOD_HEAD;
 }
 
+/* Whether it has something that goes with a shared fetch, but is not in its key. */
+static inline bool request_has_credentials(const request *self)
+{
+    return target_has_ignored(&self->target) || self->fields.authorization;
+}
+
 static inline span request_url(const request *self)
 {
     return text_span(&self->target.url);

@@ -106,8 +106,7 @@ const char *target_parse(const char *raw, const string_list *ignored_arguments, 
         span argument = span_cut(&query, '&'), value = argument;
         span name = span_cut(&value, '=');
         if (span_equals(name, span_of("CMCD"))) {
-            text_clear(&target->cmcd);
-            text_append(&target->cmcd, value.data, value.size);
+            text_set(&target->cmcd, value);
             continue;
         }
         append_argument(&target->forwarded, path_size, argument);
@@ -141,6 +140,13 @@ void target_free(request_target *target)
 int target_path_length(const char *target)
 {
     return (int)strcspn(target, "?");
+}
+
+span url_folder(span url)
+{
+    span path = span_cut(&url, '?');
+    const char *slash = path.size ? memrchr(path.data, '/', path.size) : NULL;
+    return (span){path.data, slash ? (size_t)(slash - path.data) + 1 : 0};
 }
 
 bool query_find(span url, const char *name, span *value)

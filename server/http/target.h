@@ -26,6 +26,9 @@ static inline bool target_has_ignored(const request_target *self)
 /* For "%.*s" in a log line, which must leave out the query: it may hold a token. */
 int target_path_length(const char *target);
 
+/* Up to and with the last slash of the path. Empty if there is none. */
+span url_folder(span url);
+
 /* Finds a query argument and gives its value, still encoded. */
 bool query_find(span url, const char *name, span *value);
 

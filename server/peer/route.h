@@ -25,7 +25,7 @@ typedef enum {
     HOP_UP,      /* an ordinary miss, which counts as demand and may join a fill */
     HOP_DETOUR,  /* a way round a failure; joining a fill could make two nodes wait for each other */
     HOP_PEEK,    /* answered from the store or not at all */
-    HOP_PREFETCH /* like ERRAND_UP, but no demand; routing does not tell them apart */
+    HOP_PREFETCH /* like HOP_UP, but no demand; routing does not tell them apart */
 } hop_kind;
 
 typedef enum {

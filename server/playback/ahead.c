@@ -46,8 +46,7 @@ segment_presence place_presence(const playback_request *self, const place *here,
 {
     const fetcher *owner = self->local->fetcher;
     span url = text_span(&here->target.url);
-    text_clear(key);
-    text_append(key, url.data, url.size);
+    text_set(key, url);
     vary_append_key(text_span(&self->request->headers), entry_vary(self->head), key);
     *slice = WHOLE_RESOURCE;
     segment_presence found = presence_of_key(owner, key);

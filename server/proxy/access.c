@@ -4,6 +4,7 @@
 #include "server/base/hash.h"
 #include "server/http/cors.h"
 #include "server/http/headers.h"
+#include "server/proxy/key.h"
 
 enum {
     GATED_S = 60,        /* after which one request is made twice, to see whether it still is */
@@ -16,15 +17,10 @@ static hints *hints_of(const exchange *self)
     return fill_table_hints(self->proxy->fills);
 }
 
-/* These go with a shared fetch, but are not in its key. */
-static bool has_credentials(const request *asked)
-{
-    return target_has_ignored(&asked->target) || asked->fields.authorization;
-}
-
 static uint64_t scope_of(exchange *self)
 {
-    return hint_scope(lookup_identify(self), request_url(&self->request), has_credentials(&self->request));
+    return hint_scope(key_identify(self), request_url(&self->request),
+                      request_has_credentials(&self->request));
 }
 
 static uint64_t site_of(const exchange *self)
@@ -38,7 +34,7 @@ static bool must_ask_about_site(exchange *self, const entry *head)
     const request *asked = &self->request;
     if (!asked->fields.origin || self->settings->cors != CORS_OPEN ||
         !(access_involves_credentials(asked) || (head && cors_offers_credentials(entry_headers(head)))) ||
-        !role_is_video(head ? head->facts.media.role : lookup_identify(self)->role))
+        !role_is_video(head ? head->facts.media.role : key_identify(self)->role))
         return false;
     uint64_t subject = mix_pair(site_of(self), scope_of(self));
     return !hint_holds(hints_of(self), HINT_CREDENTIALS_ALLOWED, subject) &&
@@ -61,13 +57,13 @@ retry_reason access_judge(exchange *self, const entry *head, bool is_shareable)
     if (status < 300 && is_shareable)
         return must_ask_about_site(self, head) ? RETRY_AS_PASS : RETRY_NONE;
     span sent = text_span(&self->request.headers);
-    role kind = role_is_video(head->facts.media.role) ? head->facts.media.role : lookup_identify(self)->role;
+    role kind = role_is_video(head->facts.media.role) ? head->facts.media.role : key_identify(self)->role;
     withheld left_out = withheld_fields(sent, entry_vary(head), kind, self->settings);
     bool is_own = self->lookup.found.started_fill,
          had_own_fields = is_own && self->lookup.mode == FORWARD_SHARED;
     bool is_believed =
         is_about_resource(status, kind, left_out) && hint_holds(hints_of(self), HINT_OPEN, scope_of(self));
-    if (!is_own && !is_believed && status >= 300 && has_credentials(&self->request))
+    if (!is_own && !is_believed && status >= 300 && request_has_credentials(&self->request))
         return RETRY_ALONE;
     /* Of the routine fields, only Referer is known to guard pages. */
     bool may_differ = role_is_video(kind) && !had_own_fields
@@ -81,7 +77,7 @@ bool access_is_gated(exchange *self)
 {
     if (self->peer && self->request.fields.peer_pass)
         return true;
-    role kind = lookup_identify(self)->role;
+    role kind = key_identify(self)->role;
     if (!role_is_video(kind))
         return false;
     uint64_t scope = scope_of(self);
@@ -117,7 +113,7 @@ void access_learn(exchange *self, const fill_head *own)
         learn_about_site(self, own->entry, scope);
     /* An origin may redirect everybody, in which case the shared fetch is as wasted. */
     if (is_redirect(self->lookup.shared_status) && is_redirect(own->entry->facts.status) &&
-        lookup_identify(self)->role != ROLE_MEDIA && !hint_holds(hints_of(self), HINT_OPEN, scope))
+        key_identify(self)->role != ROLE_MEDIA && !hint_holds(hints_of(self), HINT_OPEN, scope))
         hint_set(hints_of(self), HINT_GATED, scope, GATED_S);
     /* A stranger's refusal says nothing of what a subscriber would get. */
     if (!self->lookup.gated || own->entry->facts.status >= 300)
@@ -130,7 +126,7 @@ void access_learn(exchange *self, const fill_head *own)
         return;
     bool may_have_changed =
         is_about_resource(refusal, ROLE_OTHER, WITHHELD_PERSONAL) ||
-        (lookup_identify(self)->role == ROLE_LIVE_SEGMENT && hint_holds(hints_of(self), HINT_OPEN, scope));
+        (key_identify(self)->role == ROLE_LIVE_SEGMENT && hint_holds(hints_of(self), HINT_OPEN, scope));
     hint_set(hints_of(self), HINT_GATED, scope, may_have_changed ? PERHAPS_GATED_S : GATED_S);
     hint_set(hints_of(self), HINT_OPEN, scope, 0);
 }

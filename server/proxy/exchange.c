@@ -7,6 +7,7 @@
 #include "server/http/headers.h"
 #include "server/http/signature.h"
 #include "server/peer/inbox.h"
+#include "server/proxy/key.h"
 #include "server/proxy/respond.h"
 #include "server/store/maintenance.h"
 
@@ -172,6 +173,16 @@ static void read_peer_header(exchange *self)
         claims.kind == HOP_UP ? mesh_count_child_request(self->proxy->mesh, claims.sender) : NO_CHILD;
 }
 
+const char *exchange_authenticate(exchange *self)
+{
+    const request *asked = &self->request;
+    if (asked->fields.peer_header)
+        read_peer_header(self);
+    const char *key = self->peer ? NULL : self->settings->signing_key;
+    return key ? signature_check(key, text_span(&asked->token), request_url(asked), clock_wall_ms() / 1000)
+               : NULL;
+}
+
 static bool is_preflight_for_video(exchange *self)
 {
     if (!cors_is_ours(self->settings) || !cors_is_read_preflight(&self->request))
@@ -179,7 +190,7 @@ static bool is_preflight_for_video(exchange *self)
     /* Only a player sends CMCD, and a manifest need not have a telling name. */
     const char *wanted = headers_find(text_span(&self->request.headers), "Access-Control-Request-Headers");
     return (wanted && strcasestr(wanted, "cmcd-")) ||
-           role_is_for_player(lookup_role(self), request_url(&self->request));
+           role_is_for_player(key_role(self), request_url(&self->request));
 }
 
 /* False if the request needs a lookup. */
@@ -188,16 +199,9 @@ static bool respond_at_once(exchange *self)
     request *asked = &self->request;
     span url = request_url(asked);
     asked->url_hash = hash_secret(url.data, url.size);
-    if (asked->fields.peer_header)
-        read_peer_header(self);
-    const char *key = self->peer ? NULL : self->settings->signing_key;
-    const char *unsigned_cause =
-        key ? signature_check(key, text_span(&asked->token), url, self->now_ms / 1000) : NULL;
     /* A peer may know of an encoder's restart that this node has not seen. */
     bool may_reuse = !self->peer || self->peer->media.role != ROLE_LIVE_SEGMENT;
-    if (unsigned_cause) {
-        respond_refusal(self, HTTP_FORBIDDEN, unsigned_cause);
-    } else if (asked->fields.cdn_loop && strstr(asked->fields.cdn_loop, self->proxy->instance)) {
+    if (asked->fields.cdn_loop && strstr(asked->fields.cdn_loop, self->proxy->instance)) {
         log_warn("a request came back to this node: its origin or a parent leads here");
         respond_refusal(self, HTTP_LOOP_DETECTED, "the request has passed through this node before");
     } else if (may_reuse && (self->cached = response_cache_find(self))) {

@@ -64,7 +64,10 @@ exchange *exchange_open(proxy *owner, connection *via);
 void exchange_close(exchange *self, bool completed);
 void proxy_free_spare(proxy *self);
 
-/* Responds to a parsed request, or suspends and is called again. */
+/* Recognises a peer, once the head is parsed. Returns NULL, or why the URL's signature will not do. */
+const char *exchange_authenticate(exchange *self);
+
+/* Responds to an authenticated request, or suspends and is called again. */
 void exchange_serve(exchange *self);
 
 /* Suspends it until `wake` is posted, which any thread may do, once. */

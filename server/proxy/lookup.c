@@ -13,8 +13,8 @@
 #include "server/proxy/lookup.h"
 
 #include "server/http/cache_control.h"
-#include "server/http/headers.h"
 #include "server/proxy/access.h"
+#include "server/proxy/key.h"
 #include "server/proxy/order.h"
 #include "server/proxy/slices.h"
 
@@ -22,113 +22,6 @@
 
 /* Enough to learn what a response varies on, that it needs slices, and that it is not for sharing. */
 enum { MAX_RETRIES = 3 };
-
-static bool find(exchange *self, span key, cached *found)
-{
-    return index_find(store_index(self->proxy->store), key, self->request.url_hash, found);
-}
-
-static uint64_t first_byte_wanted(const request *asked)
-{
-    return asked->ranged && !asked->range.suffix ? asked->range.first : 0;
-}
-
-const media_info *lookup_identify(exchange *self)
-{
-    lookup *search = &self->lookup;
-    if (search->identified)
-        return &search->media;
-    /* The manifest may have gone through another parent, and the tiers must agree on what a segment is. */
-    if (self->peer && (role_is_listed(self->peer->media.role) || self->peer->media.role == ROLE_CLOCK))
-        return &self->peer->media;
-    const request *asked = &self->request;
-    catalog *known = self->proxy->catalog;
-    const char *target = asked->target.forwarded.data;
-    uint64_t offset = first_byte_wanted(asked);
-    bool by_range = asked->ranged && search->slice == WHOLE_RESOURCE;
-    if (by_range)
-        search->media = catalog_identify(known, target, &(mpd_range){offset, offset});
-    if (!by_range || !role_is_listed(search->media.role))
-        search->media = catalog_identify_slice(known, target, search->slice);
-    search->identified = true;
-    return &search->media;
-}
-
-role lookup_role(exchange *self)
-{
-    cached found;
-    if (!find(self, request_url(&self->request), &found))
-        return lookup_identify(self)->role;
-    role kind = found.entry->facts.media.role;
-    cached_release(&found);
-    return kind;
-}
-
-static void set_variant_key(exchange *self, span vary)
-{
-    text_clear(&self->lookup.key);
-    text_append(&self->lookup.key, self->request.target.url.data, self->request.target.url.size);
-    vary_append_key(text_span(&self->request.headers), vary, &self->lookup.key);
-}
-
-/* A segment with a URL of its own is fetched whole, and so is whatever is already on its way whole. */
-static bool range_calls_for_slices(exchange *self)
-{
-    const media_info *what = lookup_identify(self);
-    if (role_is_manifest(what->role) || (role_is_listed(what->role) && !what->segment.single_file))
-        return false;
-    return !fill_table_join(self->proxy->fills, text_span(&self->lookup.key), NULL);
-}
-
-static void use_slices(exchange *self, uint64_t slice)
-{
-    self->lookup.slice = slice;
-    self->lookup.identified = false;
-}
-
-/* A growing file has no slices: its length and validators change while they would be gathered. */
-static bool is_kept_by_range(exchange *self)
-{
-    text *vary = &self->lookup.vary;
-    bool is_growing = media_is_growing(lookup_identify(self));
-    if (is_growing) {
-        vary_add_range(vary);
-    } else if (list_has(text_span(vary), VARY_RANGE)) { /* the stream has ended */
-        store_drop_url(self->proxy->store, request_url(&self->request));
-        text_clear(vary);
-        vary_configured(self->settings, vary);
-    }
-    set_variant_key(self, text_span(vary));
-    return is_growing;
-}
-
-/* Leaves in `key` what was looked for last, which is what a fetch should bring. */
-static bool find_stored(exchange *self, cached *found)
-{
-    lookup *search = &self->lookup;
-    bool has_slices = false;
-    if (!search->vary_known) {
-        text_clear(&self->lookup.vary);
-        if (find(self, request_url(&self->request), found))
-            return true;
-        if (!index_describe(store_index(self->proxy->store), request_url(&self->request),
-                            self->request.url_hash, &self->lookup.vary, &has_slices) &&
-            role_is_video(lookup_identify(self)->role))
-            vary_configured(self->settings, &self->lookup.vary);
-    }
-    set_variant_key(self, text_span(&self->lookup.vary));
-    if ((self->lookup.vary.size || search->vary_known) && find(self, text_span(&self->lookup.key), found))
-        return true;
-    if (search->slice == WHOLE_RESOURCE) {
-        if (is_kept_by_range(self))
-            return false;
-        if (!has_slices && !(self->request.ranged && range_calls_for_slices(self)))
-            return false;
-        use_slices(self, first_byte_wanted(&self->request) / SLICE_SIZE);
-    }
-    key_append_slice(&self->lookup.key, search->slice);
-    return find(self, text_span(&self->lookup.key), found);
-}
 
 static void note_demand(exchange *self, const media_info *what, uint64_t id, uint64_t size)
 {
@@ -180,22 +73,6 @@ static lookup_state take_stored(exchange *self, cached found, outcome how)
     return state_once_found(&self->lookup);
 }
 
-/* Whether it is wrong however fresh: from before an encoder's restart, from a file that has grown since, or
- * kept under settings that left more out of the key. */
-static bool is_outdated(exchange *self, cached found)
-{
-    const entry_facts *facts = &found.entry->facts;
-    const request *asked = &self->request;
-    int64_t start_ms = facts->media.segment.stream_start_ms;
-    bool is_short = facts->status == HTTP_OK && !entry_is_slice(found.entry) && asked->ranged &&
-                    asked->range.last >= found.body->size;
-    return (self->peer && start_ms && start_ms < self->peer->media.segment.stream_start_ms) ||
-           (is_short && media_is_growing(lookup_identify(self))) ||
-           (facts->key_rule && facts->key_rule != key_rule_of(self->settings)) ||
-           (role_is_video(facts->media.role) &&
-            !vary_has_configured(entry_vary(found.entry), self->settings));
-}
-
 static void use_own_fetch(lookup *search, const entry *rejected)
 {
     search->pass = search->gated = true;
@@ -216,8 +93,7 @@ static bool is_rejected(exchange *self, const entry *stored)
         use_own_fetch(search, stored);
     search->pass |= why == RETRY_AS_PASS;
     search->alone = true;
-    text_clear(&search->key);
-    text_append(&search->key, stored->strings, stored->key_size);
+    text_set(&search->key, entry_key(stored));
     return true;
 }
 
@@ -231,22 +107,16 @@ static lookup_state search_store(exchange *self, body *loaded)
         return LOOKUP_AWAIT_DISK;
     cached found = {0};
     search->found.started_fill = false;
-    if (find_stored(self, &found) && is_outdated(self, found)) {
-        cached_release(&found);
-        store_drop_url(self->proxy->store, request_url(&self->request));
-        find_stored(self, &found);
-    }
-    if (found.entry && is_rejected(self, found.entry))
+    if (key_find_stored(self, &found) && is_rejected(self, found.entry))
         cached_release(&found);
     if (found.entry && found.body->cold) {
         /* A plain URL is found with no key being built, and a load that fails needs one for its fetch. */
-        text_clear(&search->key);
-        text_append(&search->key, found.entry->strings, found.entry->key_size);
+        text_set(&search->key, entry_key(found.entry));
         if (awaits_body(self, &found, loaded))
             return LOOKUP_AWAIT_DISK;
     }
     if (!found.entry) {
-        note_demand(self, lookup_identify(self), hash_stable(search->key.data, search->key.size), 0);
+        note_demand(self, key_identify(self), hash_stable(search->key.data, search->key.size), 0);
         return LOOKUP_FETCH;
     }
     const entry *head = found.entry;
@@ -274,10 +144,10 @@ static bool should_pass(exchange *self)
     const request *asked = &self->request;
     if (asked->kind == METHOD_HEAD)
         return true;
-    if (media_is_growing(lookup_identify(self)))
+    if (media_is_growing(key_identify(self)))
         return !asked->ranged || asked->range.suffix || asked->range.last == RANGE_OPEN ||
                asked->fields.if_range;
-    return self->lookup.slice != WHOLE_RESOURCE && !role_is_listed(lookup_identify(self)->role) &&
+    return self->lookup.slice != WHOLE_RESOURCE && !role_is_listed(key_identify(self)->role) &&
            hint_holds(fill_table_hints(self->proxy->fills), HINT_UNSLICEABLE, asked->url_hash);
 }
 
@@ -319,8 +189,7 @@ static lookup_state start_fetch(exchange *self)
 
 static bool is_own_variant(exchange *self, const entry *head)
 {
-    set_variant_key(self, entry_vary(head));
-    key_append_slice(&self->lookup.key, head->facts.slice);
+    key_build(self, entry_vary(head), head->facts.slice, &self->lookup.key);
     return span_equals(text_span(&self->lookup.key), entry_key(head));
 }
 
@@ -352,10 +221,9 @@ static lookup_state retry(exchange *self, retry_reason why, const entry *head)
     lookup *search = &self->lookup;
     bool is_last = search->retries++ >= MAX_RETRIES;
     if (why == RETRY_IN_SLICES)
-        use_slices(self, first_byte_wanted(&self->request) / SLICE_SIZE);
+        key_use_first_slice(self);
     if (why == RETRY_OTHER_VARIANT) {
-        text_clear(&search->vary);
-        text_append(&search->vary, entry_vary(head).data, entry_vary(head).size);
+        text_set(&search->vary, entry_vary(head));
         search->vary_known = true;
     }
     if (why == RETRY_WITH_OWN_FIELDS)
@@ -434,8 +302,7 @@ static lookup_state look_ahead(exchange *self)
 {
     lookup *search = &self->lookup;
     const entry *head = search->found.response.entry;
-    text_clear(&search->vary);
-    text_append(&search->vary, entry_vary(head).data, entry_vary(head).size);
+    text_set(&search->vary, entry_vary(head));
     slices_survey survey = slices_look_ahead(self);
     if (survey.has_other_version)
         return retry(self, RETRY_OTHER_VERSION, NULL);
@@ -533,14 +400,14 @@ void lookup_move_to_slice(exchange *self, uint64_t slice)
     if (search->ahead.fill && search->ahead_slice == slice)
         coming = search->ahead.fill;
     cached_release(&search->found.response);
-    use_slices(self, slice);
+    key_use_slice(self, slice);
     search->retries = 0;
     search->demand_noted = slice < search->demand_noted_before;
     search->state = coming ? LOOKUP_AWAIT_FILL : LOOKUP_SEARCH_STORE;
     if (coming) {
         fill_follow(&search->reader, coming);
-        slices_make_key(self, slice, &search->key);
-        note_demand(self, lookup_identify(self), hash_stable(search->key.data, search->key.size), 0);
+        key_build(self, text_span(&self->lookup.vary), slice, &search->key);
+        note_demand(self, key_identify(self), hash_stable(search->key.data, search->key.size), 0);
     } else {
         fill_detach(&search->reader);
     }

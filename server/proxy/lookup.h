@@ -67,8 +67,3 @@ void lookup_release(struct exchange *self);
 
 /* Lets go of the present slice, so that the next run finds this one. */
 void lookup_move_to_slice(struct exchange *self, uint64_t slice);
-
-/* What the URL is, by the catalog or its name. */
-const media_info *lookup_identify(struct exchange *self);
-/* What the URL is, by the catalog, its name or what is stored under it. */
-role lookup_role(struct exchange *self);

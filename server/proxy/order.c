@@ -2,6 +2,7 @@
 
 #include "server/base/address.h"
 #include "server/base/hash.h"
+#include "server/proxy/key.h"
 #include "server/proxy/slices.h"
 
 #include <sys/param.h>
@@ -10,7 +11,7 @@ static media_info identify_slice(exchange *self, uint64_t slice)
 {
     media_info what =
         catalog_identify_slice(self->proxy->catalog, self->request.target.forwarded.data, slice);
-    return role_is_listed(what.role) ? what : *lookup_identify(self);
+    return role_is_listed(what.role) ? what : *key_identify(self);
 }
 
 /* Before they arrive, or the policy would turn them away. */
@@ -19,11 +20,12 @@ static void note_demand_for_run(exchange *self, const fetch_order *order)
     text key = {0};
     uint64_t *next = &self->lookup.demand_noted_before;
     for (*next = MAX(*next, order->slice); *next <= order->slice + order->followers; ++*next) {
+        if (*next == self->lookup.slice)
+            continue; /* the search has noted it */
         media_info what = identify_slice(self, *next);
-        slices_make_key(self, *next, &key);
+        key_build(self, text_span(&self->lookup.vary), *next, &key);
         policy_object object = slice_as_object(&what, *next, hash_stable(key.data, key.size), 0);
-        if (*next != self->lookup.slice)
-            exchange_note_demand(self, &object);
+        exchange_note_demand(self, &object);
     }
     text_free(&key);
 }
@@ -77,10 +79,8 @@ static fetch_result place(exchange *self, fetch_order order, fill_reader *reader
 fetch_result order_fetch(exchange *self, cached stale, fill_reader *reader)
 {
     lookup *search = &self->lookup;
-    fetch_order order = {.key = text_span(&search->key),
-                         .slice = search->slice,
-                         .media = *lookup_identify(self),
-                         .stale = stale};
+    fetch_order order = {
+        .key = text_span(&search->key), .slice = search->slice, .media = *key_identify(self), .stale = stale};
     if (search->pass) {
         order.key = request_url(&self->request);
         order.slice = WHOLE_RESOURCE;
@@ -99,7 +99,7 @@ fetch_result order_run_ahead(exchange *self, uint64_t slice, uint64_t total)
 {
     lookup *search = &self->lookup;
     search->ahead_slice = slice;
-    slices_make_key(self, slice, &search->key);
+    key_build(self, text_span(&self->lookup.vary), slice, &search->key);
     fetch_order order = {.key = text_span(&search->key),
                          .slice = slice,
                          .followers = slices_count_followers(self, slice, total),

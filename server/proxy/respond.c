@@ -6,6 +6,7 @@
 #include "server/http/headers.h"
 #include "server/peer/mac.h"
 #include "server/proxy/access.h"
+#include "server/proxy/key.h"
 
 #include <assert.h>
 #include <fcntl.h>
@@ -54,7 +55,7 @@ uint64_t respond_bytes_needed(exchange *self)
     const request *asked = &self->request;
     if (!asked->ranged)
         return 0;
-    if (asks_for_live_range(asked) || (asks_for_rest(asked) && role_is_video(lookup_identify(self)->role)))
+    if (asks_for_live_range(asked) || (asks_for_rest(asked) && role_is_video(key_identify(self)->role)))
         return asked->range.first + 1;
     return asked->range.last == RANGE_OPEN ? UINT64_MAX : asked->range.last + 1;
 }

@@ -4,6 +4,7 @@
 #include "server/http/cors.h"
 #include "server/http/headers.h"
 #include "server/proxy/access.h"
+#include "server/proxy/key.h"
 
 #include <inttypes.h>
 
@@ -58,7 +59,7 @@ static void begin_list(span upstream_headers, const char *name, text *headers)
 /* A key or a clock keeps the origin's own rules, if it has any. */
 static bool writes_cors(exchange *self, const entry *head)
 {
-    role kind = head ? head->facts.media.role : lookup_role(self);
+    role kind = head ? head->facts.media.role : key_role(self);
     if (!cors_is_ours(self->settings) || !role_is_for_player(kind, request_url(&self->request)))
         return false;
     return role_is_video(kind) || !head || self->settings->cors == CORS_LISTED ||

@@ -1,25 +1,18 @@
 #include "server/proxy/slices.h"
 
 #include "server/http/conditional.h"
+#include "server/proxy/key.h"
 
 #include <sys/param.h>
 
 /* A run does not wait for its reader, so this bounds what one slow viewer holds in memory. */
 enum { MAX_RUN_SLICES = 32 };
 
-void slices_make_key(const exchange *self, uint64_t slice, text *key)
-{
-    text_clear(key);
-    text_append(key, self->request.target.url.data, self->request.target.url.size);
-    vary_append_key(text_span(&self->request.headers), text_span(&self->lookup.vary), key);
-    key_append_slice(key, slice);
-}
-
 static bool find_slice(const exchange *self, uint64_t slice, entry_facts *facts)
 {
     text key = {0};
     cached found;
-    slices_make_key(self, slice, &key);
+    key_build(self, text_span(&self->lookup.vary), slice, &key);
     bool is_stored =
         index_find(store_index(self->proxy->store), text_span(&key), self->request.url_hash, &found);
     if (is_stored) {

@@ -14,5 +14,3 @@ typedef struct {
 /* Looks over the slices that the response needs after the one that was found, and that its run does not
  * bring. */
 slices_survey slices_look_ahead(exchange *self);
-
-void slices_make_key(const exchange *self, uint64_t slice, text *key);

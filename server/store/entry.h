@@ -20,12 +20,12 @@ typedef struct {
 typedef struct {
     media_info media;
     freshness freshness;
-    uint64_t slice;    /* which one, or WHOLE_RESOURCE */
-    uint64_t total;    /* of a slice: the size of the whole resource */
-    uint64_t version;  /* see conditional_version */
-    uint16_t status;   /* 200 for a slice too */
-    uint16_t key_rule; /* key_rule_of the settings, if it was fetched with something that they leave out of
-                          the key */
+    uint64_t slice;           /* which one, or WHOLE_RESOURCE */
+    uint64_t total;           /* of a slice: the size of the whole resource */
+    uint64_t version;         /* see conditional_version */
+    uint16_t status;          /* 200 for a slice too */
+    uint16_t key_rule;        /* that of the settings, if it was fetched with something that they leave out of
+                                 the key */
     int32_t update_period_ms; /* of a live manifest */
 } entry_facts;
 

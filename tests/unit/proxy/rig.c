@@ -245,6 +245,7 @@ viewer *ask(const char *method, const char *target, const char *fields)
         parse_field(self->exchange, span_of(field.name), span_of(field.value));
     text_free(&packed);
     parse_head(self->exchange, method, "HTTP/1.1", count);
+    dispatch_admits(self->exchange);
     carry_on(self);
     settle();
     return self;
