@@ -80,9 +80,13 @@ bool mpd_resolve(mpd_builder *builder, const mpd_element *place, const char *bas
     return resolve_escaped(&builder->document, place, base, &escaped, resolved);
 }
 
-static const mpd_pattern *keep_pattern(addressing *self, const mpd_element *place, const char *url)
+static const mpd_pattern *keep_pattern(addressing *self, const mpd_element *place, const char *listed)
 {
-    mpd_buffer canonical;
+    mpd_buffer filtered, canonical;
+    mpd_buffer_clear(&filtered);
+    mpd_buffer_add(&filtered, mpd_slice_of(listed));
+    mpd_filter_url(self->builder, &filtered);
+    const char *url = filtered.data;
     mpd_url_canonicalize(url, true, &canonical);
     if (canonical.overflowed || mpd_query_count(mpd_url_query(url)) > MPD_MAX_ARGUMENTS)
         mpd_fail(self->document, place, "a URL has more than %d bytes or %d query arguments", MPD_MAX_URL,

@@ -10,10 +10,13 @@ typedef struct {
     const char *source_url;
     mpd_use *uses; /* on the heap until mpd_build_keys sorts them into the manifest */
     size_t use_count, use_capacity;
-    size_t base_count;  /* BaseURLs resolved so far */
-    size_t fault_count; /* representations that were set aside */
-    size_t main_period; /* the longest, which is the feature rather than an advertisement */
+    size_t base_count;            /* BaseURLs resolved so far */
+    size_t fault_count;           /* representations that were set aside */
+    size_t main_period;           /* the longest, which is the feature rather than an advertisement */
+    const mpd_url_filter *filter; /* may be NULL */
 } mpd_builder;
+
+void mpd_filter_url(const mpd_builder *builder, mpd_buffer *url);
 
 typedef struct {
     size_t count;

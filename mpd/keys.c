@@ -13,7 +13,9 @@ enum { MAX_REFERENCES = 16 };
 
 uint64_t mpd_manifest_path_key(const char *canonical)
 {
-    return mpd_hash(SEED_MANIFEST, mpd_url_path(canonical));
+    uint64_t key = mpd_hash(SEED_MANIFEST, mpd_url_path(canonical));
+    mpd_slice realm = mpd_url_realm(canonical);
+    return realm.size ? mpd_hash(key, realm) : key;
 }
 
 uint64_t mpd_manifest_url_key(const char *canonical)
@@ -165,8 +167,10 @@ static void add_reference(const mpd_builder *builder, mpd_reference kind, mpd_sl
     mpd_buffer reference, resolved;
     mpd_buffer_clear(&reference);
     mpd_buffer_add_escaped(&reference, url);
-    if (mpd_url_resolve(builder->source_url, reference.data, &resolved))
+    if (mpd_url_resolve(builder->source_url, reference.data, &resolved) ||
+        !mpd_slice_equals(mpd_url_realm(resolved.data), mpd_url_realm(builder->source_url)))
         return;
+    mpd_filter_url(builder, &resolved);
     mpd_url_canonicalize(resolved.data, false, &reference);
     found->keys[found->count++] = mpd_reference_key(kind, reference.data);
 }

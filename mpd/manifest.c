@@ -323,9 +323,22 @@ static bool build(mpd_builder *builder, const char *xml, size_t size, const char
            mpd_build_arguments(builder);
 }
 
+void mpd_filter_url(const mpd_builder *builder, mpd_buffer *url)
+{
+    if (builder->filter)
+        builder->filter->apply(builder->filter->context, url);
+}
+
 mpd_manifest *mpd_manifest_parse(const char *xml, size_t size, const char *url, mpd_error *error)
 {
-    mpd_builder builder = {.document = {.arena = {.limit = MPD_MAX_MEMORY}, .error = error},
+    return mpd_manifest_parse_filtered(xml, size, url, NULL, error);
+}
+
+mpd_manifest *mpd_manifest_parse_filtered(const char *xml, size_t size, const char *url,
+                                          const mpd_url_filter *filter, mpd_error *error)
+{
+    mpd_builder builder = {.filter = filter,
+                           .document = {.arena = {.limit = MPD_MAX_MEMORY}, .error = error},
                            .manifest = calloc(1, sizeof(mpd_manifest))};
     if (!builder.manifest) {
         mpd_fail(&builder.document, NULL, "out of memory");

@@ -1,6 +1,8 @@
 /* Reads an MPD into an immutable model. No I/O, no clock; safe to call from any thread. */
 #pragma once
 
+#include "mpd/url.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -42,6 +44,16 @@ typedef struct {
 /* `url` is the absolute URL that the manifest was served from. NULL on failure, with `error` filled in.
  * A fault within a representation is a failure only if every representation has one. */
 mpd_manifest *mpd_manifest_parse(const char *xml, size_t size, const char *url, mpd_error *error);
+
+/* Changes each absolute URL or template that a manifest lists, in place. */
+typedef struct {
+    void (*apply)(void *context, mpd_buffer *url);
+    void *context;
+} mpd_url_filter;
+
+/* The same, with a filter, which may be NULL. */
+mpd_manifest *mpd_manifest_parse_filtered(const char *xml, size_t size, const char *url,
+                                          const mpd_url_filter *filter, mpd_error *error);
 void mpd_manifest_free(mpd_manifest *manifest);
 mpd_summary mpd_manifest_summary(const mpd_manifest *manifest);
 /* In document order; NULL past the last. */

@@ -108,10 +108,13 @@ static bool match_argument(const search *self, mpd_slice wanted, mpd_values *val
     return false;
 }
 
-/* Only that manifest's segments are at a manifest's path, and only with a query. */
+/* No manifest has a say outside its realm. Only its own segments are at a manifest's path, and only with a
+ * query. */
 static bool may_claim(const search *self, const mpd_link *link)
 {
     return link->resource &&
+           mpd_slice_equals(mpd_url_realm(link->version->manifest->canonical),
+                            mpd_url_realm(self->location.data)) &&
            (!self->at_manifest_path ||
             (mpd_url_query(link->resource->canonical).size > 0 &&
              mpd_slice_equals(mpd_url_before_query(link->version->manifest->canonical), self->location)));

@@ -174,6 +174,13 @@ const char *mpd_url_on_host(const char *url, const char *origin)
     return same ? mpd_url_path(url).data : NULL;
 }
 
+mpd_slice mpd_url_realm(const char *url)
+{
+    size_t size = strlen(MPD_REALM_SCHEME);
+    return strncmp(url, MPD_REALM_SCHEME, size) == 0 ? (mpd_slice){url + size, strcspn(url + size, "/?#")}
+                                                     : mpd_slice_of(NULL);
+}
+
 mpd_slice mpd_url_before_query(const char *url)
 {
     return (mpd_slice){url, strcspn(url, "?#")};

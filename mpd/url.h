@@ -43,6 +43,12 @@ void mpd_url_canonicalize(const char *url, bool is_pattern, mpd_buffer *canonica
  * count as one, since a packager behind a TLS proxy often names itself with the other. */
 const char *mpd_url_on_host(const char *url, const char *origin);
 
+/* The host of an HTTP URL is no part of a title's identity, since each tier may reach the origin by another.
+ * Titles that must be kept apart at one path have URLs of this scheme, whose host is their realm. */
+#define MPD_REALM_SCHEME "realm://"
+/* Empty for any other URL. */
+mpd_slice mpd_url_realm(const char *url);
+
 mpd_slice mpd_url_before_query(const char *url);
 mpd_slice mpd_url_path(const char *url);
 mpd_slice mpd_url_query(const char *url);

@@ -13,6 +13,7 @@ static int run_command(int argc, char **argv)
         const char *name;
         int (*run)(int argc, char **argv);
     } commands[] = {
+        {"explain", command_explain},
         {"inspect", command_inspect},
         {"sign", command_sign},
         {"warm", command_warm},

@@ -8,7 +8,6 @@
 /* What the routes report on and act on. All of it is safe from any thread. */
 typedef struct {
     const current_config *settings;
-    const char *origin_url;
     char *pages_folder; /* NULL if they are not installed */
     int64_t started_ms;
     const atomic_uint *connections;

@@ -96,7 +96,7 @@ http_response serve_overview(const admin_call *self)
 static const char *find_by_path(const admin_call *self, span path, uint64_t *title)
 {
     request_target target = {0};
-    const char *problem = target_parse_typed(path, &self->settings->ignored_arguments, &target);
+    const char *problem = admin_read_target(self, path, admin_site_argument(self), &target);
     selector which = {.kind = SELECT_TITLE, .path = text_span(&target.url)};
     if (!problem)
         catalog_select(self->admin->catalog, &which);

@@ -37,7 +37,8 @@ static bool read_argument(const request *asked, const char *name, text *value)
 /* The path is read as a request's would be, so that it names the same key. */
 static const char *read_selector(const admin_call *self, purge_job *job)
 {
-    text given = {0};
+    text given = {0}, site_name = {0};
+    read_argument(self->request, "site", &site_name);
     int count = 0;
     for (selector_kind kind = SELECT_PATH; kind <= SELECT_TITLE; kind++) {
         if (read_argument(self->request, selector_names[kind], &given)) {
@@ -46,10 +47,11 @@ static const char *read_selector(const admin_call *self, purge_job *job)
         }
     }
     const char *problem =
-        count == 1 ? target_parse_typed(text_span(&given), &self->settings->ignored_arguments, &job->target)
+        count == 1 ? admin_read_target(self, text_span(&given), text_span(&site_name), &job->target)
                    : "give exactly one of path, prefix and title, such as ?prefix=/films/";
     job->wait.selector.path = text_span(&job->target.url);
     text_free(&given);
+    text_free(&site_name);
     return problem;
 }
 
@@ -87,6 +89,8 @@ static void on_spread(purge_wait *wait)
     purge_job *job = CONTAINER_OF(wait, purge_job, wait);
     cJSON *root = cJSON_CreateObject();
     cJSON_AddNumberToObject(root, "purged", (double)wait->purged);
+    if (job->call.settings->sites->count > 1)
+        cJSON_AddStringToObject(root, "site", job->target.settings->site->name);
     cJSON *peers = cJSON_AddObjectToObject(root, "peers");
     cJSON_AddNumberToObject(peers, "reached", wait->reached);
     cJSON_AddNumberToObject(peers, "pending", wait->pending);

@@ -6,7 +6,7 @@
 
 #define PACKED(fields) ((span){fields, sizeof(fields)})
 
-static const char prefix[] = "/_ripple";
+static const char prefix[] = ADMIN_PREFIX;
 
 typedef enum { OPEN_TO_ALL, OPERATOR_OR_LOCAL, OPERATOR } audience;
 
@@ -43,6 +43,22 @@ void admin_answer(const admin_call *self, http_response response)
     wakeup_post(self->wake);
 }
 
+const char *admin_read_target(const admin_call *self, span typed, span site_name, request_target *target)
+{
+    const site_table *sites = self->settings->sites;
+    const site *named = site_named(sites, site_name);
+    if (site_name.size && !named)
+        return "this node has no site of that name";
+    const char *problem = target_read_typed(typed, target);
+    return problem ? problem : target_locate(target, sites, named, span_of(self->request->fields.host));
+}
+
+span admin_site_argument(const admin_call *self)
+{
+    span name;
+    return query_find(request_url(self->request), "site", &name) ? name : span_of("");
+}
+
 static http_response serve_health(const admin_call *self)
 {
     (void)self;
@@ -69,9 +85,7 @@ static const route routes[] = {
 
 bool admin_owns(span url)
 {
-    size_t size = sizeof prefix - 1;
-    return url.size >= size && memcmp(url.data, prefix, size) == 0 &&
-           (url.size == size || url.data[size] == '/' || url.data[size] == '?');
+    return path_is_reserved(url) && !site_target_of(url).route.size;
 }
 
 static bool has_method(const request *asked, const char *method)

@@ -20,6 +20,12 @@ http_response admin_out_of_memory(void);
 #define ANSWERED_LATER ((http_response){0})
 void admin_answer(const admin_call *self, http_response response);
 
+/* Reads a path or URL that an operator gave. Its site is the one named, or else the one that it would go to
+ * with this call's Host. Returns NULL, or what is wrong. */
+const char *admin_read_target(const admin_call *self, span typed, span site_name, request_target *target);
+/* The `site` argument of the call's query, or an empty span. */
+span admin_site_argument(const admin_call *self);
+
 /* access.c */
 bool access_has_token(const admin_call *self);
 /* Whether the node listens on loopback and the request came straight from this machine: not through a proxy,

@@ -2,7 +2,6 @@
 #include "server/admin/routes.h"
 
 #include "mpd/listing.h"
-#include "server/http/location.h"
 #include "server/peer/title_ranges.h"
 
 #include <stdlib.h>
@@ -23,7 +22,7 @@ typedef struct {
 } row;
 
 typedef struct {
-    const char *origin_url;
+    const catalog *titles;
     uint64_t title;
     text path;
     bool live;
@@ -141,7 +140,7 @@ static void paint(title_map *self, const mpd_manifest *manifest, size_t represen
 static void paint_all(void *context, const mpd_manifest *manifest)
 {
     title_map *self = context;
-    location_on_cache(mpd_manifest_url(manifest), self->origin_url, &self->path);
+    catalog_append_target(self->titles, mpd_manifest_url(manifest), &self->path);
     self->live = mpd_manifest_summary(manifest).dynamic;
     if (self->live)
         frame_live(self);
@@ -202,7 +201,7 @@ cJSON *title_map_draw(const admin *owner, uint64_t title, const cluster_view *fo
     title_map *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
-    self->origin_url = owner->origin_url;
+    self->titles = owner->catalog;
     self->title = title;
     list_tiers(self, found);
     cJSON *document = catalog_read(owner->catalog, title, paint_all, self) ? describe(self) : NULL;

@@ -8,13 +8,14 @@
 enum { MAX_VIEWERS = 1000, MAX_PIN_DAYS = 366 };
 
 /* Turns the URL into the object's key on the way. */
-static policy_object object_at(const admin_call *self, text *key, uint64_t slice)
+static policy_object object_at(const admin_call *self, request_target *target, uint64_t slice)
 {
+    text *key = &target->url;
     mpd_range bytes = {slice * SLICE_SIZE, slice * SLICE_SIZE + SLICE_SIZE - 1};
     media_info what =
         catalog_identify(self->admin->catalog, text_string(key), slice == WHOLE_RESOURCE ? NULL : &bytes);
     text vary = {0};
-    vary_configured(self->settings, &vary);
+    vary_configured(target->settings, &vary);
     vary_append_key(text_span(&self->request->headers), text_span(&vary), key);
     text_free(&vary);
     key_append_slice(key, slice);
@@ -36,10 +37,10 @@ static const char *read_query(const admin_call *self, const char *name, uint64_t
     percent_decode(path, &decoded);
     size_t token_size = signature_token_size(text_span(&decoded));
     const char *problem =
-        target_parse_typed((span){text_string(&decoded) + token_size, decoded.size - token_size},
-                           &self->settings->ignored_arguments, &target);
+        admin_read_target(self, (span){text_string(&decoded) + token_size, decoded.size - token_size},
+                          admin_site_argument(self), &target);
     if (!problem)
-        *object = object_at(self, &target.url, ranged ? offset / SLICE_SIZE : WHOLE_RESOURCE);
+        *object = object_at(self, &target, ranged ? offset / SLICE_SIZE : WHOLE_RESOURCE);
     target_free(&target);
     text_free(&decoded);
     return problem;

@@ -1,6 +1,7 @@
 /* The node's counters, each declared once with its place in the stats and its meaning. */
 #pragma once
 
+#include <stdatomic.h>
 #include <stdint.h>
 
 /* X(constant, group, name, description) */
@@ -27,8 +28,8 @@
     X(UPSTREAM_FAILURES, "upstream", "failures", "Upstream requests that ended without a whole response")    \
     X(UPSTREAM_4XX, "upstream", "status_4xx", "Client errors that upstream answered with")                   \
     X(UPSTREAM_5XX, "upstream", "status_5xx", "Server errors that upstream answered with")                   \
-    X(UPSTREAM_GIVEN_UP, "upstream", "given_up", "Fetches whose viewers had left, ended to make room")       \
     X(UPSTREAM_FAILOVERS, "upstream", "failovers", "Requests sent because another source had failed")        \
+    X(UPSTREAM_GIVEN_UP, "upstream", "given_up", "Fetches whose viewers had left, ended to make room")       \
     X(UPSTREAM_RESUMES, "upstream", "resumes", "Cut bodies that another source carried on")                  \
     X(UPSTREAM_DETOURS, "upstream", "detours", "Requests sent to a peer in search of a way to the origin")   \
     X(UPSTREAM_SIBLING_HITS, "upstream", "sibling_hits", "Misses that a sibling answered")                   \
@@ -73,4 +74,18 @@ extern const counter_info counter_table[COUNTER_COUNT];
 
 /* Safe from any thread, and uncontended: each thread adds to a set of its own. */
 void counter_add(counter which, uint64_t amount);
-uint64_t counter_read(counter which);
+uint64_t counter_read(counter which); /* for the whole node */
+
+/* The counters before this one are also kept by site. */
+enum { SITE_COUNTER_COUNT = UPSTREAM_GIVEN_UP };
+
+typedef struct site_counters site_counters;
+
+/* The same for the same name, until the process ends, so a site's counts outlast a reload. NULL without
+ * memory. */
+site_counters *site_counters_named(const char *name);
+/* Counts for the node too. */
+void site_counter_add(site_counters *self, counter which, uint64_t amount);
+uint64_t site_counter_read(const site_counters *self, counter which);
+/* The site's fetches in flight. */
+atomic_uint *site_counters_fetches(site_counters *self);

@@ -5,4 +5,4 @@ libserver_a_SOURCES += \
 	server/base/line_reader.h server/base/log.c server/base/log.h server/base/loop_thread.c \
 	server/base/loop_thread.h server/base/not_stored.c server/base/not_stored.h server/base/tasks.h \
 	server/base/text.c server/base/text.h server/base/text_file.c server/base/text_file.h \
-	server/base/wire.c server/base/wire.h
+	server/base/url.c server/base/url.h server/base/wire.c server/base/wire.h

@@ -1,11 +1,10 @@
 #include "server/catalog/catalog.h"
 
-#include "mpd/rewrite.h"
 #include "mpd/sidx.h"
 #include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
-#include "server/http/location.h"
+#include "server/http/ignored_path.h"
 #include "server/http/target.h"
 
 #include <pthread.h>
@@ -14,6 +13,8 @@
 #include <string.h>
 
 struct catalog {
+    const current_config *settings;
+    /* The default site's, as at the start. Title ids depend on its path, and are stored and sent to peers. */
     const char *origin_url;
     pthread_rwlock_t lock;
     mpd_catalog *titles;
@@ -21,7 +22,7 @@ struct catalog {
     void *learned_context;
 };
 
-catalog *catalog_create(const char *origin_url, size_t max_bytes)
+catalog *catalog_create(const current_config *settings)
 {
     uint8_t hash_key[16];
     randombytes_buf(hash_key, sizeof hash_key);
@@ -29,9 +30,10 @@ catalog *catalog_create(const char *origin_url, size_t max_bytes)
     if (!self)
         return NULL;
     /* Steady misses must not keep a live manifest's update waiting. */
-    *self = (catalog){.origin_url = origin_url,
+    *self = (catalog){.settings = settings,
+                      .origin_url = origin_base_url((*settings)->origin),
                       .lock = PTHREAD_RWLOCK_WRITER_NONRECURSIVE_INITIALIZER_NP,
-                      .titles = mpd_catalog_create(max_bytes, hash_key)};
+                      .titles = mpd_catalog_create((*settings)->catalog_size, hash_key)};
     if (self->titles)
         return self;
     free(self);
@@ -45,12 +47,33 @@ void catalog_free(catalog *self)
     free(self);
 }
 
+/* A site's route is its realm, in hex so that it passes for a host name. */
 static text absolute_url(const catalog *self, const char *target)
 {
     text url = {0};
-    text_add(&url, self->origin_url);
-    text_add(&url, target);
+    site_target parts = site_target_of(span_of(target));
+    text_add(&url, parts.route.size ? MPD_REALM_SCHEME "x" : self->origin_url);
+    for (size_t i = strlen(SITE_ROUTE); i < parts.route.size; i++) {
+        static const char digits[] = "0123456789abcdef";
+        unsigned char byte = (unsigned char)target[i];
+        text_append(&url, (char[]){digits[byte >> 4], digits[byte & 15]}, 2);
+    }
+    text_add(&url, parts.rest.data);
     return url;
+}
+
+bool catalog_append_target(const catalog *self, const char *url, text *target)
+{
+    mpd_slice realm = mpd_url_realm(url);
+    const char *path = realm.size ? realm.data + realm.size : url_below(url, self->origin_url);
+    char label[MAX_SITE_NAME + 1 + HOST_MAX_BYTES];
+    size_t size = 0;
+    if (!path || path[0] != '/' || path_is_reserved(span_of(path)) ||
+        (realm.size && sodium_hex2bin((unsigned char *)label, sizeof label, realm.data + 1, realm.size - 1,
+                                      NULL, &size, NULL) != 0))
+        return false;
+    text_printf(target, "%s%.*s%s", realm.size ? SITE_ROUTE : "", (int)size, label, path);
+    return !target->failed;
 }
 
 /* Being named as a clock or a patch adds to what is known of a URL, and overrides nothing. */
@@ -95,13 +118,21 @@ bool catalog_ladder(catalog *self, const char *target, const mpd_range *range, m
     return found;
 }
 
-bool catalog_next(catalog *self, const char *target, const mpd_range *range, int rung, mpd_location *next)
+bool catalog_next(catalog *self, const char *target, const mpd_range *range, int rung,
+                  catalog_location *following)
 {
+    mpd_location place;
     text url = absolute_url(self, target);
     pthread_rwlock_rdlock(&self->lock);
-    bool found = rung < 0 ? mpd_catalog_next(self->titles, text_string(&url), range, next)
-                          : mpd_catalog_switch(self->titles, text_string(&url), range, (size_t)rung, next);
+    bool found = rung < 0 ? mpd_catalog_next(self->titles, text_string(&url), range, &place)
+                          : mpd_catalog_switch(self->titles, text_string(&url), range, (size_t)rung, &place);
     pthread_rwlock_unlock(&self->lock);
+    if (found) {
+        *following = (catalog_location){.ranged = place.ranged, .range = place.range};
+        found = mpd_slice_equals(mpd_url_realm(place.url), mpd_url_realm(url.data)) &&
+                catalog_append_target(self, place.url, &following->target);
+        free(place.url);
+    }
     text_free(&url);
     return found;
 }
@@ -120,8 +151,8 @@ void catalog_append_path(catalog *self, uint64_t title, text *path)
 {
     pthread_rwlock_rdlock(&self->lock);
     const char *url = mpd_catalog_title_url(self->titles, title);
-    const char *below = url ? url_below(url, self->origin_url) : NULL;
-    text_add(path, below ? below : "");
+    if (url)
+        catalog_append_target(self, url, path);
     pthread_rwlock_unlock(&self->lock);
 }
 
@@ -135,13 +166,47 @@ void catalog_report_unread(const char *target, unsigned long line, const char *c
         log_warn("cannot read manifest %.*s: %s", path_size, target, cause);
 }
 
+typedef struct {
+    const catalog *owner;
+    span folder; /* the manifest's, with its route */
+} listing_filter;
+
+/* The manifest's own folder has lost its ignored parts already. */
+static void strip_listed(void *context, mpd_buffer *url)
+{
+    const listing_filter *self = context;
+    text target = {0}, stripped = {0};
+    const config *settings = catalog_append_target(self->owner, url->data, &target)
+                                 ? site_target_settings(*self->owner->settings, text_span(&target))
+                                 : NULL;
+    if (settings && settings->ignored_in_path) {
+        site_target parts = site_target_of(text_span(&target));
+        span query = parts.rest, path = span_cut(&query, '?');
+        bool is_inside = strncmp(target.data, self->folder.data, self->folder.size) == 0;
+        text_append(&stripped, url->data, url->size - parts.rest.size);
+        ignored_path_strip(settings->ignored_in_path, path,
+                           is_inside ? self->folder.size - parts.route.size - 1 : 0, &stripped);
+        text_add(&stripped, path.data + path.size);
+    }
+    if (stripped.size && !stripped.failed) {
+        mpd_buffer_clear(url);
+        mpd_buffer_add(url, mpd_slice_of(stripped.data));
+    }
+    text_free(&target);
+    text_free(&stripped);
+}
+
 static mpd_manifest *parse(const catalog *self, const char *target, span bytes)
 {
     text plain = {0}, url = absolute_url(self, target);
     const char *problem = gzip_unpack(&bytes, MANIFEST_MAX_BYTES, &plain);
     mpd_error error = {0};
+    mpd_url_filter filter = {strip_listed, &(listing_filter){self, url_folder(span_of(target))}};
     mpd_manifest *manifest =
-        problem ? NULL : mpd_manifest_parse(bytes.data, bytes.size, text_string(&url), &error);
+        problem ? NULL
+                : mpd_manifest_parse_filtered(bytes.data, bytes.size, text_string(&url),
+                                              (*self->settings)->sites->has_path_pattern ? &filter : NULL,
+                                              &error);
     if (!manifest)
         catalog_report_unread(target, error.line, problem ? problem : error.cause);
     text_free(&plain);
@@ -198,23 +263,9 @@ manifest_facts catalog_learn(catalog *self, const char *target, span bytes)
                             .repackaged = kept && learned.repackaged};
 }
 
-bool catalog_rewrite(const catalog *self, const char *target, span xml, bool signed_paths, text *rewritten)
+bool catalog_needs_relative_paths(const catalog *self, const char *target)
 {
-    text url = absolute_url(self, target);
-    mpd_front front = {.origin = self->origin_url, .adds_prefix = signed_paths};
-    mpd_rewritten result = mpd_rewrite(xml.data, xml.size, text_string(&url), &front);
-    if (result.stranded)
-        log_warn(
-            "manifest %.*s sends viewers past the cache: %zu of its URLs on the origin have no relative form",
-            target_path_length(target), target, result.stranded);
-    bool changed = result.xml != NULL;
-    if (changed) {
-        text_append(rewritten, result.xml, result.size);
-        counter_add(CATALOG_REWRITES, 1);
-    }
-    free(result.xml);
-    text_free(&url);
-    return changed;
+    return !site_target_of(span_of(target)).route.size && mpd_url_path(self->origin_url).size > 0;
 }
 
 bool catalog_index_range(catalog *self, const char *target, mpd_range *range)
@@ -245,22 +296,21 @@ void catalog_learn_index(catalog *self, const char *target, span bytes, uint64_t
 }
 
 typedef struct {
-    const char *origin_url;
+    const catalog *owner;
     text *targets;
 } target_list;
 
 static void list_if_on_origin(void *context, const char *url)
 {
     target_list *list = context;
-    if (location_on_cache(url, list->origin_url, list->targets))
+    if (catalog_append_target(list->owner, url, list->targets))
         text_add(list->targets, "\n");
 }
 
 void catalog_list_unindexed(catalog *self, uint64_t title, text *targets)
 {
     pthread_rwlock_rdlock(&self->lock);
-    mpd_catalog_visit_unindexed(self->titles, title, list_if_on_origin,
-                                &(target_list){self->origin_url, targets});
+    mpd_catalog_visit_unindexed(self->titles, title, list_if_on_origin, &(target_list){self, targets});
     pthread_rwlock_unlock(&self->lock);
 }
 
@@ -296,26 +346,29 @@ bool catalog_read(catalog *self, uint64_t title, void (*read)(void *context, con
 }
 
 typedef struct {
-    text url;
-    selector *which;
+    const catalog *owner;
+    selector at_path, *which;
+    text target;
 } title_search;
 
-static void select_if_at_url(void *context, uint64_t title, const char *url)
+static void select_if_at_path(void *context, uint64_t title, const char *url)
 {
     title_search *search = context;
-    if (strcmp(url, text_string(&search->url)) == 0)
+    text_clear(&search->target);
+    if (catalog_append_target(search->owner, url, &search->target) &&
+        selector_matches(&search->at_path, text_span(&search->target), 0))
         selector_add_title(search->which, title);
 }
 
 void catalog_select(catalog *self, selector *which)
 {
-    span rest = which->path, path = span_cut(&rest, '?');
-    title_search search = {.url = absolute_url(self, ""), .which = which};
-    text_append(&search.url, path.data, path.size);
+    span rest = which->path;
+    title_search search = {
+        .owner = self, .at_path = {.kind = SELECT_PATH, .path = span_cut(&rest, '?')}, .which = which};
     pthread_rwlock_rdlock(&self->lock);
-    mpd_catalog_visit_titles(self->titles, select_if_at_url, &search);
+    mpd_catalog_visit_titles(self->titles, select_if_at_path, &search);
     pthread_rwlock_unlock(&self->lock);
-    text_free(&search.url);
+    text_free(&search.target);
 }
 
 mpd_catalog_usage catalog_measure(catalog *self)

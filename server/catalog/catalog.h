@@ -1,6 +1,8 @@
-/* The node's catalog, behind a lock and addressed by paths on the origin. Safe from any thread. */
+/* The node's catalog, behind a lock and addressed by targets as target_listed gives them. Safe from any
+ * thread. */
 #pragma once
 
+#include "server/config/config.h"
 #include "server/store/entry.h"
 #include "server/store/selector.h"
 
@@ -14,7 +16,7 @@ typedef struct {
     bool restarted, repackaged; /* as in mpd_learned: the title's stored segments are out of date */
 } manifest_facts;
 
-catalog *catalog_create(const char *origin_url, size_t max_bytes);
+catalog *catalog_create(const current_config *settings);
 void catalog_free(catalog *self);
 
 /* What the catalog says of the target, or failing that its name. `range` may be NULL. */
@@ -23,12 +25,22 @@ media_info catalog_identify(catalog *self, const char *target, const mpd_range *
 /* The same for one slice of the target, or for WHOLE_RESOURCE. */
 media_info catalog_identify_slice(catalog *self, const char *target, uint64_t slice);
 
+typedef struct {
+    text target; /* the caller frees it */
+    bool ranged;
+    mpd_range range;
+} catalog_location;
+
 /* As mpd_catalog_ladder; and as mpd_catalog_switch, or mpd_catalog_next when `rung` is negative. */
 bool catalog_ladder(catalog *self, const char *target, const mpd_range *range, mpd_ladder *ladder);
-bool catalog_next(catalog *self, const char *target, const mpd_range *range, int rung, mpd_location *next);
+bool catalog_next(catalog *self, const char *target, const mpd_range *range, int rung,
+                  catalog_location *following);
 
 /* Whether the title's manifest lists the target, whole or by range, whichever title wins the claim. */
 bool catalog_title_lists(catalog *self, uint64_t title, const char *target);
+
+/* Appends the target that one of its manifests' URLs stands for. False if there is none. Takes no lock. */
+bool catalog_append_target(const catalog *self, const char *url, text *target);
 
 /* Appends the path of the title's manifest, if the title is known. */
 void catalog_append_path(catalog *self, uint64_t title, text *path);
@@ -36,9 +48,8 @@ void catalog_append_path(catalog *self, uint64_t title, text *path);
 /* Parses the manifest, gzip or not, and learns its title. A failure is counted and logged. Not for a worker.
  */
 manifest_facts catalog_learn(catalog *self, const char *target, span bytes);
-/* Appends the manifest with its references to the origin made relative. False if it needs no change, or
- * cannot be read. `signed_paths` says that viewers' paths start with a token. Not for a worker. */
-bool catalog_rewrite(const catalog *self, const char *target, span xml, bool signed_paths, text *rewritten);
+/* Whether a reference from the root, in the manifest at this target, would be taken for another path. */
+bool catalog_needs_relative_paths(const catalog *self, const char *target);
 
 /* A manifest, or the sidx of a single file, that the catalog has taken in. */
 typedef struct {

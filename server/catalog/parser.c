@@ -145,7 +145,7 @@ void parser_read_stored_indexes(manifest_parser *self, uint64_t title)
     for (span rest = text_span(&targets); rest.size > 0;) {
         span target = span_cut(&rest, '\n');
         text_set(&line, target);
-        if (!target_parse(text_string(&line), &(*self->settings)->ignored_arguments, &parsed))
+        if (!target_parse(text_string(&line), *self->settings, &parsed))
             read_index(self, text_string(&line), text_span(&parsed.url), (cached){0});
     }
     target_free(&parsed);

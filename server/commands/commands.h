@@ -6,6 +6,7 @@
 enum { GO_ON = -1, EXIT_USAGE = 2 };
 
 int command_serve(int argc, char **argv);
+int command_explain(int argc, char **argv);
 int command_inspect(int argc, char **argv);
 int command_sign(int argc, char **argv);
 int command_warm(int argc, char **argv);

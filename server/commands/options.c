@@ -7,7 +7,7 @@
 #include <getopt.h>
 #include <stdio.h>
 
-enum { MAX_OPTIONS = 16 };
+enum { MAX_COMMAND_OPTIONS = 16 };
 
 static bool parse_word(const option_input *input)
 {
@@ -19,13 +19,13 @@ const option_type word_type = {"WORD", .parse = parse_word};
 
 int command_read_options(int argc, char **argv, const char *usage, const option_row *rows, void *chosen)
 {
-    struct option known[MAX_OPTIONS + 2] = {{"help", no_argument, NULL, 'h'}};
+    struct option known[MAX_COMMAND_OPTIONS + 2] = {{"help", no_argument, NULL, 'h'}};
     for (int i = 0; rows[i].name; i++) {
-        assert(i < MAX_OPTIONS);
+        assert(i < MAX_COMMAND_OPTIONS);
         known[i + 1] = (struct option){rows[i].name,
                                        rows[i].type->placeholder ? required_argument : no_argument, NULL, i};
     }
-    unsigned times_given[MAX_OPTIONS] = {0};
+    unsigned times_given[MAX_COMMAND_OPTIONS] = {0};
     opterr = 0;
     for (int found; (found = getopt_long(argc, argv, ":h", known, NULL)) != -1;) {
         if (found == 'h')

@@ -37,18 +37,28 @@ static generation *reload(node *running, generation *current, int argc, char **a
     return next;
 }
 
-static int serve(generation **current, const learned_model *model, int argc, char **argv)
+static sigset_t awaited_signals(void)
 {
-    /* Blocked before any thread starts, so that only sigwait below sees them. */
     sigset_t awaited;
     sigemptyset(&awaited);
     sigaddset(&awaited, SIGINT);
     sigaddset(&awaited, SIGTERM);
     sigaddset(&awaited, SIGHUP);
+    return awaited;
+}
+
+/* Before any thread starts, so that only sigwait sees them. */
+static void hold_signals(void)
+{
+    sigset_t awaited = awaited_signals();
     pthread_sigmask(SIG_BLOCK, &awaited, NULL);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
+}
 
+static int serve(generation **current, const learned_model *model, int argc, char **argv)
+{
+    sigset_t awaited = awaited_signals();
     generation_adopt(*current);
     log_warnings(&(*current)->settings);
     node *running = node_start(&(*current)->settings, model);
@@ -75,6 +85,8 @@ int command_serve(int argc, char **argv)
         file_send_report();
     if (result == CONFIG_HELP_PRINTED || result == CONFIG_VERSION_PRINTED)
         return EXIT_SUCCESS;
+    if (result == CONFIG_LOADED && !loaded->check_only)
+        hold_signals();
     generation *current = result == CONFIG_LOADED ? generation_open(loaded, NULL, error) : NULL;
     if (!current) {
         log_fatal("%s", error);

@@ -1,11 +1,12 @@
 /* Option types that say where something is: the origin, other servers, sites and the listening socket. */
+#include "server/base/url.h"
 #include "server/config/options.h"
 
 #include <arpa/inet.h>
-#include <ctype.h>
 #include <curl/curl.h>
 #include <errno.h>
 #include <limits.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -102,7 +103,6 @@ static bool parse_origin(const option_input *input)
         return option_refuse(input, "this is a file; give the folder that holds it");
     if (access(real, X_OK) != 0)
         return option_refuse(input, "cannot open the folder %s: %s", path, strerror(errno));
-    input->settings->origin_is_folder = true;
     return option_store_string(input, real);
 }
 
@@ -114,27 +114,84 @@ static bool store_site(const option_input *input, const char *url)
     if (!option_store_item(input, url))
         return false;
     string_list *sites = input->field;
-    for (char *letter = sites->items[sites->count - 1]; *letter; letter++)
-        *letter = (char)tolower((unsigned char)*letter);
+    string_to_lower(sites->items[sites->count - 1]);
     return true;
+}
+
+cors_mode cors_mode_of(const char *item)
+{
+    span word = span_of(item);
+    if (span_is(word, "*"))
+        return CORS_OPEN;
+    return span_is(word, "origin") ? CORS_ORIGIN : span_is(word, "off") ? CORS_OFF : CORS_LISTED;
 }
 
 static bool parse_cors(const option_input *input)
 {
-    span word = span_of(input->value);
-    cors_mode mode = CORS_LISTED;
-    if (span_is(word, "*"))
-        mode = CORS_OPEN;
-    else if (span_is(word, "origin"))
-        mode = CORS_ORIGIN;
-    else if (span_is(word, "off"))
-        mode = CORS_OFF;
-    else if (!strstr(input->value, "://"))
+    const string_list *earlier = input->field;
+    cors_mode mode = cors_mode_of(input->value);
+    if (mode == CORS_LISTED && !strstr(input->value, "://"))
         return option_refuse(input, "expected *, origin, off, or sites such as https://player.example");
-    if (input->position > 0 && mode != input->settings->cors)
+    if (earlier->count && mode != cors_mode_of(earlier->items[0]))
         return option_refuse(input, "*, origin and off cannot be combined with another value");
-    input->settings->cors = mode;
-    return mode != CORS_LISTED || store_url(input, store_site);
+    return mode == CORS_LISTED ? store_url(input, store_site) : option_store_item(input, input->value);
+}
+
+static bool parse_origin_host(const option_input *input)
+{
+    if (!host_is_valid(span_of(input->value)))
+        return option_refuse(input, "expected viewer, or a host such as media.example or media.example:8080");
+    return option_store_string(input, input->value) && string_to_lower(*(char **)input->field);
+}
+
+static bool parse_host(const option_input *input)
+{
+    span host = span_of(input->value + (strncmp(input->value, "*.", 2) == 0 ? 2 : 0));
+    if (!host_is_valid(host) || host_name(host).size != host.size)
+        return option_refuse(
+            input, "expected names such as films.example or *.films.example, in ASCII and with no port");
+    string_list *hosts = input->field;
+    return option_store_item(input, input->value) && string_to_lower(hosts->items[hosts->count - 1]);
+}
+
+static bool parse_prefix(const option_input *input)
+{
+    if (input->value[0] != '/' || strpbrk(input->value, "*?"))
+        return option_refuse(input, "expected the start of a path, such as /live/");
+    text plain = {0};
+    path_normalize(span_of(input->value), &plain);
+    bool stored = plain.failed ? option_refuse(input, "out of memory") : option_store_item(input, plain.data);
+    text_free(&plain);
+    return stored;
+}
+
+static bool parse_block(const option_input *input)
+{
+    enum { IPV6_BITS = 128, IPV4_BITS = 32 };
+    span length = span_of(input->value), address = span_cut(&length, '/');
+    bool is_ipv6 = strchr(input->value, ':');
+    uint64_t max_bits = is_ipv6 ? IPV6_BITS : IPV4_BITS, bits = max_bits;
+    char mapped[INET6_ADDRSTRLEN + 1];
+    address_block added;
+    if (snprintf(mapped, sizeof mapped, "%s%.*s", is_ipv6 ? "" : "::ffff:", (int)address.size,
+                 address.data) >= (int)sizeof mapped ||
+        inet_pton(AF_INET6, mapped, &added.first) != 1 ||
+        (strchr(input->value, '/') && (!span_to_number(length, &bits) || bits > max_bits)))
+        return option_refuse(input,
+                             "expected an address or a block, such as 10.0.0.5, 10.0.0.0/8 or fd00::/8");
+    added.bits = (unsigned)(bits + IPV6_BITS - max_bits);
+    block_list *list = input->field;
+    address_block *grown = reallocarray(list->items, list->count + 1, sizeof *grown);
+    if (!grown)
+        return option_refuse(input, "out of memory");
+    list->items = grown;
+    grown[list->count++] = added;
+    return true;
+}
+
+static void release_blocks(void *field)
+{
+    free(((block_list *)field)->items);
 }
 
 static bool fill_address(listen_address *result, char *host, uint16_t port)
@@ -174,4 +231,9 @@ const option_type origin_type = {"URL|DIR", .parse = parse_origin, .release = op
 const option_type peer_url_type = {"URL", .parse = parse_peer_url, .release = option_release_string};
 const option_type peer_list_type = {"URL", .is_list = true, parse_peer_item, option_release_list};
 const option_type cors_type = {"SITES", .is_list = true, parse_cors, option_release_list};
+const option_type origin_host_type = {"NAME|viewer", .parse = parse_origin_host,
+                                      .release = option_release_string};
+const option_type host_list_type = {"NAME", .is_list = true, parse_host, option_release_list};
+const option_type prefix_list_type = {"PATH", .is_list = true, parse_prefix, option_release_list};
+const option_type block_list_type = {"CIDR", .is_list = true, parse_block, release_blocks};
 const option_type listen_type = {"ADDR:PORT", .parse = parse_listen};

@@ -107,6 +107,12 @@ static bool parse_duration(const option_input *input)
     return store_whole(input, &durations);
 }
 
+static bool parse_optional_duration(const option_input *input)
+{
+    *(int64_t *)input->field = UNSET_MS;
+    return span_is(span_of(input->value), "off") || parse_duration(input);
+}
+
 static bool parse_ratio(const option_input *input)
 {
     return read_bounded(input, &ratios, input->field);
@@ -150,4 +156,5 @@ const option_type quota_list_type = {"NAME=SHARE", .is_list = true, .parse = par
 const option_type count_type = {"N", .parse = parse_count};
 const option_type size_type = {"SIZE", .parse = parse_size};
 const option_type duration_type = {"TIME", .parse = parse_duration};
+const option_type optional_duration_type = {"TIME", .parse = parse_optional_duration};
 const option_type ratio_type = {"RATIO", .parse = parse_ratio};

@@ -1,14 +1,11 @@
 #include "server/config/sources.h"
 
-#include "server/base/text_file.h"
-
 #include <ctype.h>
-#include <ini.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-static bool add_assignment(option_source *source, assignment added, text *problem)
+bool source_add(option_source *source, assignment added, text *problem)
 {
     assignment *grown = reallocarray(source->assignments, source->count + 1, sizeof *grown);
     if (!grown) {
@@ -28,14 +25,26 @@ const assignment *source_last(const option_source *source, const option_row *opt
     return NULL;
 }
 
+const option_source *sources_choose(const option_sources *all, const option_row *option)
+{
+    if (source_last(&all->arguments, option))
+        return &all->arguments;
+    if (source_last(&all->environment, option))
+        return &all->environment;
+    return source_last(&all->file, option) ? &all->file : NULL;
+}
+
 void source_free(option_source *source)
 {
+    for (size_t i = 0; i < source->section_count; i++)
+        free(source->sections[i].assignments);
+    free(source->sections);
     free(source->assignments);
     free(source->folder);
     free(source->contents);
 }
 
-static void suggest(text *problem, span unknown, const char *dashes)
+void source_suggest(text *problem, span unknown, const char *dashes)
 {
     const option_row *nearest = option_nearest(unknown);
     if (nearest)
@@ -62,7 +71,7 @@ bool source_read_arguments(option_source *source, int argc, char **argv, text *p
         const option_row *option = is_flag(argument) ? option_find(name) : NULL;
         if (!option) {
             text_printf(problem, "unknown option %.*s", (int)strcspn(argument, "="), argument);
-            suggest(problem, name, "--");
+            source_suggest(problem, name, "--");
             return false;
         }
         const char *value = "on";
@@ -75,106 +84,89 @@ bool source_read_arguments(option_source *source, int argc, char **argv, text *p
             }
             value = argv[++i];
         }
-        if (!add_assignment(source, (assignment){option, value, 0}, problem))
+        if (!source_add(source, (assignment){option, value, 0}, problem))
             return false;
     }
     return true;
 }
 
-typedef struct {
-    option_source *source;
-    char *unread;
-    char *value; /* of the current line, as written */
-    int line;
-    int refused_line;
-    text *problem;
-} ini_reading;
-
-/* inih sees each line only as far as its separator, and without indentation: it would split a line of over
- * 200 bytes, cut a quoted value at a semicolon, and join an indented line to the one before. */
-static char *next_line(char *buffer, int room, void *context)
+void option_append_variable(const option_row *option, text *name)
 {
-    ini_reading *reading = context;
-    if (!reading->unread || reading->refused_line)
-        return NULL;
-    char *line = strsep(&reading->unread, "\n");
-    line += strspn(line, " \t");
-    size_t length = line[0] == '[' ? strlen(line) : strcspn(line, "=:");
-    length += line[length] != '\0';
-    reading->line++;
-    reading->value = line + length;
-    snprintf(buffer, (size_t)room - 2, "%.*s", (int)length, line);
-    return buffer;
+    text_add(name, ENVIRONMENT_PREFIX);
+    for (const char *letter = option->name; *letter; letter++)
+        text_append(name, &(char){(char)(*letter == '-' ? '_' : toupper((unsigned char)*letter))}, 1);
 }
 
-/* Drops blanks, a trailing comment and the quotes, in place. NULL when a quote is not closed at the end. */
-static char *clean_value(char *written)
+/* Other variables have the prefix too: Kubernetes makes several for a service of this name, and images often
+ * set RIPPLECACHE_VERSION. An empty one is what a template leaves for a setting that was not given. */
+bool source_read_environment(option_source *source, text *problem)
 {
-    char *value = written + strspn(written, " \t");
-    if (*value == '"' || *value == '\'') {
-        char *closing = strchr(value + 1, *value);
-        if (!closing || !strchr(";#", closing[1 + strspn(closing + 1, " \t")]))
-            return NULL;
-        *closing = '\0';
-        return value + 1;
+    source->is_environment = true;
+    text name = {0};
+    bool valid = true;
+    for (const option_row *option = option_table; valid && option->name; option++) {
+        text_clear(&name);
+        option_append_variable(option, &name);
+        const char *value = option->type->placeholder ? getenv(text_string(&name)) : NULL;
+        valid = !value || !*value || source_add(source, (assignment){option, value, 0}, problem);
     }
-    char *end = value;
-    while (*end && !(strchr(";#", *end) && isblank((unsigned char)end[-1])))
-        end++;
-    while (end > value && isblank((unsigned char)end[-1]))
-        end--;
-    *end = '\0';
-    return value;
+    text_free(&name);
+    return valid;
 }
 
-static bool assign_key(ini_reading *reading, const char *key, text *problem)
+static bool parse_value(const option_input *input, bool may_unset)
 {
-    span name = span_of(key + strspn(key, "-"));
-    const option_row *option = option_find(name);
-    const assignment *earlier = source_last(reading->source, option);
-    const char *value = clean_value(reading->value);
-    if (!option) {
-        text_printf(problem, "unknown key \"%s\"", key);
-        suggest(problem, name, "");
-    } else if (option->command_line_only) {
-        text_printf(problem, "%s belongs on the command line", option->name);
-    } else if (earlier && !option->type->is_list) {
-        text_printf(problem, "%s is already set on line %d", option->name, earlier->line);
-    } else if (!value) {
-        text_printf(problem, "%s: quotes must enclose the whole value", option->name);
-    } else {
-        return add_assignment(reading->source, (assignment){option, value, reading->line}, problem);
+    const option_type *type = input->option->type;
+    if (!*input->value)
+        return type->is_list || may_unset || option_refuse(input, "the value is empty");
+    if (!type->is_list || type->is_whole_item)
+        return type->parse(input);
+
+    option_input item = *input;
+    char *items = strdup(input->value);
+    bool valid = items || option_refuse(input, "out of memory");
+    for (char *rest = items; valid && rest;) {
+        item.value = strsep(&rest, ", \t");
+        valid = !*item.value || type->parse(&item);
     }
-    return false;
+    free(items);
+    return valid;
 }
 
-static int take_key(void *context, const char *section, const char *key, const char *value)
+static void describe_refusal(const option_source *source, const assignment *given, const text *cause,
+                             text *problem)
 {
-    (void)section;
-    (void)value;
-    ini_reading *reading = context;
-    if (!assign_key(reading, key, reading->problem))
-        reading->refused_line = reading->line;
-    return !reading->refused_line;
+    if (source->path)
+        text_printf(problem, "%s:%d: %s", source->path, given->line, given->option->name);
+    else if (source->is_environment)
+        option_append_variable(given->option, problem);
+    else
+        text_printf(problem, "--%s", given->option->name);
+    /* Nor must a URL's password reach a log. */
+    if (!given->option->is_secret && (!strstr(given->value, "://") || !strchr(given->value, '@')))
+        text_printf(problem, " \"%.100s\"", given->value);
+    text_printf(problem, ": %s", text_string(cause));
 }
 
-bool source_read_file(option_source *source, const char *path, text *problem)
+/* A list takes every assignment, any other option the last. */
+bool source_apply(const option_source *source, const option_row *option, void *record, text *problem)
 {
-    const char *cause = "out of memory";
-    const char *slash = strrchr(path, '/');
-    source->path = path;
-    source->folder = slash ? strndup(path, (size_t)(slash - path)) : strdup(".");
-    source->contents = source->folder ? text_file_read(path, &cause) : NULL;
-    if (!source->contents) {
-        text_printf(problem, "cannot read the config file %s: %s", path, cause);
-        return false;
+    text cause = {0};
+    option_input input = {.option = option,
+                          .folder = source->folder,
+                          .field = (char *)record + option->offset,
+                          .problem = &cause};
+    const assignment *last = source_last(source, option);
+    bool valid = true;
+    for (size_t i = 0; valid && i < source->count; i++) {
+        const assignment *given = &source->assignments[i];
+        if (given->option != option || (given != last && !option->type->is_list))
+            continue;
+        input.value = given->value;
+        valid = parse_value(&input, source->scope != FOR_NODE && !option->fallback);
+        if (!valid)
+            describe_refusal(source, given, &cause, problem);
     }
-    text refusal = {0};
-    ini_reading reading = {.source = source, .unread = source->contents, .problem = &refusal};
-    int bad_line = ini_parse_stream(next_line, &reading, take_key, &reading);
-    if (bad_line)
-        text_printf(problem, "%s:%d: %s", path, bad_line,
-                    bad_line == reading.refused_line ? text_string(&refusal) : "expected key = value");
-    text_free(&refusal);
-    return bad_line == 0;
+    text_free(&cause);
+    return valid;
 }

@@ -12,6 +12,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+enum { MAX_REGION_LENGTH = 64 };
+
 bool option_refuse(const option_input *input, const char *format, ...)
 {
     char cause[CONFIG_ERROR_SIZE];
@@ -60,6 +62,13 @@ bool string_list_has(const string_list *list, const char *item)
     return false;
 }
 
+char *string_to_lower(char *string)
+{
+    for (char *letter = string; *letter; letter++)
+        *letter = (char)tolower((unsigned char)*letter);
+    return string;
+}
+
 void option_release_string(void *field)
 {
     free(*(char **)field);
@@ -73,7 +82,7 @@ void option_release_list(void *field)
     free(list->items);
 }
 
-static bool is_alphanumeric_or(const char *word, const char *punctuation)
+bool option_has_only(const char *word, const char *punctuation)
 {
     for (; *word; word++)
         if (!isalnum((unsigned char)*word) && !strchr(punctuation, *word))
@@ -107,7 +116,7 @@ static bool parse_choice(const option_input *input)
 /* Both a structured token (RFC 8941 section 3.3.4) and a Via pseudonym (RFC 9110 section 7.6.3). */
 static bool parse_node_name(const option_input *input)
 {
-    if (!isalpha((unsigned char)input->value[0]) || !is_alphanumeric_or(input->value, "-._") ||
+    if (!isalpha((unsigned char)input->value[0]) || !option_has_only(input->value, "-._") ||
         strlen(input->value) > NODE_NAME_LIMIT)
         return option_refuse(input, "expected a letter, then up to %d letters, digits, '-', '.' or '_'",
                              NODE_NAME_LIMIT - 1);
@@ -174,24 +183,46 @@ static bool parse_long_secret(const option_input *input)
 
 static bool parse_argument_name(const option_input *input)
 {
-    if (!is_alphanumeric_or(input->value, "-._~%!$'()*+:@/[]"))
+    if (!option_has_only(input->value, "-._~%!$'()*+:@/[]"))
         return option_refuse(input, "expected the name of a query argument, such as token");
     return option_store_item(input, input->value);
 }
 
-static bool parse_header_name(const option_input *input)
+static bool parse_region(const option_input *input)
 {
-    /* A client's copy of these would break the framing or the meaning of a fetch that viewers share. */
-    static const char *const reserved[] = {
-        "Host",    "Connection", "Keep-Alive", "Content-Length", "Transfer-Encoding", "TE",
-        "Upgrade", "Expect",     "Range",      "If-Range",       "If-None-Match",     "If-Modified-Since",
-    };
-    if (!is_alphanumeric_or(input->value, "!#$%&'*+-.^_`|~"))
-        return option_refuse(input, "expected the name of a header, such as X-Region");
-    for (size_t i = 0; i < sizeof reserved / sizeof *reserved; i++)
-        if (strcasecmp(input->value, reserved[i]) == 0)
-            return option_refuse(input, "the cache sets this header itself");
-    return option_store_item(input, input->value);
+    if (!option_has_only(input->value, "-_") || strlen(input->value) > MAX_REGION_LENGTH)
+        return option_refuse(input, "expected a region, such as eu-west-1");
+    return option_store_string(input, input->value);
+}
+
+static bool parse_path_pattern(const option_input *input)
+{
+    size_t size = strlen(input->value) + 1;
+    path_pattern *pattern = malloc(sizeof *pattern + size);
+    if (!pattern)
+        return option_refuse(input, "out of memory");
+    int error = regcomp(&pattern->compiled, input->value, REG_EXTENDED);
+    if (error) {
+        char cause[CONFIG_ERROR_SIZE];
+        regerror(error, &pattern->compiled, cause, sizeof cause);
+        free(pattern);
+        return option_refuse(input, "not a POSIX extended regular expression: %s", cause);
+    }
+    memcpy(pattern->source, input->value, size);
+    *(path_pattern **)input->field = pattern;
+    /* nginx's patterns have it, and here it would silently match the letter. */
+    if (strstr(input->value, "\\d"))
+        return option_refuse(input, "POSIX has no \\d; write [0-9]");
+    return regexec(&pattern->compiled, "", 0, NULL, 0) != 0 ||
+           option_refuse(input, "it matches the empty string; write + in place of *");
+}
+
+static void release_path_pattern(void *field)
+{
+    path_pattern *pattern = *(path_pattern **)field;
+    if (pattern)
+        regfree(&pattern->compiled);
+    free(pattern);
 }
 
 const option_type switch_type = {NULL, .parse = parse_switch};
@@ -203,4 +234,5 @@ const option_type path_type = {"PATH", .parse = parse_path, .release = option_re
 const option_type secret_file_type = {"FILE", .parse = parse_secret_file, .release = option_release_string};
 const option_type long_secret_type = {"FILE", .parse = parse_long_secret, .release = option_release_string};
 const option_type argument_list_type = {"NAME", .is_list = true, parse_argument_name, option_release_list};
-const option_type header_list_type = {"NAME", .is_list = true, parse_header_name, option_release_list};
+const option_type region_type = {"REGION", .parse = parse_region, .release = option_release_string};
+const option_type path_pattern_type = {"REGEX", .parse = parse_path_pattern, .release = release_path_pattern};

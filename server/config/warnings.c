@@ -2,7 +2,6 @@
 
 #include "server/config/machine.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <iconv.h>
 #include <inttypes.h>
@@ -48,12 +47,8 @@ static void check_unit(config *settings, const assignment *given)
 {
     if (!given || given->option->type != &size_type)
         return;
-    for (const char *letter = given->value; *letter; letter++) {
-        if (isalpha((unsigned char)*letter))
-            return;
-    }
-    uint64_t bytes = *(const uint64_t *)((const char *)settings + given->option->offset);
-    if (bytes < MIN_LIKELY_BYTES)
+    uint64_t bytes;
+    if (span_to_number(span_trim(span_of(given->value)), &bytes) && bytes < MIN_LIKELY_BYTES)
         warn(settings, "--%s has no unit, so it is only %" PRIu64 " bytes; did you mean %" PRIu64 "M?",
              given->option->name, bytes, bytes);
 }
@@ -83,6 +78,25 @@ static void check_encoding(config *settings, const option_source *file)
             warn(settings,
                  "%s:%d: %s is not UTF-8, so its bytes are taken as they are; save the file as UTF-8",
                  file->path, given->line, given->option->name);
+    }
+}
+
+/* Only a near miss is worth a word, since other programs' variables have the prefix too. */
+static void check_variables(config *settings)
+{
+    for (char **each = environ; *each; each++) {
+        span rest = span_of(*each), variable = span_cut(&rest, '=');
+        if (!span_starts_with(variable, ENVIRONMENT_PREFIX))
+            continue;
+        span name = {variable.data + strlen(ENVIRONMENT_PREFIX), variable.size - strlen(ENVIRONMENT_PREFIX)};
+        const option_row *meant = option_misspelt(name);
+        text proper = {0};
+        if (meant && meant->type->placeholder)
+            option_append_variable(meant, &proper);
+        if (proper.size && !span_equals(variable, text_span(&proper)))
+            warn(settings, "%.*s sets nothing; did you mean %s?", (int)variable.size, variable.data,
+                 proper.data);
+        text_free(&proper);
     }
 }
 
@@ -141,14 +155,21 @@ static void check_log(config *settings, const char *name, const char *file)
         warn(settings, "--%s %s cannot be made or written: %s", name, file, strerror(error));
 }
 
-void warnings_collect(config *settings, const option_source *arguments, const option_source *file)
+void warnings_collect(config *settings, const option_sources *all)
 {
     for (const option_row *option = option_table; option->name; option++) {
-        check_repeat(settings, option, arguments);
-        const assignment *flag = source_last(arguments, option);
-        check_unit(settings, flag ? flag : source_last(file, option));
+        check_repeat(settings, option, &all->arguments);
+        const option_source *source = sources_choose(all, option);
+        check_unit(settings, source ? source_last(source, option) : NULL);
     }
-    check_encoding(settings, file);
+    check_encoding(settings, &all->file);
+    for (size_t i = 0; i < all->file.section_count; i++) {
+        const option_source *each = &all->file.sections[i];
+        check_encoding(settings, each);
+        for (size_t j = 0; j < each->count; j++)
+            check_unit(settings, &each->assignments[j]);
+    }
+    check_variables(settings);
     check_memory(settings);
     /* A real start opens these, and says why it cannot. */
     if (!settings->check_only)

@@ -6,4 +6,4 @@
 #define REPEATED_OPTION_WARNING "--%s is given more than once; only the last one counts"
 
 /* Fills `settings->warnings`, once the sources have been applied. */
-void warnings_collect(config *settings, const option_source *arguments, const option_source *file);
+void warnings_collect(config *settings, const option_sources *all);

@@ -4,6 +4,7 @@
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/log.h"
+#include "server/http/site_route.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -135,23 +136,18 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     snapshot_save(self);
 }
 
-/* Whatever decides which response belongs under a key. */
-static bool seed_for(const config *settings, uint64_t *seed)
+bool disk_is_of_origin(const disk *self, span target, uint32_t *origin_tag)
 {
-    text identity = {0};
-    text_add(&identity, settings->origin);
-    for (size_t i = 0; i < settings->keyed_headers.count; i++)
-        text_printf(&identity, "\n%s", settings->keyed_headers.items[i]);
-    *seed = hash_stable(text_string(&identity), identity.size);
-    bool whole = !identity.failed;
-    text_free(&identity);
-    return whole;
+    if (!*origin_tag) /* an earlier release had one origin, and sealed the folder with it */
+        *origin_tag = origin_tag_of(self->folder.seed);
+    const config *settings = site_target_settings(*self->settings, target);
+    return settings && settings->origin_tag == *origin_tag;
 }
 
-disk *disk_open(const config *settings)
+disk *disk_open(const current_config *current)
 {
-    uint64_t seed;
-    disk *self = seed_for(settings, &seed) ? malloc(sizeof *self) : NULL;
+    const config *settings = *current;
+    disk *self = malloc(sizeof *self);
     if (!self) {
         log_fatal("out of memory");
         return NULL;
@@ -161,7 +157,8 @@ disk *disk_open(const config *settings)
     getrlimit(RLIMIT_NOFILE, &files);
     uint64_t half = settings->cache_size / 2;
     *self =
-        (disk){.path = strdup(settings->cache_dir),
+        (disk){.settings = current,
+               .path = strdup(settings->cache_dir),
                .memory_size = settings->cache_size,
                .disk_size = settings->disk_size,
                .space.capacity = settings->disk_size,
@@ -171,7 +168,7 @@ disk *disk_open(const config *settings)
                .manifests_lock = PTHREAD_MUTEX_INITIALIZER};
     if (!self->path)
         log_fatal("out of memory");
-    if (!self->path || !folder_claim(&self->folder, self->path, seed)) {
+    if (!self->path || !folder_claim(&self->folder, self->path, config_origin_hash(settings))) {
         free(self->path);
         free(self);
         return NULL;

@@ -280,8 +280,7 @@ static bool inspect(cache_folder *self, const char *path)
     self->first_serial = (uint64_t)clock_wall_ms() << SERIAL_BITS_PER_MS;
     le_reader in = {0};
     if (frame_take(&marker, FRAME_FOLDER, 0, &in)) {
-        if (le_take(&in, 8) != self->seed)
-            log_warn("%s was written for another origin or cache key; its contents are discarded", path);
+        self->seed = le_take(&in, 8);
         /* The clock may have been set back. */
         uint64_t past_last_run = le_take(&in, 8) + (UINT64_C(1) << SERIAL_BITS_PER_RUN);
         if (self->first_serial < past_last_run)

@@ -89,6 +89,11 @@ static void load_record(disk *self, object_name name, bool has_body_file)
         return;
     }
     bool sound = !error && has_body_file == (record.body_size >= BODY_LARGE_SIZE);
+    if (sound &&
+        !(sound = disk_is_of_origin(self, entry_url(record.entry), &record.entry->facts.origin_tag)) &&
+        !atomic_exchange(&self->told_of_other_origin, true))
+        log_warn("%s has objects that were written for another origin or cache key; they are discarded",
+                 self->path);
     counter_add(DISK_DAMAGED, !sound);
     if (sound && adopt(self, name, &record)) {
         self->reload.loaded++;

@@ -5,6 +5,7 @@
 #include "policies/saving.h"
 #include "server/base/clock.h"
 #include "server/catalog/catalog.h"
+#include "server/http/site_route.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -102,7 +103,9 @@ static void note_manifest(void *context, const title_source *source)
                  hash_stable(path.data, path.size));
         wire_put(&added->payload, source->offset, 8);
     }
-    if (added->payload.failed)
+    const config *settings = site_target_settings(*self->settings, target);
+    wire_put(&added->payload, settings ? settings->origin_tag : 0, 4);
+    if (added->payload.failed || !settings)
         free_manifest(added);
     else
         queue_manifest(self, added, true);
@@ -134,7 +137,8 @@ static void restore_file(disk *self, uint64_t title, const char *path, bool is_i
         span name = wire_take_span(&in), bytes = wire_take_span(&in);
         text_append(&target, name.data, name.size);
         uint64_t offset = is_index ? le_take_up_to(&in, 8, INT64_MAX) : 0;
-        if (!in.failed && !target.failed)
+        uint32_t origin_tag = in.left ? (uint32_t)le_take(&in, 4) : 0;
+        if (!in.failed && !target.failed && disk_is_of_origin(self, name, &origin_tag))
             relearn(self, (title_source){title, text_string(&target), bytes, is_index, offset});
     }
     text_free(&frame);

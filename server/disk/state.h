@@ -68,6 +68,8 @@ typedef struct {
 } disk_space;
 
 struct disk {
+    const current_config *settings;
+    atomic_bool told_of_other_origin;
     /* Fixed once started. */
     char *path;
     uint64_t memory_size, disk_size;
@@ -121,6 +123,9 @@ void disk_note_write(disk *self, int error);
 void disk_note_removal(disk *self, int error);
 /* NULL if that object has left the store. */
 disk_item *disk_find(disk *self, uint64_t id, uint64_t serial);
+/* Whether what was stored with this tag, which may be 0 and is then set, is from the target's present origin.
+ */
+bool disk_is_of_origin(const disk *self, span target, uint32_t *origin_tag);
 
 /* memory_tier.c */
 

@@ -2,8 +2,10 @@
  * spelling: the content's escapes are undone a layer at a time, and it is sought as sent and as decoded. */
 #include "server/fetch/echo.h"
 
+#include "server/http/ignored_path.h"
 #include "server/http/target.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -18,11 +20,26 @@ enum {
     MAX_REFERENCE_BYTES = 10,
 };
 
+/* An id ends what a pattern matches, and may come back without its name and punctuation. */
+static span id_in(span part)
+{
+    const char *end = part.data + part.size;
+    while (end > part.data && !isalnum((unsigned char)end[-1]))
+        end--;
+    const char *start = end;
+    while (start > part.data && isalnum((unsigned char)start[-1]))
+        start--;
+    return end - start >= MIN_VALUE_BYTES ? (span){start, (size_t)(end - start)} : part;
+}
+
 /* Stops counting past MAX_VALUES. */
-static size_t list_values(span target, span url, span values[MAX_VALUES + 1])
+static size_t list_values(echo_source sent, span values[MAX_VALUES + 1])
 {
     size_t count = 0;
-    span_cut(&target, '?');
+    span target = site_target_of(sent.target).rest, url = sent.url;
+    ignored_parts parts = {.pattern = sent.ignored_in_path, .path = span_cut(&target, '?')};
+    for (span part; count < MAX_VALUES && ignored_parts_next(&parts, &part);)
+        values[count++] = id_in(part);
     span_cut(&url, '?');
     while (target.size && count <= MAX_VALUES) {
         span argument = span_cut(&target, '&'), value = argument, later = url;
@@ -35,10 +52,10 @@ static size_t list_values(span target, span url, span values[MAX_VALUES + 1])
     return count;
 }
 
-bool echo_is_possible(span target, span url)
+bool echo_is_possible(echo_source sent)
 {
     span values[MAX_VALUES + 1];
-    return list_values(target, url, values) > 0;
+    return list_values(sent, values) > 0;
 }
 
 /* The ASCII character that an XML reference such as "amp" or "#x26" stands for, or 0. */
@@ -109,10 +126,10 @@ static bool holds_any(span content, const span *values, size_t count)
     return found;
 }
 
-bool echo_is_in(span content, span target, span url)
+bool echo_is_in(span content, echo_source sent)
 {
     span values[MAX_VALUES + 1];
-    size_t count = list_values(target, url, values);
+    size_t count = list_values(sent, values);
     if (count == 0)
         return false;
     /* Text with a NUL is UTF-16, in which the value has other bytes. */

@@ -1,12 +1,16 @@
-/* Finds whether a response repeats a query argument that its key leaves out, such as a viewer's token.
- * `target` is what upstream was asked for, and `url` the same without the ignored arguments. */
+/* Finds whether a response repeats a part of its URL that its key leaves out, such as a viewer's token. */
 #pragma once
 
-#include "server/base/text.h"
+#include "server/config/config.h"
 
-/* Whether any ignored argument has a value. */
-bool echo_is_possible(span target, span url);
+typedef struct {
+    span target, url; /* what upstream was asked for, and the same without what is ignored */
+    const path_pattern *ignored_in_path; /* may be NULL */
+} echo_source;
+
+/* Whether anything that is ignored has a value. */
+bool echo_is_possible(echo_source sent);
 
 /* Whether `content` holds such a value, under any escaping that a URL in XML may have. True also when that
  * cannot be ruled out. It takes a few passes over the content, so a body is not for a worker. */
-bool echo_is_in(span content, span target, span url);
+bool echo_is_in(span content, echo_source sent);

@@ -32,11 +32,12 @@ static void destroy(fetch *self)
     }
     cached_release(&self->stale);
     parser_release(self->home->parser, &self->manifest_job);
-    text *owned[] = {&self->method,         &self->target,         &self->url,
-                     &self->viewer_headers, &self->common_headers, &self->mac,
-                     &self->request_body,   &self->headers,        &self->manifest};
+    text *owned[] = {&self->method,         &self->target,         &self->url, &self->listed,
+                     &self->viewer_headers, &self->common_headers, &self->mac, &self->request_body,
+                     &self->headers,        &self->manifest};
     for (size_t i = 0; i < sizeof owned / sizeof(text *); i++)
         text_free(owned[i]);
+    --*site_counters_fetches(self->settings->site->counters);
     self->home->outstanding--;
     free(self);
 }
@@ -87,7 +88,7 @@ void fetch_finish_fill(fetch *self)
         fetch_report report = {response, storable, paced ? 0 : now_us - self->began_us, self->sharing};
         self->began_us = now_us;
         self->home->observer.completed(self->home->observer.context, &report);
-        parser_notice_response(self->home->parser, self->target.data, response);
+        parser_notice_response(self->home->parser, self->listed.data, response);
     }
     /* One that may yet grow must be revalidated, which only the store can have done. */
     bool keepable = storable && self->facts.status == HTTP_OK && !self->may_grow;
@@ -149,6 +150,10 @@ void fetch_renew_deadline(fetch *self)
 /* A peer that could not get the response says which nodes it tried. Without a MAC, the status has to do. */
 static bool is_dead_end(fetch *self, const transfer_head *head)
 {
+    /* It does not have the site, or has just been replaced by a release that knows none. */
+    if (site_target_of(text_span(&self->target)).route.size && head->status >= 400 &&
+        !headers_find(head->headers, "Cache-Status"))
+        return true;
     if (head->status < 500)
         return false;
     text payload = {0};
@@ -167,16 +172,26 @@ static bool is_dead_end(fetch *self, const transfer_head *head)
     return verified || (plain_failure && fetch_may_repeat(self));
 }
 
+static bool take_filtered_head(fetch *self, const transfer_head *head)
+{
+    if (self->phase != FETCH_STREAMING)
+        return fetch_take_head(self, head);
+    self->turned_down = !resume_accepts(self, head);
+    return !self->turned_down;
+}
+
 static bool on_head(void *context, const transfer_head *head)
 {
     fetch *self = context;
-    self->progressed = true;
+    self->progressed = self->has_head = true;
     if (head->status >= 400 && self->hop.kind != HOP_PEEK)
-        counter_add(head->status < 500 ? UPSTREAM_4XX : UPSTREAM_5XX, 1);
+        site_count(self->settings, head->status < 500 ? UPSTREAM_4XX : UPSTREAM_5XX, 1);
     if (self->hop.kind == HOP_PEEK)
         self->turned_down = head->status != 200 && head->status != 206 && head->status != 304;
+    else if (fetch_is_at_origin(self))
+        self->turned_down = head->status >= 500 && self->spare_origin && fetch_may_repeat(self);
     else
-        self->turned_down = !fetch_is_at_origin(self) && is_dead_end(self, head);
+        self->turned_down = is_dead_end(self, head);
     if (self->turned_down) {
         self->timed_out |= head->status == 504 && self->hop.kind != HOP_PEEK;
         return true; /* reading its short body keeps the connection */
@@ -184,22 +199,26 @@ static bool on_head(void *context, const transfer_head *head)
     self->result.head_us = clock_steady_us() - self->hop_started_us;
     if (self->hop.kind == HOP_PEEK)
         counter_add(UPSTREAM_SIBLING_HITS, 1);
-    if (self->phase != FETCH_STREAMING)
-        return fetch_take_head(self, head);
-    self->turned_down = !resume_accepts(self, head);
-    return !self->turned_down;
+    text room = {0};
+    transfer_head filtered = origins_filter_head(self, head, &room);
+    bool goes_on = !room.failed && take_filtered_head(self, &filtered);
+    text_free(&room);
+    return goes_on;
 }
 
 static flow on_data(void *context, span bytes)
 {
     fetch *self = context;
     self->progressed = true;
-    if (self->turned_down)
+    if (self->drops_body)
+        origins_note_dropped(self, bytes);
+    if (self->turned_down || self->drops_body)
         return FLOW_ON;
     flow result = self->resume.to_skip ? resume_take_data(self, bytes) : fetch_take_data(self, bytes);
     if (result == FLOW_ON) {
         self->result.bytes += bytes.size;
-        counter_add(fetch_is_at_origin(self) ? BYTES_FROM_ORIGIN : BYTES_FROM_PEERS, bytes.size);
+        site_count(self->settings, fetch_is_at_origin(self) ? BYTES_FROM_ORIGIN : BYTES_FROM_PEERS,
+                   bytes.size);
     }
     return result;
 }
@@ -213,10 +232,9 @@ static bool has_whole_body(const fetch *self)
 
 static void note_failure(fetch *self, const transfer_failure *failure)
 {
-    counter_add(UPSTREAM_FAILURES, 1);
+    site_count(self->settings, UPSTREAM_FAILURES, 1);
     log_warn("%s %.*s from %s failed: %s", self->method.data, target_path_length(self->target.data),
-             self->target.data, fetch_is_at_origin(self) ? self->settings->origin : self->hop.url,
-             failure->cause);
+             self->target.data, fetch_is_at_origin(self) ? self->origin : self->hop.url, failure->cause);
     self->timed_out |= failure->timed_out;
     self->had_effect = !failure->unsent && !fetch_may_repeat(self);
     if (failure->unsent)
@@ -247,7 +265,7 @@ static void try_elsewhere(fetch *self)
     if (!may_go_on || !ask_next_source(self))
         give_up(self);
     else if (!was_peek)
-        counter_add(UPSTREAM_FAILOVERS, 1);
+        site_count(self->settings, UPSTREAM_FAILOVERS, 1);
 }
 
 static void on_end(void *context, const transfer_failure *failure)
@@ -263,6 +281,7 @@ static void on_end(void *context, const transfer_failure *failure)
         failure = &wrong_length;
     if (failure && !failure->cancelled)
         note_failure(self, failure);
+    origins_note_end(self, failure);
     mesh_report(self->home->mesh, &self->hop, &self->result);
 
     bool is_settled = self->phase == FETCH_SETTLED;
@@ -293,18 +312,17 @@ static bool ask_next_source(fetch *self)
     self->hop_started_us = clock_steady_us();
     int64_t budget_ms = (self->deadline_us - self->hop_started_us) / 1000;
     self->timed_out |= budget_ms <= 0;
-    if (budget_ms <= 0 || !mesh_choose(self->home->mesh, &self->search, text_span(&self->url),
-                                       self->ordered.media.segment.title, &self->hop))
+    if (budget_ms <= 0 || !origins_choose_hop(self))
         return false;
     self->result = (hop_result){0};
-    self->turned_down = false;
+    self->turned_down = self->has_head = self->drops_body = false;
     self->resume.to_skip = 0;
     if (self->phase == FETCH_AWAITING_HEAD)
         self->requested_ms = clock_wall_ms();
     self->transfer = fetch_start_transfer(self, budget_ms, &handlers);
     if (!self->transfer)
         return false;
-    counter_add(UPSTREAM_REQUESTS, 1);
+    site_count(self->settings, UPSTREAM_REQUESTS, 1);
     if (fetch_is_at_origin(self))
         return true;
     if (self->hop.kind == HOP_DETOUR)
@@ -365,7 +383,8 @@ static fetch *create(fetcher *home, const fetch_order *order)
         return NULL;
     self->home = home;
     home->outstanding++;
-    self->settings = *home->settings;
+    self->settings = order->settings;
+    ++*site_counters_fetches(self->settings->site->counters);
     self->mode = order->mode;
     self->began_us = clock_steady_us();
     self->speculative = order->speculative;
@@ -381,6 +400,7 @@ static fetch *create(fetcher *home, const fetch_order *order)
     text_add(&self->method, order->method);
     text_add(&self->target, order->target);
     text_append(&self->url, url.data, url.size);
+    target_append_listed(span_of(order->target), url, &self->listed);
     self->url_hash = hash_secret(url.data, url.size);
     text_append(&self->viewer_headers, order->viewer_headers.data, order->viewer_headers.size);
     if (order->body.size)
@@ -392,7 +412,8 @@ static fetch *create(fetcher *home, const fetch_order *order)
         max_kept = SLICE_SIZE;
     self->fill = fill_create(home->thread, order->key, order->media.segment.title, max_kept);
     if (!self->fill || self->method.failed || self->target.failed || self->url.failed ||
-        self->viewer_headers.failed || self->request_body.failed || self->common_headers.failed) {
+        self->listed.failed || self->viewer_headers.failed || self->request_body.failed ||
+        self->common_headers.failed) {
         destroy(self);
         return NULL;
     }
@@ -403,6 +424,15 @@ static fetch *create(fetcher *home, const fetch_order *order)
     return self;
 }
 
+/* Among several sites, each leaves as many places free as it takes, so that slow origins cannot take them
+ * all. */
+static size_t places_left_free(const config *settings)
+{
+    const site_table *all = settings->sites;
+    bool has_rivals = all->count - !all->items->settings.origin > 1;
+    return has_rivals ? *site_counters_fetches(settings->site->counters) : 0;
+}
+
 fetch_result fetch_start(fetcher *home, const fetch_order *order, fill_reader *reader)
 {
     assert(loop_thread_is_current(home->thread));
@@ -411,8 +441,10 @@ fetch_result fetch_start(fetcher *home, const fetch_order *order, fill_reader *r
         !order->alone && order->mode != FORWARD_PASS && !headers_find(order->viewer_headers, "Authorization");
     if (joinable && fill_table_join(fills, order->key, reader))
         return FETCH_JOINED;
-    if (fill_table_count(fills) >= (*home->settings)->max_fills && !fill_table_make_room(fills)) {
-        log_warn("refusing a miss: --max-fills fetches are in flight");
+    if (fill_table_count(fills) + places_left_free(order->settings) >= order->settings->max_fills &&
+        !fill_table_make_room(fills)) {
+        log_warn("refusing a miss: --max-fills fetches are in flight, or site %s has its share of them",
+                 order->settings->site->name);
         return FETCH_REFUSED;
     }
     fetch *self = home->state == FETCHER_CLOSED ? NULL : create(home, order);
@@ -443,10 +475,12 @@ fetch_result fetch_start(fetcher *home, const fetch_order *order, fill_reader *r
     return FETCH_STARTED;
 }
 
-bool fetcher_may_prefetch(const fetcher *self)
+bool fetcher_may_prefetch(const fetcher *self, const config *settings)
 {
-    return self->state == FETCHER_OPEN &&
-           2 * (fill_table_count(self->fills) + 1) <= (*self->settings)->max_fills;
+    /* What other sites have in flight counts once, or a slow one's share would end all prefetch. */
+    size_t all = fill_table_count(self->fills), own = *site_counters_fetches(settings->site->counters);
+    size_t kept_free = settings->sites->count > 1 ? own + 2 * places_left_free(settings) : all;
+    return self->state == FETCHER_OPEN && all + kept_free + 2 <= settings->max_fills;
 }
 
 void fetcher_close(fetcher *self)

@@ -6,6 +6,7 @@
 #include "server/http/forwarding.h"
 #include "server/peer/mesh.h"
 #include "server/store/demand_batch.h"
+#include "server/upstream/transfer.h"
 
 typedef struct {
     cached response;
@@ -24,9 +25,7 @@ typedef struct {
 /* One worker's means of fetching. It is touched only on `thread`. */
 typedef struct {
     const current_config *settings;
-    const char *origin_url;
-    folder_server *folder; /* if the origin is one */
-    const char *instance;  /* names this process in CDN-Loop */
+    const char *instance; /* names this process in CDN-Loop */
     store *store;
     catalog *catalog;
     manifest_parser *parser;
@@ -43,6 +42,7 @@ typedef struct {
 
 /* The fetch copies all of this, so it may outlive the request that ordered it. */
 typedef struct {
+    const config *settings; /* of its site and path */
     const char *method;
     const char *target; /* what upstream is asked for */
     span key;
@@ -55,6 +55,7 @@ typedef struct {
     const char *client_address, *forwarded_for, *cdn_loop; /* each may be NULL */
     cached stale;                                          /* to revalidate, if any */
     const peer_header *peer;                               /* if a peer sent the request */
+    bool is_secure;                                        /* the viewer used HTTPS */
     bool gated;       /* a pass, since the origin may want the viewer's own fields */
     bool alone;       /* neither joins a fill nor lets others join */
     bool speculative; /* a prefetch */
@@ -67,8 +68,8 @@ typedef enum { FETCH_STARTED, FETCH_JOINED, FETCH_REFUSED } fetch_result;
 /* Attaches `reader`, which may be NULL, to a new fill or to one already under way for the same key. */
 fetch_result fetch_start(fetcher *home, const fetch_order *order, fill_reader *reader);
 
-/* Real requests come first: prefetch takes at most half of the fetches that the node allows. */
-bool fetcher_may_prefetch(const fetcher *self);
+/* Real requests come first: prefetch takes at most half of the fetches that the node allows the site. */
+bool fetcher_may_prefetch(const fetcher *self, const config *settings);
 
 /* Cancels its transfers and refuses new fetches, so that `outstanding` falls to 0 and stays there. */
 void fetcher_close(fetcher *self);

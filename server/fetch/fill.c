@@ -258,7 +258,8 @@ bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view)
     fill *self = reader->fill;
     pthread_mutex_lock(&self->lock);
     *view = self->view;
-    bool enough = view->head.length != LENGTH_UNKNOWN || self->visible >= wanted || view->windowed;
+    bool enough = (view->head.length != LENGTH_UNKNOWN && wanted != FILL_WHOLE) || self->visible >= wanted ||
+                  view->windowed;
     bool ready = self->ended || (self->published && enough);
     if (!ready)
         DL_APPEND(self->waiting, &reader->wake->work);

@@ -146,5 +146,7 @@ void fill_detach(fill_reader *reader);
 void fill_follow(fill_reader *reader, fill *next);
 /* False, and waits, until the head is known, and either the length is too or `wanted` bytes have arrived. */
 bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view);
+/* As `wanted`, it waits for the end even where the length is known. */
+#define FILL_WHOLE (UINT64_MAX - 1)
 /* The number of bytes copied, or FILL_WAIT, FILL_END or FILL_BROKEN. */
 ssize_t fill_read(fill_reader *reader, uint64_t offset, char *buffer, size_t size);

@@ -24,6 +24,8 @@ static freshness_facts facts_to_judge(const fetch *self)
                              .is_hls = span_ends_with(span_cut(&url, '?'), ".m3u8") ||
                                        span_ends_with(span_trim(span_cut(&type, ';')), "mpegurl"),
                              .is_empty = self->length == 0 && !fetch_is_bodiless(self),
+                             .is_impersonal = self->settings->s3_region != NULL,
+                             .overrides = self->settings,
                              .may_grow = self->may_grow,
                              .requested_ms = self->requested_ms,
                              .received_ms = clock_wall_ms(),
@@ -59,7 +61,7 @@ static bool repeats_token(const fetch *self)
     header field;
     for (span rest = text_span(&self->headers); fetch_has_ignored(self) && headers_next(&rest, &field);) {
         if (header_is_among(field.name, with_urls) &&
-            echo_is_in(span_of(field.value), text_span(&self->target), text_span(&self->url)))
+            echo_is_in(span_of(field.value), fetch_echo_source(self)))
             return true;
     }
     return false;
@@ -132,6 +134,7 @@ entry *judge_into_entry(fetch *self)
     text vary = {0}, key = {0};
     judge_response(self);
     self->facts.version = conditional_version(headers);
+    self->facts.origin_tag = self->settings->origin_tag;
     self->facts.key_rule =
         fetch_has_ignored(self) || has_trusted_field(sent, self->settings) ? self->settings->key_rule : 0;
     if (!vary_of_response(headers, self->facts.media.role, self->settings, &vary)) {

@@ -3,16 +3,19 @@
  * leaves out, lest one viewer's token reach another. A playlist is gathered for that search alone. */
 #include "server/fetch/state.h"
 
+#include "mpd/rewrite.h"
+#include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
 #include "server/base/wire.h"
 #include "server/fetch/echo.h"
 #include "server/http/headers.h"
-#include "server/http/target.h"
+
+#include <stdlib.h>
 
 static bool has_token(const fetch *self)
 {
-    return echo_is_possible(text_span(&self->target), text_span(&self->url));
+    return echo_is_possible(fetch_echo_source(self));
 }
 
 bool fetch_needs_gathering(const fetch *self)
@@ -61,28 +64,11 @@ flow fetch_gather_manifest(fetch *self, span bytes)
         size = self->length;
     if (size > MANIFEST_MAX_BYTES)
         publish_unread(self, "larger than 16 MiB");
-    else if (!parser_reserve(self->home->parser, &self->manifest_job, self->target.data, size))
+    else if (!parser_reserve(self->home->parser, &self->manifest_job, self->listed.data, size))
         publish_without_room(self);
     else
         return FLOW_ON;
     return append_gathered(self);
-}
-
-/* The bytes are no longer the origin's, so a strong tag or a digest would lie about them. */
-static void restate_headers(fetch *self, bool decoded)
-{
-    static const char *const digests[] = {"Content-MD5", "Digest", "Content-Digest", "Repr-Digest", NULL};
-    text restated = {0};
-    header field;
-    for (span rest = text_span(&self->headers); headers_next(&rest, &field);) {
-        span name = span_of(field.name);
-        if (span_is(name, "ETag") && !span_starts_with(span_of(field.value), "W/"))
-            headers_printf(&restated, field.name, "W/%s", field.value);
-        else if (!header_is_among(field.name, digests) && !(decoded && span_is(name, "Content-Encoding")))
-            headers_add(&restated, field.name, field.value);
-    }
-    text_free(&self->headers);
-    self->headers = restated;
 }
 
 /* Puts `xml` in place of what the origin sent, if it was rewritten or the viewer cannot decode that: some
@@ -99,21 +85,41 @@ static void repack(fetch *self, span xml, bool rewritten)
         self->manifest.failed = !gzip_deflate(xml, &self->manifest);
     else
         text_append(&self->manifest, xml.data, xml.size);
-    restate_headers(self, decode);
+    headers_restate(&self->headers, decode ? "identity" : NULL);
+}
+
+/* Makes the references to one name of the origin relative. If there are any, `xml` becomes `*owned`. */
+static void rewrite(const fetch *self, const char *origin_url, span *xml, char **owned)
+{
+    const char *target = self->target.data;
+    text url = {0};
+    text_printf(&url, "%s%s", origin_url, site_target_of(text_span(&self->target)).rest.data);
+    mpd_front front = {.origin = origin_url,
+                       .adds_prefix = self->settings->signing_key ||
+                                      catalog_needs_relative_paths(self->home->catalog, target)};
+    mpd_rewritten result = mpd_rewrite(xml->data, xml->size, text_string(&url), &front);
+    if (result.stranded)
+        log_warn(
+            "manifest %.*s sends viewers past the cache: %zu of its URLs on the origin have no relative form",
+            target_path_length(target), target, result.stranded);
+    if (result.xml) {
+        free(*owned);
+        *xml = (span){*owned = result.xml, result.size};
+    }
+    text_free(&url);
 }
 
 static manifest_facts learn_and_rewrite(fetch *self, span xml)
 {
-    catalog *known = self->home->catalog;
-    const char *target = self->target.data;
-    text rewritten = {0};
-    bool changed = catalog_rewrite(known, target, xml, self->settings->signing_key != NULL, &rewritten);
-    if (changed)
-        xml = text_span(&rewritten);
-    manifest_facts learned = catalog_learn(known, target, xml);
-    repack(self, xml, changed);
-    self->manifest.failed |= rewritten.failed;
-    text_free(&rewritten);
+    char *rewritten = NULL;
+    origin_names names = origins_list_names(self);
+    for (size_t i = 0; i < names.count; i++)
+        rewrite(self, text_string(&names.urls[i]), &xml, &rewritten);
+    origin_names_free(&names);
+    counter_add(CATALOG_REWRITES, rewritten != NULL);
+    manifest_facts learned = catalog_learn(self->home->catalog, self->listed.data, xml);
+    repack(self, xml, rewritten != NULL);
+    free(rewritten);
     return learned;
 }
 
@@ -175,9 +181,8 @@ static void parse(task *work)
     text plain = {0};
     span content = text_span(&self->manifest);
     const char *problem = gzip_unpack(&content, MANIFEST_MAX_BYTES, &plain);
-    self->personal |= problem || has_other_coding(self)
-                          ? has_token(self)
-                          : echo_is_in(content, text_span(&self->target), text_span(&self->url));
+    self->personal |=
+        problem || has_other_coding(self) ? has_token(self) : echo_is_in(content, fetch_echo_source(self));
     if (problem) {
         catalog_report_unread(self->target.data, 0, problem);
         take_facts(self, (manifest_facts){.media.role = ROLE_PLAYLIST});
@@ -205,7 +210,7 @@ void fetch_read_manifest(fetch *self)
     manifest_parser *parser = self->home->parser;
     self->manifest_job.work.run = parse;
     /* Only an empty one has yet to reserve, and only a lack of memory can refuse that. */
-    if (parser_reserve(parser, &self->manifest_job, self->target.data, self->manifest.size)) {
+    if (parser_reserve(parser, &self->manifest_job, self->listed.data, self->manifest.size)) {
         parser_post(parser, &self->manifest_job, unpacked_size(text_span(&self->manifest)));
         return;
     }

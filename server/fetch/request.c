@@ -6,6 +6,7 @@
 #include "server/http/conditional.h"
 #include "server/http/headers.h"
 #include "server/peer/mac.h"
+#include "server/upstream/origin_request.h"
 
 #include <inttypes.h>
 
@@ -40,19 +41,14 @@ void fetch_build_common_headers(fetch *self, const fetch_order *order)
 {
     text *headers = &self->common_headers;
     text_append(headers, order->viewer_headers.data, order->viewer_headers.size);
-    if (!headers_find(order->viewer_headers, "User-Agent"))
-        headers_add(headers, "User-Agent", "ripplecache/" PACKAGE_VERSION);
-    headers_printf(headers, "Via", "1.1 %s", self->settings->name);
+    forward_add_identity(self->settings, headers);
     add_cdn_loop(self, order->cdn_loop);
 
     /* What a viewer claims about its address must not shape a response that others will get. A parent may
      * share any read, even one that this node only relays. */
     const char *claimed = !fetch_may_repeat(self) || order->peer ? order->forwarded_for : NULL;
-    if (order->client_address) {
-        headers_printf(headers, "X-Forwarded-For", "%s%s%s", claimed ? claimed : "", claimed ? ", " : "",
-                       order->client_address);
-        headers_add(headers, "X-Forwarded-Proto", config_scheme(self->settings));
-    }
+    if (order->client_address)
+        forward_add_client(claimed, order->client_address, order->is_secure, headers);
 }
 
 static void add_request_headers(const fetch *self, text *headers)
@@ -117,9 +113,12 @@ transfer *fetch_start_transfer(fetch *self, int64_t budget_ms, const transfer_ha
 {
     bool at_origin = fetch_is_at_origin(self);
     text url = {0}, headers = {0};
-    text_add(&url, at_origin ? self->home->origin_url : self->hop.url);
-    text_add(&url, self->target.data);
     add_request_headers(self, &headers);
+    if (at_origin)
+        origin_request_complete(self->settings, self->origin, self->method.data, text_span(&self->target),
+                                &url, &headers);
+    else
+        text_printf(&url, "%s%s", self->hop.url, self->target.data);
     self->climbing = false;
     if (self->hop.cooperating)
         add_peer_header(self, budget_ms, &headers);
@@ -129,7 +128,7 @@ transfer *fetch_start_transfer(fetch *self, int64_t budget_ms, const transfer_ha
         .address = self->hop.address,
         .headers = text_span(&headers),
         .body = text_span(&self->request_body),
-        .folder = at_origin ? self->home->folder : NULL,
+        .folder = at_origin && origin_is_folder(self->origin) ? self->settings->folder_server : NULL,
         .ca_file = at_origin ? self->settings->origin_ca_file : self->settings->peer_ca_file,
         .at_most_once = !fetch_may_repeat(self),
         .min_progress = role_is_video(self->ordered.media.role) ? MIN_VIDEO_PROGRESS : 0,

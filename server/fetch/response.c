@@ -39,6 +39,19 @@ bool fetch_fall_back(fetch *self)
     return true;
 }
 
+static bool relocate(const fetch *self, const char *location, text *path)
+{
+    origin_names names = origins_list_names(self);
+    bool moved = false;
+    for (size_t i = 0; !moved && i < names.count; i++) {
+        text_clear(path);
+        moved = location_of_redirect(location, text_string(&names.urls[i]),
+                                     site_target_of(text_span(&self->target)).rest.data, path);
+    }
+    origin_names_free(&names);
+    return moved;
+}
+
 static void keep_headers(fetch *self, span received)
 {
     /* A growing file's validators change with each segment, so no cache below could join its ranges by them.
@@ -54,9 +67,7 @@ static void keep_headers(fetch *self, span received)
         if ((drop_validators && header_is_among(field.name, validators)) ||
             (was_sliced && span_is(name, "Content-Range")) || span_starts_with(name, "Ripple-"))
             continue;
-        text_clear(&path);
-        bool moved = span_is(name, "Location") &&
-                     location_of_redirect(field.value, self->home->origin_url, self->target.data, &path);
+        bool moved = span_is(name, "Location") && relocate(self, field.value, &path);
         bool is_own = self->mode != FORWARD_PASS && cache_control_withholds(received, field.name);
         headers_add(is_own ? &self->fill->own_fields : &self->headers, field.name,
                     moved ? text_string(&path) : field.value);
@@ -252,6 +263,17 @@ static void invalidate(fetch *self, span url)
     store_drop_url(self->home->store, url);
 }
 
+static void invalidate_reference(fetch *self, const char *reference, const char *origin_url)
+{
+    text resolved = {0};
+    request_target named = {0};
+    if (location_resolve_target(reference, origin_url, self->target.data, &resolved) &&
+        !target_parse(resolved.data, self->settings, &named))
+        invalidate(self, text_span(&named.url));
+    target_free(&named);
+    text_free(&resolved);
+}
+
 /* RFC 9111 section 4.4. */
 static void invalidate_after_change(fetch *self, span received)
 {
@@ -260,13 +282,13 @@ static void invalidate_after_change(fetch *self, span received)
     if (header_is_among(self->method.data, safe_methods) || self->upstream_status >= 400)
         return;
     invalidate(self, text_span(&self->url));
+    origin_names names = origins_list_names(self);
     for (size_t i = 0; i < sizeof naming_fields / sizeof *naming_fields; i++) {
         const char *reference = headers_find(received, naming_fields[i]);
-        text path = {0};
-        if (reference && location_resolve(reference, self->home->origin_url, self->target.data, &path))
-            invalidate(self, text_span(&path));
-        text_free(&path);
+        for (size_t j = 0; reference && j < names.count; j++)
+            invalidate_reference(self, reference, text_string(&names.urls[j]));
     }
+    origin_names_free(&names);
 }
 
 bool fetch_take_head(fetch *self, const transfer_head *head)

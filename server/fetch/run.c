@@ -14,7 +14,7 @@ void run_claim(fetch *self, unsigned followers)
                   : 0;
     text key = {0};
     /* Followers take only the room that prefetch may. */
-    while (self->followers < followers && fetcher_may_prefetch(self->home)) {
+    while (self->followers < followers && fetcher_may_prefetch(self->home, self->settings)) {
         text_clear(&key);
         text_append(&key, first_key.data, base_size);
         key_append_slice(&key, self->ordered.slice + self->followers + 1);
@@ -72,7 +72,7 @@ static void move_to_next_slice(fetch *self)
 
     self->ordered.slice = ++self->facts.slice;
     if (!self->for_peer && role_is_listed(self->facts.media.role)) {
-        media_info media = catalog_identify_slice(self->home->catalog, self->target.data, self->facts.slice);
+        media_info media = catalog_identify_slice(self->home->catalog, self->listed.data, self->facts.slice);
         if (role_is_listed(media.role))
             self->ordered.media = self->facts.media = media;
     }

@@ -2,8 +2,10 @@
  */
 #pragma once
 
+#include "server/fetch/echo.h"
 #include "server/fetch/fetch.h"
 #include "server/http/range.h"
+#include "server/http/target.h"
 
 #include <string.h>
 
@@ -20,7 +22,7 @@ typedef struct {
     fill *fill;
     fetch_phase phase;
 
-    text method, target, url, viewer_headers, common_headers, request_body;
+    text method, target, url, listed /* as in request_target */, viewer_headers, common_headers, request_body;
     uint64_t url_hash;
     forward_mode mode;
     entry_facts ordered;
@@ -46,6 +48,9 @@ typedef struct {
     /* The present source. */
     hop hop;
     hop_result result;
+    const char *origin,
+        *spare_origin; /* the one that is asked, or would be; and one that is yet to be, or NULL */
+    bool has_head, drops_body;
     transfer *transfer;
     int64_t hop_started_us;
     text mac;
@@ -80,6 +85,11 @@ static inline bool fetch_has_ignored(const fetch *self)
     return self->target.size != self->url.size;
 }
 
+static inline echo_source fetch_echo_source(const fetch *self)
+{
+    return (echo_source){text_span(&self->target), text_span(&self->url), self->settings->ignored_in_path};
+}
+
 static inline hints *fetch_hints(const fetch *self)
 {
     return fill_table_hints(self->home->fills);
@@ -105,6 +115,22 @@ void fetch_conclude(fetch *self);
 void fetch_build_common_headers(fetch *self, const fetch_order *order);
 /* Sends the request to the present hop. NULL if it could not be started. */
 transfer *fetch_start_transfer(fetch *self, int64_t budget_ms, const transfer_handlers *handlers);
+
+/* origins.c. Chooses the next source, if there is one. */
+bool origins_choose_hop(fetch *self);
+void origins_note_end(fetch *self, const transfer_failure *failure);
+/* What the settings let through of a head. It borrows `room`. */
+transfer_head origins_filter_head(fetch *self, const transfer_head *head, text *room);
+void origins_note_dropped(const fetch *self, span bytes);
+
+/* The base URLs by which a response may name its origin. */
+typedef struct {
+    size_t count;
+    text urls[3];
+} origin_names;
+
+origin_names origins_list_names(const fetch *self);
+void origin_names_free(origin_names *self);
 
 /* resume.c. Preparing returns whether the body can be carried on at all. */
 bool resume_prepare(fetch *self, bool origin_failed);

@@ -28,9 +28,8 @@ bool dispatch_admits(exchange *self)
         return false;
     if (admin_owns(request_url(&self->request)))
         return !has_body(&self->request) || may_post_to_admin(self);
-    parse_refuse(self, HTTP_FORBIDDEN, exchange_authenticate(self));
-    /* With no body to leave unread, the refusal need not cost the connection. */
-    return !self->refusal.cause || !has_body(&self->request);
+    /* With no body to leave unread, a refusal need not cost the connection. */
+    return exchange_admit(self) || !has_body(&self->request);
 }
 
 static void serve_admin(exchange *self, const admin *routes)

@@ -11,5 +11,3 @@ void parse_head(exchange *self, const char *method, const char *version, int fie
 void parse_body(exchange *self, span bytes);
 /* Before the exchange is closed. */
 void parse_forget_body(exchange *self);
-
-void parse_refuse(exchange *self, unsigned status, const char *cause); /* a NULL cause does nothing */

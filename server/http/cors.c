@@ -21,14 +21,14 @@ bool cors_offers_credentials(span response_headers)
     return span_is(span_of(headers_find(response_headers, "Access-Control-Allow-Credentials")), "true");
 }
 
-bool cors_allows_credentials(span response_headers, const char *site)
+bool cors_allows_credentials(span response_headers, const char *page)
 {
     return cors_offers_credentials(response_headers) &&
-           span_is(span_of(headers_find(response_headers, "Access-Control-Allow-Origin")), site);
+           span_is(span_of(headers_find(response_headers, "Access-Control-Allow-Origin")), page);
 }
 
 /* Adds who may read the response, and returns that, or NULL if this site may not. */
-static const char *allow_site(const config *settings, const char *site, bool credentialed, text *headers)
+static const char *allow_site(const config *settings, const char *page, bool credentialed, text *headers)
 {
     if (settings->cors == CORS_OPEN && !credentialed) {
         headers_add(headers, "Access-Control-Allow-Origin", "*");
@@ -38,18 +38,18 @@ static const char *allow_site(const config *settings, const char *site, bool cre
         return NULL;
     headers_add(headers, "Vary", "Origin");
     bool allowed = settings->cors == CORS_OPEN;
-    for (size_t i = 0; site && i < settings->cors_sites.count; i++)
-        allowed |= strcasecmp(site, settings->cors_sites.items[i]) == 0;
+    for (size_t i = 0; page && i < settings->cors_sites.count; i++)
+        allowed |= strcasecmp(page, settings->cors_sites.items[i]) == 0;
     if (!allowed)
         return NULL;
-    headers_add(headers, "Access-Control-Allow-Origin", site);
+    headers_add(headers, "Access-Control-Allow-Origin", page);
     headers_add(headers, "Access-Control-Allow-Credentials", "true");
-    return site;
+    return page;
 }
 
-void cors_add_headers(const config *settings, const char *site, bool credentialed, text *headers)
+void cors_add_headers(const config *settings, const char *page, bool credentialed, text *headers)
 {
-    const char *allowed = allow_site(settings, site, credentialed, headers);
+    const char *allowed = allow_site(settings, page, credentialed, headers);
     if (!allowed)
         return;
     headers_add(headers, "Access-Control-Expose-Headers",

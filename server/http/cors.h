@@ -9,10 +9,10 @@ bool cors_is_field(const char *name);
 
 /* Whether a response lets some site read it with credentials, and whether it lets this one. */
 bool cors_offers_credentials(span response_headers);
-bool cors_allows_credentials(span response_headers, const char *site);
+bool cors_allows_credentials(span response_headers, const char *page);
 
-/* `site` is the request's Origin, or NULL. It is `credentialed` if the origin lets it send credentials. */
-void cors_add_headers(const config *settings, const char *site, bool credentialed, text *headers);
+/* `page` is the request's Origin, or NULL. It is `credentialed` if the origin lets it send credentials. */
+void cors_add_headers(const config *settings, const char *page, bool credentialed, text *headers);
 
 /* Whether it is a preflight for a GET or HEAD. */
 bool cors_is_read_preflight(const request *asked);

@@ -107,6 +107,8 @@ bool accepts_gzip(span request_headers)
 withheld withheld_fields(span request_headers, span vary, role kind, const config *settings)
 {
     withheld found = WITHHELD_NOTHING;
+    if (settings->s3_region)
+        return found;
     header field;
     for (span rest = request_headers; headers_next(&rest, &field);) {
         span name = span_of(field.name);
@@ -123,6 +125,15 @@ withheld withheld_fields(span request_headers, span vary, role kind, const confi
     return found;
 }
 
+/* A bucket would act on a viewer's fields with this node's credentials. Nor may a field change the method. */
+static bool is_barred(const char *name, const config *settings)
+{
+    static const char *const for_bucket[] = {"If-", "Origin", "Range", NULL};
+    static const char *const overrides[] = {"X-HTTP-Method-", "X-HTTP-Method", "X-Method-Override", NULL};
+    return settings->s3_region ? !header_is_among(name, for_bucket)
+                               : settings->methods.count && header_is_among(name, overrides);
+}
+
 void forward_headers(span request_headers, forward_mode mode, span vary, const config *settings,
                      bool offer_gzip, text *forwarded)
 {
@@ -134,13 +145,28 @@ void forward_headers(span request_headers, forward_mode mode, span vary, const c
         bool wanted =
             mode == FORWARD_PASS || is_accounted_for(field.name, vary, settings) ||
             (mode == FORWARD_SHARED && !is_tracing(field.name) && (routine_too || !is_routine(field)));
-        if (wanted && !span_is(name, "Accept-Encoding") && may_forward(request_headers, field.name, mode))
+        if (wanted && !span_is(name, "Accept-Encoding") && !is_barred(field.name, settings) &&
+            may_forward(request_headers, field.name, mode))
             headers_add(forwarded, field.name, field.value);
     }
     if (mode != FORWARD_PASS && list_has(vary, VARY_RANGE) && headers_find(request_headers, "Range"))
         headers_add(forwarded, "Range", headers_find(request_headers, "Range"));
     if ((offer_gzip || list_has(vary, "accept-encoding")) && accepts_gzip(request_headers))
         headers_add(forwarded, "Accept-Encoding", "gzip");
+}
+
+void forward_add_identity(const config *settings, text *forwarded)
+{
+    if (!headers_find(text_span(forwarded), "User-Agent"))
+        headers_add(forwarded, "User-Agent", "ripplecache/" PACKAGE_VERSION);
+    headers_printf(forwarded, "Via", "1.1 %s", settings->name);
+}
+
+void forward_add_client(const char *earlier, const char *address, bool is_secure, text *forwarded)
+{
+    headers_printf(forwarded, "X-Forwarded-For", "%s%s%s", earlier ? earlier : "", earlier ? ", " : "",
+                   address);
+    headers_add(forwarded, "X-Forwarded-Proto", is_secure ? "https" : "http");
 }
 
 static void add_name(text *vary, const char *name)

@@ -15,6 +15,11 @@ typedef enum {
 void forward_headers(span request_headers, forward_mode mode, span vary, const config *settings,
                      bool offer_gzip, text *forwarded);
 
+/* These append what a node says of itself, and of its client. `earlier` is X-Forwarded-For so far, or NULL.
+ */
+void forward_add_identity(const config *settings, text *forwarded);
+void forward_add_client(const char *earlier, const char *address, bool is_secure, text *forwarded);
+
 /* What FORWARD_KEYED leaves out of a request that the origin might have acted on. */
 typedef enum {
     WITHHELD_NOTHING,

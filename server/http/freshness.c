@@ -99,12 +99,18 @@ static int64_t lifetime_cap_ms(const freshness_facts *facts)
                                        : MIN(LIVE_MANIFEST_MS, facts->update_period_ms / 2);
 }
 
+/* A bucket that may not be listed refuses what it does not have. */
+static bool is_missing(const freshness_facts *facts)
+{
+    return facts->status == 404 || (facts->status == 403 && facts->is_impersonal);
+}
+
 /* Whether it gets its cap as a lifetime when it has none, so that a crowd that asks too early is one fetch.
  */
 static bool is_worth_its_cap(const freshness_facts *facts)
 {
     return facts->role != ROLE_CLOCK && !facts->with_cookies &&
-           (facts->status == 200 || facts->status == 404 || facts->status == 425 ||
+           (facts->status == 200 || is_missing(facts) || facts->status == 425 ||
             facts->role == ROLE_LIVE_SEGMENT);
 }
 
@@ -146,9 +152,38 @@ static not_stored why_personal(const freshness_facts *facts, const cache_control
     return facts->authorized && !marked_shareable ? NOT_STORED_AUTHORIZATION : NOT_STORED_NONE;
 }
 
-not_stored freshness_why_not(const freshness_facts *facts)
+/* What the operator puts in place of the origin's lifetime, or NO_LIFETIME. A tier above that has shortened
+ * it knows the stream to be live. */
+static int64_t forced_lifetime_ms(const freshness_facts *facts)
+{
+    const config *rules = facts->overrides;
+    if (!rules || facts->authorized || facts->role == ROLE_CLOCK)
+        return NO_LIFETIME;
+    bool is_segment = facts->role == ROLE_MEDIA || role_is_listed(facts->role);
+    int64_t forced = UNSET_MS;
+    if (facts->status / 100 == 2)
+        forced = is_segment && rules->forced_segment_ttl_ms != UNSET_MS ? rules->forced_segment_ttl_ms
+                                                                        : rules->forced_ttl_ms;
+    else if (facts->status == 403 || facts->status == 404 || facts->status == 410)
+        forced = rules->error_ttl_ms;
+    bool is_capped_here = role_is_manifest(facts->role) || facts->role == ROLE_LIVE_SEGMENT;
+    return forced == UNSET_MS || (!is_capped_here && upstream_fresh_ms(facts->headers) != NO_LIFETIME)
+               ? NO_LIFETIME
+               : forced;
+}
+
+/* A forced lifetime replaces what the origin says of time, but not that a response is one viewer's. */
+static cache_control control_of(const freshness_facts *facts, int64_t forced_ms)
 {
     cache_control control = cache_control_of_response(facts->headers);
+    if (forced_ms != NO_LIFETIME)
+        control.no_cache = control.no_store = control.must_understand = false;
+    return control;
+}
+
+not_stored freshness_why_not(const freshness_facts *facts)
+{
+    cache_control control = control_of(facts, forced_lifetime_ms(facts));
     not_stored personal = why_personal(facts, &control);
     return personal != NOT_STORED_NONE ? personal : NOT_STORED_NO_LIFETIME;
 }
@@ -169,17 +204,23 @@ static void allow_stale(const freshness_facts *facts, const cache_control *contr
 
 reuse freshness_judge(const freshness_facts *facts, freshness *result)
 {
-    cache_control control = cache_control_of_response(facts->headers);
+    int64_t forced = forced_lifetime_ms(facts);
+    cache_control control = control_of(facts, forced);
     *result = (freshness){.born_ms = facts->requested_ms - age_field_ms(facts->headers)};
     if (why_personal(facts, &control) != NOT_STORED_NONE || facts->status == 304 || facts->status == 412 ||
         facts->status == 416)
         return REUSE_NEVER;
 
-    int64_t lifetime = explicit_lifetime_ms(facts, &control);
-    int64_t cap = lifetime_cap_ms(facts);
+    int64_t lifetime = forced != NO_LIFETIME ? forced : explicit_lifetime_ms(facts, &control);
+    /* Nothing says that unlisted media is live, so there the operator's word on errors stands. */
+    int64_t cap = forced != NO_LIFETIME && facts->status >= 400 && facts->role == ROLE_MEDIA
+                      ? NO_LIFETIME
+                      : lifetime_cap_ms(facts);
     /* A playlist's default is under a second too, so it is passed down the tiers as a cap is. */
-    if (facts->role == ROLE_PLAYLIST && facts->status == 200 && !facts->with_cookies &&
-        (lifetime == NO_LIFETIME || upstream_fresh_ms(facts->headers) != NO_LIFETIME))
+    if (facts->role == ROLE_PLAYLIST && facts->status == 200 &&
+        (!facts->with_cookies || forced != NO_LIFETIME) &&
+        (lifetime == NO_LIFETIME || forced != NO_LIFETIME ||
+         upstream_fresh_ms(facts->headers) != NO_LIFETIME))
         cap = PLAYLIST_MS;
     if (cap != NO_LIFETIME && (lifetime != NO_LIFETIME || is_worth_its_cap(facts))) {
         int64_t left_above = upstream_fresh_ms(facts->headers);
@@ -189,11 +230,11 @@ reuse freshness_judge(const freshness_facts *facts, freshness *result)
         }
         lifetime = lifetime == NO_LIFETIME ? cap : MIN(lifetime, cap);
         result->shortened = lifetime > 0 || !control.no_cache;
-    } else if (lifetime != NO_LIFETIME) {
+    } else if (lifetime == NO_LIFETIME) {
+        lifetime = default_lifetime_ms(facts, &control);
+    } else if (forced == NO_LIFETIME) {
         /* Section 4.2.3's apparent age, less the second that Date may have lost to rounding. */
         result->born_ms = MIN(result->born_ms, date_ms(facts) + 1000);
-    } else {
-        lifetime = default_lifetime_ms(facts, &control);
     }
 
     bool has_validator =
@@ -204,6 +245,6 @@ reuse freshness_judge(const freshness_facts *facts, freshness *result)
         return REUSE_STORED;
     }
     /* A refusal or a redirect may concern one viewer's token; a failure or a video body concerns them all. */
-    bool same_for_all = facts->status < 300 || facts->status == 404 || facts->status >= 500;
+    bool same_for_all = facts->status < 300 || is_missing(facts) || facts->status >= 500;
     return role_is_video(facts->role) && same_for_all && !facts->with_cookies ? REUSE_IN_FLIGHT : REUSE_NEVER;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "server/base/not_stored.h"
+#include "server/config/config.h"
 #include "server/http/role.h"
 
 typedef struct {
@@ -20,9 +21,11 @@ typedef struct {
     bool with_cookies; /* the request carried Cookie */
     bool is_hls;       /* a playlist that may well be one on demand */
     bool is_empty;
-    bool may_grow; /* live, and fetched ahead while its file may still have been written to */
+    bool is_impersonal; /* nothing of a viewer can have reached the origin, so a refusal is for them all */
+    bool may_grow;      /* live, and fetched ahead while its file may still have been written to */
     int64_t requested_ms, received_ms;
     int64_t segment_ttl_ms, manifest_ttl_ms;
+    const config *overrides;  /* whose forced lifetimes count; may be NULL */
     int64_t update_period_ms; /* of a live manifest; negative when it has none */
     int64_t leaves_ms;        /* of a live segment; 0 when unknown */
 } freshness_facts;

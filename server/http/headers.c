@@ -92,6 +92,41 @@ bool header_is_among(const char *name, const char *const *names)
     return false;
 }
 
+void headers_override(text *headers, span fields)
+{
+    static const char *const additive[] = {"Access-Control-Expose-Headers", "Link", "Set-Cookie", "Vary",
+                                           NULL};
+    if (fields.size == 0)
+        return;
+    text kept = {.failed = headers->failed};
+    header field;
+    for (span rest = text_span(headers); headers_next(&rest, &field);) {
+        if (!headers_find(fields, field.name) || header_is_among(field.name, additive))
+            headers_add(&kept, field.name, field.value);
+    }
+    text_append(&kept, fields.data, fields.size);
+    text_free(headers);
+    *headers = kept;
+}
+
+void headers_restate(text *headers, const char *coding)
+{
+    static const char *const digests[] = {"Content-MD5", "Digest", "Content-Digest", "Repr-Digest", NULL};
+    text restated = {.failed = headers->failed};
+    header field;
+    for (span rest = text_span(headers); headers_next(&rest, &field);) {
+        span name = span_of(field.name);
+        if (span_is(name, "ETag") && !span_starts_with(span_of(field.value), "W/"))
+            headers_printf(&restated, field.name, "W/%s", field.value);
+        else if (!header_is_among(field.name, digests) && !(coding && span_is(name, "Content-Encoding")))
+            headers_add(&restated, field.name, field.value);
+    }
+    if (coding && strcmp(coding, "identity") != 0)
+        headers_add(&restated, "Content-Encoding", coding);
+    text_free(headers);
+    *headers = restated;
+}
+
 bool header_is_hop_by_hop(span headers, const char *name)
 {
     static const char *const always[] = {

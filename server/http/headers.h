@@ -32,6 +32,13 @@ void headers_add_spans(text *headers, span name, span value);
 void headers_printf(text *headers, const char *name, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 
+/* Adds the fields in place of any that have their names. Those that are meant to add up, such as Vary, do. */
+void headers_override(text *headers, span fields);
+
+/* For bytes that are no longer the origin's, of which a strong tag or a digest would lie. `coding` is their
+ * new one, or "identity", or NULL if that stays. */
+void headers_restate(text *headers, const char *coding);
+
 /* Whether the field concerns one connection only (RFC 9110 section 7.6.1). */
 bool header_is_hop_by_hop(span headers, const char *name);
 

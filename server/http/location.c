@@ -39,6 +39,19 @@ bool location_resolve(const char *reference, const char *origin_url, const char 
     return below && !path->failed;
 }
 
+bool location_resolve_target(const char *reference, const char *origin_url, const char *target,
+                             text *resolved)
+{
+    site_target from = site_target_of(span_of(target));
+    text path = {0};
+    bool found =
+        location_resolve(reference, origin_url, from.rest.data, &path) && !path_is_reserved(text_span(&path));
+    if (found)
+        text_printf(resolved, "%.*s%s", (int)from.route.size, from.route.data, path.data);
+    text_free(&path);
+    return found && !resolved->failed;
+}
+
 bool location_on_cache(const char *reference, const char *origin_url, text *path)
 {
     bool is_rooted = reference[0] == '/' || is_http_url(span_of(reference));

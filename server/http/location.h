@@ -7,7 +7,11 @@
  * appends its path on the cache and returns true. */
 bool location_resolve(const char *reference, const char *origin_url, const char *target, text *path);
 
-/* The same for a reference that would take a viewer past the cache, or beside it. False if it needs no
+/* The same from a target with its route to another, in the same site. */
+bool location_resolve_target(const char *reference, const char *origin_url, const char *target,
+                             text *resolved);
+
+/* As the first, for a reference that would take a viewer past the cache, or beside it. False if it needs no
  * change. */
 bool location_on_cache(const char *reference, const char *origin_url, text *path);
 

@@ -1,6 +1,7 @@
 #include "server/http/request.h"
 
 #include "server/http/headers.h"
+#include "server/http/signature.h"
 
 #include <string.h>
 #include <strings.h>
@@ -85,6 +86,66 @@ const char *request_examine(request *self, bool is_http_1_0)
         return "Content-Length is not a number";
     self->ranged = self->kind == METHOD_GET && fields->range && range_parse(fields->range, &self->range);
     return NULL;
+}
+
+static void drop_start(text *whole, size_t size)
+{
+    whole->size -= size;
+    memmove(whole->data, whole->data + size, whole->size + 1);
+}
+
+const char *request_take_token(request *self)
+{
+    size_t size = signature_token_size(request_url(self));
+    if (size == 0)
+        return NULL;
+    text_append(&self->token, self->target.url.data, size);
+    drop_start(&self->target.url, size);
+    drop_start(&self->target.forwarded, size);
+    /* A proxy in front guards these routes by how their paths start. */
+    return path_is_reserved(request_url(self)) ? "nothing under /_ripple/ takes a signature" : NULL;
+}
+
+const char *request_check_access(const request *self, int64_t now_s)
+{
+    const config *settings = self->target.settings;
+    span target = text_span(&self->target.forwarded);
+    if (settings->s3_region && (span_ends_with(target, "/") || span_ends_with(target, "%2F")))
+        return "this site serves only the objects of its bucket";
+    return settings->signing_key
+               ? signature_check(settings->signing_key, text_span(&self->token), target, now_s)
+               : NULL;
+}
+
+bool method_is_allowed(const config *settings, const char *method)
+{
+    const string_list *listed = &settings->methods;
+    if (!listed->count && !settings->s3_region)
+        return true;
+    method_kind kind = kind_of(method);
+    bool found = !listed->count;
+    for (size_t i = 0; i < listed->count; i++)
+        found |= strcmp(listed->items[i], method) == 0 ||
+                 (kind == METHOD_HEAD && kind_of(listed->items[i]) == METHOD_GET);
+    return found && (!settings->s3_region || kind == METHOD_GET || kind == METHOD_HEAD);
+}
+
+static void list_if_allowed(const config *settings, const char *method, text *list)
+{
+    if (method_is_allowed(settings, method) && !list_has(text_span(list), method))
+        text_printf(list, "%s%s", list->size ? ", " : "", method);
+}
+
+void methods_add_allowed(const config *settings, text *headers)
+{
+    text list = {0};
+    list_if_allowed(settings, "GET", &list);
+    list_if_allowed(settings, "HEAD", &list);
+    for (size_t i = 0; i < settings->methods.count; i++)
+        list_if_allowed(settings, settings->methods.items[i], &list);
+    if (list.size)
+        headers_add(headers, "Allow", list.data);
+    text_free(&list);
 }
 
 void request_free(request *self)

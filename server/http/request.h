@@ -26,6 +26,7 @@ typedef struct {
     text headers;
     text body;
     request_fields fields;
+    bool is_secure; /* the viewer used HTTPS */
     bool ranged;
     byte_range range;
 } request;
@@ -41,12 +42,25 @@ static inline bool request_reads(const request *self)
 /* Whether it has something that goes with a shared fetch, but is not in its key. */
 static inline bool request_has_credentials(const request *self)
 {
-    return target_has_ignored(&self->target) || self->fields.authorization;
+    return target_has_ignored(&self->target) ||
+           (self->fields.authorization && !self->target.settings->s3_region);
 }
 
 static inline span request_url(const request *self)
 {
     return text_span(&self->target.url);
 }
+
+/* Moves a signed URL's token out of a target that has just been read. Returns NULL, or why it may have none.
+ */
+const char *request_take_token(request *self);
+
+/* For a located target. Returns NULL, or why its site is closed to a viewer's request. */
+const char *request_check_access(const request *self, int64_t now_s);
+
+/* GET brings HEAD with it, and a bucket takes no others. */
+bool method_is_allowed(const config *settings, const char *method);
+/* Appends the Allow field. */
+void methods_add_allowed(const config *settings, text *headers);
 
 void request_free(request *self);

@@ -75,6 +75,7 @@ static void take_health_response(peer *self, const health_response *hello, int64
     peer_set_id(self, hello->id);
     memcpy(self->name, hello->name, sizeof self->name);
     self->above = hello->above;
+    self->knows_sites = hello->knows_sites;
     self->route.health = HEALTH_UP;
     self->route.in_cycle = in_cycle;
     self->alias = hello->id && is_alias(owner, self);

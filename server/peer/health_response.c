@@ -19,6 +19,7 @@ cJSON *health_response_write(uint64_t id, const char *name, const node_set *abov
     cJSON_AddItemToObjectCS(root, "protocols", cJSON_CreateIntArray(&(int){PEER_PROTOCOL}, 1));
     json_add_id(root, "id", id);
     cJSON_AddStringToObject(root, "name", name);
+    cJSON_AddTrueToObject(root, "sites");
     json_add_ids(root, "above", above->ids, above->count);
     return root;
 }
@@ -30,7 +31,8 @@ bool health_response_read(span json, health_response *self)
                 *above = cJSON_GetObjectItem(root, "above");
     const char *name = cJSON_GetStringValue(cJSON_GetObjectItem(root, "name"));
     const cJSON *each;
-    *self = (health_response){.id = read_id(cJSON_GetObjectItem(root, "id"))};
+    *self = (health_response){.id = read_id(cJSON_GetObjectItem(root, "id")),
+                              .knows_sites = cJSON_IsTrue(cJSON_GetObjectItem(root, "sites"))};
     if (name && header_value_is_valid(span_of(name)))
         snprintf(self->name, sizeof self->name, "%s", name);
     cJSON_ArrayForEach (each, protocols)

@@ -10,7 +10,7 @@
 typedef struct {
     uint64_t id;
     char name[NODE_NAME_LIMIT + 1];
-    bool speaks_our_protocol;
+    bool speaks_our_protocol, knows_sites;
     node_set above;
 } health_response;
 

@@ -3,6 +3,7 @@
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/http/headers.h"
+#include "server/http/site_route.h"
 #include "server/peer/mac.h"
 #include "server/peer/mesh_state.h"
 
@@ -194,6 +195,16 @@ static bool take_sync(mesh *self, peer_message *received, uint64_t sender)
     return true;
 }
 
+/* The child may reach the same origin by another URL. */
+static void keep_upload(mesh *self, cached upload)
+{
+    const config *settings = site_target_settings(mesh_settings(self), entry_url(upload.entry));
+    if (!settings)
+        return;
+    upload.entry->facts.origin_tag = settings->origin_tag; /* nobody else has it yet */
+    store_offer_upload(self->uses.store, upload);
+}
+
 /* Purges run on this same thread, so none can come between the check of the ticket and the offer. */
 static bool take_upload(mesh *self, peer_message *received)
 {
@@ -208,7 +219,7 @@ static bool take_upload(mesh *self, peer_message *received)
     else if (!upload.entry || !upload.body || !body_append(upload.body, bytes, bytes.size))
         refuse(received, 503, "out of memory");
     else
-        store_offer_upload(self->uses.store, upload);
+        keep_upload(self, upload);
     cached_release(&upload);
     return received->status == 200;
 }

@@ -12,8 +12,6 @@
 
 enum {
     FIRST_ROUND_US = 500 * 1000,
-    ORIGIN_DOUBT_US = 10 * 1000 * 1000,
-    ORIGIN_RETRY_US = 1000 * 1000,
     /* A sibling spares the tiers above, which is worth this much more waiting. */
     SIBLING_ALLOWANCE_US = 10 * 1000,
 };
@@ -163,36 +161,27 @@ static route_peer view_for(const mesh *self, const peer *each, uint64_t object, 
 {
     route_peer view = each->route;
     view.usable =
-        peer_is_active(each) &&
+        peer_may_have(each, url) &&
         !(view.cooperating && purge_log_outdates(&self->purges, each->purges_delivered, view.id, url, title));
     view.worth_a_peek = view.usable && digest_has(text_span(&each->digest), object) &&
                         (!self->upward_us || each->round_trip_us <= self->upward_us + SIBLING_ALLOWANCE_US);
     return view;
 }
 
-/* While connections to the origin time out, one request a second finds out whether they still do. */
-static bool may_try_silent_origin(mesh *self, int64_t now_us)
-{
-    if (now_us < self->origin_retry_us)
-        return false;
-    self->origin_retry_us = now_us + ORIGIN_RETRY_US;
-    return true;
-}
-
-bool mesh_choose(mesh *self, route_search *search, span url, uint64_t title, hop *chosen)
+bool mesh_choose(mesh *self, route_search *search, span url, uint64_t title, origin_health *origin,
+                 hop *chosen)
 {
     route_peer views[MAX_PEERS];
     *chosen = (hop){.peer = ROUTE_ORIGIN};
     if (!self->has_peers)
         return route_next(search, NULL, 0, false, &chosen->kind) == ROUTE_ORIGIN;
 
-    int64_t now_us = clock_steady_us();
     mesh_lock(self);
     for (size_t i = 0; i < self->peer_count; i++)
         views[i] = view_for(self, &self->peers[i], search->object, url, title);
-    bool doubtful = self->origin_silent_us && now_us < self->origin_silent_us + ORIGIN_DOUBT_US;
+    bool doubtful = origin && origin_health_recent(origin) == ORIGIN_SILENT;
     chosen->peer = route_next(search, views, self->peer_count, doubtful, &chosen->kind);
-    if (chosen->peer == ROUTE_ORIGIN && doubtful && !may_try_silent_origin(self, now_us))
+    if (chosen->peer == ROUTE_ORIGIN && doubtful && !origin_health_take_turn(origin))
         chosen->peer = ROUTE_NONE;
     if (chosen->peer >= 0) {
         peer *target = &self->peers[chosen->peer];
@@ -221,8 +210,6 @@ void mesh_report(mesh *self, const hop *taken, const hop_result *result)
     if (result->head_us && taken->kind == HOP_UP)
         self->upward_us += self->upward_us ? (result->head_us - self->upward_us) / 16 : result->head_us;
     peer *target = taken->peer >= 0 ? peer_of(self, taken) : NULL;
-    if (taken->peer == ROUTE_ORIGIN)
-        self->origin_silent_us = result->health == HEALTH_SILENT ? clock_steady_us() : 0;
     if (target) {
         target->bytes_received += result->bytes;
         if (result->health != HEALTH_UP)

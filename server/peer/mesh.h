@@ -5,6 +5,7 @@
 #include "server/catalog/catalog.h"
 #include "server/disk/disk.h"
 #include "server/peer/messages.h"
+#include "server/upstream/origin_health.h"
 
 enum { PEER_URL_SIZE = 280, PEER_ADDRESS_SIZE = 64, NO_CHILD = -1 };
 
@@ -48,8 +49,9 @@ typedef struct {
     char url[PEER_URL_SIZE], address[PEER_ADDRESS_SIZE]; /* of a peer */
 } hop;
 
-/* False when there is nowhere left to go. */
-bool mesh_choose(mesh *self, route_search *search, span url, uint64_t title, hop *chosen);
+/* False when there is nowhere left to go. A silent `origin`, which may be NULL, is tried last. */
+bool mesh_choose(mesh *self, route_search *search, span url, uint64_t title, origin_health *origin,
+                 hop *chosen);
 
 typedef struct {
     uint64_t bytes;

@@ -5,6 +5,7 @@
 
 #include "policies/tiers.h"
 #include "server/base/loop_thread.h"
+#include "server/http/site_route.h"
 #include "server/peer/cluster_query.h"
 #include "server/peer/mesh.h"
 #include "server/peer/purge.h"
@@ -46,6 +47,7 @@ struct peer {
     bool learned; /* it called us, and is not in the configuration */
     bool alias;   /* another address of a peer that is already listed */
     bool checked; /* at least once */
+    bool knows_sites;
     route_peer route;
     unsigned parent_number;
     char name[NODE_NAME_LIMIT + 1], url[PEER_URL_SIZE], address[PEER_ADDRESS_SIZE];
@@ -92,7 +94,6 @@ struct mesh {
     child_slot children[POLICY_MAX_CHILDREN];
     bool resolved;     /* at least once */
     int64_t upward_us; /* the usual wait for a head from a parent or the origin */
-    int64_t origin_silent_us, origin_retry_us;
     purge_log purges;
     victim *victims;
     text digest;
@@ -134,6 +135,12 @@ static inline void mesh_unlock(mesh *self)
 static inline bool peer_is_active(const peer *self)
 {
     return self->in_use && !self->retired && !self->alias;
+}
+
+/* Any other cache would take a site's route for a path of its own origin. The lock is held. */
+static inline bool peer_may_have(const peer *self, span url)
+{
+    return peer_is_active(self) && (self->knows_sites || !site_target_of(url).route.size);
 }
 
 /* mesh.c; the lock is held. NULL when the table is full. */

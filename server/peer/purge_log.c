@@ -1,6 +1,7 @@
 #include "server/peer/purge_log.h"
 
 #include "policies/mix.h"
+#include "server/http/site_route.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -67,6 +68,11 @@ uint64_t purge_log_encode(const purge_log *self, uint64_t seen, int64_t now_ms, 
         purge_order everything = {.id = mix_pair(self->records[number % PURGE_LOG_LENGTH].order.id, 0),
                                   .ordered_ms = self->forgotten_ms,
                                   .selector = {.kind = SELECT_PREFIX, .path = span_of("/")}};
+        purge_order_encode(orders, &everything, now_ms);
+        /* A release that knows no sites needs the first, and takes this for a path that it has nothing under.
+         */
+        everything.id++;
+        everything.selector.path = span_of(SITE_ROUTE SELECT_ANY_SITE "/");
         purge_order_encode(orders, &everything, now_ms);
     }
     for (; number <= self->latest && orders->size < BATCH_BYTES; number++)

@@ -98,7 +98,10 @@ void uploads_assign(mesh *self)
     parent_ring_read(self, &ring);
     for (victim *each; (each = take_first(&evicted));) {
         peer *parent = parent_ring_owner(&ring, each->offer.id);
-        if (parent && parent->link.known_to_policy)
+        mesh_lock(self);
+        bool has_home = parent && peer_may_have(parent, entry_url(each->stored.entry));
+        mesh_unlock(self);
+        if (has_home && parent->link.known_to_policy)
             DL_APPEND(parent->link.to_offer, each);
         else
             give_up(self, each);

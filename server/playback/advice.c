@@ -26,7 +26,7 @@ static ladder_slot *ladder_of(playback_request *self)
         return slot;
     mpd_range range = {asked->range.first, asked->range.last};
     mpd_ladder found;
-    if (!catalog_ladder(self->local->shared->catalog, asked->target.forwarded.data,
+    if (!catalog_ladder(self->local->shared->catalog, target_listed(&asked->target),
                         asked->ranged && segment->single_file ? &range : NULL, &found) ||
         !found.count)
         return NULL;
@@ -184,10 +184,10 @@ void playback_prepare(playback_request *self, const entry *head)
         return;
     *what = facts->media;
     if (what->segment.single_file && asked->ranged && !asked->range.suffix)
-        *what = catalog_identify(self->local->shared->catalog, asked->target.forwarded.data,
+        *what = catalog_identify(self->local->shared->catalog, target_listed(&asked->target),
                                  &(mpd_range){asked->range.first, asked->range.last});
     else if (what->role == ROLE_MEDIA) /* stored before its manifest was known */
-        *what = catalog_identify(self->local->shared->catalog, asked->target.forwarded.data, NULL);
+        *what = catalog_identify(self->local->shared->catalog, target_listed(&asked->target), NULL);
     ladder_slot *slot = media_is_video_segment(what) ? ladder_of(self) : NULL;
     if (!slot)
         return;

@@ -2,8 +2,7 @@
 #include "server/playback/state.h"
 
 #include "server/http/forwarding.h"
-
-#include <stdlib.h>
+#include "server/http/ignored_path.h"
 
 enum { MAX_SLICES = 32 };
 
@@ -12,21 +11,38 @@ bool place_of_request(const playback_request *self, place *here)
     const request *asked = self->request;
     here->ranged = asked->ranged && !asked->range.suffix && self->info.media.segment.single_file;
     here->range = (mpd_range){asked->range.first, asked->range.last};
-    return !target_parse(asked->target.forwarded.data, &self->settings->ignored_arguments, &here->target);
+    return !target_parse(asked->target.forwarded.data, self->settings, &here->target);
+}
+
+/* The catalog's targets lack what --ignore-in-path matches, which the origin may need. */
+static bool move_to(place *here, const char *listed)
+{
+    const config *settings = here->target.settings;
+    if (!here->target.listed.size)
+        return !target_parse(listed, settings, &here->target);
+    site_target from = site_target_of(text_span(&here->target.forwarded)),
+                to = site_target_of(span_of(listed));
+    span path = span_cut(&to.rest, '?');
+    text raw = {0};
+    text_set(&raw, to.route);
+    bool moved = ignored_path_restore(settings->ignored_in_path, span_cut(&from.rest, '?'), path, &raw);
+    text_add(&raw, path.data + path.size);
+    moved = moved && !raw.failed && !target_parse(raw.data, settings, &here->target);
+    text_free(&raw);
+    return moved;
 }
 
 bool place_advance(const playback_request *self, place *here, int rung)
 {
-    mpd_location next;
-    if (!catalog_next(self->local->shared->catalog, here->target.forwarded.data,
-                      here->ranged ? &here->range : NULL, rung, &next))
-        return false;
-    const char *path = url_below(next.url, self->local->fetcher->origin_url);
-    bool on_origin = path && !target_parse(path, &self->settings->ignored_arguments, &here->target);
+    catalog_location next = {0};
+    bool moved = here->target.settings &&
+                 catalog_next(self->local->shared->catalog, target_listed(&here->target),
+                              here->ranged ? &here->range : NULL, rung, &next) &&
+                 move_to(here, next.target.data);
     here->ranged = next.ranged;
     here->range = next.range;
-    free(next.url);
-    return on_origin;
+    text_free(&next.target);
+    return moved;
 }
 
 static segment_presence presence_of_key(const fetcher *owner, const text *key)

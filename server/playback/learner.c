@@ -4,6 +4,7 @@
 #include "server/base/clock.h"
 #include "server/base/hash.h"
 #include "server/base/log.h"
+#include "server/http/site_route.h"
 
 #include <cJSON.h>
 #include <stdlib.h>
@@ -48,8 +49,12 @@ static void prefetch_one(learner *self, uint64_t id)
     pthread_mutex_lock(&self->lock);
     text_add(&url, self->urls[id % URL_SLOTS] ? self->urls[id % URL_SLOTS] : "");
     pthread_mutex_unlock(&self->lock);
-    if (!url.failed && hash_stable(text_string(&url), url.size) == id && fetcher_may_prefetch(self->home)) {
-        fetch_order order = {.method = "GET",
+    const config *settings = url.failed || hash_stable(text_string(&url), url.size) != id
+                                 ? NULL
+                                 : site_target_settings(*self->home->settings, text_span(&url));
+    if (settings && settings->caches && settings->prefetch && fetcher_may_prefetch(self->home, settings)) {
+        fetch_order order = {.settings = settings,
+                             .method = "GET",
                              .target = url.data,
                              .key = text_span(&url),
                              .slice = WHOLE_RESOURCE,
@@ -65,7 +70,7 @@ static void prefetch_one(learner *self, uint64_t id)
 static void prefetch_all(task *work)
 {
     learner *self = CONTAINER_OF(work, learner, fetching);
-    for (size_t i = 0; i < self->wanted_count && (*self->home->settings)->prefetch; i++)
+    for (size_t i = 0; i < self->wanted_count; i++)
         prefetch_one(self, self->wanted[i].id);
     self->home->outstanding--;
     self->busy = false;

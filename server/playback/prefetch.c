@@ -24,6 +24,7 @@ enum {
 
 struct prefetch_request {
     prefetch_request *prev, *next;
+    const config *settings;
     text target, key, headers;
     uint64_t slice;
     media_info media;
@@ -40,10 +41,11 @@ static void free_prefetch_request(prefetch_request *self)
 
 static bool start(fetcher *home, const prefetch_request *wanted)
 {
-    if (!fetcher_may_prefetch(home) ||
+    if (!fetcher_may_prefetch(home, wanted->settings) ||
         !fill_table_has_prefetch_room(home->fills, (*home->settings)->cache_size))
         return false;
-    fetch_order order = {.method = "GET",
+    fetch_order order = {.settings = wanted->settings,
+                         .method = "GET",
                          .target = wanted->target.data,
                          .key = text_span(&wanted->key),
                          .slice = wanted->slice,
@@ -91,27 +93,40 @@ void prefetch_forget(playback_local *self)
     take_postponed(self, false);
 }
 
+/* The place's own rules count, which need not be those of the request that prompts it. */
+static bool may_fetch_for_viewer(const playback_request *self, const place *there)
+{
+    const config *rules = there->target.settings;
+    span target = text_span(&there->target.forwarded), rest = site_target_of(target).rest;
+    return rules->caches && rules->prefetch && method_is_allowed(rules, "GET") &&
+           site_has_path(rules->sites, rules->site, span_cut(&rest, '?')) &&
+           (!rules->signing_key || !signature_check(rules->signing_key, text_span(&self->request->token),
+                                                    target, self->now_ms / 1000));
+}
+
 /* True if the fetch has started, so that it makes sense to look further. */
 static bool request_prefetch(playback_request *self, const place *there, span key, uint64_t slice,
                              unsigned sharing)
 {
     playback_local *local = self->local;
     const char *target = there->target.forwarded.data;
-    media_info what = catalog_identify_slice(self->local->shared->catalog, target, slice);
+    media_info what =
+        catalog_identify_slice(self->local->shared->catalog, target_listed(&there->target), slice);
     int64_t wait_ms = what.segment.available_ms - self->now_ms;
     bool postponed = what.role == ROLE_LIVE_SEGMENT && wait_ms > 0;
-    if (role_is_manifest(what.role) || what.role == ROLE_CLOCK ||
+    if (!may_fetch_for_viewer(self, there) || role_is_manifest(what.role) || what.role == ROLE_CLOCK ||
         (what.role == ROLE_LIVE_SEGMENT && !what.segment.available_ms) ||
         (postponed && (wait_ms > MAX_POSTPONED_MS || local->postponed_count == MAX_POSTPONED)))
         return false;
     prefetch_request *wanted = malloc(sizeof *wanted);
     if (!wanted)
         return false;
-    *wanted = (prefetch_request){.slice = slice, .media = what, .sharing = sharing};
+    *wanted = (prefetch_request){
+        .settings = there->target.settings, .slice = slice, .media = what, .sharing = sharing};
     text_add(&wanted->target, target);
     text_append(&wanted->key, key.data, key.size);
-    forward_headers(text_span(&self->request->headers), FORWARD_KEYED, entry_vary(self->head), self->settings,
-                    false, &wanted->headers);
+    forward_headers(text_span(&self->request->headers), FORWARD_KEYED, entry_vary(self->head),
+                    wanted->settings, false, &wanted->headers);
     bool complete = !wanted->target.failed && !wanted->key.failed && !wanted->headers.failed;
     if (complete && postponed && postpone(local, wanted))
         return false;
@@ -163,13 +178,6 @@ static void follow_catalog(playback_request *self)
     target_free(&ahead.here.target);
 }
 
-static bool may_viewer_have(const playback_request *self, const place *there)
-{
-    const char *key = self->settings->signing_key;
-    return !key || !signature_check(key, text_span(&self->request->token), text_span(&there->target.url),
-                                    self->now_ms / 1000);
-}
-
 static void follow_hint(playback_request *self)
 {
     const char *target = self->request->target.forwarded.data, *query = strchr(target, '?');
@@ -179,15 +187,14 @@ static void follow_hint(playback_request *self)
     place there = {.ranged = data.next_ranged && !data.next_range.suffix};
     if (there.ranged)
         there.range = (mpd_range){data.next_range.first, data.next_range.last};
-    if (data.next[0] && location_resolve(data.next, self->local->fetcher->origin_url, target, &path)) {
+    if (data.next[0] &&
+        location_resolve_target(data.next, origin_base_url(self->settings->origin), target, &path)) {
         /* dash.js leaves the query out of its hint. */
         text_add(&path, query && !strchr(path.data, '?') ? query : "");
     } else if (!data.next[0] && there.ranged) {
         text_add(&path, target);
     }
-    if (path.size && !path.failed &&
-        !target_parse(path.data, &self->settings->ignored_arguments, &there.target) &&
-        may_viewer_have(self, &there))
+    if (path.size && !path.failed && !target_parse(path.data, self->settings, &there.target))
         bring(self, &there, 1);
     target_free(&there.target);
     text_free(&path);

@@ -67,6 +67,7 @@ static void add_escaped(text *line, span value, bool json)
 /* Any argument may be a token, so a query is given only as a hash that tells it from others. */
 static void add_target(text *line, span url, bool json)
 {
+    url = site_target_of(url).rest;
     size_t token_size = signature_token_size(url);
     span query = {url.data + token_size, url.size - token_size};
     add_escaped(line, url.size ? span_cut(&query, '?') : span_of("-"), json);
@@ -97,7 +98,8 @@ static void add_combined(text *line, const exchange *ended, const common_fields 
 {
     char date[32];
     strftime(date, sizeof date, "%d/%b/%Y:%H:%M:%S +0000", &fields->began);
-    text_printf(line, "%s - - [%s] \"", fields->client, date);
+    text_printf(line, "%s %s - [%s] \"", fields->client,
+                site_is_default(ended->settings->site) ? "-" : ended->settings->site->name, date);
     add_escaped(line, fields->method, false);
     text_add(line, " ");
     add_target(line, request_url(&ended->request), false);
@@ -131,7 +133,8 @@ static void add_json(text *line, const exchange *ended, const common_fields *fie
     add_referrer(line, fields->referrer, true);
     text_add(line, "\",\"user_agent\":\"");
     add_escaped(line, fields->agent, true);
-    text_add(line, "\"}\n");
+    text_printf(line, "\",\"site\":\"%s\"}\n",
+                ended->request.target.settings ? ended->settings->site->name : "-");
 }
 
 void access_log_note(access_log_buffer *self, const exchange *ended, bool completed)

@@ -5,8 +5,8 @@
 #include "server/base/log.h"
 #include "server/http/cors.h"
 #include "server/http/headers.h"
-#include "server/http/signature.h"
 #include "server/peer/inbox.h"
+#include "server/proxy/compress.h"
 #include "server/proxy/key.h"
 #include "server/proxy/respond.h"
 #include "server/store/maintenance.h"
@@ -59,12 +59,14 @@ exchange *exchange_open(proxy *owner, connection *via)
     const config *settings = *owner->settings;
     request_target target = self->request.target;
     target.url = emptied(target.url);
+    target.forwarded = emptied(target.forwarded);
     *self = (exchange){.proxy = owner,
                        .connection = via,
                        .settings = settings,
                        .began_ms = (int64_t)(ev_now(owner->thread->loop) * 1000),
                        .wake = {.work.run = on_wake, .home = owner->thread},
                        .request = {.client = via->client,
+                                   .is_secure = !via->can_sendfile,
                                    .target = target,
                                    .token = emptied(self->request.token),
                                    .headers = emptied(self->request.headers)},
@@ -121,6 +123,13 @@ void exchange_close(exchange *self, bool completed)
     owner->open_exchanges--;
 }
 
+bool exchange_is_for_node(const exchange *self)
+{
+    /* Only the last member is the asker's. */
+    const char *loop = self->request.fields.cdn_loop, *last = loop ? strrchr(loop, ',') : NULL;
+    return self->peer || (loop && strstr(last ? last : loop, "ripplecache-"));
+}
+
 void exchange_update_time(exchange *self)
 {
     self->now_ms = self->playback.now_ms = clock_wall_ms();
@@ -137,7 +146,7 @@ void exchange_count(exchange *self, outcome how)
         [OUTCOME_PASSED] = REQUESTS_PASSED,
         [OUTCOME_REFUSED] = REQUESTS_REFUSED,
     };
-    counter_add(counters[how], 1);
+    site_count(self->settings, counters[how], 1);
     self->playback.outcome = how;
     self->sent.counted = true;
     if (how != OUTCOME_REFUSED)
@@ -173,14 +182,43 @@ static void read_peer_header(exchange *self)
         claims.kind == HOP_UP ? mesh_count_child_request(self->proxy->mesh, claims.sender) : NO_CHILD;
 }
 
-const char *exchange_authenticate(exchange *self)
+void exchange_refuse(exchange *self, unsigned status, const char *cause)
+{
+    if (cause && !self->refusal.cause) {
+        self->refusal.cause = cause;
+        self->refusal.status = status;
+    }
+}
+
+/* A peer names any site but the default one by its route, and its Host is only this node's address. */
+static bool locate(exchange *self)
+{
+    request *asked = &self->request;
+    const site_table *sites = self->settings->sites;
+    const char *problem = self->peer
+                              ? target_locate(&asked->target, sites, sites->items, span_of(""))
+                              : target_locate(&asked->target, sites, NULL, span_of(asked->fields.host));
+    unsigned no_site = self->peer ? HTTP_BAD_GATEWAY : HTTP_NOT_FOUND; /* so that a peer looks elsewhere */
+    exchange_refuse(self,
+                    problem == TARGET_HAS_NO_SITE  ? no_site
+                    : problem == TARGET_NEEDS_ROOM ? HTTP_SERVICE_UNAVAILABLE
+                                                   : HTTP_BAD_REQUEST,
+                    problem);
+    if (!problem)
+        self->settings = self->playback.settings = asked->target.settings;
+    return !problem;
+}
+
+bool exchange_admit(exchange *self)
 {
     const request *asked = &self->request;
     if (asked->fields.peer_header)
         read_peer_header(self);
-    const char *key = self->peer ? NULL : self->settings->signing_key;
-    return key ? signature_check(key, text_span(&asked->token), request_url(asked), clock_wall_ms() / 1000)
-               : NULL;
+    if (!locate(self))
+        return false;
+    if (!self->peer)
+        exchange_refuse(self, HTTP_FORBIDDEN, request_check_access(asked, self->began_ms / 1000));
+    return !self->refusal.cause && method_is_allowed(self->settings, asked->method);
 }
 
 static bool is_preflight_for_video(exchange *self)
@@ -208,6 +246,8 @@ static bool respond_at_once(exchange *self)
         respond_again(self);
     } else if (is_preflight_for_video(self)) {
         respond_preflight(self);
+    } else if (!method_is_allowed(self->settings, asked->method)) {
+        respond_refusal(self, HTTP_METHOD_NOT_ALLOWED, "this path does not take that method");
     } else {
         return false;
     }
@@ -219,7 +259,8 @@ void exchange_serve(exchange *self)
     exchange_update_time(self);
     if (self->lookup.state == LOOKUP_NEW && respond_at_once(self))
         return;
-    if (!lookup_run(self, respond_bytes_needed(self)))
+    if (!lookup_run(self, respond_bytes_needed(self)) ||
+        (self->lookup.state == LOOKUP_FOUND && !compress_prepare(self)))
         exchange_wait(self);
     else if (self->lookup.state == LOOKUP_FOUND)
         respond_found(self);

@@ -32,7 +32,7 @@ typedef struct {
 struct exchange {
     proxy *proxy;
     connection *connection;
-    const config *settings; /* as when it began */
+    const config *settings; /* as when it began; its site's and path's, once it is admitted */
     int64_t began_ms, now_ms;
     wakeup wake;
     bool is_waiting;
@@ -46,6 +46,7 @@ struct exchange {
     int child;
 
     lookup lookup;
+    task compressing; /* its `run` is set once it has been posted */
     playback_request playback;
     http_response response;
     cached_response *cached; /* sent in place of `response` */
@@ -64,14 +65,21 @@ exchange *exchange_open(proxy *owner, connection *via);
 void exchange_close(exchange *self, bool completed);
 void proxy_free_spare(proxy *self);
 
-/* Recognises a peer, once the head is parsed. Returns NULL, or why the URL's signature will not do. */
-const char *exchange_authenticate(exchange *self);
+/* Does nothing if `cause` is NULL, or if it is refused already. */
+void exchange_refuse(exchange *self, unsigned status, const char *cause);
 
-/* Responds to an authenticated request, or suspends and is called again. */
+/* Once the head is parsed: recognises a peer, finds the request's site and settings, and checks its
+ * signature. False if it is refused, or its method will be. */
+bool exchange_admit(exchange *self);
+
+/* Responds to an admitted request, or suspends and is called again. */
 void exchange_serve(exchange *self);
 
 /* Suspends it until `wake` is posted, which any thread may do, once. */
 void exchange_wait(exchange *self);
+
+/* Whether another ripplecache asks, cooperating or not. It adds for its own viewers what they should get. */
+bool exchange_is_for_node(const exchange *self);
 
 void exchange_update_time(exchange *self);
 void exchange_count(exchange *self, outcome how);

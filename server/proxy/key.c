@@ -22,7 +22,7 @@ const media_info *key_identify(exchange *self)
         return &self->peer->media;
     const request *asked = &self->request;
     catalog *known = self->proxy->catalog;
-    const char *target = asked->target.forwarded.data;
+    const char *target = target_listed(&asked->target);
     uint64_t offset = first_byte_wanted(asked);
     bool by_range = asked->ranged && search->slice == WHOLE_RESOURCE;
     if (by_range)
@@ -114,7 +114,7 @@ static bool find_stored(exchange *self, cached *found)
 }
 
 /* From before an encoder's restart, from a file that has grown since, or
- * kept under settings that left more out of the key. */
+ * from another origin, or kept under settings that left more out of the key. */
 static bool is_outdated(exchange *self, cached found)
 {
     const entry_facts *facts = &found.entry->facts;
@@ -124,6 +124,7 @@ static bool is_outdated(exchange *self, cached found)
                     asked->range.last >= found.body->size;
     return (self->peer && start_ms && start_ms < self->peer->media.segment.stream_start_ms) ||
            (is_short && media_is_growing(key_identify(self))) ||
+           facts->origin_tag != self->settings->origin_tag ||
            (facts->key_rule && facts->key_rule != self->settings->key_rule) ||
            (role_is_video(facts->media.role) &&
             !vary_has_configured(entry_vary(found.entry), self->settings));

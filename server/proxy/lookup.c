@@ -207,6 +207,8 @@ static retry_reason reason_to_retry(exchange *self, const fill_view *view)
         return RETRY_NONE;
     if (head->retry != RETRY_NONE)
         return head->retry;
+    if (joined && head->entry->facts.origin_tag != self->settings->origin_tag)
+        return RETRY_ALONE; /* it was ordered before a reload */
     retry_reason why =
         access_judge(self, head->entry, head->reuse != REUSE_NEVER || head->why_not == NOT_STORED_TOO_LARGE);
     if (why != RETRY_NONE)
@@ -336,8 +338,8 @@ bool lookup_run(exchange *self, uint64_t bytes_needed)
         case LOOKUP_NEW:
             search->alone = self->peer && self->peer->kind == HOP_DETOUR;
             /* RFC 9111 section 4.3.2 leaves these two conditions to the origin. */
-            search->pass =
-                !request_reads(asked) || asked->fields.if_match || asked->fields.if_unmodified_since;
+            search->pass = !self->settings->caches || !request_reads(asked) || asked->fields.if_match ||
+                           asked->fields.if_unmodified_since;
             search->state = LOOKUP_SEARCH_STORE;
             break;
         case LOOKUP_SEARCH_STORE:

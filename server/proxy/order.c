@@ -10,7 +10,7 @@
 static media_info identify_slice(exchange *self, uint64_t slice)
 {
     media_info what =
-        catalog_identify_slice(self->proxy->catalog, self->request.target.forwarded.data, slice);
+        catalog_identify_slice(self->proxy->catalog, target_listed(&self->request.target), slice);
     return role_is_listed(what.role) ? what : *key_identify(self);
 }
 
@@ -54,6 +54,8 @@ static fetch_result place(exchange *self, fetch_order order, fill_reader *reader
     address_format(asked->client, client);
     order.method = search->pass ? asked->method : "GET";
     order.target = asked->target.forwarded.data;
+    order.settings = self->settings;
+    order.is_secure = asked->is_secure;
     order.client_address = client;
     order.forwarded_for = asked->fields.forwarded_for;
     order.cdn_loop = asked->fields.cdn_loop;

@@ -6,6 +6,7 @@
 #include "server/http/headers.h"
 #include "server/peer/mac.h"
 #include "server/proxy/access.h"
+#include "server/proxy/compress.h"
 #include "server/proxy/key.h"
 
 #include <assert.h>
@@ -20,11 +21,12 @@ static void hand_over(exchange *self, http_response *response)
     }
     self->sent.status = response->status;
     if (self->sent.counted)
-        counter_add(response->status < 300   ? RESPONSES_2XX
-                    : response->status < 400 ? RESPONSES_3XX
-                    : response->status < 500 ? RESPONSES_4XX
-                                             : RESPONSES_5XX,
-                    1);
+        site_count(self->settings,
+                   response->status < 300   ? RESPONSES_2XX
+                   : response->status < 400 ? RESPONSES_3XX
+                   : response->status < 500 ? RESPONSES_4XX
+                                            : RESPONSES_5XX,
+                   1);
     if (self->request.kind != METHOD_HEAD && response->content != CONTENT_NONE &&
         response->content != CONTENT_STREAM)
         self->sent.bytes = response->length;
@@ -34,6 +36,19 @@ static void hand_over(exchange *self, http_response *response)
 void respond_as_built(exchange *self)
 {
     hand_over(self, &self->response);
+}
+
+static void add_configured_headers(exchange *self)
+{
+    if (self->settings->added_headers.size && !exchange_is_for_node(self))
+        headers_override(&self->response.headers, text_span(&self->settings->added_headers));
+}
+
+/* For a response that is this node's own, and no admin route's. */
+static void respond_in_place_of_origin(exchange *self)
+{
+    add_configured_headers(self);
+    respond_as_built(self);
 }
 
 /* The last position that RFC 8673 recommends for a body whose end is not known. */
@@ -117,19 +132,20 @@ static http_response choose_content(const exchange *self, const response_plan *p
     return chosen;
 }
 
-void respond_count_bytes(const lookup_result *from, uint64_t served)
+void respond_count_bytes(const exchange *self, uint64_t served)
 {
-    counter_add(BYTES_SERVED, served);
+    const lookup_result *from = &self->lookup.found;
+    site_count(self->settings, BYTES_SERVED, served);
     if (from->outcome == OUTCOME_HIT || from->outcome == OUTCOME_STALE ||
         from->upstream_status == HTTP_NOT_MODIFIED)
-        counter_add(BYTES_FROM_CACHE, served);
+        site_count(self->settings, BYTES_FROM_CACHE, served);
 }
 
 static void hand_over_whole(exchange *self, http_response *response)
 {
-    respond_count_bytes(&self->lookup.found, response->length);
+    respond_count_bytes(self, response->length);
     if (response->content == CONTENT_FILE)
-        counter_add(BYTES_SENDFILE, response->length);
+        site_count(self->settings, BYTES_SENDFILE, response->length);
     hand_over(self, response);
 }
 
@@ -138,7 +154,29 @@ static void refuse_range(exchange *self, const response_plan *plan)
     self->response = response_error(plan->status, "the range lies past the end");
     content_range_add(&self->response.headers, NULL, plan->total);
     response_add_own_headers(self, NULL, &self->response.headers);
-    respond_as_built(self);
+    respond_in_place_of_origin(self);
+}
+
+static void use_gzip_if_wanted(exchange *self)
+{
+    http_response *response = &self->response;
+    const lookup_result *found = &self->lookup.found;
+    const body *packed = compress_result(self);
+    if (compress_choose(self, found->response.entry, found->length) != GZIP_NEVER &&
+        !headers_list_has(text_span(&response->headers), "Vary", "Accept-Encoding"))
+        headers_add(&response->headers, "Vary", "Accept-Encoding");
+    if (!packed)
+        return;
+    headers_restate(&response->headers, response->status == HTTP_OK ? "gzip" : NULL);
+    text headers = response->headers;
+    response->headers = (text){0};
+    http_response compressed = {.status = response->status,
+                                .headers = headers,
+                                .content = response->status == HTTP_OK ? CONTENT_MEMORY : CONTENT_NONE,
+                                .length = packed->size,
+                                .memory = packed};
+    response_free(response);
+    *response = compressed;
 }
 
 void respond_found(exchange *self)
@@ -160,6 +198,8 @@ void respond_found(exchange *self)
 
     self->response = choose_content(self, &plan);
     response_add_headers(self, &plan, &self->response.headers);
+    use_gzip_if_wanted(self);
+    add_configured_headers(self);
     if (self->response.content == CONTENT_MEMORY || self->response.content == CONTENT_FILE) {
         self->cached = response_cache_keep(self);
         hand_over_whole(self, self->cached ? &self->cached->response : &self->response);
@@ -188,8 +228,8 @@ void respond_preflight(exchange *self)
     self->response.status = HTTP_NO_CONTENT;
     cors_add_preflight_headers(self->settings, &self->request, access_allows_credentials(self, NULL),
                                &self->response.headers);
-    counter_add(REQUESTS_PREFLIGHTS, 1);
-    respond_as_built(self);
+    site_count(self->settings, REQUESTS_PREFLIGHTS, 1);
+    respond_in_place_of_origin(self);
 }
 
 /* Tells a peer that it may try elsewhere, and where it need not. `searched` may be NULL. */
@@ -222,12 +262,12 @@ void respond_failure(exchange *self)
     const lookup_result *failed = &self->lookup.found;
     exchange_count(self, failed->outcome);
     if (failed->outcome != OUTCOME_REFUSED && failed->failure != HTTP_SERVICE_UNAVAILABLE)
-        counter_add(REQUESTS_ERRORS, 1);
+        site_count(self->settings, REQUESTS_ERRORS, 1);
     self->response = response_error(failed->failure, failure_cause(failed));
     response_add_own_headers(self, NULL, &self->response.headers);
     if (failed->searched || failed->outcome == OUTCOME_REFUSED)
         add_dead_end(self, failed->searched);
-    respond_as_built(self);
+    respond_in_place_of_origin(self);
 }
 
 void respond_refusal(exchange *self, unsigned status, const char *cause)
@@ -238,7 +278,9 @@ void respond_refusal(exchange *self, unsigned status, const char *cause)
     if (role_is_for_player(role_of_path(request_url(&self->request)), request_url(&self->request)))
         cors_add_headers(self->settings, self->request.fields.origin, access_allows_credentials(self, NULL),
                          &self->response.headers);
+    if (status == HTTP_METHOD_NOT_ALLOWED)
+        methods_add_allowed(self->settings, &self->response.headers);
     if (status >= 500)
         add_dead_end(self, NULL);
-    respond_as_built(self);
+    respond_in_place_of_origin(self);
 }

@@ -32,7 +32,7 @@ typedef struct {
     uint64_t last;  /* as Content-Range states it */
 } response_plan;
 
-void respond_count_bytes(const lookup_result *from, uint64_t served);
+void respond_count_bytes(const exchange *self, uint64_t served);
 
 /* response_headers.c */
 void response_add_headers(exchange *self, const response_plan *plan, text *headers);

@@ -3,6 +3,7 @@
 #include "server/base/clock.h"
 #include "server/http/cors.h"
 #include "server/proxy/access.h"
+#include "server/proxy/compress.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -72,6 +73,13 @@ static byte_range range_of(const request *asked)
     return asked->ranged ? asked->range : (byte_range){.first = RANGE_OPEN};
 }
 
+/* Tells apart the plain requests that get different responses even so. */
+static unsigned form_for(const exchange *asking, cached stored)
+{
+    bool lacks_added_headers = asking->settings->added_headers.size && exchange_is_for_node(asking);
+    return 2 * compress_choose(asking, stored.entry, stored.body->size) + lacks_added_headers;
+}
+
 static cached_response **slot_for(const exchange *asking)
 {
     uint64_t spread = range_of(&asking->request).first * UINT64_C(0x9e3779b97f4a7c15) >> 32;
@@ -86,7 +94,7 @@ cached_response *response_cache_find(exchange *asking)
         !is_valid(self, asking->now_ms) || self->range.first != range.first ||
         self->range.last != range.last || self->range.suffix != range.suffix ||
         !span_equals(entry_url(self->stored.entry), request_url(&asking->request)) ||
-        !playback_may_reuse(&asking->playback, &self->info))
+        self->form != form_for(asking, self->stored) || !playback_may_reuse(&asking->playback, &self->info))
         return NULL;
     self->references++;
     return self;
@@ -118,7 +126,8 @@ cached_response *response_cache_keep(exchange *answered)
                                                         store_charge(head, found->body->size)),
                               .made_ms = answered->now_ms,
                               .until_ms = answered->now_ms + (left_ms < same_age_ms ? left_ms : same_age_ms),
-                              .range = range_of(&answered->request)};
+                              .range = range_of(&answered->request),
+                              .form = form_for(answered, *found)};
     answered->response = (http_response){0};
     cached_response **slot = slot_for(answered);
     cached_response_release(*slot);

@@ -16,6 +16,7 @@ typedef struct {
     playback_info info;
     int64_t made_ms, until_ms;
     byte_range range;
+    unsigned form;
 } cached_response;
 
 response_cache *response_cache_create(unsigned max_files);

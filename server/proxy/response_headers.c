@@ -102,8 +102,10 @@ void response_add_headers(exchange *self, const response_plan *plan, text *heade
     header field;
     for (span rest = entry_headers(head); headers_next(&rest, &field);) {
         span name = span_of(field.name);
-        bool replaced = header_is_among(field.name, rewritten) || (own_cors && cors_is_field(field.name)) ||
-                        (own_age && span_is(name, "Age")) || (!relayed && span_is(name, "CMSD-Dynamic")) ||
+        bool replaced = header_is_among(field.name, rewritten) ||
+                        string_list_has(&self->settings->stripped_headers, field.name) ||
+                        (own_cors && cors_is_field(field.name)) || (own_age && span_is(name, "Age")) ||
+                        (!relayed && span_is(name, "CMSD-Dynamic")) ||
                         (ranges_here && span_is(name, "Accept-Ranges")) ||
                         (plan->status != head->facts.status && span_is(name, "Content-Range")) ||
                         (shortened && header_is_among(field.name, lifetimes)) ||

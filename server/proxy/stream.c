@@ -58,7 +58,7 @@ ssize_t stream_read(exchange *self, char *buffer, size_t size)
         exchange_wait(self);
     if (got > 0) {
         self->sent.bytes += (uint64_t)got;
-        respond_count_bytes(&self->lookup.found, (uint64_t)got);
+        respond_count_bytes(self, (uint64_t)got);
     }
     return got;
 }

@@ -2,6 +2,7 @@
 
 #include "server/base/log.h"
 #include "server/config/options.h"
+#include "server/config/sites.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -34,7 +35,6 @@ static void keep_fixed_settings(config *after, const config *before)
         memcpy((char *)after + option->offset, (const char *)before + option->offset, option->size);
         report_kept(option->name);
     }
-    after->origin_is_folder = before->origin_is_folder;
 }
 
 static bool open_files(generation *self, const generation *previous, char error[CONFIG_ERROR_SIZE])
@@ -50,6 +50,18 @@ static bool open_files(generation *self, const generation *previous, char error[
                                     open_log(settings->access_log, &self->access_log, error));
 }
 
+static bool open_folders(generation *self, const generation *previous, char error[CONFIG_ERROR_SIZE])
+{
+    config *settings = &self->settings;
+    const char *cause = NULL;
+    settings->folder_server = previous ? previous->settings.folder_server : NULL;
+    if (!settings->folder_server && settings->sites->has_folder && !settings->check_only)
+        settings->folder_server = self->folders = folder_server_start(&cause);
+    if (cause)
+        snprintf(error, CONFIG_ERROR_SIZE, "cannot serve a folder: %s", cause);
+    return !cause;
+}
+
 generation *generation_open(config *loaded, generation *previous, char error[CONFIG_ERROR_SIZE])
 {
     generation *self = malloc(sizeof *self);
@@ -59,13 +71,14 @@ generation *generation_open(config *loaded, generation *previous, char error[CON
         return NULL;
     }
     *self = (generation){.settings = *loaded, .loaded = loaded, .log_file = -1, .access_log = -1};
-    if (!open_files(self, previous, error)) {
+    if (!open_files(self, previous, error) || !open_folders(self, previous, error)) {
         generation_free(self);
         return NULL;
     }
     self->previous = previous;
     if (previous)
         keep_fixed_settings(&self->settings, &previous->settings);
+    sites_bind(&self->settings);
     return self;
 }
 
@@ -95,6 +108,7 @@ void generation_free(generation *self)
             close(self->log_file);
         if (self->access_log >= 0)
             close(self->access_log);
+        folder_server_stop(self->folders);
         tls_identity_free(self->identity);
         config_free(self->loaded);
         free(self);

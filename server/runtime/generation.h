@@ -3,11 +3,13 @@
 #pragma once
 
 #include "server/frontend/tls.h"
+#include "server/upstream/folder.h"
 
 typedef struct generation {
     config settings; /* as loaded, but for what only a restart can change; it owns nothing */
     config *loaded;
     tls_identity *identity;
+    folder_server *folders;   /* if it was the first to need one */
     int log_file, access_log; /* -1 when there is none, and once they have been taken over */
     struct generation *previous;
 } generation;

@@ -2,6 +2,7 @@
 
 #include "server/base/clock.h"
 #include "server/base/log.h"
+#include "server/config/s3_credentials.h"
 #include "server/runtime/worker.h"
 #include "server/store/maintenance.h"
 
@@ -24,10 +25,8 @@ static const double CHORES_PERIOD_S = 0.25;
 
 struct node {
     current_config settings;
-    const char *origin_url; /* for a folder, a made-up one */
-    char instance[17];      /* random, and never shown to viewers: names this process in CDN-Loop */
+    char instance[17]; /* random, and never shown to viewers: names this process in CDN-Loop */
     listener listener;
-    folder_server *folder;
     store *store;
     disk *disk; /* NULL without --cache-dir */
     catalog *catalog;
@@ -90,6 +89,7 @@ static void do_slow_chores(task *work)
     policy_end_pins(store_lock(self->store), clock_wall_ms());
     store_unlock(self->store);
     maintenance_trim_heap();
+    s3_credentials_refresh_all(self->settings);
     self->doing_slow_chores = false;
 }
 
@@ -117,9 +117,6 @@ static void start_chores(void *context)
 static bool start_shared_parts(node *self, const struct learned_model *model)
 {
     const config *settings = self->settings;
-    self->origin_url = settings->origin_is_folder ? "http://folder.invalid" : settings->origin;
-    if (settings->origin_is_folder && !(self->folder = folder_server_start(settings->origin)))
-        return false;
     policy_setup setup = {.capacity = self->disk ? settings->disk_size : settings->cache_size,
                           .upload_budget = settings->upload_budget,
                           .model = model,
@@ -127,7 +124,7 @@ static bool start_shared_parts(node *self, const struct learned_model *model)
     memcpy(setup.pinned_quotas, settings->pinned_quotas, sizeof setup.pinned_quotas);
     if (!(self->store = store_create(settings->policy, setup)))
         return false;
-    self->catalog = catalog_create(self->origin_url, settings->catalog_size);
+    self->catalog = catalog_create(&self->settings);
     self->parser = (manifest_parser){.settings = &self->settings,
                                      .store = self->store,
                                      .catalog = self->catalog,
@@ -144,7 +141,6 @@ static bool start_shared_parts(node *self, const struct learned_model *model)
     self->log_writer = loop_thread_spawn("log-writer");
     self->maintenance = loop_thread_spawn("maintenance");
     self->admin = (admin){.settings = &self->settings,
-                          .origin_url = self->origin_url,
                           .pages_folder = admin_locate_pages(),
                           .started_ms = clock_wall_ms(),
                           .connections = &self->listener.connections,
@@ -168,8 +164,6 @@ static bool start_worker(node *self)
     added->demand.store = self->store;
     added->acceptor.listener = &self->listener;
     added->fetcher = (fetcher){.settings = &self->settings,
-                               .origin_url = self->origin_url,
-                               .folder = self->folder,
                                .instance = self->instance,
                                .store = self->store,
                                .catalog = self->catalog,
@@ -238,7 +232,7 @@ node *node_start(const config *settings, const struct learned_model *model)
         free(self);
         return NULL;
     }
-    if (!settings->cache_dir || (self->disk = disk_open(settings))) {
+    if (!settings->cache_dir || (self->disk = disk_open(&self->settings))) {
         if (start_shared_parts(self, model) && start_serving(self))
             return self;
         log_fatal("cannot start: not enough memory, threads or file descriptors");
@@ -292,8 +286,6 @@ void node_stop(node *self)
     loop_thread_free(self->parser.thread);
     loop_thread_free(self->maintenance);
     loop_thread_free(self->log_writer);
-    if (self->folder)
-        folder_server_stop(self->folder);
     learner_free(self->learner);
     disk_free(self->disk);
     mesh_free(self->mesh);

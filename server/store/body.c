@@ -63,6 +63,7 @@ void body_release(body *self)
     assert(!self || self->references > 0);
     if (!self || atomic_fetch_sub_explicit(&self->references, 1, memory_order_acq_rel) > 1)
         return;
+    body_release(self->gzip);
     if (self->file >= 0)
         close(self->file);
     if (self->file >= 0 && !self->on_disk) {

@@ -18,7 +18,8 @@ typedef struct body {
     bool cold;              /* and its file is not open, so they cannot be read: see disk_await_body */
     int file;               /* -1 on the heap */
     uint32_t chunk_slots;
-    _Atomic uint64_t serial; /* of its record on disk, if it has one */
+    _Atomic uint64_t serial;   /* of its record on disk, if it has one */
+    struct body *_Atomic gzip; /* owned; of a manifest, once a viewer has accepted that */
     uint64_t size;
     uint64_t allocated; /* how far the chunks reach */
     uint64_t discarded; /* the chunks before this offset are gone */

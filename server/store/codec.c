@@ -90,8 +90,10 @@ void entry_encode(text *out, const entry *self, int64_t now_ms)
     wire_put(&block, facts->slice, 8);
     wire_put(&block, facts->total, 8);
     wire_put(&block, facts->version, 8);
-    if (facts->key_rule)
+    if (facts->key_rule || facts->origin_tag)
         wire_put(&block, facts->key_rule, 2);
+    if (facts->origin_tag)
+        wire_put(&block, facts->origin_tag, 4);
     put_block(out, &block);
 }
 
@@ -126,6 +128,8 @@ entry *entry_decode(le_reader *in, int64_t now_ms)
     facts.version = le_take(&block, 8);
     if (block.left > 0)
         facts.key_rule = (uint16_t)le_take(&block, 2);
+    if (block.left > 0)
+        facts.origin_tag = (uint32_t)le_take(&block, 4);
     in->failed |= block.failed || facts.status < 200 || !span_starts_with(key, "/") ||
                   memchr(key.data, '\0', key.size) ||
                   key.size + vary.size + headers.size > MAX_STRING_BYTES || !are_sound_headers(headers);

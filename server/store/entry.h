@@ -27,6 +27,7 @@ typedef struct {
     uint16_t key_rule;        /* that of the settings, if it was fetched with something that they leave out of
                                  the key */
     int32_t update_period_ms; /* of a live manifest */
+    uint32_t origin_tag;      /* that of the settings; 0 as decoded from an earlier release */
 } entry_facts;
 
 typedef struct {

@@ -1,5 +1,7 @@
 #include "server/store/selector.h"
 
+#include "server/http/site_route.h"
+
 #include <string.h>
 
 static bool has_title(const selector *self, uint64_t title)
@@ -11,11 +13,15 @@ static bool has_title(const selector *self, uint64_t title)
     return false;
 }
 
-static bool has_path(const selector *self, span url)
+static bool has_path(const selector *self, span whole)
 {
-    if (url.size < self->path.size || memcmp(url.data, self->path.data, self->path.size) != 0)
+    site_target wanted = site_target_of(self->path), found = site_target_of(whole);
+    span path = wanted.rest, url = found.rest;
+    if (url.size < path.size || memcmp(url.data, path.data, path.size) != 0)
         return false;
-    return self->kind == SELECT_PREFIX || url.size == self->path.size || url.data[self->path.size] == '?';
+    bool has_site =
+        path.size == 0 || span_is(wanted.name, SELECT_ANY_SITE) || span_equals(wanted.name, found.name);
+    return has_site && (self->kind == SELECT_PREFIX || url.size == path.size || url.data[path.size] == '?');
 }
 
 static bool is_listed(const selector *self, span url)

@@ -8,11 +8,14 @@ typedef enum { SELECT_PATH, SELECT_PREFIX, SELECT_TITLE } selector_kind;
 
 enum { SELECTOR_MAX_TITLES = 16 };
 
+#define SELECT_ANY_SITE "*"
+
 struct catalog;
 
 typedef struct {
     selector_kind kind;
-    /* A path with no query also selects every query of it. For a title it is the manifest's, or empty. */
+    /* A path selects within the site of its route, under any Host, and one with no query selects every query
+     * of it. An empty prefix selects everything. For a title it is the manifest's, or empty. */
     span path;
     uint64_t titles[SELECTOR_MAX_TITLES];
     size_t title_count;

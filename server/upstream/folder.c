@@ -1,7 +1,6 @@
 #include "server/upstream/folder.h"
 
-#include "server/base/log.h"
-#include "server/base/text.h"
+#include "server/base/url.h"
 #include "server/http/conditional.h"
 #include "server/http/date.h"
 #include "server/http/headers.h"
@@ -21,7 +20,6 @@ enum { THREADS = 3, CONNECTION_LIMIT = 30000, READ_SIZE = 64 << 10 };
 
 struct folder_server {
     struct MHD_Daemon *daemon;
-    char *root;
     private_socket *entrance;
 };
 
@@ -151,7 +149,11 @@ static enum MHD_Result handle_request(void *context, struct MHD_Connection *conn
     if (!is_get && strcmp(method, "HEAD") != 0)
         return send_refusal(connection, HTTP_METHOD_NOT_ALLOWED);
     folder_file file;
-    unsigned status = folder_file_open(server->root, raw_path, &file);
+    text root = {0};
+    percent_decode(span_of(request_header(connection, FOLDER_HEADER)), &root);
+    unsigned status =
+        root.size && !root.failed ? folder_file_open(root.data, raw_path, &file) : HTTP_SERVICE_UNAVAILABLE;
+    text_free(&root);
     return status == HTTP_OK ? send_file(connection, &file, is_get) : send_refusal(connection, status);
 }
 
@@ -170,16 +172,14 @@ static void adopt(void *context, int connection)
     MHD_add_connection(server->daemon, connection, (struct sockaddr *)&unnamed, sizeof unnamed);
 }
 
-folder_server *folder_server_start(const char *root)
+folder_server *folder_server_start(const char **cause)
 {
     if (access("/proc/self/fd", X_OK) != 0) {
-        log_fatal("cannot serve the folder %s: /proc is not mounted", root);
+        *cause = "/proc is not mounted";
         return NULL;
     }
     folder_server *server = calloc(1, sizeof *server);
     if (server)
-        server->root = strdup(root);
-    if (server && server->root)
         server->daemon =
             MHD_start_daemon(MHD_USE_EPOLL_INTERNAL_THREAD | MHD_USE_NO_LISTEN_SOCKET | MHD_USE_ITC, 0, NULL,
                              NULL, handle_request, server, MHD_OPTION_THREAD_POOL_SIZE, (unsigned)THREADS,
@@ -189,7 +189,7 @@ folder_server *folder_server_start(const char *root)
         server->entrance = private_socket_open(adopt, server);
     if (server && server->entrance)
         return server;
-    log_fatal("cannot serve the folder %s: out of memory, threads or descriptors", root);
+    *cause = "out of memory, threads or descriptors";
     folder_server_stop(server);
     return NULL;
 }
@@ -206,6 +206,5 @@ void folder_server_stop(folder_server *server)
     private_socket_close(server->entrance);
     if (server->daemon)
         MHD_stop_daemon(server->daemon);
-    free(server->root);
     free(server);
 }

@@ -21,13 +21,13 @@ enum {
     MAX_UNUSED_S = 2 * NAME_REFRESH_S,
 };
 
-typedef struct host_name {
-    struct host_name *next;
+typedef struct known_name {
+    struct known_name *next;
     ev_io answered; /* active while a look-up is under way */
     uint32_t used_s, due_s;
     char addresses[ADDRESS_LIST_BYTES];
     char host[];
-} host_name;
+} known_name;
 
 /* getaddrinfo cannot be cancelled, so its thread shares nothing with the loop, and answers over a socket. */
 typedef struct {
@@ -67,7 +67,7 @@ static void *look_up(void *context)
     return NULL;
 }
 
-static void end_look_up(struct ev_loop *loop, host_name *self)
+static void end_look_up(struct ev_loop *loop, known_name *self)
 {
     ev_io_stop(loop, &self->answered);
     close(self->answered.fd);
@@ -76,7 +76,7 @@ static void end_look_up(struct ev_loop *loop, host_name *self)
 static void on_answered(struct ev_loop *loop, ev_io *watcher, int events)
 {
     (void)events;
-    host_name *self = CONTAINER_OF(watcher, host_name, answered);
+    known_name *self = CONTAINER_OF(watcher, known_name, answered);
     answer given = {.error = EAI_SYSTEM};
     if (recv(watcher->fd, &given, sizeof given, MSG_DONTWAIT) < 0 && errno == EAGAIN)
         return;
@@ -89,7 +89,7 @@ static void on_answered(struct ev_loop *loop, ev_io *watcher, int events)
 }
 
 /* Without memory, descriptors or a thread, this turn is missed. */
-static void start_look_up(struct ev_loop *loop, host_name *self)
+static void start_look_up(struct ev_loop *loop, known_name *self)
 {
     assert(!ev_is_active(&self->answered));
     size_t host_size = strlen(self->host) + 1;
@@ -114,14 +114,14 @@ static void start_look_up(struct ev_loop *loop, host_name *self)
 }
 
 /* Only configured hosts come here, so the list is short. */
-static host_name *find_or_add(name_table *self, const char *host)
+static known_name *find_or_add(name_table *self, const char *host)
 {
-    for (host_name *each = self->names; each; each = each->next) {
+    for (known_name *each = self->names; each; each = each->next) {
         if (strcmp(each->host, host) == 0)
             return each;
     }
     size_t host_size = strlen(host) + 1;
-    host_name *added = calloc(1, sizeof *added + host_size);
+    known_name *added = calloc(1, sizeof *added + host_size);
     if (!added)
         return NULL;
     memcpy(added->host, host, host_size);
@@ -131,7 +131,7 @@ static host_name *find_or_add(name_table *self, const char *host)
 
 const char *name_table_find(name_table *self, const char *host)
 {
-    host_name *name = find_or_add(self, host);
+    known_name *name = find_or_add(self, host);
     if (!name)
         return NULL;
     uint32_t now_s = clock_steady_s();
@@ -147,7 +147,7 @@ const char *name_table_find(name_table *self, const char *host)
 
 void name_table_free(name_table *self)
 {
-    host_name *each, *next;
+    known_name *each, *next;
     LL_FOREACH_SAFE (self->names, each, next) {
         if (ev_is_active(&each->answered))
             end_look_up(self->loop, each);

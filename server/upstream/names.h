@@ -11,7 +11,7 @@ enum { NAME_REFRESH_S = 30 };
 /* Start from the loop alone. */
 typedef struct {
     struct ev_loop *loop;
-    struct host_name *names;
+    struct known_name *names;
 } name_table;
 
 /* Never waits. Returns a list as CURLOPT_RESOLVE takes it, "192.0.2.1,[2001:db8::1]", which lasts until the

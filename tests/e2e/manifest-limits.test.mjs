@@ -28,7 +28,7 @@ for (const [name, make, cause, headers] of [
       ...title.routes,
       '/odd.mpd': serve(manifest, { ...MANIFEST_TYPE, ...headers }),
     });
-    assertBody(await node.get('/odd.mpd', { 'accept-encoding': 'gzip' }), manifest);
+    assertBody(await node.get('/odd.mpd', headers?.['content-encoding'] && { 'accept-encoding': 'gzip' }), manifest);
     await node.logged(new RegExp(`cannot read manifest /odd.mpd: ${cause}`));
     await node.get(title.path);
     await node.statsReach({ catalog: { titles: 1, parse_errors: 1 } });

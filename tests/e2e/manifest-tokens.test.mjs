@@ -1,6 +1,6 @@
 // An argument that the key ignores must not reach other viewers in a manifest.
 import assert from 'node:assert/strict';
-import { gunzipSync, gzipSync } from 'node:zlib';
+import { gzipSync } from 'node:zlib';
 import { CACHEABLE, makeTitle, serve, together } from './harness/index.mjs';
 import { testEachLayout } from './harness/layouts.mjs';
 
@@ -23,8 +23,8 @@ for (const [path, write] of Object.entries(formats)) {
     testEachLayout(`each viewer's ${packed ? 'gzip ' : ''}${path} has their own token`, async (start) => {
       const { node } = await start({ [path]: repeating(write, packed) }, OPTIONS);
       const check = async (token) => {
-        const { body } = await node.get(`${path}?token=${token}`, { 'accept-encoding': 'gzip' });
-        assert.equal(String(packed ? gunzipSync(body) : body), write(token));
+        const { text } = await node.get(`${path}?token=${token}`, { 'accept-encoding': 'gzip' });
+        assert.equal(text, write(token));
       };
       await together(VIEWERS.length, (index) => check(VIEWERS[index]));
       for (const token of VIEWERS) await check(token);

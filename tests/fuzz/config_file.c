@@ -18,6 +18,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     assert(accepted == (problem.size == 0));
     for (size_t i = 0; i < source.count; i++)
         assert(source.assignments[i].option && !strchr(source.assignments[i].value, '\n'));
+    for (size_t i = 0; i < source.section_count; i++)
+        assert(source.sections[i].scope != FOR_NODE && !strchr(source.sections[i].argument, '\n'));
     source_free(&source);
     text_free(&problem);
     text_free(&path);

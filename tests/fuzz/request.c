@@ -2,6 +2,7 @@
 #include "server/http/conditional.h"
 #include "server/http/forwarding.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/unit/settings.h"
 
 static void use_headers(const request *asked)
 {
@@ -23,8 +24,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     span rest = fuzz_span(data, size), value;
     char *target = fuzz_line(&rest);
     request asked = {.method = "GET", .headers = fuzz_headers(rest)};
-    string_list ignored = {.items = (char *[]){"token"}, .count = 1};
-    if (!target_parse(target, &ignored, &asked.target)) {
+    static const config *settings;
+    if (!settings)
+        settings = SETTINGS_FROM("--origin=http://origin.test", "--ignore-argument=token",
+                                 "--ignore-in-path=/?s[0-9]+");
+    if (!target_parse(target, settings, &asked.target)) {
+        assert(asked.target.url.data[0] == '/' && !path_is_reserved(request_url(&asked)));
         assert(!strpbrk(text_string(&asked.target.forwarded), " \r\n"));
         assert(!query_find(text_span(&asked.target.url), "token", &value));
         percent_decode(text_span(&asked.target.cmcd), &asked.body);

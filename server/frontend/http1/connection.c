@@ -192,7 +192,7 @@ static void *on_target(void *context, const char *target, struct MHD_Connection 
     self->phase = READING_HEAD;
     connection_expect_within(self, self->exchange->settings->request_timeout_ms);
     if (self->is_surplus)
-        parse_refuse(self->exchange, HTTP_SERVICE_UNAVAILABLE, TOO_MANY_CONNECTIONS);
+        exchange_refuse(self->exchange, HTTP_SERVICE_UNAVAILABLE, TOO_MANY_CONNECTIONS);
     parse_target(self->exchange, target);
     pool_skip_copies(handle, target);
     return self;
@@ -207,7 +207,7 @@ static enum MHD_Result on_field(void *context, enum MHD_ValueKind kind, const ch
     /* Version 0.9 appends a folded line to the field's name, which could smuggle in any field, and has no
      * call that shows it. The name is then moved, while any other lies before its value. */
     if (!MHD_IS_STRICT && (uintptr_t)value <= (uintptr_t)name)
-        parse_refuse(context, HTTP_BAD_REQUEST, "a folded header line");
+        exchange_refuse(context, HTTP_BAD_REQUEST, "a folded header line");
     parse_field(context, (span){name, name_size}, (span){value, value_size});
     return MHD_YES;
 }

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
+import { gunzipSync } from 'node:zlib';
 import { PATIENCE_MS } from './support.mjs';
 
 /** The members of a Cache-Status header, origin side first, as `{ name, hit: true, ttl: 5, 'fwd-status': 200 }`. */
@@ -47,8 +48,13 @@ class Response {
     return Buffer.concat(this.#chunks);
   }
 
+  /** The body without its content coding. */
+  get decoded() {
+    return this.headers['content-encoding'] === 'gzip' ? gunzipSync(this.body) : this.body;
+  }
+
   get text() {
-    return this.body.toString();
+    return this.decoded.toString();
   }
 
   get json() {

@@ -4,5 +4,6 @@ export * from './media.mjs';
 export * from './node.mjs';
 export * from './origin.mjs';
 export * from './relay.mjs';
+export * from './sites.mjs';
 export * from './support.mjs';
 export * from './tiers.mjs';

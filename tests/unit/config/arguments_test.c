@@ -13,7 +13,7 @@ START_TEST(an_origin_alone_gives_the_defaults)
     ck_assert_str_eq(settings->policy, "ripple");
     ck_assert_uint_ge(settings->workers, 1);
     ck_assert_ptr_null(settings->admin_token);
-    ck_assert(!settings->origin_is_folder && !settings->check_only);
+    ck_assert(!origin_is_folder(settings->origin) && !settings->check_only);
     ck_assert(load(ARGUMENTS(ORIGIN, "--check"))->check_only);
 }
 END_TEST
@@ -69,7 +69,7 @@ START_TEST(an_origin_is_a_base_url_or_a_real_folder)
     ck_assert_int_eq(mkdir("media", 0700), 0);
     char *real = realpath("media", NULL);
     const config *settings = load(ARGUMENTS("--origin", "./media/"));
-    ck_assert(settings->origin_is_folder);
+    ck_assert(origin_is_folder(settings->origin));
     ck_assert_str_eq(settings->origin, real);
     free(real);
 }

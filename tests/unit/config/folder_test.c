@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 static folder_server *server;
+static char *root;
 static text answer;
 
 static void start_server(void)
@@ -26,8 +27,9 @@ static void start_server(void)
     ck_assert(symlink("../root-next/secret", "root/out") == 0 && symlink("../root-next", "root/door") == 0);
     ck_assert(symlink("loop", "root/loop") == 0 && mkfifo("root/pipe", 0600) == 0);
     *strrchr(inside, '/') = '\0';
-    server = folder_server_start(inside);
-    free(inside);
+    root = inside;
+    const char *cause;
+    server = folder_server_start(&cause);
     ck_assert_ptr_nonnull(server);
 }
 
@@ -35,6 +37,7 @@ static void stop_server(void)
 {
     folder_server_stop(server);
     text_free(&answer);
+    free(root);
 }
 
 /* `earlier` is sent first on the same connection. */
@@ -49,8 +52,9 @@ static int send_request(const char *earlier, const char *start, const char *head
                      0);
     ck_assert_int_ge(connection, 0);
     ck_assert_int_eq(fcntl(connection, F_SETFL, 0), 0);
-    dprintf(connection, "%s%s HTTP/1.1\r\nHost: folder\r\nConnection: close\r\n%s\r\n", earlier, start,
-            headers);
+    dprintf(connection,
+            "%s%s HTTP/1.1\r\nHost: folder\r\nConnection: close\r\n" FOLDER_HEADER ": %s\r\n%s\r\n", earlier,
+            start, root, headers);
     return connection;
 }
 
@@ -133,8 +137,11 @@ END_TEST
 START_TEST(many_connections_each_carry_several_requests)
 {
     int connections[100];
+    char first[256];
+    snprintf(first, sizeof first, "GET /absent HTTP/1.1\r\nHost: folder\r\n" FOLDER_HEADER ": %s\r\n\r\n",
+             root);
     for (int i = 0; i < COUNT(connections); i++)
-        connections[i] = send_request("GET /absent HTTP/1.1\r\nHost: folder\r\n\r\n", "GET /absolute", "");
+        connections[i] = send_request(first, "GET /absolute", "");
     for (int i = 0; i < COUNT(connections); i++) {
         assert_contains(read_answer(connections[i]), "HTTP/1.1 404");
         assert_contains(answer.data, "0123456789");

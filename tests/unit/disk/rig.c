@@ -2,6 +2,7 @@
 
 #include "server/base/clock.h"
 #include "server/catalog/catalog.h"
+#include "tests/unit/settings.h"
 
 #include <semaphore.h>
 #include <stdlib.h>
@@ -9,16 +10,16 @@
 
 enum { HOUR_MS = 60 * 60 * 1000 };
 
-static char origin[] = "http://origin.invalid";
-
 rig rig_start(const char *folder, uint64_t memory_size, uint64_t disk_size)
 {
-    rig self = {store_create("ripple", (policy_setup){.capacity = disk_size}),
-                disk_open(&(config){.origin = origin,
-                                    .cache_dir = (char *)folder,
-                                    .cache_size = memory_size,
-                                    .disk_size = disk_size}),
-                catalog_create(origin, 1 << 20)};
+    config *loaded = SETTINGS_FROM("--origin=http://origin.invalid", "--catalog-size=1M", "--disk-size=1M",
+                                   "--cache-dir", folder);
+    loaded->cache_size = memory_size;
+    loaded->disk_size = disk_size;
+    current_config *settings = malloc(sizeof *settings);
+    *settings = loaded;
+    rig self = {store_create("ripple", (policy_setup){.capacity = disk_size}), disk_open(settings),
+                catalog_create(settings), settings};
     if (!self.store || !self.disk || !self.catalog || !disk_start(self.disk, self.store, self.catalog))
         abort();
     return self;
@@ -29,6 +30,8 @@ void rig_stop(rig *self)
     disk_free(self->disk);
     catalog_free(self->catalog);
     store_free(self->store);
+    config_free((config *)*self->settings);
+    free(self->settings);
 }
 
 static text bytes_of(const char *url, size_t size)

@@ -7,6 +7,7 @@ typedef struct {
     store *store;
     disk *disk;
     catalog *catalog;
+    current_config *settings;
 } rig;
 
 rig rig_start(const char *folder, uint64_t memory_size, uint64_t disk_size);

@@ -57,7 +57,7 @@ void rig_open(const char *options)
     load_settings(options);
     loop_thread_open(&rig.thread);
     store *cache = store_create(rig.loaded->policy, (policy_setup){.capacity = rig.loaded->cache_size});
-    catalog *titles = catalog_create(ORIGIN, rig.loaded->catalog_size);
+    catalog *titles = catalog_create(&rig.settings);
     fill_table *fills = fill_table_create(cache);
     playback *viewing = playback_create(titles, fills, 1);
     mesh *peers =
@@ -66,7 +66,6 @@ void rig_open(const char *options)
     rig.parser = (manifest_parser){
         .settings = &rig.settings, .store = cache, .catalog = titles, .thread = loop_thread_spawn("parser")};
     rig.fetcher = (fetcher){.settings = &rig.settings,
-                            .origin_url = ORIGIN,
                             .instance = instance,
                             .store = cache,
                             .catalog = titles,
@@ -89,7 +88,6 @@ void rig_open(const char *options)
                         .playback = playback_attach(viewing, 0, &rig.fetcher),
                         .responses = response_cache_create(0)};
     rig.admin = (admin){.settings = &rig.settings,
-                        .origin_url = ORIGIN,
                         .connections = &rig.connections,
                         .store = cache,
                         .catalog = titles,

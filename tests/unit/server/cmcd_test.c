@@ -6,7 +6,7 @@ static cmcd read_request(const char *target, const char *header_value)
 {
     request asked = {0};
     cmcd data;
-    ck_assert_ptr_null(target_parse(target, &(string_list){0}, &asked.target));
+    ck_assert_ptr_null(target_read(target, &asked.target));
     if (header_value)
         headers_add(&asked.headers, "cmcd-request", header_value);
     cmcd_of_request(&asked, &data);

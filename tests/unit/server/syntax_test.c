@@ -3,6 +3,7 @@
 #include "server/http/range.h"
 #include "server/http/target.h"
 #include "tests/unit/server/suites.h"
+#include "tests/unit/settings.h"
 
 #include <inttypes.h>
 #include <stdio.h>
@@ -77,12 +78,13 @@ static const struct {
 
 START_TEST(a_target_becomes_a_key_or_is_refused)
 {
-    char token[] = "token", *ignored[] = {token};
+    config *settings = SETTINGS_FROM("--origin=http://origin.test", "--ignore-argument=token");
     request_target target = {0};
-    const char *problem = target_parse(targets[_i].raw, &(string_list){ignored, 1}, &target);
+    const char *problem = target_parse(targets[_i].raw, settings, &target);
     ck_assert_pstr_eq(problem ? NULL : target.url.data, targets[_i].url);
     ck_assert_pstr_eq(problem ? NULL : target.forwarded.data, targets[_i].forwarded);
     target_free(&target);
+    config_free(settings);
 }
 END_TEST
 
