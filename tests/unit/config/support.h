@@ -12,6 +12,7 @@ Suite *file_suite(void);
 Suite *tiers_suite(void);
 Suite *table_suite(void);
 Suite *folder_suite(void);
+Suite *sites_suite(void);
 
 /* A case whose tests each run in an empty working directory of their own. */
 TCase *scratch_case(Suite *suite);
