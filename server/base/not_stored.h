@@ -6,16 +6,16 @@
 /* X(constant, its name in the stats, its detail in Cache-Status, what was seen, what to do) */
 #define NOT_STORED_REASONS(X)                                                                                \
     X(NOT_STORED_SET_COOKIE, "set_cookie", "set-cookie", "it sets a cookie",                                 \
-      "have the origin leave Set-Cookie off it, or add no-cache=\"Set-Cookie\" to its Cache-Control")        \
+      "if viewers do not need that cookie, set --strip-header Set-Cookie")                                   \
     X(NOT_STORED_PRIVATE, "private", "private", "it is marked private",                                      \
       "if viewers may share it, send CDN-Cache-Control: max-age=SECONDS")                                    \
     X(NOT_STORED_NO_STORE, "no_store", "no-store", "it is marked no-store",                                  \
-      "if viewers may share it, send CDN-Cache-Control: max-age=SECONDS")                                    \
+      "if viewers may share it, send CDN-Cache-Control: max-age=SECONDS, or set --force-segment-ttl")        \
     X(NOT_STORED_AUTHORIZATION, "authorization", "authorization", "its request had Authorization",           \
       "if viewers may share it, mark it public or give it an s-maxage")                                      \
     X(NOT_STORED_VARY, "vary", "vary", "its Vary matches no other request",                                  \
       "have the origin name only the headers that change it")                                                \
-    X(NOT_STORED_TOKEN, "token", "token", "it repeats the value of an ignored argument",                     \
+    X(NOT_STORED_TOKEN, "token", "token", "it repeats a part of its URL that the key ignores",               \
       "to share it, have the origin leave the viewer's token out of it")                                     \
     X(NOT_STORED_REQUEST_HEADER, "request_header", "request-header",                                         \
       "its request had a header that is not in the key",                                                     \
@@ -24,7 +24,7 @@
       "to cache it, check viewers here with --signing-key-file in place of that")                            \
     X(NOT_STORED_NO_LIFETIME, "no_lifetime", "no-lifetime",                                                  \
       "it has no lifetime, and no known manifest lists it",                                                  \
-      "send Cache-Control: max-age=SECONDS, or fetch its manifest through this node")                        \
+      "send Cache-Control: max-age=SECONDS, fetch its manifest through this node, or set --force-ttl")       \
     X(NOT_STORED_TOO_LARGE, "too_large", "too-large",                                                        \
       "it is over --max-object-size, or past --max-transit-size",                                            \
       "raise that limit, or have the origin offer ranges and an ETag")                                       \
