@@ -150,6 +150,8 @@ int command_explain(int argc, char **argv)
     config_result result = config_load(argc - 1, argv, &loaded, error);
     if (result == CONFIG_REFUSED)
         log_fatal("%s", error);
+    for (size_t i = 0; loaded && i < loaded->warnings.count; i++)
+        log_warn("%s", loaded->warnings.items[i]);
     int status = loaded ? explain(url, loaded) : result == CONFIG_REFUSED ? EXIT_USAGE : EXIT_SUCCESS;
     config_free(loaded);
     return status;

@@ -45,8 +45,14 @@ static const char *check_keys(const s3_keys *keys)
                : "a key holds a space, or a character that is not printable ASCII";
 }
 
-static span unquoted(span value)
+/* Without quotes, or a comment after it. */
+static span plain_value(span value)
 {
+    for (size_t i = 1; i < value.size; i++) {
+        if ((value.data[i] == '#' || value.data[i] == ';') && isblank((unsigned char)value.data[i - 1]))
+            value.size = i;
+    }
+    value = span_trim(value);
     bool is_quoted = value.size >= 2 && (value.data[0] == '"' || value.data[0] == '\'') &&
                      value.data[value.size - 1] == value.data[0];
     return is_quoted ? (span){value.data + 1, value.size - 2} : value;
@@ -70,7 +76,7 @@ const char *s3_keys_parse(span contents, const char *profile, s3_keys *keys)
                       : span_is(name, "aws_session_token")     ? &keys->token
                                                                : NULL;
         if (field && is_wanted)
-            text_set(field, unquoted(span_trim(value)));
+            text_set(field, plain_value(value));
     }
     return was_found || keys->id.size ? check_keys(keys)
                                       : "it has no [default] profile, or none that AWS_PROFILE names";

@@ -4,10 +4,24 @@
 
 #include <string.h>
 
+static bool has_dotted_segment(span path)
+{
+    const char *end = path.data + path.size;
+    for (const char *dot = path.data; (dot = memchr(dot + 1, '.', (size_t)(end - dot - 1)));) {
+        if (dot[-1] == '/')
+            return true;
+    }
+    return false;
+}
+
 /* Origins differ in what ends a segment, so every reading that gives "." or ".." is refused: otherwise a
  * request could climb out of the origin's path prefix, or out of a signed one. */
 static const char *check_path(span path)
 {
+    /* Nearly every path has no escape, and no segment that starts with a dot. */
+    if (!memchr(path.data, '%', path.size) && !memchr(path.data, '\\', path.size) &&
+        !has_dotted_segment(path))
+        return NULL;
     size_t dots = 0, others = 0;
     while (path.size || dots) {
         char c = (char)(path.size ? percent_take(&path) : '/');

@@ -330,9 +330,9 @@ END_TEST
 
 START_TEST(credentials_are_those_of_the_chosen_profile)
 {
-    span file =
-        span_of("[other]\naws_access_key_id=no\naws_session_token=no\n[ video ] # ours\n"
-                "AWS_ACCESS_KEY_ID = id\n# aws_access_key_id = old\naws_secret_access_key = \"a/b=\"\n");
+    span file = span_of(
+        "[other]\naws_access_key_id=no\naws_session_token=no\n[ video ] # ours\n"
+        "AWS_ACCESS_KEY_ID = id ; new\n# aws_access_key_id = old\naws_secret_access_key = \"a/b=\"\n");
     s3_keys read = {0}, none = {0};
     ck_assert_ptr_null(s3_keys_parse(file, "video", &read));
     ck_assert(strcmp(read.id.data, "id") == 0 && strcmp(read.secret.data, "a/b=") == 0 && !read.token.size);
