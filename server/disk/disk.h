@@ -9,7 +9,7 @@
 typedef struct disk disk;
 
 /* Claims the folder. NULL after printing the cause. */
-disk *disk_open(const current_config *settings);
+disk *disk_open(const current_config *current);
 /* Restores demand and the catalog, and starts to reload the objects. The store is empty and not yet shared.
  */
 bool disk_start(disk *self, store *backed, catalog *titles);

@@ -457,7 +457,7 @@ fetch_result fetch_start(fetcher *home, const fetch_order *order, fill_reader *r
     if (order->speculative)
         counter_add(PREFETCH_STARTED, 1);
     else if (!order->peer && !order->forecast)
-        home->observer.started(home->observer.context, &order->media);
+        home->observer.started(home->observer.context, order);
     if (reader)
         fill_attach(self->fill, reader);
     if (joinable && answer_from_store(self, order->key)) {

@@ -8,6 +8,8 @@
 #include "server/store/demand_batch.h"
 #include "server/upstream/transfer.h"
 
+typedef struct fetch_order fetch_order;
+
 typedef struct {
     cached response;
     bool storable;
@@ -17,7 +19,7 @@ typedef struct {
 
 /* Tells the layers above about fetches, on the fetcher's thread. */
 typedef struct {
-    void (*started)(void *context, const media_info *missed);     /* only for a viewer's own miss */
+    void (*started)(void *context, const fetch_order *missed);    /* only for a viewer's own miss */
     void (*completed)(void *context, const fetch_report *report); /* only for a body that was kept whole */
     void *context;
 } fetch_observer;
@@ -41,7 +43,7 @@ typedef struct {
 } fetcher;
 
 /* The fetch copies all of this, so it may outlive the request that ordered it. */
-typedef struct {
+struct fetch_order {
     const config *settings; /* of its site and path */
     const char *method;
     const char *target; /* what upstream is asked for */
@@ -61,7 +63,7 @@ typedef struct {
     bool speculative; /* a prefetch */
     bool forecast;    /* a prefetch that is offered to the store at once */
     unsigned sharing; /* how many fetches run for the same viewer; 0 is 1 */
-} fetch_order;
+};
 
 typedef enum { FETCH_STARTED, FETCH_JOINED, FETCH_REFUSED } fetch_result;
 

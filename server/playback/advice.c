@@ -129,8 +129,9 @@ static void advise(playback_request *self, ladder_slot *slot, int rung)
     playback_info *shown = &self->info;
     playback *shared = self->local->shared;
     uint64_t title = shown->media.segment.title;
-    double upstream_rate = upstream_rate_for(&shared->throughput.upstream, title,
-                                             self->settings->parents.count > 0, gauge_time(self->now_ms));
+    double upstream_rate =
+        upstream_rate_for(throughput_upstream(&shared->throughput, self->settings->origin_tag), title,
+                          self->settings->parents.count > 0, gauge_time(self->now_ms));
     viewer_outlook outlook = {.rungs = rungs_of(rungs),
                               .rung = rung,
                               .audio_bitrate = rungs->audio_bandwidth,

@@ -33,6 +33,7 @@ void playback_free(playback *self)
         return;
     for (size_t i = 0; self->locals && i < self->local_count; i++)
         prefetch_forget(&self->locals[i]);
+    throughput_clear(&self->throughput);
     viewer_table_free(self->viewers);
     free(self->locals);
     free(self);
@@ -67,6 +68,7 @@ void playback_record_fetch(playback *self, const fetch_report *report)
     uint64_t size = report->response.body->size;
     throughput_sample sample = {
         .title = facts->media.segment.title,
+        .origin_tag = facts->origin_tag,
         .bits = facts->media.segment.single_file ? 8 * (double)size : playback_bits_of(&facts->media, size),
         .seconds = (double)report->took_us / 1e6,
         .sharing = report->sharing ? report->sharing : 1};

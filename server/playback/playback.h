@@ -68,7 +68,7 @@ void playback_conclude(playback_request *self, const entry *head, uint64_t timed
 void playback_settle_delivery(playback_local *self, viewer_connection *connection);
 
 /* A fetch observer's two calls. On the first, prefetches that would only slow the miss are given up. */
-void prefetch_give_way(playback *self, const media_info *missed);
+void prefetch_give_way(playback *self, const fetch_order *order);
 void playback_record_fetch(playback *self, const fetch_report *report);
 
 /* Adds to the stats' `qoe` and `latency`. Any thread. */

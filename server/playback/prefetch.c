@@ -164,7 +164,8 @@ static segment_presence fetch_next(void *context, unsigned at_once)
 static void follow_catalog(playback_request *self)
 {
     const mpd_segment *segment = &self->info.media.segment;
-    const upstream_rates *rates = &self->local->shared->throughput.upstream;
+    const upstream_rates *rates =
+        throughput_upstream(&self->local->shared->throughput, self->settings->origin_tag);
     viewer_pace pace = {.max_depth = (unsigned)self->settings->prefetch,
                         .bitrate = segment->bandwidth,
                         .duration_ms = segment->duration_ms,
@@ -212,10 +213,11 @@ static bool is_in_the_way(const void *context, const fill *prefetch)
            prefetch_gives_way(prefetch->bandwidth, self->asked->bandwidth, self->upstream_rate);
 }
 
-void prefetch_give_way(playback *self, const media_info *missed)
+void prefetch_give_way(playback *self, const fetch_order *order)
 {
-    real_miss context = {&missed->segment,
-                         rate_gauge_read(&self->throughput.upstream.together, gauge_time(clock_wall_ms()))};
+    const media_info *missed = &order->media;
+    const upstream_rates *rates = throughput_upstream(&self->throughput, order->settings->origin_tag);
+    real_miss context = {&missed->segment, rate_gauge_read(&rates->together, gauge_time(clock_wall_ms()))};
     if (media_is_video_segment(missed))
         fill_table_abandon(self->fills, is_in_the_way, &context);
 }

@@ -4,6 +4,7 @@
 #include "server/http/headers.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 
 /* The members run from the origin's side. Those before a hit describe an earlier request. */
 unsigned tier_of_response(span headers, span *name)
@@ -24,6 +25,47 @@ unsigned tier_of_response(span headers, span *name)
     return tier;
 }
 
+struct origin_rates {
+    uint32_t tag;
+    upstream_rates rates;
+};
+
+/* Its place, or else a free one, or else a taken one. */
+static size_t slot_of(const throughput *self, uint32_t tag)
+{
+    size_t slot = tag / 2 % MAX_GAUGED_ORIGINS;
+    for (int tries = 1; tries < MAX_GAUGED_ORIGINS && self->origins[slot] && self->origins[slot]->tag != tag;
+         tries++)
+        slot = (slot + 1) % MAX_GAUGED_ORIGINS;
+    return slot;
+}
+
+const upstream_rates *throughput_upstream(const throughput *self, uint32_t origin_tag)
+{
+    static upstream_rates unmeasured;
+    const struct origin_rates *found = self->origins[slot_of(self, origin_tag)];
+    return found && found->tag == origin_tag ? &found->rates : &unmeasured;
+}
+
+static void record_upstream(throughput *self, const throughput_sample *sample, double now_s)
+{
+    size_t slot = slot_of(self, sample->origin_tag);
+    struct origin_rates *found = self->origins[slot];
+    if (!found && (found = calloc(1, sizeof *found))) {
+        found->tag = sample->origin_tag;
+        self->origins[slot] = found;
+    }
+    if (found && found->tag == sample->origin_tag)
+        upstream_rates_add(&found->rates, sample->title, sample->bits, sample->seconds, sample->sharing,
+                           now_s);
+}
+
+void throughput_clear(throughput *self)
+{
+    for (size_t i = 0; i < MAX_GAUGED_ORIGINS; i++)
+        free(self->origins[i]);
+}
+
 void throughput_record(throughput *self, const throughput_sample *sample)
 {
     double now_s = gauge_time(clock_wall_ms());
@@ -32,8 +74,7 @@ void throughput_record(throughput *self, const throughput_sample *sample)
              sample->name.data);
     rate_gauge_add(&self->tiers[sample->tier], sample->bits, sample->seconds / sample->sharing, now_s);
     if (sample->tier != TIER_HERE)
-        upstream_rates_add(&self->upstream, sample->title, sample->bits, sample->seconds, sample->sharing,
-                           now_s);
+        record_upstream(self, sample, now_s);
     pthread_mutex_unlock(&self->lock);
 }
 

@@ -10,9 +10,13 @@
 
 enum { TIER_HERE, TIER_ORIGIN = 8 };
 
+enum { MAX_GAUGED_ORIGINS = 1024 }; /* any more go unmeasured, and so uncapped */
+
 typedef struct {
     pthread_mutex_t lock; /* for the names, and for adding to a gauge */
-    upstream_rates upstream;
+    /* Each origin has its own, so that a slow one does not hold down the viewers of another. Added under the
+     * lock. */
+    struct origin_rates *_Atomic origins[MAX_GAUGED_ORIGINS];
     rate_gauge tiers[TIER_ORIGIN + 1];
     char names[TIER_ORIGIN + 1][NODE_NAME_LIMIT + 1];
 } throughput;
@@ -23,12 +27,17 @@ typedef struct {
     uint64_t title;
     double bits, seconds;
     unsigned sharing; /* transfers that ran for the same viewer, this one included */
+    uint32_t origin_tag;
 } throughput_sample;
 
 /* The tier that a fetched response came from, by its Cache-Status, and that tier's name. */
 unsigned tier_of_response(span headers, span *name);
 
 void throughput_record(throughput *self, const throughput_sample *sample);
+void throughput_clear(throughput *self);
+
+/* Of fetches for that origin, through parents or not. Never NULL. */
+const upstream_rates *throughput_upstream(const throughput *self, uint32_t origin_tag);
 
 /* From that tier all the way to a viewer. */
 double throughput_to_viewer(const throughput *self, unsigned tier, int64_t now_ms);

@@ -70,7 +70,7 @@ static void collect_stats(void *context, text *json)
     admin_print_stats(&((node *)context)->admin, json);
 }
 
-static void on_fetch_started(void *context, const media_info *missed)
+static void on_fetch_started(void *context, const fetch_order *missed)
 {
     prefetch_give_way(((node *)context)->playback, missed);
 }

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { MANIFEST_TYPE, eventually, gate, inSteps, seededBody, serve, startEdge, startTiers, together } from './harness/index.mjs';
+import { MANIFEST_TYPE, eventually, gate, inSteps, seededBody, serve, startEdge, startOrigin, startTiers, together, writeConfig } from './harness/index.mjs';
 import { testEachLayout } from './harness/layouts.mjs';
 import { delayed, numbersFrom, play } from './harness/viewing.mjs';
 
@@ -158,4 +158,13 @@ testEachLayout("a cap is a rung and the viewer's own audio", async (start) => {
   await playUntilCapped(node, '/concert/m.mpd', '/concert/1000/1.m4s');
   for (const kbps of [64, 640]) await node.get(`/concert/${kbps}/1.m4s`, viewer(kbps));
   for (const kbps of [64, 640, 64, 640]) assert.equal(capOf(await node.get('/concert/1000/1.m4s', viewer(kbps))), 1001 + kbps);
+});
+
+test("a slow origin does not cap another site's viewers", async (t) => {
+  const fast = await startOrigin(t, routes);
+  const config = writeConfig(t, `[site fast]\nhost = fast.test\norigin = ${fast.url}`);
+  const { node } = await startBehindSlowOrigin(t, [1, 20, 30, 40, 50], { config });
+  assert.ok(capOf(await node.get(segment(TOP_KBPS, 1), viewer('slow'))) < TOP_KBPS);
+  const [, first] = await play(node, [MANIFEST, segment(TOP_KBPS, 1)], { host: 'fast.test', ...viewer('fast') });
+  assert.deepEqual([first.status, first.headers['cmsd-dynamic']], [200, undefined]);
 });

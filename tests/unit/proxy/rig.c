@@ -28,7 +28,7 @@ static void on_purging(void *context, const selector *which)
     fill_table_cancel(context, which);
 }
 
-static void on_started(void *context, const media_info *missed)
+static void on_started(void *context, const fetch_order *missed)
 {
     prefetch_give_way(context, missed);
 }
