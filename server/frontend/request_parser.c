@@ -53,6 +53,7 @@ void parse_head(exchange *self, const char *method, const char *version, int fie
     if (asked->headers.failed)
         exchange_refuse(self, HTTP_SERVICE_UNAVAILABLE, "out of memory");
     exchange_refuse(self, HTTP_BAD_REQUEST, request_examine(asked, strcmp(version, "HTTP/1.0") == 0));
+    request_believe_proxy(asked, &self->settings->trusted_proxies);
     if (asked->kind == METHOD_OTHER && (strcmp(method, "CONNECT") == 0 || strcmp(method, "TRACE") == 0))
         exchange_refuse(self, HTTP_NOT_IMPLEMENTED, "this method is not relayed");
     uint64_t length;

@@ -7,4 +7,5 @@ libserver_a_SOURCES += \
 	server/http/range.c server/http/range.h server/http/request.c server/http/request.h \
 	server/http/response.c server/http/response.h server/http/role.c server/http/role.h \
 	server/http/signature.c server/http/signature.h server/http/site_route.c server/http/site_route.h \
-	server/http/status.c server/http/status.h server/http/target.c server/http/target.h
+	server/http/status.c server/http/status.h server/http/target.c server/http/target.h \
+	server/http/trusted_proxy.c server/http/trusted_proxy.h

@@ -1,7 +1,9 @@
 #include "server/http/request.h"
 
+#include "server/base/address.h"
 #include "server/http/headers.h"
 #include "server/http/signature.h"
+#include "server/http/trusted_proxy.h"
 
 #include <string.h>
 #include <strings.h>
@@ -88,6 +90,23 @@ const char *request_examine(request *self, bool is_http_1_0)
     return NULL;
 }
 
+void request_believe_proxy(request *self, const block_list *trusted)
+{
+    if (!trusted->count)
+        return;
+    struct in6_addr sender = address_as_ipv6(self->client), viewer;
+    self->is_from_proxy = proxy_is_trusted(trusted, &sender);
+    if (!self->is_from_proxy)
+        return;
+    span headers = text_span(&self->headers);
+    self->is_secure = proxy_says_secure(headers, self->is_secure);
+    if (!proxy_find_viewer(headers, trusted, &viewer, &self->earlier_clients))
+        return;
+    self->named_viewer = (struct sockaddr_in6){.sin6_family = AF_INET6, .sin6_addr = viewer};
+    self->client = (const struct sockaddr *)&self->named_viewer;
+    self->fields.forwarded_for = self->earlier_clients.size ? self->earlier_clients.data : NULL;
+}
+
 static void drop_start(text *whole, size_t size)
 {
     whole->size -= size;
@@ -154,4 +173,5 @@ void request_free(request *self)
     text_free(&self->token);
     text_free(&self->headers);
     text_free(&self->body);
+    text_free(&self->earlier_clients);
 }

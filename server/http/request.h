@@ -17,8 +17,8 @@ typedef struct {
 } request_fields;
 
 typedef struct {
-    const struct sockaddr *client;
-    const char *method, *version; /* borrowed from the front end */
+    const struct sockaddr *client; /* the connection's, or `named_viewer` */
+    const char *method, *version;  /* borrowed from the front end */
     method_kind kind;
     request_target target;
     uint64_t url_hash; /* hash_secret of the target's `url` */
@@ -26,13 +26,24 @@ typedef struct {
     text headers;
     text body;
     request_fields fields;
-    bool is_secure; /* the viewer used HTTPS */
+    bool is_secure;     /* the viewer used HTTPS */
+    bool is_from_proxy; /* a trusted one */
     bool ranged;
     byte_range range;
+    struct sockaddr_in6 named_viewer; /* by a trusted proxy */
+    text earlier_clients;             /* what X-Forwarded-For has before that; `fields` then has only this */
 } request;
 
 /* Reads `method` and `headers`. Returns NULL, or why the request is ambiguous or malformed. */
 const char *request_examine(request *self, bool is_http_1_0);
+
+/* After that. If the client is a trusted proxy, the request becomes that of the viewer whom it names. */
+void request_believe_proxy(request *self, const block_list *trusted);
+
+static inline bool request_names_viewer(const request *self)
+{
+    return self->named_viewer.sin6_family == AF_INET6;
+}
 
 static inline bool request_reads(const request *self)
 {

@@ -79,19 +79,28 @@ static uint64_t hash_field(const char *value)
     return value ? hash_secret(value, strlen(value)) : 0;
 }
 
+/* A proxy's connection carries many viewers. If the proxy is not trusted, what it says still tells them
+ * apart. */
+static uint64_t hash_whereabouts(playback_request *self)
+{
+    const request *asked = self->request;
+    if (request_names_viewer(asked))
+        return hash_secret(&asked->named_viewer.sin6_addr, sizeof asked->named_viewer.sin6_addr);
+    if (!self->connection->address_hash) {
+        struct in6_addr address = address_as_ipv6(asked->client);
+        self->connection->address_hash = hash_secret(&address, sizeof address);
+    }
+    uint64_t own = self->connection->address_hash;
+    return asked->fields.forwarded_for ? mix_pair(own, hash_field(asked->fields.forwarded_for)) : own;
+}
+
 /* Without a session id it is a guess. */
 static uint64_t identify_viewer(playback_request *self, const cmcd *data, uint64_t title)
 {
     if (data->session)
         return data->session;
     const request_fields *fields = &self->request->fields;
-    if (!self->connection->address_hash) {
-        char address[ADDRESS_TEXT_SIZE];
-        address_format(self->request->client, address);
-        self->connection->address_hash = hash_field(address);
-    }
-    return mix_pair(mix_pair(self->connection->address_hash, hash_field(fields->forwarded_for)),
-                    mix_pair(hash_field(fields->user_agent), title));
+    return mix_pair(hash_whereabouts(self), mix_pair(hash_field(fields->user_agent), title));
 }
 
 uint32_t playback_audio_of_viewer(playback_request *self, uint64_t title)

@@ -5,6 +5,7 @@
 #include "server/base/log.h"
 #include "server/http/cors.h"
 #include "server/http/headers.h"
+#include "server/http/trusted_proxy.h"
 #include "server/peer/inbox.h"
 #include "server/proxy/compress.h"
 #include "server/proxy/key.h"
@@ -69,7 +70,8 @@ exchange *exchange_open(proxy *owner, connection *via)
                                    .is_secure = !via->can_sendfile,
                                    .target = target,
                                    .token = emptied(self->request.token),
-                                   .headers = emptied(self->request.headers)},
+                                   .headers = emptied(self->request.headers),
+                                   .earlier_clients = emptied(self->request.earlier_clients)},
                        .lookup = {.slice = WHOLE_RESOURCE,
                                   .reader = {.wake = &self->wake, .has_left = has_left},
                                   .ahead = {.wake = &self->wake, .has_left = has_left},
@@ -170,7 +172,7 @@ void exchange_note_demand(exchange *self, const policy_object *object)
 /* A header that is not genuine makes it a viewer's request like any other. */
 static void read_peer_header(exchange *self)
 {
-    const request *asked = &self->request;
+    request *asked = &self->request;
     peer_header claims;
     if (!peer_header_read(self->settings, asked->method, text_span(&asked->target.forwarded),
                           asked->fields.peer_header, &claims) ||
@@ -178,6 +180,7 @@ static void read_peer_header(exchange *self)
         return;
     *self->peer = claims;
     self->playback.from_peer = true;
+    asked->is_secure = proxy_says_secure(text_span(&asked->headers), asked->is_secure);
     self->child =
         claims.kind == HOP_UP ? mesh_count_child_request(self->proxy->mesh, claims.sender) : NO_CHILD;
 }
