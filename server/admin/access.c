@@ -39,6 +39,20 @@ static bool host_is_loopback(const char *host)
                                           address_is_loopback((struct sockaddr *)&address));
 }
 
+static bool is_loopback(const listen_address *where)
+{
+    return address_is_loopback((const struct sockaddr *)&where->address);
+}
+
+/* Every port that has the operator's routes. */
+static bool listens_on_loopback(const config *settings)
+{
+    if (settings->listen_admin.length)
+        return is_loopback(&settings->listen_admin);
+    return is_loopback(&settings->listen) &&
+           (!settings->listen_tls.length || is_loopback(&settings->listen_tls));
+}
+
 bool access_is_local(const admin_call *self)
 {
     static const char *const forwarding_fields[] = {"CDN-Loop",     "Forwarded", "Via",
@@ -48,6 +62,8 @@ bool access_is_local(const admin_call *self)
         if (header_is_among(field.name, forwarding_fields))
             return false;
     }
-    return address_is_loopback((const struct sockaddr *)&self->settings->listen.address) &&
-           host_is_loopback(self->request->fields.host);
+    /* A proxy need not add any of those. On the admin port, its address is just as much the operator's. */
+    if (self->request->is_from_proxy && !self->is_on_admin_port)
+        return false;
+    return listens_on_loopback(self->settings) && host_is_loopback(self->request->fields.host);
 }

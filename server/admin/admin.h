@@ -11,6 +11,7 @@ typedef struct {
     char *pages_folder; /* NULL if they are not installed */
     int64_t started_ms;
     const atomic_uint *connections;
+    atomic_bool is_leaving; /* health fails, though all else is served */
     store *store;
     disk *disk; /* may be NULL */
     catalog *catalog;
@@ -25,7 +26,7 @@ typedef struct {
     const config *settings;
     const request *request;
     demand_batch *demand; /* the calling worker's */
-    bool draining;
+    bool is_on_admin_port, draining;
     /* A route that has to wait sets `later` from another thread and then posts `wake`. They and the request
      * must last until then. */
     http_response *later;

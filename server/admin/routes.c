@@ -8,7 +8,8 @@
 
 static const char prefix[] = ADMIN_PREFIX;
 
-typedef enum { OPEN_TO_ALL, OPERATOR_OR_LOCAL, OPERATOR } audience;
+/* With --listen-admin, peers are served on the other ports, and the operator on that one. */
+typedef enum { OPEN_TO_ALL, PEERS, OPERATOR_OR_LOCAL, OPERATOR } audience;
 
 typedef struct {
     const char *name, *method;
@@ -59,9 +60,15 @@ span admin_site_argument(const admin_call *self)
     return query_find(request_url(self->request), "site", &name) ? name : span_of("");
 }
 
+static http_response refuse_for_shutdown(void)
+{
+    return response_error(HTTP_SERVICE_UNAVAILABLE, "this node is shutting down");
+}
+
 static http_response serve_health(const admin_call *self)
 {
-    (void)self;
+    if (self->admin->is_leaving)
+        return refuse_for_shutdown();
     return response_text(HTTP_OK, PACKED("Content-Type\0text/plain\0Cache-Control\0no-store"),
                          span_of("ok\n"));
 }
@@ -75,12 +82,12 @@ static const route routes[] = {
     {"expect", "POST", OPERATOR, true, serve_expect},
     {"hold", "POST", OPERATOR, true, serve_hold},
     {"purge", "POST", OPERATOR, false, serve_purge},
-    {"peer/hello", "GET", OPEN_TO_ALL, false, serve_hello},
+    {"peer/hello", "GET", PEERS, false, serve_hello},
     /* These check the peer's MAC themselves. */
-    {"peer/sync", "POST", OPEN_TO_ALL, false, serve_peer_message},
-    {"peer/purge", "POST", OPEN_TO_ALL, false, serve_peer_message},
-    {"peer/survey", "POST", OPEN_TO_ALL, false, serve_peer_message},
-    {"peer/upload", "POST", OPEN_TO_ALL, false, serve_peer_message},
+    {"peer/sync", "POST", PEERS, false, serve_peer_message},
+    {"peer/purge", "POST", PEERS, false, serve_peer_message},
+    {"peer/survey", "POST", PEERS, false, serve_peer_message},
+    {"peer/upload", "POST", PEERS, false, serve_peer_message},
 };
 
 bool admin_owns(span url)
@@ -100,21 +107,40 @@ static http_response refuse_method(const char *allowed)
     return response;
 }
 
+static bool is_on_viewers_port(const admin_call *self)
+{
+    return self->settings->listen_admin.length && !self->is_on_admin_port;
+}
+
+static http_response refuse_viewers_port(void)
+{
+    return response_error(HTTP_NOT_FOUND, "this is served only on the node's --listen-admin address");
+}
+
 static http_response follow(const admin_call *self, const route *found)
 {
+    bool is_for_operator = found->audience == OPERATOR || found->audience == OPERATOR_OR_LOCAL;
+    if (is_for_operator && is_on_viewers_port(self))
+        return refuse_viewers_port();
+    if (found->audience == PEERS && self->is_on_admin_port)
+        return response_error(HTTP_NOT_FOUND, "peers are not served on the node's --listen-admin address");
     if (!has_method(self->request, found->method))
         return refuse_method(found->method);
-    if (found->audience == OPEN_TO_ALL || access_has_token(self) ||
+    if (!is_for_operator || access_has_token(self) ||
         (found->audience == OPERATOR_OR_LOCAL && access_is_local(self)))
-        return self->draining && !found->while_draining
-                   ? response_error(HTTP_SERVICE_UNAVAILABLE, "this node is shutting down")
-                   : found->serve(self);
+        return self->draining && !found->while_draining ? refuse_for_shutdown() : found->serve(self);
     http_response response = response_error(
         HTTP_UNAUTHORIZED, self->settings->admin_token
                                ? "send the admin token as \"Authorization: Bearer TOKEN\""
                                : "this needs an admin token, and the node has no --admin-token-file");
     headers_add(&response.headers, "WWW-Authenticate", "Bearer realm=\"ripplecache\"");
     return response;
+}
+
+/* The other pages hold no data, and the player is of use where the viewers are. */
+static bool page_is_dashboard(span name)
+{
+    return name.size == 0 || span_is(name, "index") || span_is(name, "index.html");
 }
 
 http_response admin_serve(const admin_call *self)
@@ -127,5 +153,7 @@ http_response admin_serve(const admin_call *self)
         if (span_equals(name, span_of(routes[i].name)))
             return follow(self, &routes[i]);
     }
+    if (page_is_dashboard(name) && is_on_viewers_port(self))
+        return refuse_viewers_port();
     return request_reads(self->request) ? serve_page(self, name) : refuse_method("GET");
 }

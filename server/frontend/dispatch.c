@@ -38,6 +38,7 @@ static void serve_admin(exchange *self, const admin *routes)
                                                       .settings = self->settings,
                                                       .request = &self->request,
                                                       .demand = self->proxy->demand,
+                                                      .is_on_admin_port = self->connection->is_on_admin_port,
                                                       .draining = self->proxy->draining,
                                                       .later = &self->response,
                                                       .wake = &self->wake});

@@ -1,6 +1,7 @@
 #include "server/frontend/listener.h"
 
 #include "server/base/log.h"
+#include "server/config/sites.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -25,16 +26,15 @@ typedef struct {
     new_connection client;
 } handover;
 
-void listener_describe(const listener *self, char description[ADDRESS_TEXT_SIZE])
+void listen_port_describe(const listen_port *self, char description[ADDRESS_TEXT_SIZE])
 {
     listen_address bound = {.length = sizeof bound.address};
     getsockname(self->socket, (struct sockaddr *)&bound.address, &bound.length);
     address_format_with_port(&bound.address, description);
 }
 
-bool listener_open(listener *self)
+static bool open_port(listen_port *self, const listen_address *where)
 {
-    const listen_address *where = &(*self->settings)->listen;
     const int on = 1, off = 0;
     self->socket = socket(where->address.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (self->socket >= 0) {
@@ -50,9 +50,42 @@ bool listener_open(listener *self)
     char description[ADDRESS_TEXT_SIZE];
     address_format_with_port(&where->address, description);
     log_fatal("cannot listen on %s: %s", description, strerror(cause));
-    if (self->socket >= 0)
-        close(self->socket);
     return false;
+}
+
+bool listener_open(listener *self)
+{
+    const config *settings = *self->settings;
+    const listen_address *addresses[PORT_COUNT] = {[PORT_MAIN] = &settings->listen,
+                                                   [PORT_TLS] = &settings->listen_tls,
+                                                   [PORT_ADMIN] = &settings->listen_admin};
+    self->ports[PORT_MAIN] = (listen_port){-1, .is_secure = strcmp(config_scheme(settings), "https") == 0};
+    self->ports[PORT_TLS] = (listen_port){-1, .is_secure = true};
+    self->ports[PORT_ADMIN] = (listen_port){-1, .is_admin = true};
+    for (port_kind kind = 0; kind < PORT_COUNT; kind++) {
+        if (addresses[kind]->length && !open_port(&self->ports[kind], addresses[kind])) {
+            listener_close(self);
+            return false;
+        }
+    }
+    return true;
+}
+
+void listener_shut(listener *self)
+{
+    for (port_kind kind = 0; kind < PORT_COUNT; kind++) {
+        if (self->ports[kind].socket >= 0)
+            shutdown(self->ports[kind].socket, SHUT_RDWR);
+    }
+}
+
+void listener_close(listener *self)
+{
+    for (port_kind kind = 0; kind < PORT_COUNT; kind++) {
+        if (self->ports[kind].socket >= 0)
+            close(self->ports[kind].socket);
+        self->ports[kind].socket = -1;
+    }
 }
 
 void acceptor_count(acceptor *self, int change)
@@ -150,19 +183,28 @@ static void assign(acceptor *self, new_connection *client)
     loop_thread_post(taker->thread, &posted->work);
 }
 
+static void watch_ports(acceptor *self)
+{
+    for (port_kind kind = 0; kind < PORT_COUNT; kind++) {
+        if (self->listener->ports[kind].socket >= 0)
+            ev_io_start(self->thread->loop, &self->acceptable[kind]);
+    }
+}
+
 static void on_pause_over(struct ev_loop *loop, ev_timer *timer, int events)
 {
-    (void)events;
-    ev_io_start(loop, &CONTAINER_OF(timer, acceptor, pause)->acceptable);
+    (void)loop, (void)events;
+    watch_ports(CONTAINER_OF(timer, acceptor, pause));
 }
 
 static void on_acceptable(struct ev_loop *loop, ev_io *watcher, int events)
 {
     (void)events;
-    acceptor *self = CONTAINER_OF(watcher, acceptor, acceptable);
+    acceptor *self = watcher->data;
+    const listen_port *port = &self->listener->ports[watcher - self->acceptable];
     for (int i = 0; i < ACCEPTS_PER_TURN; i++) {
-        new_connection client = {.from.length = sizeof client.from.address};
-        client.socket = accept4(watcher->fd, (struct sockaddr *)&client.from.address, &client.from.length,
+        new_connection client = {.port = port, .from.length = sizeof client.from.address};
+        client.socket = accept4(port->socket, (struct sockaddr *)&client.from.address, &client.from.length,
                                 SOCK_NONBLOCK | SOCK_CLOEXEC);
         if (client.socket >= 0) {
             assign(self, &client);
@@ -171,6 +213,7 @@ static void on_acceptable(struct ev_loop *loop, ev_io *watcher, int events)
         if (errno == EMFILE || errno == ENFILE || errno == ENOBUFS || errno == ENOMEM) {
             log_warn("cannot accept a connection: %s", strerror(errno));
             ev_io_stop(loop, watcher);
+            ev_timer_stop(loop, &self->pause); /* another port may have started it */
             ev_timer_set(&self->pause, ACCEPT_PAUSE_S, 0);
             ev_timer_start(loop, &self->pause);
         }
@@ -180,16 +223,21 @@ static void on_acceptable(struct ev_loop *loop, ev_io *watcher, int events)
 
 void acceptor_start(acceptor *self)
 {
-    ev_io_init(&self->acceptable, on_acceptable, self->listener->socket, EV_READ);
+    for (port_kind kind = 0; kind < PORT_COUNT; kind++) {
+        ev_io_init(&self->acceptable[kind], on_acceptable, self->listener->ports[kind].socket, EV_READ);
+        self->acceptable[kind].data = self;
+    }
     ev_init(&self->pause, on_pause_over);
-    ev_io_start(self->thread->loop, &self->acceptable);
+    watch_ports(self);
 }
 
 void acceptor_stop(acceptor *self)
 {
-    /* Those who are already in the queue would be reset when the socket closes. */
-    if (ev_is_active(&self->acceptable))
-        on_acceptable(self->thread->loop, &self->acceptable, EV_READ);
-    ev_io_stop(self->thread->loop, &self->acceptable);
+    for (ev_io *each = self->acceptable; each < self->acceptable + PORT_COUNT; each++) {
+        /* Those who are already in the queue would be reset when the socket closes. */
+        if (ev_is_active(each))
+            on_acceptable(self->thread->loop, each, EV_READ);
+        ev_io_stop(self->thread->loop, each);
+    }
     ev_timer_stop(self->thread->loop, &self->pause);
 }

@@ -1,4 +1,5 @@
-/* The listening socket. Every worker accepts from it, and hands each connection to the least loaded. */
+/* The listening sockets. Every worker accepts from them all, and hands each connection to the least loaded.
+ */
 #pragma once
 
 #include "server/base/address.h"
@@ -9,10 +10,17 @@
 
 typedef struct acceptor acceptor;
 
+typedef enum { PORT_MAIN, PORT_TLS, PORT_ADMIN, PORT_COUNT } port_kind;
+
+typedef struct {
+    int socket; /* -1 if it is not configured */
+    bool is_secure, is_admin;
+} listen_port;
+
 typedef struct {
     const current_config *settings;
     unsigned max_connections; /* that the descriptor limit allows */
-    int socket;
+    listen_port ports[PORT_COUNT];
     acceptor *acceptors; /* complete before any of them starts */
     atomic_uint connections;
     atomic_uint places; /* the connections that count against the limit: all but the surplus */
@@ -20,6 +28,7 @@ typedef struct {
 
 typedef struct {
     int socket;
+    const listen_port *port;
     listen_address from;
     bool is_surplus; /* it came past the limit: it takes an idle connection's place, or is told so */
 } new_connection;
@@ -34,14 +43,17 @@ struct acceptor {
     acceptor *next;
     atomic_uint connections;
     atomic_uint idle; /* those that would give way; the front end keeps the count */
-    ev_io acceptable;
+    ev_io acceptable[PORT_COUNT];
     ev_timer pause;
 };
 
-/* Sets `socket`. False after printing the cause. */
+/* Sets `ports`. False after printing the cause, and then none is open. */
 bool listener_open(listener *self);
+/* Refuses connections and frees the ports, but keeps the descriptors. */
+void listener_shut(listener *self);
+void listener_close(listener *self);
 /* With the port that the socket really has. */
-void listener_describe(const listener *self, char description[ADDRESS_TEXT_SIZE]);
+void listen_port_describe(const listen_port *self, char description[ADDRESS_TEXT_SIZE]);
 /* --max-connections, or less if descriptors are short. */
 unsigned listener_limit(const listener *self);
 /* The front end calls it at the end of each connection that is not surplus. */

@@ -67,7 +67,7 @@ exchange *exchange_open(proxy *owner, connection *via)
                        .began_ms = (int64_t)(ev_now(owner->thread->loop) * 1000),
                        .wake = {.work.run = on_wake, .home = owner->thread},
                        .request = {.client = via->client,
-                                   .is_secure = !via->can_sendfile,
+                                   .is_secure = via->is_secure,
                                    .target = target,
                                    .token = emptied(self->request.token),
                                    .headers = emptied(self->request.headers),

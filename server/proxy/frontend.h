@@ -23,6 +23,7 @@ typedef struct {
 typedef struct {
     const frontend_operations *operations;
     const struct sockaddr *client;
+    bool is_secure, is_on_admin_port;
     bool can_sendfile; /* otherwise a file's bytes are better streamed */
     viewer_connection viewer;
 } connection;

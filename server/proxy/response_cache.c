@@ -86,13 +86,20 @@ static cached_response **slot_for(const exchange *asking)
     return &asking->proxy->responses->slots[(asking->request.url_hash ^ spread) % SLOT_COUNT];
 }
 
+/* A worker's plain and TLS connections share its responses, but for those that go by sendfile. */
+static bool suits_connection(const cached_response *self, const connection *via)
+{
+    return self->response.content != CONTENT_FILE || via->can_sendfile;
+}
+
 cached_response *response_cache_find(exchange *asking)
 {
     cached_response *self = *slot_for(asking);
     byte_range range = range_of(&asking->request);
     if (!self || self->settings != asking->settings || !is_plain_request(asking) ||
-        !is_valid(self, asking->now_ms) || self->range.first != range.first ||
-        self->range.last != range.last || self->range.suffix != range.suffix ||
+        !suits_connection(self, asking->connection) || !is_valid(self, asking->now_ms) ||
+        self->range.first != range.first || self->range.last != range.last ||
+        self->range.suffix != range.suffix ||
         !span_equals(entry_url(self->stored.entry), request_url(&asking->request)) ||
         self->form != form_for(asking, self->stored) || !playback_may_reuse(&asking->playback, &self->info))
         return NULL;

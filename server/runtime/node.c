@@ -198,6 +198,16 @@ static void on_each_worker(node *self, void (*step)(void *each))
         loop_thread_call(&self->workers[i].thread, step, &self->workers[i]);
 }
 
+/* Programs look for "listening on", which must stay the line of --listen alone. */
+static void log_other_port(const listen_port *port, const char *words)
+{
+    if (port->socket < 0)
+        return;
+    char address[ADDRESS_TEXT_SIZE];
+    listen_port_describe(port, address);
+    log_info("%s://%s", words, address);
+}
+
 static bool start_serving(node *self)
 {
     self->workers = calloc(self->settings->workers, sizeof *self->workers);
@@ -209,10 +219,12 @@ static bool start_serving(node *self)
     /* Accepting comes first, or nodes that start together would wait for each other's health checks. */
     on_each_worker(self, worker_accept);
     char address[ADDRESS_TEXT_SIZE];
-    listener_describe(&self->listener, address);
+    listen_port_describe(&self->listener.ports[PORT_MAIN], address);
     if (!mesh_start(self->mesh, address))
         return false;
     log_info("listening on %s://%s", config_scheme(self->settings), address);
+    log_other_port(&self->listener.ports[PORT_TLS], "serving TLS at https");
+    log_other_port(&self->listener.ports[PORT_ADMIN], "serving the admin routes at http");
     return true;
 }
 
@@ -247,6 +259,11 @@ void node_apply(node *self, const config *settings)
     mesh_reconsider_peers(self->mesh);
 }
 
+void node_fail_health(node *self)
+{
+    self->admin.is_leaving = true;
+}
+
 static void await_zero(const atomic_uint *count, int64_t deadline_us)
 {
     while (*count && clock_steady_us() < deadline_us)
@@ -258,9 +275,9 @@ static void await_zero(const atomic_uint *count, int64_t deadline_us)
 static void stop_serving(node *self)
 {
     on_each_worker(self, worker_drain);
-    /* This refuses connections and frees the port. It stays open while the workers run, since libev takes a
-     * stopped watcher's descriptor out of epoll only at its next event. */
-    shutdown(self->listener.socket, SHUT_RDWR);
+    /* The sockets stay open while the workers run, since libev takes a stopped watcher's descriptor out of
+     * epoll only at its next event. */
+    listener_shut(&self->listener);
     int64_t deadline_us = clock_steady_us() + self->settings->drain_timeout_ms * 1000;
     usleep(FIRST_READ_US);
     for (size_t i = 0; i < self->worker_count; i++)
@@ -282,7 +299,7 @@ void node_stop(node *self)
     stop_serving(self);
     for (size_t i = 0; i < self->worker_count; i++)
         worker_stop(&self->workers[i]);
-    close(self->listener.socket);
+    listener_close(&self->listener);
     loop_thread_free(self->parser.thread);
     loop_thread_free(self->maintenance);
     loop_thread_free(self->log_writer);

@@ -5,6 +5,7 @@
 #include "server/frontend/request_parser.h"
 #include "server/frontend/tls.h"
 
+#include <assert.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
@@ -88,7 +89,7 @@ void connection_hand_to_daemon(http1_connection *self)
 {
     self->is_suspended = false;
     MHD_resume_connection(self->handle);
-    self->server->is_due = true;
+    daemon_for(self->server, self->base.is_secure)->is_due = true;
 }
 
 static void suspend(exchange *waiting)
@@ -133,17 +134,20 @@ static http1_connection *open_connection(http1_server *server, struct MHD_Connec
     http1_connection *self = malloc(sizeof *self);
     if (!self)
         return NULL;
-    int socket = MHD_get_connection_info(handle, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+    const new_connection *client = server->arriving;
+    assert(client);
+    server->arriving = NULL;
     *self = (http1_connection){
         .base = {.operations = &operations,
                  .client = MHD_get_connection_info(handle, MHD_CONNECTION_INFO_CLIENT_ADDRESS)->client_addr,
-                 .can_sendfile = !server->is_secure,
-                 .viewer.socket = socket},
+                 .is_secure = client->port->is_secure,
+                 .is_on_admin_port = client->port->is_admin,
+                 .can_sendfile = !client->port->is_secure,
+                 .viewer.socket = client->socket},
         .server = server,
         .handle = handle,
-        .socket = socket,
-        .is_surplus = !server->has_spare_place};
-    server->has_spare_place = false;
+        .socket = client->socket,
+        .is_surplus = client->is_surplus};
     idle_begin(self);
     connection_expect_within(self, (*server->proxy->settings)->request_timeout_ms);
     DL_APPEND(server->connections, self);
@@ -268,7 +272,7 @@ static void on_completed(void *context, struct MHD_Connection *handle, void **sl
     *slot = NULL;
 }
 
-struct MHD_Daemon *connection_start_daemon(http1_server *server)
+struct MHD_Daemon *connection_start_daemon(http1_server *server, bool is_secure)
 {
     unsigned idle_s = (unsigned)(((*server->proxy->settings)->idle_timeout_ms + 999) / 1000);
     // clang-format off
@@ -277,7 +281,7 @@ struct MHD_Daemon *connection_start_daemon(http1_server *server)
 #if MHD_IS_STRICT
             MHD_USE_NO_THREAD_SAFETY |
 #endif
-            (server->is_secure ? MHD_USE_TLS : 0),
+            (is_secure ? MHD_USE_TLS : 0),
         0, NULL, NULL, on_request, NULL,
         MHD_OPTION_NOTIFY_CONNECTION, on_connection, server,
         MHD_OPTION_URI_LOG_CALLBACK, on_target, server,
@@ -289,7 +293,7 @@ struct MHD_Daemon *connection_start_daemon(http1_server *server)
 #if MHD_IS_STRICT
         MHD_OPTION_CLIENT_DISCIPLINE_LVL, 1,
 #endif
-        server->is_secure ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, tls_choose_certificate,
+        is_secure ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, tls_choose_certificate,
         MHD_OPTION_HTTPS_PRIORITIES, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1",
         MHD_OPTION_END);
     // clang-format on

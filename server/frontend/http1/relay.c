@@ -66,7 +66,7 @@ bool relay_pass_on(http1_connection *self)
 {
     /* Only plain chunks will do. The daemon has sent all that it was given, or it would not have asked for
      * more. */
-    if (!self->is_open_ended || self->is_http_1_0 || self->server->is_secure)
+    if (!self->is_open_ended || self->is_http_1_0 || self->base.is_secure)
         return false;
     char chunk[SIZE_LINE_BYTES + MAX_CHUNK_BYTES + 2], size_line[24];
     for (int turn = 0; turn < CHUNKS_PER_TURN; turn++) {

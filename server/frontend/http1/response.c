@@ -6,7 +6,6 @@
 #include "server/http/headers.h"
 #include "server/proxy/respond.h"
 
-#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -199,8 +198,8 @@ static bool queue(http1_connection *self, http_response *response)
     if (response->content == CONTENT_MEMORY &&
         max_pieces(response->length) * sizeof(struct MHD_IoVec) > self->pool_room)
         return queue_copying(self, response);
-    if (response->content == CONTENT_FILE && self->exchange->sent.bytes) {
-        assert(self->base.can_sendfile);
+    /* Over TLS only a web page comes as a file, and the daemon reads it. */
+    if (response->content == CONTENT_FILE && self->exchange->sent.bytes && self->base.can_sendfile) {
         self->file.descriptor = compiled->file;
         self->file.end = response->offset + response->length;
         file_send_begin(self->socket, self->file.end);

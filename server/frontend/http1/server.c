@@ -1,22 +1,10 @@
-/* Drives the daemon from the worker's event loop. */
+/* Gives a worker's new connections to its daemons, and watches over them. */
 #include "server/frontend/http1/state.h"
 
 #include <assert.h>
 #include <stdlib.h>
 
 static const double SWEEP_PERIOD_S = 0.5;
-
-static void on_events(struct ev_loop *loop, ev_io *watcher, int events)
-{
-    (void)loop, (void)events;
-    CONTAINER_OF(watcher, http1_server, events)->is_due = true;
-}
-
-static void on_timeout(struct ev_loop *loop, ev_timer *timer, int events)
-{
-    (void)loop, (void)events;
-    CONTAINER_OF(timer, http1_server, timeout)->is_due = true;
-}
 
 static void on_sweep(struct ev_loop *loop, ev_timer *timer, int events)
 {
@@ -28,45 +16,22 @@ static void on_sweep(struct ev_loop *loop, ev_timer *timer, int events)
     }
 }
 
-static void on_stay_awake(struct ev_loop *loop, ev_idle *watcher, int events)
-{
-    (void)loop, (void)watcher, (void)events;
-}
-
-/* The daemon runs once a turn of the loop, however many events asked for it. */
-static void before_sleep(struct ev_loop *loop, ev_prepare *watcher, int events)
-{
-    (void)events;
-    http1_server *self = CONTAINER_OF(watcher, http1_server, before_sleep);
-    if (!self->is_due)
-        return;
-    self->is_due = false;
-    MHD_run(self->daemon);
-
-    MHD_UNSIGNED_LONG_LONG wait_ms;
-    bool has_timeout = MHD_get_timeout(self->daemon, &wait_ms) == MHD_YES;
-    self->is_due |= has_timeout && wait_ms == 0;
-    if (self->is_due) {
-        ev_idle_start(loop, &self->stay_awake);
-        return;
-    }
-    ev_idle_stop(loop, &self->stay_awake);
-    self->timeout.repeat = has_timeout ? (double)wait_ms / 1000 : 0;
-    ev_timer_again(loop, &self->timeout);
-}
-
 static void adopt(void *context, const new_connection *client)
 {
     http1_server *self = context;
-    self->has_spare_place = !client->is_surplus || idle_give_way(self);
-    if (!self->has_spare_place)
+    new_connection arriving = *client;
+    arriving.is_surplus = client->is_surplus && !idle_give_way(self);
+    if (arriving.is_surplus)
         listener_log_refusal(self->acceptor->listener);
+    http1_daemon *daemon = daemon_for(self, client->port->is_secure);
+    self->arriving = &arriving;
     /* The daemon closes the socket if it refuses it. */
-    MHD_add_connection(self->daemon, client->socket, (const struct sockaddr *)&client->from.address,
+    MHD_add_connection(daemon->handle, client->socket, (const struct sockaddr *)&client->from.address,
                        client->from.length);
-    if (self->has_spare_place)
+    if (self->arriving && !arriving.is_surplus)
         listener_free_place(self->acceptor->listener);
-    self->is_due = true;
+    self->arriving = NULL;
+    daemon->is_due = true;
 }
 
 http1_server *http1_start(proxy *core, const admin *routes, acceptor *source)
@@ -78,23 +43,19 @@ http1_server *http1_start(proxy *core, const admin *routes, acceptor *source)
                            .admin = routes,
                            .acceptor = source,
                            .loop = core->thread->loop,
-                           .lingering.loop = core->thread->loop,
-                           .is_secure = (*core->settings)->tls_certificate_file != NULL};
-    if (!(self->daemon = connection_start_daemon(self))) {
-        free(self);
-        return NULL;
+                           .lingering.loop = core->thread->loop};
+    ev_timer_init(&self->sweep, on_sweep, SWEEP_PERIOD_S, SWEEP_PERIOD_S);
+    ev_timer_start(self->loop, &self->sweep);
+    for (port_kind kind = 0; kind < PORT_COUNT; kind++) {
+        const listen_port *port = &source->listener->ports[kind];
+        if (port->socket >= 0 && !daemon_for(self, port->is_secure)->handle &&
+            !daemon_start(self, port->is_secure)) {
+            http1_stop(self);
+            return NULL;
+        }
     }
     source->adopt = adopt;
     source->context = self;
-    ev_io_init(&self->events, on_events,
-               MHD_get_daemon_info(self->daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd, EV_READ);
-    ev_init(&self->timeout, on_timeout);
-    ev_timer_init(&self->sweep, on_sweep, SWEEP_PERIOD_S, SWEEP_PERIOD_S);
-    ev_prepare_init(&self->before_sleep, before_sleep);
-    ev_idle_init(&self->stay_awake, on_stay_awake);
-    ev_io_start(self->loop, &self->events);
-    ev_timer_start(self->loop, &self->sweep);
-    ev_prepare_start(self->loop, &self->before_sleep);
     return self;
 }
 
@@ -103,15 +64,11 @@ void http1_stop(http1_server *self)
     if (!self)
         return;
     assert(self->proxy->waiting_exchanges == 0);
-    ev_io_stop(self->loop, &self->events);
-    ev_timer_stop(self->loop, &self->timeout);
     ev_timer_stop(self->loop, &self->sweep);
-    ev_prepare_stop(self->loop, &self->before_sleep);
-    ev_idle_stop(self->loop, &self->stay_awake);
     for (http1_connection *each = self->connections; each; each = each->next)
         relay_abort(each);
-    MHD_run(self->daemon); /* takes in the connections that were just resumed */
-    MHD_stop_daemon(self->daemon);
+    daemon_stop(&self->plain, self->loop);
+    daemon_stop(&self->secure, self->loop);
     linger_close_all(&self->lingering);
     free(self);
 }

@@ -12,6 +12,16 @@ enum { POOL_BYTES = 28 * 1024 };
 
 #define TOO_MANY_CONNECTIONS "this node has too many connections"
 
+/* A daemon speaks TLS on all its connections or on none, so a worker may need two. */
+typedef struct {
+    struct MHD_Daemon *handle; /* NULL if no port needs it */
+    bool is_due;
+    ev_io events;
+    ev_timer timeout;
+    ev_prepare before_sleep;
+    ev_idle stay_awake;
+} http1_daemon;
+
 typedef struct http1_connection {
     connection base;
     http1_server *server;
@@ -40,24 +50,29 @@ struct http1_server {
     const admin *admin;
     acceptor *acceptor;
     struct ev_loop *loop;
-    struct MHD_Daemon *daemon;
-    bool is_secure, is_due;
-    bool has_spare_place; /* for the connection that is being adopted */
+    http1_daemon plain, secure;
+    new_connection *arriving; /* while it is being adopted, until a connection has taken over what it holds */
     http1_connection *connections, *idle;
     linger_list lingering;
-    ev_io events;
-    ev_timer timeout, sweep;
-    ev_prepare before_sleep;
-    ev_idle stay_awake;
+    ev_timer sweep;
 };
+
+static inline http1_daemon *daemon_for(http1_server *server, bool is_secure)
+{
+    return is_secure ? &server->secure : &server->plain;
+}
 
 static inline http1_connection *connection_of(const exchange *carried)
 {
     return CONTAINER_OF(carried->connection, http1_connection, base);
 }
 
+/* daemon.c. Stopping closes its connections, and is harmless for one that has not started. */
+bool daemon_start(http1_server *server, bool is_secure);
+void daemon_stop(http1_daemon *self, struct ev_loop *loop);
+
 /* connection.c */
-struct MHD_Daemon *connection_start_daemon(http1_server *server);
+struct MHD_Daemon *connection_start_daemon(http1_server *server, bool is_secure);
 /* The daemon's own timeout restarts with every byte, so it does not stop a request that trickles in. */
 void connection_drop_if_overdue(http1_connection *self);
 void connection_expect_within(http1_connection *self, int64_t wait_ms);

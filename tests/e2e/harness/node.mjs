@@ -11,7 +11,14 @@ export const buildFolder = resolve(
 );
 
 const SANITIZER_REPORT = /(ERROR|WARNING|SUMMARY): \w+Sanitizer|runtime error:/;
-const LISTENING = /info: listening on https?:\/\/\[?([^\s\]]+)\]?:(\d+)\D/;
+const LISTENING = /info: listening on (https?):\/\/\[?([^\s\]]+)\]?:(\d+)\D/;
+const SERVING_TLS = /info: serving TLS at (https):\/\/\[?([^\s\]]+)\]?:(\d+)\D/;
+const SERVING_ADMIN = /info: serving the admin routes at (http):\/\/\[?([^\s\]]+)\]?:(\d+)\D/;
+
+/** What a client needs of a match of one of those. */
+function addressIn([, scheme, host, port]) {
+  return { host: { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host, port: Number(port), secure: scheme === 'https' };
+}
 
 const running = new Set();
 process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
@@ -91,12 +98,18 @@ class CacheNode extends Client {
     const run = (this.#run = launch(toFlags(this.#options), this.#spawnOptions));
     this.#stopped = false;
     await eventually(() => LISTENING.test(run.stderr) || run.status !== undefined);
-    const [, host, port] =
-      LISTENING.exec(run.stderr) ?? assert.fail(`the node did not start:\n${run.stderr}`);
-    this.host = { '0.0.0.0': '127.0.0.1', '::': '::1' }[host] ?? host;
-    this.port = Number(port);
-    this.secure = this.#options.tlsCertFile !== undefined;
-    return this;
+    const listening = LISTENING.exec(run.stderr) ?? assert.fail(`the node did not start:\n${run.stderr}`);
+    return Object.assign(this, addressIn(listening));
+  }
+
+  /** A client of its --listen-tls port, which trusts `authority`. */
+  async tlsClient(authority) {
+    return Object.assign(new Client(), addressIn(await this.logged(SERVING_TLS)), { authority });
+  }
+
+  /** A client of its --listen-admin port. */
+  async adminClient() {
+    return Object.assign(new Client(), addressIn(await this.logged(SERVING_ADMIN)));
   }
 
   signal(name) {
@@ -126,7 +139,8 @@ class CacheNode extends Client {
   }
 
   async stats(headers) {
-    const response = await this.get('/_ripple/stats', headers);
+    const hasAdminPort = this.#options.listenAdmin || SERVING_ADMIN.test(this.log);
+    const response = await (hasAdminPort ? await this.adminClient() : this).get('/_ripple/stats', headers);
     assert.equal(response.status, 200);
     return response.json;
   }
