@@ -1,5 +1,6 @@
 #include "server/commands/commands.h"
 
+#include "server/base/clock.h"
 #include "server/base/log.h"
 #include "server/config/model_file.h"
 #include "server/frontend/http1/file_send.h"
@@ -9,6 +10,7 @@
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 static void log_warnings(const config *settings)
 {
@@ -56,6 +58,37 @@ static void hold_signals(void)
     signal(SIGXFSZ, SIG_IGN);
 }
 
+static void end_at_once(int received)
+{
+    (void)raise(received);
+    _exit(128 + received); /* a container's first process is not ended by a signal's default action */
+}
+
+/* A second signal ends the process without waiting for the drain. */
+static void end_at_next_signal(void)
+{
+    struct sigaction action = {.sa_handler = end_at_once, .sa_flags = (int)(SA_RESETHAND | SA_NODEFER)};
+    sigaction(SIGINT, &action, NULL);
+    sigaction(SIGTERM, &action, NULL);
+    sigset_t ending = awaited_signals();
+    sigdelset(&ending, SIGHUP);
+    pthread_sigmask(SIG_UNBLOCK, &ending, NULL);
+}
+
+/* False if the time comes first. */
+static bool await_hangup(int64_t until_us)
+{
+    sigset_t hangup;
+    sigemptyset(&hangup);
+    sigaddset(&hangup, SIGHUP);
+    for (int64_t left_us; (left_us = until_us - clock_steady_us()) > 0;) {
+        if (sigtimedwait(&hangup, NULL, &(struct timespec){left_us / 1000000, left_us % 1000000 * 1000}) ==
+            SIGHUP)
+            return true;
+    }
+    return false;
+}
+
 static int serve(generation **current, const learned_model *model, int argc, char **argv)
 {
     sigset_t awaited = awaited_signals();
@@ -65,12 +98,18 @@ static int serve(generation **current, const learned_model *model, int argc, cha
     if (!running)
         return EXIT_FAILURE;
 
-    for (int received; sigwait(&awaited, &received) == 0 && received == SIGHUP;)
+    int received = 0;
+    while (sigwait(&awaited, &received) == 0 && received == SIGHUP)
         *current = reload(running, *current, argc, argv);
+    end_at_next_signal();
+    int64_t delay_ms = received == SIGTERM ? (*current)->settings.drain_delay_ms : 0;
+    if (delay_ms) {
+        node_fail_health(running);
+        log_info("failing health checks for %g s before the drain", (double)delay_ms / 1000);
+        for (int64_t until_us = clock_steady_us() + delay_ms * 1000; await_hangup(until_us);)
+            *current = reload(running, *current, argc, argv);
+    }
     log_info("stopping");
-    /* A second signal ends the process without waiting for the drain. */
-    sigdelset(&awaited, SIGHUP);
-    pthread_sigmask(SIG_UNBLOCK, &awaited, NULL);
     node_stop(running);
     return EXIT_SUCCESS;
 }
