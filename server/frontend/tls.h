@@ -1,20 +1,24 @@
-/* The listener's certificate, which a reload can replace under running connections. */
+/* The sites' certificates, which a reload can replace under running connections. */
 #pragma once
 
 #include "server/config/config.h"
 
 #include <gnutls/abstract.h>
 
-typedef struct tls_identity tls_identity;
+typedef struct tls_certificates tls_certificates;
 
-/* NULL on failure, with the cause in `error`. */
-tls_identity *tls_identity_load(const config *settings, char error[CONFIG_ERROR_SIZE]);
-void tls_identity_free(tls_identity *self); /* accepts NULL */
+/* For settings that have at least one, and that outlive the result. NULL on failure, with the cause in
+ * `error`. */
+tls_certificates *tls_certificates_load(const config *settings, char error[CONFIG_ERROR_SIZE]);
+void tls_certificates_free(tls_certificates *self); /* accepts NULL */
 
-/* Handshakes use it from now on. One that is under way may still use the last, so keep each until the end. */
-void tls_present(tls_identity *self);
+/* Handshakes use them from now on. One that is under way may still use the last, so keep each until the end.
+ */
+void tls_present(tls_certificates *self);
 
-gnutls_certificate_retrieve_function3 tls_choose_certificate;
+/* Before its handshake. The name that the client asks for then decides its certificate, and which sessions it
+ * may resume. */
+void tls_prepare_session(gnutls_session_t session);
 
-/* Lets the viewer resume the session on a later connection. */
-void tls_allow_resumption(gnutls_session_t session);
+/* For the credentials of such a session. */
+gnutls_certificate_retrieve_function3 tls_retrieve_certificate;

@@ -40,11 +40,11 @@ static void keep_fixed_settings(config *after, const config *before)
 static bool open_files(generation *self, const generation *previous, char error[CONFIG_ERROR_SIZE])
 {
     const config *settings = self->loaded;
-    if (previous && !previous->identity != !settings->tls_certificate_file) {
+    if (previous && previous->settings.sites->has_certificate != settings->sites->has_certificate) {
         snprintf(error, CONFIG_ERROR_SIZE, "switching TLS on or off needs a restart");
         return false;
     }
-    if (settings->tls_certificate_file && !(self->identity = tls_identity_load(settings, error)))
+    if (settings->sites->has_certificate && !(self->certificates = tls_certificates_load(settings, error)))
         return false;
     return settings->check_only || (open_log(settings->log_file, &self->log_file, error) &&
                                     open_log(settings->access_log, &self->access_log, error));
@@ -84,7 +84,7 @@ generation *generation_open(config *loaded, generation *previous, char error[CON
 
 void generation_adopt(generation *self)
 {
-    tls_present(self->identity);
+    tls_present(self->certificates);
     log_send_to(ERROR_LOG, self->log_file);
     log_send_to(ACCESS_LOG, self->access_log);
     self->log_file = self->access_log = -1;
@@ -109,7 +109,7 @@ void generation_free(generation *self)
         if (self->access_log >= 0)
             close(self->access_log);
         folder_server_stop(self->folders);
-        tls_identity_free(self->identity);
+        tls_certificates_free(self->certificates);
         config_free(self->loaded);
         free(self);
         self = previous;

@@ -8,16 +8,16 @@
 typedef struct generation {
     config settings; /* as loaded, but for what only a restart can change; it owns nothing */
     config *loaded;
-    tls_identity *identity;
-    folder_server *folders;   /* if it was the first to need one */
-    int log_file, access_log; /* -1 when there is none, and once they have been taken over */
+    tls_certificates *certificates; /* NULL without TLS */
+    folder_server *folders;         /* if it was the first to need one */
+    int log_file, access_log;       /* -1 when there is none, and once they have been taken over */
     struct generation *previous;
 } generation;
 
 /* Takes `loaded`. NULL on failure, with the cause in `error`, and then nothing has changed. */
 generation *generation_open(config *loaded, generation *previous, char error[CONFIG_ERROR_SIZE]);
 
-/* Puts its certificate and its log files in use. */
+/* Puts its certificates and its log files in use. */
 void generation_adopt(generation *self);
 
 /* Opens its log files anew, and keeps the old ones if that fails. */

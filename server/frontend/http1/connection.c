@@ -152,7 +152,7 @@ static http1_connection *open_connection(http1_server *server, struct MHD_Connec
     connection_expect_within(self, (*server->proxy->settings)->request_timeout_ms);
     DL_APPEND(server->connections, self);
     if (tls_session(self))
-        tls_allow_resumption(tls_session(self));
+        tls_prepare_session(tls_session(self));
     return self;
 }
 
@@ -293,7 +293,7 @@ struct MHD_Daemon *connection_start_daemon(http1_server *server, bool is_secure)
 #if MHD_IS_STRICT
         MHD_OPTION_CLIENT_DISCIPLINE_LVL, 1,
 #endif
-        is_secure ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, tls_choose_certificate,
+        is_secure ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, tls_retrieve_certificate,
         MHD_OPTION_HTTPS_PRIORITIES, "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1",
         MHD_OPTION_END);
     // clang-format on

@@ -17,3 +17,12 @@ export function issueCertificate(t, subjectAltName) {
   const certificate = { key: readFileSync(join(cwd, 'server.key')), cert: readFileSync(join(cwd, 'server.pem')) };
   return { certificate, authorityFile: join(cwd, 'authority.pem') };
 }
+
+/** The same in files, as a node's `options` and as `ini` lines, with the `authority` that a client is to trust. */
+export function makeIdentity(t, subjectAltName = 'IP:127.0.0.1') {
+  const { certificate, authorityFile } = issueCertificate(t, subjectAltName);
+  const folder = makeFolder(t, certificate);
+  const options = { tlsCertFile: join(folder, 'cert'), tlsKeyFile: join(folder, 'key') };
+  const ini = `tls-cert-file = ${options.tlsCertFile}\ntls-key-file = ${options.tlsKeyFile}\n`;
+  return { options, ini, certificate, authorityFile, authority: readFileSync(authorityFile) };
+}
