@@ -141,8 +141,11 @@ static bool take_place(listener *self)
     return false;
 }
 
-void listener_free_place(listener *self)
+void listener_release(listener *self, admission *held)
 {
+    client_limit_release(&held->client);
+    if (held->is_surplus)
+        return;
     unsigned before = self->places--;
     assert(before > 0);
     (void)before;
@@ -156,7 +159,7 @@ void listener_log_refusal(const listener *self)
 /* NULL if there is no room even to refuse it. */
 static acceptor *choose_taker(acceptor *self, const new_connection *client)
 {
-    if (!client->is_surplus)
+    if (!client->admission.is_surplus)
         return least_loaded(self);
     unsigned idle, limit = listener_limit(self->listener);
     acceptor *taker = most_idle(self, &idle);
@@ -166,10 +169,20 @@ static acceptor *choose_taker(acceptor *self, const new_connection *client)
 
 static void assign(acceptor *self, new_connection *client)
 {
-    client->is_surplus = !take_place(self->listener);
+    listener *shared = self->listener;
+    admission *granted = &client->admission;
+    if (!client->port->is_admin &&
+        !client_limit_take(shared->clients, *shared->settings, (const struct sockaddr *)&client->from.address,
+                           &granted->client)) {
+        granted->is_refused = granted->is_surplus = true;
+        self->adopt(self->context, client);
+        return;
+    }
+    granted->is_surplus = !take_place(shared);
     acceptor *taker = choose_taker(self, client);
     if (!taker) {
-        listener_log_refusal(self->listener);
+        listener_log_refusal(shared);
+        listener_release(shared, granted);
         close(client->socket);
         return;
     }

@@ -4,7 +4,7 @@
 
 #include "server/base/address.h"
 #include "server/base/loop_thread.h"
-#include "server/config/config.h"
+#include "server/frontend/client_limit.h"
 
 #include <stdatomic.h>
 
@@ -21,16 +21,25 @@ typedef struct {
     const current_config *settings;
     unsigned max_connections; /* that the descriptor limit allows */
     listen_port ports[PORT_COUNT];
+    client_limit *clients;
     acceptor *acceptors; /* complete before any of them starts */
     atomic_uint connections;
     atomic_uint places; /* the connections that count against the limit: all but the surplus */
 } listener;
 
+/* What a connection has under the limits. */
+typedef struct {
+    client_record *client; /* NULL unless it counts against its client's limit */
+    bool is_surplus; /* it has no place under --max-connections: it takes an idle connection's, or is told so
+                      */
+    bool is_refused; /* for its client's limit. It is surplus, takes nobody's place, and is not counted. */
+} admission;
+
 typedef struct {
     int socket;
     const listen_port *port;
     listen_address from;
-    bool is_surplus; /* it came past the limit: it takes an idle connection's place, or is told so */
+    admission admission;
 } new_connection;
 
 /* One worker's end of it. The owner sets the first four. */
@@ -56,8 +65,8 @@ void listener_close(listener *self);
 void listen_port_describe(const listen_port *self, char description[ADDRESS_TEXT_SIZE]);
 /* --max-connections, or less if descriptors are short. */
 unsigned listener_limit(const listener *self);
-/* The front end calls it at the end of each connection that is not surplus. */
-void listener_free_place(listener *self);
+/* The front end calls it at the end of each connection. */
+void listener_release(listener *self, admission *held);
 void listener_log_refusal(const listener *self);
 
 /* Both run on its thread. */

@@ -1,8 +1,10 @@
 /* The table of peers, and routing over it. */
 #include "server/peer/mesh_state.h"
 
+#include "server/base/address.h"
 #include "server/base/clock.h"
 #include "server/base/log.h"
+#include "server/base/url.h"
 #include "server/peer/digest.h"
 
 #include <stdio.h>
@@ -226,6 +228,23 @@ bool mesh_is_lost(mesh *self, const hop *taken)
                 (target->route.health == HEALTH_SILENT || (target->route.in_cycle && taken->kind == HOP_UP));
     mesh_unlock(self);
     return lost;
+}
+
+bool mesh_has_address(mesh *self, const struct in6_addr *address)
+{
+    if (!self->has_peers)
+        return false;
+    bool found = false;
+    mesh_lock(self);
+    for (const peer *each = self->peers; !found && each < self->peers + self->peer_count; each++) {
+        struct in6_addr known;
+        found = each->in_use && !each->retired &&
+                address_parse(*each->address ? span_of(each->address) : url_authority(span_of(each->url)),
+                              &known) &&
+                IN6_ARE_ADDR_EQUAL(&known, address);
+    }
+    mesh_unlock(self);
+    return found;
 }
 
 static int find_child(const mesh *self, uint64_t child_id)

@@ -64,6 +64,10 @@ void mesh_report(mesh *self, const hop *taken, const hop_result *result);
 /* Whether health checks have since shown that waiting on this peer is hopeless. */
 bool mesh_is_lost(mesh *self, const hop *taken);
 
+/* Whether it is known to be a peer's. A sibling that is listed by name is left to libcurl to resolve, so its
+ * address is not. */
+bool mesh_has_address(mesh *self, const struct in6_addr *address);
+
 /* The policy's number for the child that sent a request, or NO_CHILD. */
 int mesh_count_child_request(mesh *self, uint64_t child_id);
 

@@ -135,6 +135,7 @@ static bool start_shared_parts(node *self, const struct learned_model *model)
                                            self->disk,
                                            self->catalog,
                                            {on_purging, collect_stats, self}});
+    self->listener.clients = client_limit_create(self->mesh);
     self->fills = fill_table_create(self->store);
     self->playback = playback_create(self->catalog, self->fills, settings->workers);
     self->learner = model ? learner_start(model, self->store) : NULL;
@@ -151,8 +152,8 @@ static bool start_shared_parts(node *self, const struct learned_model *model)
                           .fills = self->fills,
                           .playback = self->playback,
                           .learner = self->learner};
-    return self->catalog && self->parser.thread && self->mesh && self->fills && self->playback &&
-           (self->learner || !model) && self->log_writer && self->maintenance &&
+    return self->catalog && self->parser.thread && self->mesh && self->listener.clients && self->fills &&
+           self->playback && (self->learner || !model) && self->log_writer && self->maintenance &&
            (!self->disk || disk_start(self->disk, self->store, self->catalog));
 }
 
@@ -300,6 +301,7 @@ void node_stop(node *self)
     for (size_t i = 0; i < self->worker_count; i++)
         worker_stop(&self->workers[i]);
     listener_close(&self->listener);
+    client_limit_free(self->listener.clients);
     loop_thread_free(self->parser.thread);
     loop_thread_free(self->maintenance);
     loop_thread_free(self->log_writer);

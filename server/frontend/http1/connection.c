@@ -19,6 +19,7 @@
 enum {
     /* Each renews --request-timeout, so a slow upload lives and a trickle does not. */
     BODY_STEP_BYTES = 64 * 1024,
+    REFUSED_WAIT_MS = 3000, /* for the handshake and request of a client that is over its limit */
 };
 
 static int64_t loop_time_ms(const http1_connection *self)
@@ -44,13 +45,18 @@ bool connection_has_unread(const http1_connection *self)
     return ioctl(self->socket, FIONREAD, &size) == 0 && size > 0;
 }
 
-void connection_send_refusal(http1_connection *self, unsigned status, const char *cause)
+void connection_format_refusal(unsigned status, const char *cause, text *response)
 {
-    text response = {0};
-    text_printf(&response,
+    text_printf(response,
                 "HTTP/1.1 %u %s\r\nConnection: close\r\nContent-Type: text/plain\r\nContent-Length: "
                 "%zu\r\n\r\n%s\n",
                 status, status_reason(status), strlen(cause) + 1, cause);
+}
+
+void connection_send_refusal(http1_connection *self, unsigned status, const char *cause)
+{
+    text response = {0};
+    connection_format_refusal(status, cause, &response);
     if (tls_session(self))
         gnutls_record_send(tls_session(self), text_string(&response), response.size);
     else
@@ -120,6 +126,7 @@ static void end_request(http1_connection *self, bool completed)
         return;
     file_send_end(self->socket);
     connection_expect_within(self, ended->settings->idle_timeout_ms + ended->settings->request_timeout_ms);
+    client_limit_release(&self->relayed_viewer);
     parse_forget_body(ended);
     exchange_close(ended, completed);
     self->exchange = NULL;
@@ -127,6 +134,14 @@ static void end_request(http1_connection *self, bool completed)
     self->file.end = 0;
     if (completed)
         idle_begin(self);
+}
+
+static void count_connection(const http1_connection *self, int change)
+{
+    if (self->admission.is_refused)
+        self->server->refused_count += (unsigned)change;
+    else
+        acceptor_count(self->server->acceptor, change);
 }
 
 static http1_connection *open_connection(http1_server *server, struct MHD_Connection *handle)
@@ -147,9 +162,11 @@ static http1_connection *open_connection(http1_server *server, struct MHD_Connec
         .server = server,
         .handle = handle,
         .socket = client->socket,
-        .is_surplus = client->is_surplus};
+        .admission = client->admission};
+    count_connection(self, 1);
     idle_begin(self);
-    connection_expect_within(self, (*server->proxy->settings)->request_timeout_ms);
+    connection_expect_within(
+        self, self->admission.is_refused ? REFUSED_WAIT_MS : (*server->proxy->settings)->request_timeout_ms);
     DL_APPEND(server->connections, self);
     if (tls_session(self))
         tls_prepare_session(tls_session(self));
@@ -160,12 +177,12 @@ static http1_connection *open_connection(http1_server *server, struct MHD_Connec
 static void close_connection(http1_connection *self)
 {
     http1_server *server = self->server;
+    count_connection(self, -1);
     end_request(self, false);
     playback_settle_delivery(server->proxy->playback, &self->base.viewer);
     if (self->is_cut_short || connection_has_unread(self))
         linger_add(&server->lingering, self->socket);
-    if (!self->is_surplus)
-        listener_free_place(server->acceptor->listener);
+    listener_release(server->acceptor->listener, &self->admission);
     idle_end(self);
     DL_DELETE(server->connections, self);
     free(self);
@@ -175,7 +192,6 @@ static void on_connection(void *context, struct MHD_Connection *handle, void **s
                           enum MHD_ConnectionNotificationCode notice)
 {
     http1_server *server = context;
-    acceptor_count(server->acceptor, notice == MHD_CONNECTION_NOTIFY_STARTED ? 1 : -1);
     if (notice == MHD_CONNECTION_NOTIFY_STARTED)
         *slot = open_connection(server, handle);
     else if (*slot)
@@ -194,8 +210,11 @@ static void *on_target(void *context, const char *target, struct MHD_Connection 
     if (!(self->exchange = exchange_open(server->proxy, &self->base)))
         return NULL;
     self->phase = READING_HEAD;
-    connection_expect_within(self, self->exchange->settings->request_timeout_ms);
-    if (self->is_surplus)
+    if (self->admission.is_refused)
+        exchange_refuse(self->exchange, HTTP_SERVICE_UNAVAILABLE, CLIENT_OVER_LIMIT);
+    else
+        connection_expect_within(self, self->exchange->settings->request_timeout_ms);
+    if (self->admission.is_surplus)
         exchange_refuse(self->exchange, HTTP_SERVICE_UNAVAILABLE, TOO_MANY_CONNECTIONS);
     parse_target(self->exchange, target);
     pool_skip_copies(handle, target);
@@ -248,8 +267,11 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *handle, 
         pool_note_request(self, field_count);
         self->phase = READING_BODY;
         /* A response given in this first call closes the connection, which suits a refusal alone. */
-        if (dispatch_admits(self->exchange))
+        if (dispatch_admits(self->exchange)) {
+            dispatch_limit_client(self->exchange, self->server->acceptor->listener->clients,
+                                  &self->admission.client, &self->relayed_viewer);
             return MHD_YES;
+        }
         self->is_cut_short = true;
     } else if (*upload_size) {
         span bytes = {upload, *upload_size};

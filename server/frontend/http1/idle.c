@@ -28,7 +28,7 @@ void idle_end(http1_connection *self)
 void idle_begin(http1_connection *self)
 {
     idle_end(self);
-    if (self->is_surplus)
+    if (self->admission.is_surplus)
         return;
     DL_APPEND2(self->server->idle, self, idle_prev, idle_next);
     count_idle(self->server->acceptor, 1);
@@ -38,14 +38,14 @@ bool idle_give_way(http1_server *server)
 {
     http1_connection *each = server->idle;
     for (int tried = 0; each && tried < MAX_CANDIDATES; tried++, each = each->idle_next) {
-        assert(!each->is_surplus);
+        assert(!each->admission.is_surplus);
         if (connection_has_unread(each))
             continue; /* its request has just come */
         char address[ADDRESS_TEXT_SIZE];
         address_format(each->base.client, address);
         log_warn("closing an idle connection from %s: the limit of %u is reached", address,
                  listener_limit(server->acceptor->listener));
-        each->is_surplus = true;
+        each->admission.is_surplus = true;
         connection_hang_up(each, HTTP_SERVICE_UNAVAILABLE, TOO_MANY_CONNECTIONS);
         return true;
     }

@@ -1,9 +1,15 @@
 /* Gives a worker's new connections to its daemons, and watches over them. */
 #include "server/frontend/http1/state.h"
 
+#include "server/config/sites.h"
+
 #include <assert.h>
 #include <stdlib.h>
+#include <unistd.h>
 
+enum {
+    MAX_REFUSED = 16
+}; /* each costs a handshake, and a descriptor that --max-connections does not count */
 static const double SWEEP_PERIOD_S = 0.5;
 
 static void on_sweep(struct ev_loop *loop, ev_timer *timer, int events)
@@ -16,20 +22,41 @@ static void on_sweep(struct ev_loop *loop, ev_timer *timer, int events)
     }
 }
 
+/* Without TLS it can be told why at once, and need not become a connection. */
+static void turn_away(http1_server *self, const new_connection *client)
+{
+    site_count(*self->proxy->settings, REQUESTS_REFUSED, 1);
+    if (!client->port->is_secure) {
+        text response = {0};
+        connection_format_refusal(HTTP_SERVICE_UNAVAILABLE, CLIENT_OVER_LIMIT, &response);
+        send(client->socket, text_string(&response), response.size, MSG_DONTWAIT);
+        text_free(&response);
+        linger_add(&self->lingering, client->socket);
+    }
+    close(client->socket);
+}
+
 static void adopt(void *context, const new_connection *client)
 {
     http1_server *self = context;
     new_connection arriving = *client;
-    arriving.is_surplus = client->is_surplus && !idle_give_way(self);
-    if (arriving.is_surplus)
-        listener_log_refusal(self->acceptor->listener);
+    admission *granted = &arriving.admission;
+    if (granted->is_refused && (!client->port->is_secure || self->refused_count == MAX_REFUSED)) {
+        turn_away(self, client);
+        return;
+    }
+    if (granted->is_surplus && !granted->is_refused) {
+        granted->is_surplus = !idle_give_way(self);
+        if (granted->is_surplus)
+            listener_log_refusal(self->acceptor->listener);
+    }
     http1_daemon *daemon = daemon_for(self, client->port->is_secure);
     self->arriving = &arriving;
     /* The daemon closes the socket if it refuses it. */
     MHD_add_connection(daemon->handle, client->socket, (const struct sockaddr *)&client->from.address,
                        client->from.length);
-    if (self->arriving && !arriving.is_surplus)
-        listener_free_place(self->acceptor->listener);
+    if (self->arriving)
+        listener_release(self->acceptor->listener, granted);
     self->arriving = NULL;
     daemon->is_due = true;
 }

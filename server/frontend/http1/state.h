@@ -29,11 +29,12 @@ typedef struct http1_connection {
     int socket;
     struct http1_connection *prev, *next;
     struct http1_connection *idle_prev, *idle_next; /* the first is NULL unless it is idle */
-    bool is_surplus;                                /* it holds no place under --max-connections */
-    bool is_cut_short;                              /* it was answered before its request had all come */
-    int64_t due_ms; /* when the client must have sent what is awaited; 0 while it is our turn */
+    admission admission;
+    bool is_cut_short; /* it was answered before its request had all come */
+    int64_t due_ms;    /* when the client must have sent what is awaited; 0 while it is our turn */
 
-    exchange *exchange; /* NULL between requests */
+    exchange *exchange;            /* NULL between requests */
+    client_record *relayed_viewer; /* held while a trusted proxy's request is served */
     enum { READING_HEAD, READING_BODY, SERVING, BROKEN } phase;
     bool is_http_1_0, is_suspended;
     bool is_open_ended; /* its response is a stream of unknown length */
@@ -53,6 +54,7 @@ struct http1_server {
     http1_daemon plain, secure;
     new_connection *arriving; /* while it is being adopted, until a connection has taken over what it holds */
     http1_connection *connections, *idle;
+    unsigned refused_count; /* of those connections, the ones that wait to be told of their client's limit */
     linger_list lingering;
     ev_timer sweep;
 };
@@ -81,6 +83,8 @@ void connection_hand_to_daemon(http1_connection *self);
 void connection_hang_up(http1_connection *self, unsigned status, const char *cause);
 /* Writes it past the daemon, which must have sent nothing for this request. */
 void connection_send_refusal(http1_connection *self, unsigned status, const char *cause);
+/* Appends a whole response, which ends its connection. */
+void connection_format_refusal(unsigned status, const char *cause, text *response);
 bool connection_has_unread(const http1_connection *self);
 
 /* idle.c. Beginning again counts as progress, and ending is harmless for one that is not idle. */

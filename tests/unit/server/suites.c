@@ -19,5 +19,7 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, peer_cases());
     suite_add_tcase(suite, cmcd_cases());
     suite_add_tcase(suite, file_send_cases());
+    suite_add_tcase(suite, client_limit_cases());
+    suite_add_tcase(suite, trusted_proxy_cases());
     srunner_add_suite(runner, suite);
 }

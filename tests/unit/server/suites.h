@@ -14,3 +14,5 @@ TCase *route_cases(void);
 TCase *peer_cases(void);
 TCase *cmcd_cases(void);
 TCase *file_send_cases(void);
+TCase *client_limit_cases(void);
+TCase *trusted_proxy_cases(void);
