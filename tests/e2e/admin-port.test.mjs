@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { ADMIN_TOKEN, CACHEABLE, assertBody, fetchAll, holds, makeFolder, purge } from './harness/index.mjs';
+import { ADMIN_TOKEN, CACHEABLE, assertBody, fetchAll, holds, makeFolder, makeTitle, purge } from './harness/index.mjs';
 import { runCommand, serve, startConfigured, startEdge, startOrigin, startTiers } from './harness/index.mjs';
 
 const listenAdmin = '127.0.0.1:0';
@@ -68,6 +68,18 @@ test('tiers with admin ports cooperate, and a purge spreads', async (t) => {
   await fetchAll(edge, ['/a']);
   await purge(await core.adminClient(), { path: '/a' });
   assert.equal(await holds(edge, '/a'), false);
+});
+
+test('warm loads a title and announces its viewers through the admin port', async (t) => {
+  const title = makeTitle({ segments: 3 });
+  const { origin, start } = await startTiers(t, title.routes);
+  const node = await start('edge', { listenAdmin });
+  const token = join(makeFolder(t, { token: ADMIN_TOKEN }), 'token');
+  const url = (await node.adminClient()).url + title.path;
+  const { status, stdout, stderr } = await runCommand(['warm', url, '--viewers', '5', '--admin-token-file', token]);
+  assert.equal(status, 0, stdout + stderr);
+  for (const path of Object.keys(title.files)) assert.equal(origin.count(path), 1, path);
+  assert.equal(await holds(node, Object.keys(title.files).find((path) => path !== title.path)), true);
 });
 
 test('an admin port that is taken stops the start, and is named', async (t) => {

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import tls from 'node:tls';
 import { makeIdentity } from './harness/certificate.mjs';
-import { runCommand, startConfigured, writeConfig } from './harness/index.mjs';
+import { makeFolder, runCommand, startConfigured, writeConfig } from './harness/index.mjs';
 
 const origin = 'http://127.0.0.1:1';
 const site = (name, lines, identity) => `[site ${name}]\norigin = ${origin}\n${lines}\n${identity?.ini ?? ''}`;
@@ -18,6 +19,7 @@ async function visit(node, servername, extras) {
   socket.on('session', (session) => (seen.session = session));
   await once(socket, 'secureConnect');
   seen.certificate = socket.getPeerCertificate().subjectaltname?.replace('DNS:', '');
+  seen.group = socket.getEphemeralKeyInfo().name;
   seen.resumed = socket.isSessionReused();
   socket.resume().write('GET /_ripple/health HTTP/1.0\r\n\r\n');
   await once(socket, 'close');
@@ -72,10 +74,13 @@ for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
 
 test('a client that has to say hello twice gets its certificate, and can resume', async (t) => {
   const [a, b] = identities(t, 'a', 'b');
-  const node = await startConfigured(t, site('a', 'host = a', a) + site('b', 'host = b', b));
-  const ecdhCurve = 'secp256k1:P-256'; // TLS 1.3 does not have the first
-  const { certificate, session } = await visit(node, 'b', { ecdhCurve });
-  assert.equal(certificate, 'b');
+  /* The client's first hello has a key for this group alone. */
+  const folder = makeFolder(t, { priorities: '[overrides]\ntls-disabled-group = group-x25519\n' });
+  const env = { GNUTLS_SYSTEM_PRIORITY_FILE: join(folder, 'priorities') };
+  const node = await startConfigured(t, site('a', 'host = a', a) + site('b', 'host = b', b), { env });
+  const ecdhCurve = 'X25519:P-256';
+  const { certificate, session, group } = await visit(node, 'b', { ecdhCurve });
+  assert.deepEqual([certificate, group], ['b', 'prime256v1']);
   assert.equal((await visit(node, 'b', { ecdhCurve, session })).resumed, true);
 });
 
