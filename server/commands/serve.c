@@ -58,18 +58,18 @@ static void hold_signals(void)
     signal(SIGXFSZ, SIG_IGN);
 }
 
-static void end_at_once(int received)
+static void exit_at_once(int received)
 {
-    (void)raise(received);
-    _exit(128 + received); /* a container's first process is not ended by a signal's default action */
+    _exit(128 + received);
 }
 
 /* A second signal ends the process without waiting for the drain. */
 static void end_at_next_signal(void)
 {
-    struct sigaction action = {.sa_handler = end_at_once, .sa_flags = (int)(SA_RESETHAND | SA_NODEFER)};
-    sigaction(SIGINT, &action, NULL);
-    sigaction(SIGTERM, &action, NULL);
+    if (getpid() == 1) { /* a container's first process is spared a signal's default action */
+        signal(SIGINT, exit_at_once);
+        signal(SIGTERM, exit_at_once);
+    }
     sigset_t ending = awaited_signals();
     sigdelset(&ending, SIGHUP);
     pthread_sigmask(SIG_UNBLOCK, &ending, NULL);
