@@ -12,6 +12,16 @@ enum { POOL_BYTES = 28 * 1024 };
 
 #define TOO_MANY_CONNECTIONS "this node has too many connections"
 
+/* A daemon speaks TLS on all its connections or on none, so a worker may need two. */
+typedef struct {
+    struct MHD_Daemon *handle; /* NULL if no port needs it */
+    bool is_due;
+    ev_io events;
+    ev_timer timeout;
+    ev_prepare before_sleep;
+    ev_idle stay_awake;
+} http1_daemon;
+
 typedef struct http1_connection {
     connection base;
     http1_server *server;
@@ -19,11 +29,12 @@ typedef struct http1_connection {
     int socket;
     struct http1_connection *prev, *next;
     struct http1_connection *idle_prev, *idle_next; /* the first is NULL unless it is idle */
-    bool is_surplus;                                /* it holds no place under --max-connections */
-    bool is_cut_short;                              /* it was answered before its request had all come */
-    int64_t due_ms; /* when the client must have sent what is awaited; 0 while it is our turn */
+    admission admission;
+    bool is_cut_short; /* it was answered before its request had all come */
+    int64_t due_ms;    /* when the client must have sent what is awaited; 0 while it is our turn */
 
-    exchange *exchange; /* NULL between requests */
+    exchange *exchange;            /* NULL between requests */
+    client_record *relayed_viewer; /* held while a trusted proxy's request is served */
     enum { READING_HEAD, READING_BODY, SERVING, BROKEN } phase;
     bool is_http_1_0, is_suspended;
     bool is_open_ended; /* its response is a stream of unknown length */
@@ -40,24 +51,30 @@ struct http1_server {
     const admin *admin;
     acceptor *acceptor;
     struct ev_loop *loop;
-    struct MHD_Daemon *daemon;
-    bool is_secure, is_due;
-    bool has_spare_place; /* for the connection that is being adopted */
+    http1_daemon plain, secure;
+    new_connection *arriving; /* while it is being adopted, until a connection has taken over what it holds */
     http1_connection *connections, *idle;
+    unsigned refused_count; /* of those connections, the ones that wait to be told of their client's limit */
     linger_list lingering;
-    ev_io events;
-    ev_timer timeout, sweep;
-    ev_prepare before_sleep;
-    ev_idle stay_awake;
+    ev_timer sweep;
 };
+
+static inline http1_daemon *daemon_for(http1_server *server, bool is_secure)
+{
+    return is_secure ? &server->secure : &server->plain;
+}
 
 static inline http1_connection *connection_of(const exchange *carried)
 {
     return CONTAINER_OF(carried->connection, http1_connection, base);
 }
 
+/* daemon.c. Stopping closes its connections, and is harmless for one that has not started. */
+bool daemon_start(http1_server *server, bool is_secure);
+void daemon_stop(http1_daemon *self, struct ev_loop *loop);
+
 /* connection.c */
-struct MHD_Daemon *connection_start_daemon(http1_server *server);
+struct MHD_Daemon *connection_start_daemon(http1_server *server, bool is_secure);
 /* The daemon's own timeout restarts with every byte, so it does not stop a request that trickles in. */
 void connection_drop_if_overdue(http1_connection *self);
 void connection_expect_within(http1_connection *self, int64_t wait_ms);
@@ -66,6 +83,8 @@ void connection_hand_to_daemon(http1_connection *self);
 void connection_hang_up(http1_connection *self, unsigned status, const char *cause);
 /* Writes it past the daemon, which must have sent nothing for this request. */
 void connection_send_refusal(http1_connection *self, unsigned status, const char *cause);
+/* Appends a whole response, which ends its connection. */
+void connection_format_refusal(unsigned status, const char *cause, text *response);
 bool connection_has_unread(const http1_connection *self);
 
 /* idle.c. Beginning again counts as progress, and ending is harmless for one that is not idle. */
