@@ -16,7 +16,7 @@ static policy_object object_at(const admin_call *self, request_target *target, u
         catalog_identify(self->admin->catalog, text_string(key), slice == WHOLE_RESOURCE ? NULL : &bytes);
     text vary = {0};
     vary_configured(target->settings, &vary);
-    vary_append_key(text_span(&self->request->headers), text_span(&vary), key);
+    vary_append_key(text_span(&self->request->headers), self->request->is_secure, text_span(&vary), key);
     text_free(&vary);
     key_append_slice(key, slice);
     return media_as_object(&what, hash_stable(text_string(key), key->size), 0);

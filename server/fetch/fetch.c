@@ -392,6 +392,7 @@ static fetch *create(fetcher *home, const fetch_order *order)
         order->speculative || order->forecast || (order->peer && order->peer->kind == HOP_PREFETCH);
     self->sharing = order->sharing;
     self->gated = order->gated;
+    self->is_secure = order->is_secure;
     self->facts = self->ordered = (entry_facts){.media = order->media, .slice = order->slice};
     plan_search(self, order);
     if (order->stale.entry)

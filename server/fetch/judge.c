@@ -141,11 +141,14 @@ entry *judge_into_entry(fetch *self)
         judge_limit(self, REUSE_NEVER, NOT_STORED_VARY);
         text_clear(&vary);
     }
+    /* It may be sending plain HTTP to HTTPS, which would be a loop for viewers who are there already. */
+    if (!self->is_secure && span_starts_with(span_of(headers_find(headers, "Location")), "https:"))
+        vary_add_scheme(&vary);
     if (self->mode != FORWARD_PASS)
         guard_unkeyed_fields(self, &vary);
     note_if_open(self);
     text_add(&key, self->url.data);
-    vary_append_key(sent, text_span(&vary), &key);
+    vary_append_key(sent, self->is_secure, text_span(&vary), &key);
     key_append_slice(&key, self->facts.slice);
     entry *made = key.failed || vary.failed || self->headers.failed
                       ? NULL

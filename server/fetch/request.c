@@ -47,8 +47,7 @@ void fetch_build_common_headers(fetch *self, const fetch_order *order)
     /* What a viewer claims about its address must not shape a response that others will get. A parent may
      * share any read, even one that this node only relays. */
     const char *claimed = !fetch_may_repeat(self) || order->peer ? order->forwarded_for : NULL;
-    if (order->client_address)
-        forward_add_client(claimed, order->client_address, order->is_secure, headers);
+    forward_add_client(claimed, order->client_address, order->is_secure, headers);
 }
 
 static void add_request_headers(const fetch *self, text *headers)

@@ -31,7 +31,7 @@ typedef struct {
     bool speculative;
     bool without_demand; /* a prefetch, this node's or a child's */
     unsigned sharing;
-    bool gated;
+    bool gated, is_secure;
     unsigned followers; /* slices of the run that are still to come, after the fill's own */
     bool joinable, is_run;
 

@@ -8,6 +8,8 @@
 
 enum { NAME_SIZE = 64, VARY_MAX_BYTES = 512, EXACT_MARK = '?' /* no field name has one */ };
 
+#define SCHEME_FIELD "X-Forwarded-Proto"
+
 /* Set by this node, or meaningless beyond it. */
 static const char *const own_fields[] = {
     "CDN-Loop", "Content-Length", "Expect",    "Forwarded", "Host", "Ripple-",
@@ -164,9 +166,10 @@ void forward_add_identity(const config *settings, text *forwarded)
 
 void forward_add_client(const char *earlier, const char *address, bool is_secure, text *forwarded)
 {
-    headers_printf(forwarded, "X-Forwarded-For", "%s%s%s", earlier ? earlier : "", earlier ? ", " : "",
-                   address);
-    headers_add(forwarded, "X-Forwarded-Proto", is_secure ? "https" : "http");
+    if (address)
+        headers_printf(forwarded, "X-Forwarded-For", "%s%s%s", earlier ? earlier : "", earlier ? ", " : "",
+                       address);
+    headers_add(forwarded, SCHEME_FIELD, is_secure ? "https" : "http");
 }
 
 static void add_name(text *vary, const char *name)
@@ -181,6 +184,11 @@ static void add_name(text *vary, const char *name)
 void vary_add_range(text *vary)
 {
     add_name(vary, VARY_RANGE);
+}
+
+void vary_add_scheme(text *vary)
+{
+    add_name(vary, SCHEME_FIELD);
 }
 
 bool vary_cover(span forwarded, const config *settings, text *vary)
@@ -273,7 +281,7 @@ static void append_values(span request_headers, const char *name, bool exactly, 
     }
 }
 
-void vary_append_key(span request_headers, span vary, text *key)
+void vary_append_key(span request_headers, bool is_secure, span vary, text *key)
 {
     for (span name; list_next(&vary, ',', &name);) {
         char copy[NAME_SIZE];
@@ -282,6 +290,8 @@ void vary_append_key(span request_headers, span vary, text *key)
         copy_name(name, copy);
         if (span_is(name, "accept-encoding"))
             text_add(key, accepts_gzip(request_headers) ? "gzip" : "");
+        else if (span_is(name, SCHEME_FIELD))
+            text_add(key, is_secure ? "https" : "");
         else if (span_is(name, VARY_RANGE))
             append_values(request_headers, "Range", false, key);
         else if (may_forward(request_headers, copy, FORWARD_SHARED))

@@ -15,7 +15,8 @@ typedef enum {
 void forward_headers(span request_headers, forward_mode mode, span vary, const config *settings,
                      bool offer_gzip, text *forwarded);
 
-/* These append what a node says of itself, and of its client. `earlier` is X-Forwarded-For so far, or NULL.
+/* These append what a node says of itself, and of its client. `earlier` is X-Forwarded-For so far. It may be
+ * NULL, and so may `address`.
  */
 void forward_add_identity(const config *settings, text *forwarded);
 void forward_add_client(const char *earlier, const char *address, bool is_secure, text *forwarded);
@@ -34,6 +35,7 @@ bool has_trusted_field(span headers, const config *settings);
 /* A growing file is kept by the very ranges that players ask for. No origin's Vary can hold this name. */
 #define VARY_RANGE "@range"
 void vary_add_range(text *vary);
+void vary_add_scheme(text *vary);
 
 /* Adds to `vary` the forwarded fields that it lacks. Returns whether there were any. */
 bool vary_cover(span forwarded, const config *settings, text *vary);
@@ -45,7 +47,7 @@ bool vary_has_configured(span vary, const config *settings);
 /* Appends the names that select this response, in the same form. False if no other request can match it. */
 bool vary_of_response(span response_headers, role kind, const config *settings, text *vary);
 
-/* Appends what the request says in the fields that `vary` names. */
-void vary_append_key(span request_headers, span vary, text *key);
+/* Appends what the request says in the fields that `vary` names. `is_secure` stands for X-Forwarded-Proto. */
+void vary_append_key(span request_headers, bool is_secure, span vary, text *key);
 
 bool accepts_gzip(span request_headers);

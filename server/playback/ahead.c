@@ -63,7 +63,8 @@ segment_presence place_presence(const playback_request *self, const place *here,
     const fetcher *owner = self->local->fetcher;
     span url = text_span(&here->target.url);
     text_set(key, url);
-    vary_append_key(text_span(&self->request->headers), entry_vary(self->head), key);
+    vary_append_key(text_span(&self->request->headers), self->request->is_secure, entry_vary(self->head),
+                    key);
     *slice = WHOLE_RESOURCE;
     segment_presence found = presence_of_key(owner, key);
     if (found != SEGMENT_ABSENT || !here->ranged || key->failed)

@@ -29,6 +29,7 @@ struct prefetch_request {
     uint64_t slice;
     media_info media;
     unsigned sharing;
+    bool is_secure;
 };
 
 static void free_prefetch_request(prefetch_request *self)
@@ -52,6 +53,7 @@ static bool start(fetcher *home, const prefetch_request *wanted)
                          .media = wanted->media,
                          .mode = FORWARD_KEYED,
                          .viewer_headers = text_span(&wanted->headers),
+                         .is_secure = wanted->is_secure,
                          .speculative = true,
                          .sharing = wanted->sharing};
     return fetch_start(home, &order, NULL) != FETCH_REFUSED;
@@ -121,8 +123,11 @@ static bool request_prefetch(playback_request *self, const place *there, span ke
     prefetch_request *wanted = malloc(sizeof *wanted);
     if (!wanted)
         return false;
-    *wanted = (prefetch_request){
-        .settings = there->target.settings, .slice = slice, .media = what, .sharing = sharing};
+    *wanted = (prefetch_request){.settings = there->target.settings,
+                                 .slice = slice,
+                                 .media = what,
+                                 .sharing = sharing,
+                                 .is_secure = self->request->is_secure};
     text_add(&wanted->target, target);
     text_append(&wanted->key, key.data, key.size);
     forward_headers(text_span(&self->request->headers), FORWARD_KEYED, entry_vary(self->head),

@@ -46,7 +46,7 @@ role key_role(exchange *self)
 void key_build(const exchange *self, span vary, uint64_t slice, text *key)
 {
     text_set(key, request_url(&self->request));
-    vary_append_key(text_span(&self->request.headers), vary, key);
+    vary_append_key(text_span(&self->request.headers), self->request.is_secure, vary, key);
     key_append_slice(key, slice);
 }
 

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { BUCKET_KEYS, credentialsFile, startBucket } from './harness/bucket.mjs';
+import { makeIdentity } from './harness/certificate.mjs';
 import {
   CACHEABLE, MANIFEST_TYPE, assertBody, eventually, fragment, gate, heldUntil, madeLive, makeTitle, manifestOf, reply, runCommand, serve,
   startConfigured, startOrigin, writeConfig,
@@ -94,6 +95,29 @@ test('a private bucket', async (t) => {
   }
   assert.equal((await node.request(title.segment(1), { method: 'DELETE' })).status, 405);
   assert.equal(bucket.requests.length, Object.keys(title.files).length);
+});
+
+test('three origins, with HTTP and HTTPS', async (t) => {
+  const addresses = { ':80\n': '127.0.0.1:0\n', ':443': '127.0.0.1:0' };
+  for (const name of ['vod', 'catch-up', 'packager'])
+    addresses[`http://${name}.internal`] = await startOrigin(t, { '*': reply(200, name, CACHEABLE) });
+  const identities = { films: makeIdentity(t, 'DNS:films.example'), tv: makeIdentity(t, 'DNS:tv.example') };
+  const files = {};
+  for (const [name, { certificate }] of Object.entries(identities))
+    Object.assign(files, { [`${name}.pem`]: certificate.cert, [`${name}.key`]: certificate.key });
+  const node = await startRecipe(t, 'Three origins, with HTTP and HTTPS', addresses, { files });
+  for (const [name, path, origin, second] of [
+    ['films', '/live/a', 'vod', 'hit'],
+    ['tv', '/a', 'catch-up', 'hit'],
+    ['tv', '/live/a', 'packager', 'hit'],
+    ['tv', '/live/a.key', 'packager', 'bypass'],
+  ]) {
+    const headers = { host: `${name}.example` };
+    assert.equal((await node.get(path, headers)).text, origin);
+    const secure = await (await node.tlsClient(identities[name].authority)).get(path, headers);
+    assert.deepEqual([secure.text, secure.outcome], [origin, second]);
+    assert.equal((await node.request(path, { method: 'DELETE', headers })).status, 405);
+  }
 });
 
 test('a primary and a backup live packager', async (t) => {

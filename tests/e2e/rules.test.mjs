@@ -185,6 +185,20 @@ testEachLayout('URLs and redirects that name the origin by its Host stay on the 
   assert.deepEqual([...new Set(origin.requests.map(({ headers }) => headers.host))], ['video.test']);
 });
 
+testEachLayout('what depends on the scheme is not given to viewers on the other', async (start) => {
+  const scheme = (request) => request.headers['x-forwarded-proto'];
+  const routes = {
+    '/varied': (request, response) => reply(200, scheme(request), { ...CACHEABLE, vary: 'X-Forwarded-Proto' })(request, response),
+    '/secure': (request, response) =>
+      (scheme(request) === 'https' ? reply(200, 'https') : reply(301, 'http', { ...CACHEABLE, location: 'https://video.test/secure' }))(request, response),
+  };
+  const { node, origin } = await start(routes, { trustedProxy: '127.0.0.1' });
+  for (const path of Object.keys(routes)) {
+    for (const used of ['http', 'http', 'https']) assert.equal((await node.get(path, { 'x-forwarded-proto': used })).text, used);
+    assert.equal(origin.count(path), 2);
+  }
+});
+
 async function startWithBackup(t, routes, backupRoutes, options) {
   const backup = await startOrigin(t, { '*': reply(200, 'backup'), ...backupRoutes });
   return { backup, ...(await startEdge(t, routes, { backupOrigin: backup, ...options })) };

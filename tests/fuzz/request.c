@@ -10,7 +10,7 @@ static void use_headers(const request *asked)
     text out = {0};
     conditional_is_unchanged(asked, headers);
     conditional_allows_range(asked, headers);
-    vary_append_key(headers, span_of("accept-encoding,origin"), &out);
+    vary_append_key(headers, false, span_of("accept-encoding,origin"), &out);
     for (forward_mode mode = FORWARD_KEYED; mode <= FORWARD_PASS; mode++) {
         text_clear(&out);
         forward_headers(headers, mode, span_of("origin"), &(config){0}, true, &out);

@@ -33,10 +33,10 @@ START_TEST(two_video_requests_with_one_key_are_forwarded_alike)
         text headers[2] = {0}, keys[2] = {0}, forwarded[2] = {0}, stored_key = {0};
         for (int i = 0; i < 2; i++) {
             add_random_fields(&random, &headers[i]);
-            vary_append_key(text_span(&headers[i]), vary, &keys[i]);
+            vary_append_key(text_span(&headers[i]), false, vary, &keys[i]);
             forward_headers(text_span(&headers[i]), FORWARD_KEYED, vary, &(config){0}, false, &forwarded[i]);
         }
-        vary_append_key(text_span(&forwarded[0]), vary, &stored_key);
+        vary_append_key(text_span(&forwarded[0]), false, vary, &stored_key);
         ck_assert_str_eq(stored_key.data, keys[0].data);
         if (span_equals(text_span(&keys[0]), text_span(&keys[1]))) {
             same_key++;
