@@ -12,6 +12,14 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations: {summary: '{{ $labels.instance }} answers over 1% of requests with 502 or 504'}
+      - alert: RipplecacheOriginDown
+        # An origin keeps its state until it is asked again, so this also wants the site's fetches to be failing.
+        expr: >-
+          ripplecache_site_origin_up == 0
+          and on (job, instance, site) rate(ripplecache_site_upstream_failures_total[5m]) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: '{{ $labels.instance }} gets no answer from the {{ $labels.role }} origin of site {{ $labels.site }}'}
       - alert: RipplecacheRefusing
         expr: rate(ripplecache_requests_refused_total[5m]) / rate(ripplecache_requests_total[5m]) > 0.05
         for: 5m

@@ -1,6 +1,8 @@
 /* GET /_ripple/overview and /_ripple/title. */
 #include "server/admin/routes.h"
 
+#include "server/admin/site_stats.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -22,7 +24,16 @@ cJSON *json_of_node(const node_report *about)
     return object;
 }
 
-static cJSON *draw_overview(const cluster_view *found)
+/* A report has only a summary of the sites, and this node's need not travel. */
+static void complete_sites(cJSON *stats, const site_table *own)
+{
+    cJSON *sites = site_stats_collect(own);
+    cJSON_DeleteItemFromObjectCaseSensitive(stats, "sites");
+    if (!cJSON_AddItemToObject(stats, "sites", sites))
+        cJSON_Delete(sites);
+}
+
+static cJSON *draw_overview(const cluster_view *found, const site_table *own_sites)
 {
     cJSON *root = cJSON_CreateObject();
     json_add_id(root, "self", found->nodes[0].id);
@@ -34,6 +45,8 @@ static cJSON *draw_overview(const cluster_view *found)
         json_add_ids(about, "parents", each->parents.ids, each->parents.count);
         json_add_ids(about, "siblings", each->siblings.ids, each->siblings.count);
         cJSON *stats = cJSON_ParseWithLength(each->answer.data, each->answer.size);
+        if (i == 0)
+            complete_sites(stats, own_sites);
         if (!cJSON_AddItemToObject(about, "stats", stats))
             cJSON_Delete(stats);
         cJSON_AddItemToArray(nodes, about);
@@ -67,7 +80,8 @@ static void on_reports(void *context, const text *reports)
         le_reader in = wire_reader(text_span(reports));
         for (node_report each; node_report_next(&in, &each);)
             count_in(found, &each);
-        document = job->title ? title_map_draw(job->call.admin, job->title, found) : draw_overview(found);
+        document = job->title ? title_map_draw(job->call.admin, job->title, found)
+                              : draw_overview(found, job->call.settings->sites);
     }
     admin_answer(&job->call, document ? admin_json(document)
                                       : response_error(HTTP_SERVICE_UNAVAILABLE,

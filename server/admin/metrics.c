@@ -1,6 +1,7 @@
 /* GET /_ripple/metrics: the stats document, field by field, in Prometheus's text format. */
 #include "server/admin/routes.h"
 
+#include "server/admin/site_stats.h"
 #include "server/base/counters.h"
 
 #include <stdio.h>
@@ -44,7 +45,8 @@ static const char *counter_help(const char *group, const char *field)
     return strcmp(group, "not_stored") == 0 ? "Responses that were not stored for this reason" : NULL;
 }
 
-static metric declare(text *out, const char *group, const char *field)
+/* `scope` goes before the group in the name. */
+static metric declare_in(text *out, const char *scope, const char *group, const char *field)
 {
     static const struct {
         const char *suffix, *base_unit;
@@ -58,7 +60,7 @@ static metric declare(text *out, const char *group, const char *field)
         unit++;
     const char *help = counter_help(group, field);
     metric self = {.multiplier = units[unit].multiplier, .divisor = units[unit].divisor};
-    snprintf(self.name, sizeof self.name, "ripplecache_%s_%.*s%s%s", group,
+    snprintf(self.name, sizeof self.name, "ripplecache_%s%s_%.*s%s%s", scope, group,
              (int)(strlen(field) - strlen(units[unit].suffix)), field, units[unit].base_unit,
              help && strcmp(field, "total") != 0 ? "_total" : "");
     if (help)
@@ -67,6 +69,11 @@ static metric declare(text *out, const char *group, const char *field)
         text_printf(out, "# HELP %s From \"%s\" in the stats\n# TYPE %s gauge\n", self.name, group,
                     self.name);
     return self;
+}
+
+static metric declare(text *out, const char *group, const char *field)
+{
+    return declare_in(out, "", group, field);
 }
 
 /* Bytes outside ASCII are percent-encoded, since one that is not UTF-8 would fail the whole scrape. */
@@ -175,6 +182,54 @@ static void add_group(text *out, const cJSON *group)
     }
 }
 
+static const char *string_in(const cJSON *object, const char *name)
+{
+    const char *value = cJSON_GetStringValue(member(object, name));
+    return value ? value : "";
+}
+
+/* These are families of their own, so that a sum over one of the node's counts nothing twice. A site's name
+ * needs no escaping. */
+static void add_site_counters(text *out, const cJSON *sites)
+{
+    for (const cJSON *group = sites->child->child; group; group = group->next) {
+        for (const cJSON *field = cJSON_IsObject(group) ? group->child : NULL; field; field = field->next) {
+            metric declared = declare_in(out, "site_", group->string, field->string);
+            for (const cJSON *each = sites->child; each; each = each->next)
+                text_printf(out, "%s{site=\"%s\"} %.16g\n", declared.name, string_in(each, "name"),
+                            number_in(member(each, group->string), field->string));
+        }
+    }
+}
+
+static void add_site_origins(text *out, const cJSON *sites)
+{
+    static const char name[] = "ripplecache_site_origin_up";
+    text_printf(out, "# HELP %s 0 if the latest request to the origin got no answer\n# TYPE %s gauge\n", name,
+                name);
+    for (const cJSON *each = sites->child; each; each = each->next) {
+        const cJSON *origin;
+        cJSON_ArrayForEach (origin, member(each, "origins")) {
+            text_printf(out, "%s{site=\"%s\",role=\"%s\",url=\"", name, string_in(each, "name"),
+                        string_in(origin, "role"));
+            add_escaped(out, string_in(origin, "url"));
+            text_printf(out, "\"} %d\n", strcmp(string_in(origin, "state"), "up") == 0);
+        }
+    }
+}
+
+static void add_sites(text *out, const site_table *all)
+{
+    cJSON *sites = site_stats_collect(all);
+    if (sites && sites->child) {
+        add_site_counters(out, sites);
+        add_site_origins(out, sites);
+    } else {
+        out->failed = true;
+    }
+    cJSON_Delete(sites);
+}
+
 http_response serve_metrics(const admin_call *self)
 {
     static const char headers[] = "Content-Type\0text/plain; version=0.0.4; charset=utf-8\0"
@@ -191,6 +246,7 @@ http_response serve_metrics(const admin_call *self)
         else
             add_group(&out, group);
     }
+    add_sites(&out, self->settings->sites);
     http_response response = out.failed
                                  ? admin_out_of_memory()
                                  : response_text(HTTP_OK, (span){headers, sizeof headers}, text_span(&out));

@@ -1,6 +1,7 @@
 #include "server/admin/routes.h"
 
 #include "policies/tiers.h"
+#include "server/admin/site_stats.h"
 #include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/not_stored.h"
@@ -144,15 +145,26 @@ cJSON *stats_collect(const admin *self)
     return root;
 }
 
+/* Kept out of stats_collect, whose every string becomes a label of some metric. Takes `sites`. */
+static cJSON *collect_with_sites(const admin *self, cJSON *sites)
+{
+    cJSON *root = stats_collect(self), *title;
+    cJSON_ArrayForEach (title, cJSON_GetObjectItemCaseSensitive(group(root, "qoe"), "titles"))
+        site_stats_label_title(title);
+    if (!cJSON_AddItemToObject(root, "sites", sites))
+        cJSON_Delete(sites);
+    return root;
+}
+
 http_response serve_stats(const admin_call *self)
 {
     demand_batch_flush(self->demand);
-    return admin_json(stats_collect(self->admin));
+    return admin_json(collect_with_sites(self->admin, site_stats_collect(self->settings->sites)));
 }
 
 void admin_print_stats(const admin *self, text *json)
 {
-    cJSON *stats = stats_collect(self);
+    cJSON *stats = collect_with_sites(self, site_stats_summarise((*self->settings)->sites));
     char *printed = stats ? cJSON_PrintUnformatted(stats) : NULL;
     text_add(json, printed ? printed : "");
     cJSON_free(printed);

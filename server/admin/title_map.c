@@ -2,6 +2,7 @@
 #include "server/admin/routes.h"
 
 #include "mpd/listing.h"
+#include "server/admin/site_stats.h"
 #include "server/peer/title_ranges.h"
 
 #include <stdlib.h>
@@ -179,6 +180,7 @@ static cJSON *describe(title_map *self)
     cJSON *root = cJSON_CreateObject();
     json_add_id(root, "id", self->title);
     cJSON_AddStringToObject(root, "path", text_string(&self->path));
+    site_stats_label_title(root);
     cJSON_AddBoolToObject(root, "live", self->live);
     cJSON *tiers = cJSON_AddArrayToObject(root, "tiers");
     for (int i = 0; tiers && i < self->tier_count; i++) {

@@ -9,7 +9,12 @@
 #include <stdlib.h>
 #include <utlist.h>
 
-enum { MAX_RUNNING = 16, MIN_BUDGET_MS = 50, MAX_REPORTS_BYTES = 4 * 1024 * 1024 };
+enum {
+    MAX_RUNNING = 16,
+    MIN_BUDGET_MS = 50,
+    /* Room for MAX_VISITED nodes with MAX_SITES busy sites each, and less than a peer takes in an answer. */
+    MAX_REPORTS_BYTES = 12 * 1024 * 1024
+};
 
 /* One of this node's peers. */
 typedef struct subquery {

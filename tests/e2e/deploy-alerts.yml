@@ -27,6 +27,22 @@ tests:
             exp_annotations: {summary: bad answers over 1% of requests with 502 or 504}
   - interval: 1m
     input_series:
+      - {series: 'ripplecache_site_origin_up{job="ripplecache", instance="bad", site="live", role="primary", url="http://a"}', values: 0x20}
+      - {series: 'ripplecache_site_origin_up{job="ripplecache", instance="bad", site="live", role="backup", url="http://b"}', values: 1x20}
+      - {series: 'ripplecache_site_upstream_failures_total{job="ripplecache", instance="bad", site="live"}', values: 0+6x20}
+      # It failed once, and has not been asked since.
+      - {series: 'ripplecache_site_origin_up{job="ripplecache", instance="bad", site="idle", role="primary", url="http://c"}', values: 0x20}
+      - {series: 'ripplecache_site_upstream_failures_total{job="ripplecache", instance="bad", site="idle"}', values: 1x20}
+      - {series: 'ripplecache_site_origin_up{job="ripplecache", instance="good", site="live", role="primary", url="http://a"}', values: 1x20}
+      - {series: 'ripplecache_site_upstream_failures_total{job="ripplecache", instance="good", site="live"}', values: 0+6x20}
+    alert_rule_test:
+      - eval_time: 15m
+        alertname: RipplecacheOriginDown
+        exp_alerts:
+          - exp_labels: {job: ripplecache, instance: bad, severity: critical, site: live, role: primary, url: 'http://a'}
+            exp_annotations: {summary: bad gets no answer from the primary origin of site live}
+  - interval: 1m
+    input_series:
       - {series: 'ripplecache_requests_refused_total{job="ripplecache", instance="bad"}', values: 0+60x20}
       - {series: 'ripplecache_requests_refused_total{job="ripplecache", instance="good"}', values: 0+40x20}
       - {series: 'ripplecache_requests_total{job="ripplecache", instance="bad"}', values: 0+1000x20}
