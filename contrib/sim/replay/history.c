@@ -4,6 +4,7 @@
 #include "contrib/sim/replay/log_line.h"
 #include "contrib/sim/replay/manifests.h"
 #include "server/base/line_reader.h"
+#include "server/http/site_route.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -29,6 +30,7 @@ static logged_object *add_object(history *self, const log_line *line, span key)
         return NULL;
     }
     self->object_count++;
+    self->has_sites |= site_target_of(span_of(added->path)).route.size > 0;
     return added;
 }
 

@@ -24,6 +24,7 @@ typedef struct {
     uint32_t object_count;
     world_request *requests; /* as the logs list them, with seconds since 1970 */
     size_t request_count, request_room, listed_count;
+    bool has_sites; /* other than the default one */
 } history;
 
 /* Adds the log as the requests of that node's viewers. Bad lines are named on standard error and left out. On

@@ -3,12 +3,27 @@
 #include "contrib/sim/fields.h"
 #include "server/http/range.h"
 #include "server/http/signature.h"
+#include "server/http/site_route.h"
 
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
-static const char *take_request(log_line *self, span method, span target, double status, double bytes)
+/* As a node writes one, in lower case. */
+static bool is_site_name(span name)
+{
+    for (size_t i = 0; i < name.size; i++) {
+        unsigned char c = (unsigned char)name.data[i];
+        if (!islower(c) && !isdigit(c) && (i == 0 || (c != '-' && c != '.' && c != '_')))
+            return false;
+    }
+    return name.size > 0 && name.size <= MAX_SITE_NAME;
+}
+
+/* `site_name` is empty if the line has none. */
+static const char *take_request(log_line *self, span site_name, span method, span target, double status,
+                                double bytes)
 {
     if (!(status >= 0 && status <= 999))
         return "the status is not a number";
@@ -26,6 +41,8 @@ static const char *take_request(log_line *self, span method, span target, double
             return "the path has a character that a URL must encode";
     self->bytes = (uint64_t)bytes;
     self->partial = status == 206;
+    if (site_name.size && !span_is(site_name, DEFAULT_SITE))
+        text_printf(&self->path, SITE_ROUTE "%.*s", (int)site_name.size, site_name.data);
     text_append(&self->path, path.data, path.size);
     return self->path.failed ? "out of memory" : NULL;
 }
@@ -45,13 +62,17 @@ static const char *parse_json(log_line *self, span line)
     cJSON *fields = cJSON_ParseWithLength(line.data, line.size);
     const char *fraction = read_time(self, fields_string(fields, "time"), "%Y-%m-%dT%H:%M:%S");
     const char *method = fields_string(fields, "method"), *path = fields_string(fields, "path");
+    span site_name = span_of(fields_string(fields, "site"));
+    if (span_is(site_name, "-"))
+        site_name = span_of("");
     const char *cause = !fields            ? "it is not valid JSON"
                         : !fraction        ? "\"time\" is not such as 2030-01-31T18:00:00.000Z"
                         : !method || !path ? "\"method\" or \"path\" is missing"
-                                           : NULL;
+                        : site_name.size && !is_site_name(site_name) ? "\"site\" is not a site's name"
+                                                                     : NULL;
     if (!cause) {
         self->seconds += *fraction == '.' ? (double)strtoul(fraction + 1, NULL, 10) / 1000 : 0;
-        cause = take_request(self, span_of(method), span_of(path),
+        cause = take_request(self, site_name, span_of(method), span_of(path),
                              cJSON_GetNumberValue(cJSON_GetObjectItem(fields, "status")),
                              cJSON_GetNumberValue(cJSON_GetObjectItem(fields, "bytes")));
     }
@@ -70,14 +91,30 @@ static double number_in(span digits)
     return span_is(digits, "-") ? 0 : span_to_number(digits, &number) ? (double)number : -1;
 }
 
+/* A node puts the site where other servers put an ident, so the field counts only on a line that is a node's
+ * in every other way: no user, UTC, and a referrer and an agent with nothing after them. `head` precedes the
+ * time, and `tail` follows the byte count. */
+static span site_in(span head, span time, span tail)
+{
+    span_cut(&head, ' ');
+    span name = span_cut(&head, ' ');
+    size_t quotes = 0;
+    for (size_t i = 0; i < tail.size; i++)
+        quotes += tail.data[i] == '"';
+    bool is_own = span_is(head, "- ") && span_ends_with(time, " +0000") && quotes == 4 &&
+                  span_starts_with(tail, "\"") && span_ends_with(tail, "\"");
+    return is_own && is_site_name(name) ? name : span_of("");
+}
+
 static const char *parse_combined(log_line *self, span rest)
 {
-    span_cut(&rest, '[');
+    span head = span_cut(&rest, '[');
     if (rest.size == 0)
         return "it is neither in the combined format nor JSON";
     const char *end = read_time(self, rest.data, "%d/%b/%Y:%H:%M:%S %z");
     if (!end || *end != ']')
         return "the time is not such as [31/Jan/2030:18:00:00 +0000]";
+    span time = {rest.data, (size_t)(end - rest.data)};
     span_cut(&rest, '"');
     span request = span_cut(&rest, '"');
     rest = span_trim(rest);
@@ -85,7 +122,8 @@ static const char *parse_combined(log_line *self, span rest)
         return "no quoted request and status follow the time";
     span method = span_cut(&request, ' '), target = span_cut(&request, ' ');
     double status = number_in(span_cut(&rest, ' '));
-    return take_request(self, method, target, status, number_in(span_cut(&rest, ' ')));
+    double bytes = number_in(span_cut(&rest, ' '));
+    return take_request(self, site_in(head, time, rest), method, target, status, bytes);
 }
 
 const char *log_line_parse(log_line *self, span line)

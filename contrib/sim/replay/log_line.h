@@ -6,7 +6,9 @@
 
 typedef struct {
     double seconds; /* since 1970 */
-    text path;      /* without its query; empty unless the line is a GET that was given a body */
+    /* With its site's route, as a node names it, and without its query. Empty unless the line is a GET that
+     * was given a body. */
+    text path;
     uint64_t bytes;
     bool partial, has_range; /* the combined format does not say which range a 206 was for */
     mpd_range range;

@@ -1,6 +1,8 @@
 #include "contrib/sim/replay/manifests.h"
 
 #include "mpd/bounds.h"
+#include "mpd/url.h"
+#include "server/http/site_route.h"
 
 #include <errno.h>
 #include <fts.h>
@@ -9,7 +11,18 @@
 #include <zlib.h>
 
 /* A log has only paths. */
-static const char site[] = "http://log.invalid";
+static const char default_base[] = "http://log.invalid";
+
+/* Each site is a realm, so that a reference from the root stays within it. */
+static void append_url(text *url, span path)
+{
+    site_target parts = site_target_of(path);
+    if (span_is(parts.name, DEFAULT_SITE))
+        text_add(url, default_base);
+    else
+        text_printf(url, MPD_REALM_SCHEME "%.*s", (int)parts.name.size, parts.name.data);
+    text_append(url, parts.rest.data, parts.rest.size);
+}
 
 mpd_catalog *manifests_create(void)
 {
@@ -32,10 +45,12 @@ static const char *read_whole(const char *file, text *bytes)
 
 static bool add_file(mpd_catalog *catalog, span prefix, const char *rest, const char *file, text *error)
 {
-    text xml = {0}, url = {0};
-    text_printf(&url, "%s%.*s", site, (int)prefix.size, prefix.data);
+    text xml = {0}, path = {0}, url = {0};
+    text_set(&path, prefix);
     for (const unsigned char *letter = (const unsigned char *)rest; *letter; letter++)
-        text_printf(&url, strchr("%?# ", *letter) || *letter > '~' ? "%%%02X" : "%c", *letter);
+        text_printf(&path, strchr("%?# ", *letter) || *letter > '~' ? "%%%02X" : "%c", *letter);
+    append_url(&url, text_span(&path));
+    text_free(&path);
     mpd_error problem = {0};
     const char *cause = read_whole(file, &xml);
     mpd_manifest *manifest =
@@ -86,13 +101,18 @@ bool manifests_find(const mpd_catalog *catalog, const char *path, const mpd_rang
                     mpd_segment *segment)
 {
     text url = {0};
-    text_printf(&url, "%s%s", site, path);
+    append_url(&url, span_of(path));
     bool found = !url.failed && mpd_catalog_find(catalog, url.data, range, segment);
     text_free(&url);
     return found;
 }
 
-const char *manifests_path_of(const mpd_catalog *catalog, uint64_t title)
+void manifests_append_path(const mpd_catalog *catalog, uint64_t title, text *path)
 {
-    return mpd_catalog_title_url(catalog, title) + strlen(site);
+    const char *url = mpd_catalog_title_url(catalog, title);
+    mpd_slice realm = mpd_url_realm(url);
+    if (realm.size)
+        text_printf(path, SITE_ROUTE "%s", realm.data);
+    else
+        text_add(path, url + strlen(default_base));
 }

@@ -6,11 +6,11 @@
 
 /* NULL when memory ran out. */
 mpd_catalog *manifests_create(void);
-/* `given` is FILE, PATH=FILE, DIR or PATH=DIR, where PATH is what viewers ask for. On failure `error` names
- * the file and the cause. */
+/* `given` is FILE, PATH=FILE, DIR or PATH=DIR, where PATH is what viewers ask for. Here and below, a path
+ * may start with a site's route. On failure `error` names the file and the cause. */
 bool manifests_add(mpd_catalog *catalog, const char *given, text *error);
 /* `range` may be NULL. */
 bool manifests_find(const mpd_catalog *catalog, const char *path, const mpd_range *range,
                     mpd_segment *segment);
-/* The path of a title's manifest. */
-const char *manifests_path_of(const mpd_catalog *catalog, uint64_t title);
+/* Appends the path of a title's manifest. */
+void manifests_append_path(const mpd_catalog *catalog, uint64_t title, text *path);

@@ -2,10 +2,30 @@
 
 #include "contrib/sim/output.h"
 #include "contrib/sim/replay/manifests.h"
+#include "server/http/site_route.h"
 #include "server/store/entry.h"
 
 #include <inttypes.h>
 #include <time.h>
+
+/* A plain path goes to whichever site the node's URL chooses, so among sites the default one is named too. */
+static void add_path(text *plan, const history *past, const char *path)
+{
+    if (past->has_sites && !site_target_of(span_of(path)).route.size)
+        text_add(plan, SITE_ROUTE DEFAULT_SITE);
+    text_add(plan, path);
+}
+
+static void add_manifest(text *plan, const history *past, uint64_t title)
+{
+    text path = {0};
+    manifests_append_path(past->catalog, title, &path);
+    text_add(plan, "manifest ");
+    add_path(plan, past, text_string(&path));
+    text_add(plan, "\n");
+    plan->failed |= path.failed;
+    text_free(&path);
+}
 
 /* Returns how many it had to leave out. */
 static size_t add_node(text *plan, const replay *source, const caches *cluster, int node)
@@ -23,13 +43,16 @@ static size_t add_node(text *plan, const replay *source, const caches *cluster, 
         }
         /* Without its title's manifest, a node does not keep a segment that has no caching header. */
         if (object->segment.title && object->segment.title != title)
-            text_printf(plan, "manifest %s\n",
-                        manifests_path_of(source->past.catalog, title = object->segment.title));
-        if (!object->partial)
-            text_printf(plan, "%s\n", object->path);
+            add_manifest(plan, &source->past, title = object->segment.title);
+        if (!object->partial) {
+            add_path(plan, &source->past, object->path);
+            text_add(plan, "\n");
+        }
         for (uint64_t slice = object->range.first / SLICE_SIZE;
-             object->partial && slice <= object->range.last / SLICE_SIZE; slice++)
-            text_printf(plan, "%s slice %" PRIu64 "\n", object->path, slice);
+             object->partial && slice <= object->range.last / SLICE_SIZE; slice++) {
+            add_path(plan, &source->past, object->path);
+            text_printf(plan, " slice %" PRIu64 "\n", slice);
+        }
     }
     return left_out;
 }
