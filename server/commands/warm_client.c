@@ -3,9 +3,11 @@
 
 #include "mpd/bounds.h"
 #include "server/http/signature.h"
+#include "server/http/target.h"
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <string.h>
 
 enum { CONNECT_SECONDS = 10, SILENCE_SECONDS = 60, MAX_REDIRECTS = 5 };
 
@@ -32,13 +34,41 @@ bool warm_split_url(const char *url, text *node, text *path)
     return valid && !node->failed && !path->failed;
 }
 
-bool warm_path_on_node(const warm_options *options, const char *url, text *path)
+/* Viewers may come to their host by another scheme than the node's, as through a balancer. */
+static bool is_viewed(const warm_options *options, span base)
 {
-    text node = {0};
-    text_clear(path);
-    bool same = warm_split_url(url, &node, path) && span_is(text_span(&node), options->node.data);
-    text_free(&node);
+    if (!options->host)
+        return span_is(base, options->node.data);
+    text url = {0}, own = {0}, path = {0};
+    text_printf(&url, "%.*s://%s/", (int)strcspn(base.data, ":"), base.data, options->host);
+    bool same = warm_split_url(text_string(&url), &own, &path) && span_is(base, own.data);
+    text_free(&url);
+    text_free(&own);
+    text_free(&path);
     return same;
+}
+
+static site_target site_of(const char *path)
+{
+    return site_target_of(span_of(path + signature_token_size(span_of(path))));
+}
+
+bool warm_path_on_node(const warm_options *options, const char *url, const char *from, text *path)
+{
+    text base = {0}, found = {0}, kept = {0};
+    bool same = warm_split_url(url, &base, &found) && is_viewed(options, text_span(&base));
+    if (same) {
+        /* A reference from the root loses the route, and would name another site's object. */
+        span route = site_of(found.data).route.size ? span_of("") : site_of(from).route;
+        int token_size = (int)signature_token_size(text_span(&found));
+        text_printf(&kept, "%.*s%.*s%s", token_size, found.data, (int)route.size, route.data,
+                    found.data + token_size);
+        text_free(path);
+        *path = kept;
+    }
+    text_free(&base);
+    text_free(&found);
+    return same && !kept.failed;
 }
 
 span warm_shown_path(const char *path)
@@ -82,11 +112,26 @@ static bool prepare(warm_client *self)
     return true;
 }
 
-/* True if a whole response came, whatever its status. */
-static bool perform(warm_client *self, const text *path, text *body)
+/* The URL keeps the viewers' host, which so goes into Host, SNI and the check of the certificate. */
+static bool connect_to_node(warm_client *self)
 {
+    if (!self->connect_to) {
+        text rule = {0};
+        text_printf(&rule, "::%s", strstr(self->options->node.data, "://") + strlen("://"));
+        self->connect_to = rule.failed ? NULL : curl_slist_append(NULL, rule.data);
+        text_free(&rule);
+    }
+    return self->connect_to &&
+           curl_easy_setopt(self->handle, CURLOPT_CONNECT_TO, self->connect_to) == CURLE_OK;
+}
+
+/* True if a whole response came, whatever its status. */
+static bool perform(warm_client *self, const text *base, const text *path, text *body)
+{
+    if (base == &self->options->viewed && self->options->host && !connect_to_node(self))
+        return fail(self, "out of memory");
     text url = {0};
-    text_printf(&url, "%s%s", self->options->node.data, text_string(path));
+    text_printf(&url, "%s%s", base->data, text_string(path));
     if (body)
         text_clear(body);
     curl_easy_setopt(self->handle, CURLOPT_URL, text_string(&url));
@@ -109,12 +154,12 @@ static bool follow(warm_client *self, text *body)
 {
     for (int i = 0; i <= MAX_REDIRECTS; i++) {
         char *location = NULL;
-        if (!perform(self, &self->path, body))
+        if (!perform(self, &self->options->viewed, &self->path, body))
             return false;
         curl_easy_getinfo(self->handle, CURLINFO_REDIRECT_URL, &location);
         if (!location)
             return self->status == 200 || self->status == 206;
-        if (!warm_path_on_node(self->options, location, &self->path))
+        if (!warm_path_on_node(self->options, location, text_string(&self->path), &self->path))
             return fail(self, "it redirects away from this node");
     }
     return fail(self, "it redirects too many times");
@@ -144,28 +189,72 @@ static bool perform_as_operator(warm_client *self, text *route, text *body, long
 {
     curl_easy_setopt(self->handle, CURLOPT_HTTPAUTH, CURLAUTH_BEARER);
     curl_easy_setopt(self->handle, CURLOPT_XOAUTH2_BEARER, self->options->admin_token);
-    bool answered = perform(self, route, body);
+    const warm_options *options = self->options;
+    bool answered = perform(self, options->admin.size ? &options->admin : &options->viewed, route, body);
     text_free(route);
-    return answered && (self->status == 401 ? fail(self, "the node refused the admin token")
-                                            : self->status == expected_status);
+    if (answered && self->status == 401)
+        return fail(self, "the node refused the admin token");
+    if (answered && self->status == 404)
+        return fail(self, "the admin routes are not there; give --admin with the node's --listen-admin");
+    return answered && self->status == expected_status;
+}
+
+span warm_host(const warm_options *options)
+{
+    for (const struct curl_slist *each = options->headers; each; each = each->next) {
+        if (span_starts_with(span_of(each->data), "Host:"))
+            return span_trim(span_of(each->data + strlen("Host:")));
+    }
+    return url_authority(text_span(&options->viewed));
+}
+
+/* A call's Host chooses the site. One to the admin address has not the viewers', so it names a whole URL. */
+static void add_path_argument(warm_client *self, const char *path, text *route)
+{
+    const warm_options *options = self->options;
+    text named = {0};
+    span host = warm_host(options);
+    if (options->admin.size)
+        text_printf(&named, "http://%.*s", (int)host.size, host.data);
+    text_add(&named, path + signature_token_size(span_of(path)));
+    char *escaped = named.failed ? NULL : curl_easy_escape(self->handle, named.data, 0);
+    text_printf(route, "&path=%s", escaped ? escaped : "");
+    route->failed |= !escaped;
+    curl_free(escaped);
+    text_free(&named);
+}
+
+static void explain_unknown_site(warm_client *self, const char *path)
+{
+    site_target parts = site_of(path);
+    if (parts.route.size && !parts.host.size)
+        snprintf(
+            self->cause, sizeof self->cause,
+            "the node has no site %.*s with this path, or it has origin-host = viewer and needs --site-host",
+            (int)parts.name.size, parts.name.data);
+    else
+        fail(self, "no site on the node has this host and path; see --host");
 }
 
 bool warm_announce(warm_client *self, const warm_object *object, int64_t pinned_until_s)
 {
     if (!prepare(self))
         return false;
-    char *escaped = curl_easy_escape(self->handle, object->path, 0);
-    text route = {.failed = !escaped};
+    text route = {0};
     if (pinned_until_s)
         text_printf(&route, "/_ripple/hold?until=%" PRId64, pinned_until_s);
     else
         text_printf(&route, "/_ripple/expect?viewers=%" PRIu64, self->options->viewers);
-    text_printf(&route, "&path=%s", escaped ? escaped : "");
-    curl_free(escaped);
+    add_path_argument(self, object->path, &route);
     if (object->slice != WHOLE_RESOURCE)
         text_printf(&route, "&offset=%" PRIu64, object->slice * SLICE_SIZE);
     curl_easy_setopt(self->handle, CURLOPT_POSTFIELDS, "");
-    return perform_as_operator(self, &route, NULL, 204);
+    text answer = {0};
+    bool taken = perform_as_operator(self, &route, &answer, 204);
+    if (!taken && strstr(text_string(&answer), TARGET_HAS_NO_SITE))
+        explain_unknown_site(self, object->path);
+    text_free(&answer);
+    return taken;
 }
 
 bool warm_get_stats(warm_client *self, text *body)
@@ -191,5 +280,6 @@ uint64_t warm_file_size(warm_client *self)
 void warm_client_close(warm_client *self)
 {
     curl_easy_cleanup(self->handle);
+    curl_slist_free_all(self->connect_to);
     text_free(&self->path);
 }

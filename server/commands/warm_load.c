@@ -147,13 +147,14 @@ static int report_what_stayed(loader *self)
     return EXIT_NOT_KEPT;
 }
 
-/* So that a wrong token is reported once. */
+/* So that a wrong token is reported once. A 400 is about this object alone, whose site may be the only one
+ * that the node lacks. */
 static bool is_token_taken(const warm_options *options, const warm_object *object)
 {
     warm_options trial = *options;
     trial.viewers = 0;
     warm_client client = {.options = &trial};
-    bool taken = warm_announce(&client, object, 0);
+    bool taken = warm_announce(&client, object, 0) || client.status == 400;
     if (!taken)
         log_fatal("cannot announce the viewers: %s", client.cause);
     warm_client_close(&client);

@@ -1,4 +1,4 @@
-/* Reads one node's part of a plan file, as docs/formats.md lays it out, and asks a node for its name. */
+/* Reads one node's part of a plan file, as docs/formats.md lays it out, and asks a node what it is. */
 #include "server/commands/warm.h"
 
 #include "server/base/clock.h"
@@ -14,9 +14,11 @@
 
 typedef struct {
     warm_plan *plan, manifests;
+    const warm_options *options;
     const char *node, *prefix;
-    text names; /* of the nodes met, for a message */
-    bool in_own_part, found;
+    site_table sites; /* the node's */
+    text names;       /* of the nodes met, for a message */
+    bool in_own_part, found, has_site;
 } plan_reader;
 
 static const char *read_expiry(plan_reader *self, span value)
@@ -33,6 +35,38 @@ static const char *read_expiry(plan_reader *self, span value)
     return NULL;
 }
 
+static bool add_path(warm_plan *list, span lead, span host, span rest, uint64_t slice)
+{
+    text whole = {0};
+    text_printf(&whole, "%.*s%s%.*s%.*s", (int)lead.size, lead.data, host.size ? "@" : "", (int)host.size,
+                host.data, (int)rest.size, rest.data);
+    bool added = !whole.failed && warm_plan_add(list, whole.data, slice);
+    text_free(&whole);
+    return added;
+}
+
+/* A log does not have the Host, so where that is part of the key, there is an object for each --site-host.
+ * Otherwise a route is used only where a viewer's request would go to another site, since it can carry
+ * neither a signature nor the viewer's Host. */
+static bool add_object(plan_reader *self, warm_plan *list, site_target parts, uint64_t slice)
+{
+    const string_list *pairs = &self->options->site_hosts;
+    bool has_host = false;
+    for (size_t i = 0; parts.route.size && !parts.host.size && i < pairs->count; i++) {
+        span host = span_of(pairs->items[i]);
+        if (!span_equals(span_cut(&host, '='), parts.name))
+            continue;
+        has_host = true;
+        if (!add_path(list, parts.route, host, parts.rest, slice))
+            return false;
+    }
+    span query = parts.rest, path = span_cut(&query, '?');
+    const site *reached = site_choose(&self->sites, warm_host(self->options), path);
+    bool is_plain = !parts.route.size || (!parts.host.size && span_is(parts.name, reached->name));
+    return has_host ||
+           add_path(list, is_plain ? span_of(self->prefix) : parts.route, span_of(""), parts.rest, slice);
+}
+
 static const char *read_object(plan_reader *self, warm_plan *list, span path, span rest)
 {
     uint64_t slice = WHOLE_RESOURCE;
@@ -41,13 +75,12 @@ static const char *read_object(plan_reader *self, warm_plan *list, span path, sp
     if (rest.size && !(span_is(span_cut(&rest, ' '), "slice") && span_to_number(span_trim(rest), &slice) &&
                        slice < UINT32_MAX))
         return "after a path, only \"slice N\" may follow";
-    if (!self->in_own_part)
+    site_target parts = site_target_of(path);
+    bool is_wanted = !self->options->only_site || span_is(parts.name, self->options->only_site);
+    self->has_site |= is_wanted;
+    if (!self->in_own_part || !is_wanted)
         return NULL;
-    text whole = {0};
-    text_printf(&whole, "%s%.*s", self->prefix, (int)path.size, path.data);
-    bool added = !whole.failed && warm_plan_add(list, whole.data, slice);
-    text_free(&whole);
-    return added ? NULL : "the node's part cannot be held in memory";
+    return add_object(self, list, parts, slice) ? NULL : "the node's part cannot be held in memory";
 }
 
 static const char *read_line(plan_reader *self, span line)
@@ -98,28 +131,36 @@ static bool read_plan(plan_reader *self, const char *path)
     else if (!self->found)
         log_fatal("%s: it has no node \"%s\", only %s; a node's --name must be its name in the plan", path,
                   self->node, self->names.size ? self->names.data : "none");
+    else if (self->options->only_site && !self->has_site)
+        log_fatal("%s: it has nothing of site \"%s\"", path, self->options->only_site);
     else
         usable = true;
     line_reader_close(&lines);
     return usable;
 }
 
-/* For free(). */
-static char *ask_name(const warm_options *options)
+static const char *name_in(const cJSON *stats)
+{
+    return cJSON_GetStringValue(cJSON_GetObjectItem(cJSON_GetObjectItem(stats, "node"), "name"));
+}
+
+/* NULL unless they have the node's name. */
+static cJSON *ask_stats(const warm_options *options)
 {
     warm_client client = {.options = options};
     text body = {0};
     bool answered = warm_get_stats(&client, &body);
     cJSON *stats = answered ? cJSON_ParseWithLength(body.data, body.size) : NULL;
-    const char *name = cJSON_GetStringValue(cJSON_GetObjectItem(cJSON_GetObjectItem(stats, "node"), "name"));
-    char *copy = name ? strdup(name) : NULL;
-    if (!copy)
-        log_fatal("cannot ask %s for its name: %s", options->node.data,
+    if (!name_in(stats)) {
+        log_fatal("cannot ask %s for its name: %s",
+                  (options->admin.size ? options->admin : options->node).data,
                   answered ? "it is not a ripplecache node" : client.cause);
-    cJSON_Delete(stats);
+        cJSON_Delete(stats);
+        stats = NULL;
+    }
     text_free(&body);
     warm_client_close(&client);
-    return copy;
+    return stats;
 }
 
 /* One that fails is only named: its segments may load all the same. */
@@ -137,15 +178,20 @@ static void show_manifests(const warm_plan *manifests, const warm_options *optio
 
 bool warm_plan_from_file(warm_plan *self, const warm_options *options, const char *prefix)
 {
-    char *name = ask_name(options);
-    plan_reader reader = {.plan = self, .node = name, .prefix = prefix};
-    bool read = name && read_plan(&reader, options->plan_file);
+    cJSON *stats = ask_stats(options);
+    const char *name = name_in(stats);
+    plan_reader reader = {.plan = self, .options = options, .node = name, .prefix = prefix};
+    bool has_sites = stats && warm_sites_read(&reader.sites, stats);
+    if (stats && !has_sites)
+        log_fatal("out of memory");
+    bool read = has_sites && read_plan(&reader, options->plan_file);
     if (read) {
         printf("%s: %zu objects\n", name, self->count);
         show_manifests(&reader.manifests, options);
     }
     warm_plan_free(&reader.manifests);
     text_free(&reader.names);
-    free(name);
+    warm_sites_free(&reader.sites);
+    cJSON_Delete(stats);
     return read;
 }

@@ -15,7 +15,8 @@ typedef struct {
     warm_client client;
     mpd_manifest *manifest;
     int64_t until_ms;
-    text path; /* of the file in hand */
+    text manifest_path; /* after redirects */
+    text path;          /* of the file in hand */
 } planner;
 
 static bool fail(const char *path, const char *cause)
@@ -55,7 +56,8 @@ bool warm_plan_add(warm_plan *self, const char *path, uint64_t slice)
 
 static bool take_url(planner *self, const mpd_buffer *url)
 {
-    bool on_node = warm_path_on_node(self->options, url->data, &self->path);
+    bool on_node =
+        warm_path_on_node(self->options, url->data, text_string(&self->manifest_path), &self->path);
     self->plan->elsewhere += !on_node;
     return on_node;
 }
@@ -161,7 +163,8 @@ static bool read_manifest(planner *self, const char *path)
     span xml = text_span(&body);
     if (!cause)
         cause = gzip_unpack(&xml, MPD_MAX_BYTES, &plain);
-    text_printf(&url, "%s%s", self->options->node.data, text_string(&self->client.path));
+    text_set(&self->manifest_path, text_span(&self->client.path));
+    text_printf(&url, "%s%s", self->options->viewed.data, text_string(&self->manifest_path));
     if (!cause && !(self->manifest = mpd_manifest_parse(xml.data, xml.size, text_string(&url), &error)))
         cause = error.cause;
     else if (!cause && mpd_manifest_summary(self->manifest).dynamic)
@@ -201,6 +204,7 @@ bool warm_plan_title(warm_plan *self, const warm_options *options, const char *p
     if (state.manifest)
         mpd_manifest_free(state.manifest);
     warm_client_close(&state.client);
+    text_free(&state.manifest_path);
     text_free(&state.path);
     return planned;
 }
