@@ -8,13 +8,19 @@
  * @property {{status_2xx: number, status_3xx: number, status_4xx: number, status_5xx: number}} responses
  * @property {{status_4xx: number, status_5xx: number, failures: number}} upstream
  * @property {Record<string, number>} not_stored
- * @property {{served: number, from_origin: number, from_peers: number}} bytes
+ * @property {Bytes} bytes
  * @property {{charged_bytes: number, capacity: number}} store
  * @property {{name: string, min_bitrate?: number, bytes: number}[]} partitions
  * @property {{climbed: number, uploaded: number}} moves
  * @property {{started: number, used: number, wasted: number}} prefetch
  * @property {{count: number, buckets: {le_ms: number | null, count: number}[]}} latency
  * @property {Experience} qoe
+ * @property {SiteSummary[]} [sites] each a whole Site for the node that was asked; an older release has none
+ *
+ * @typedef {{served: number, from_origin: number, from_peers: number}} Bytes
+ * @typedef {{role: string, url: string, state: string}} Origin
+ * @typedef {{name: string, bytes: Bytes, origins: Origin[], requests?: Stats['requests']}} SiteSummary
+ * @typedef {SiteSummary & Pick<Stats, 'requests' | 'responses'> & {hosts: string[], prefixes: string[]}} Site
  *
  * @typedef {object} Experience
  * @property {number} viewers

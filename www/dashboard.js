@@ -4,6 +4,7 @@ import { element, setText } from './dom.js';
 import { plotGap, plotRates, showTotals } from './figures.js';
 import { showHierarchy } from './hierarchy.js';
 import { showOutcomes } from './outcomes.js';
+import { showSites } from './sites.js';
 import { showTitleMap } from './title-map.js';
 import { TopTitles } from './top-titles.js';
 import { Traffic, sumOf } from './traffic.js';
@@ -15,13 +16,14 @@ const titles = new TopTitles(refreshTitleMap);
 const tokenField = /** @type {HTMLInputElement} */ (element('token'));
 /** @type {Date | undefined} */
 let lastContact;
+let hasSites = false;
 
 async function refreshTitleMap() {
   const id = titles.chosen;
   // The overview reports a loss of contact, and a title may have left the catalog.
   const title = id ? await readRoute(`title?${new URLSearchParams({ id })}`).catch(() => null) : null;
   if (id !== titles.chosen) return;
-  showTitleMap(title);
+  showTitleMap(title, hasSites);
   if (!title) titles.chosen = undefined;
 }
 
@@ -53,7 +55,10 @@ function show(overview) {
   const ownRates = rates.get(own.id);
   if (ownRates) plotRates(own.stats, ownRates, sumOf([...rates.values()]));
   else plotGap();
-  titles.show(own.stats.qoe.titles);
+  const sites = /** @type {import('./api.js').Site[]} */ (own.stats.sites ?? []);
+  hasSites = sites.length > 1;
+  showSites(sites, overview.nodes, ownRates);
+  titles.show(own.stats.qoe.titles, hasSites);
 }
 
 async function poll() {

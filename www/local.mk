@@ -2,8 +2,8 @@ wwwdir = $(pkgdatadir)/www
 dist_www_DATA = \
 	www/api.js www/bursting.js www/cache-headers.js www/chart.js www/dashboard.css www/dashboard.js www/dom.js \
 	www/figures.js www/format.js www/hierarchy.js www/index.html www/main-track.js www/outcomes.js www/palette.js \
-	www/playback-plots.js www/player.html www/player.js www/segment-log.js www/style.css www/title-map.js \
-	www/top-titles.js www/traffic.js
+	www/playback-plots.js www/player.html www/player.js www/segment-log.js www/site-route.js www/sites.js \
+	www/style.css www/title-map.js www/top-titles.js www/traffic.js
 
 # dash.js and uPlot come from npm. Without them the build goes on, and the pages say what is missing.
 DASHJS = $(top_srcdir)/node_modules/dashjs

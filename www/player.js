@@ -4,6 +4,7 @@ import { element } from './dom.js';
 import { followMainTrack } from './main-track.js';
 import { plotPlayback } from './playback-plots.js';
 import { SegmentLog } from './segment-log.js';
+import { splitRoute } from './site-route.js';
 
 /** @typedef {import('dashjs').MediaPlayerClass} Player */
 /** @typedef {import('dashjs').Representation} Representation */
@@ -68,6 +69,21 @@ function reportErrors(player, manifest) {
     if (video.readyState === video.HAVE_NOTHING && !element('segments').hasChildNodes()) {
       element('playback').hidden = true;
     }
+  });
+}
+
+/**
+ * A reference from the root loses the route in the manifest's path, and would play another site's segments.
+ * @param {Player} player
+ * @param {URL} manifest
+ */
+function stayOnSite(player, manifest) {
+  const { route } = splitRoute(manifest.pathname);
+  if (!route) return;
+  player.addRequestInterceptor(async (request) => {
+    const url = urlOnThisNode(request.url);
+    if (url && !url.pathname.startsWith('/_ripple/')) request.url = url.origin + route + url.pathname + url.search;
+    return request;
   });
 }
 
@@ -158,6 +174,7 @@ function play(player, manifest) {
     },
   });
   reportErrors(player, manifest);
+  stayOnSite(player, manifest);
   logSegments(player);
   offerQualities(player, Number(parameters.get('kbps')));
   showReadings(player);

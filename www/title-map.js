@@ -2,6 +2,7 @@
 import { barPart, element, legendItem, make, setText, stackedBar } from './dom.js';
 import { formatBitrate, formatCount, formatPath, formatPercent } from './format.js';
 import { seriesColour } from './palette.js';
+import { siteLabel, splitRoute, withRoute } from './site-route.js';
 
 /**
  * @typedef {{type: string, bandwidth: number, cells: number[]}} Rung
@@ -29,8 +30,11 @@ function rungRow({ type, bandwidth, cells }, holders) {
   return [make('span', 'quiet', label), stackedBar(`${label}: ${shares.join(', ')}`, parts)];
 }
 
-/** @param {Title | null} title */
-export function showTitleMap(title) {
+/**
+ * @param {Title | null} title
+ * @param {boolean} hasSites
+ */
+export function showTitleMap(title, hasSites) {
   element('title-map').hidden = !title;
   element('no-map').hidden = Boolean(title);
   if (!title) return;
@@ -45,8 +49,10 @@ export function showTitleMap(title) {
     make('span', '', `${formatCount(title.positions)} segments`),
     make('span', '', title.live ? 'live' : 'end'),
   );
-  setText(element('title-path'), formatPath(title.path));
-  element('title-play').setAttribute('href', `player?${new URLSearchParams({ mpd: title.path })}`);
+  setText(element('title-site'), siteLabel(title.path, hasSites));
+  setText(element('title-path'), formatPath(splitRoute(title.path).path));
+  const mpd = hasSites ? withRoute(title.path) : title.path;
+  element('title-play').setAttribute('href', `player?${new URLSearchParams({ mpd })}`);
   element('rungs').replaceChildren(...rungs.flatMap((rung) => rungRow(rung, holders)), make('span', ''), axis);
   element('holders').replaceChildren(...[...holders, NOWHERE].map(({ colour, name }) => legendItem(colour, name)));
 }

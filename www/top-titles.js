@@ -1,6 +1,7 @@
 // The table of the most requested titles, of which one is chosen.
 import { element, make, setText } from './dom.js';
 import { formatCount, formatPath } from './format.js';
+import { siteLabel, splitRoute } from './site-route.js';
 
 /** @typedef {import('./api.js').TopTitle} TopTitle */
 
@@ -16,12 +17,16 @@ export class TopTitles {
     this.#onChoice = onChoice;
   }
 
-  /** @param {TopTitle[]} titles */
-  show(titles) {
+  /**
+   * @param {TopTitle[]} titles
+   * @param {boolean} hasSites
+   */
+  show(titles, hasSites) {
     this.#rows = new Map(titles.map((title) => [title.id, this.#rows.get(title.id) ?? this.#makeRow(title)]));
     this.chosen ??= titles[0]?.id;
     const rows = [...this.#rows.values()];
-    for (const [index, { viewers, requests }] of titles.entries()) {
+    for (const [index, { path, viewers, requests }] of titles.entries()) {
+      setText(rows[index].getElementsByClassName('site')[0], siteLabel(path, hasSites));
       setText(rows[index].children[1], formatCount(viewers));
       setText(rows[index].children[2], formatCount(requests));
     }
@@ -42,8 +47,8 @@ export class TopTitles {
   /** @param {TopTitle} title */
   #makeRow({ id, path }) {
     // A narrow screen may break the path after a slash.
-    const pieces = formatPath(path).split(/(?<=.\/)/);
-    const button = make('button', '', ...pieces.flatMap((piece) => [make('wbr', ''), piece]));
+    const pieces = formatPath(splitRoute(path).path).split(/(?<=.\/)/);
+    const button = make('button', '', make('span', 'site'), ' ', ...pieces.flatMap((piece) => [make('wbr', ''), piece]));
     button.addEventListener('click', () => {
       this.chosen = id;
       this.#markChoice();

@@ -5,22 +5,27 @@
 
 const WINDOW_S = 10;
 
+/** @param {import('./api.js').Bytes} bytes */
+export const bytesOf = (bytes) => ({ served: bytes.served, fromOrigin: bytes.from_origin, fromPeers: bytes.from_peers });
+
+/** @param {string} name a site's */
+export const siteRequestsKey = (name) => `site:${name}`;
+
 /**
  * @param {Stats} stats
  * @returns {Counts}
  */
-export function countsOf({ requests, bytes, moves, qoe, latency }) {
+export function countsOf({ requests, bytes, moves, qoe, latency, sites = [] }) {
   return {
     requests: requests.total,
     hits: requests.hits,
-    served: bytes.served,
-    fromOrigin: bytes.from_origin,
-    fromPeers: bytes.from_peers,
+    ...bytesOf(bytes),
     climbed: moves.climbed,
     uploaded: moves.uploaded,
     reward: qoe?.reward ?? 0,
     timed: latency?.count ?? 0,
     ...Object.fromEntries((latency?.buckets ?? []).map(({ le_ms, count }) => [`within ${le_ms}`, count])),
+    ...Object.fromEntries(sites.flatMap((site) => (site.requests ? [[siteRequestsKey(site.name), site.requests.total]] : []))),
   };
 }
 
@@ -86,7 +91,7 @@ export class Traffic {
       const [oldest] = samples;
       const changes = Object.entries(latest.counts).map(([name, count]) => [
         name,
-        Math.max(0, count - (oldest.counts[name] ?? 0)) / (time - oldest.time),
+        Math.max(0, count - (oldest.counts[name] ?? count)) / (time - oldest.time),
       ]);
       rates.set(id, Object.fromEntries(changes));
     }
