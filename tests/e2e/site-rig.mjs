@@ -36,9 +36,9 @@ origin = ${origins.jit.url}
 origin-host = viewer
 `);
   const { start } = await startTiers(t, {}, { origin: origins.default, config, ...common });
-  async function add(name, options = {}, spawnOptions = undefined) {
-    const node = await start(name, options, spawnOptions);
-    await cooperates(node, options.parent ? 1 : 0);
+  async function add(name, options = {}) {
+    const node = await start(name, options);
+    if (options.parent) await cooperates(node);
     return node;
   }
   return { origins, add };

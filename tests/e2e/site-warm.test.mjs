@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { issueCertificate } from './harness/certificate.mjs';
-import { ADMIN_TOKEN, Client, MANIFEST_TYPE, fetchAll, freePort, makeFolder, pathsUnder, runCommand, serve } from './harness/index.mjs';
+import { ADMIN_TOKEN, MANIFEST_TYPE, fetchAll, makeFolder, pathsUnder, runCommand, serve } from './harness/index.mjs';
 import { runSimulator, simulated } from './harness/simulator.mjs';
 import { liveTitle, mediaOf, rootedManifest, startSites, title } from './site-rig.mjs';
 
@@ -127,9 +127,8 @@ test("a plan's plain paths go to the site of --host, and --admin holds the same 
 
 test('with --listen-admin, viewers are announced and holds made on that port', async (t) => {
   const { add } = await startSites(t);
-  const [edge, port] = [await add('edge'), await freePort()];
-  await edge.restart({ listenAdmin: `127.0.0.1:${port}` });
-  const admin = new Client('127.0.0.1', port);
+  const edge = await add('edge', { listenAdmin: '127.0.0.1:0' });
+  const admin = await edge.adminClient();
   const { warm } = operator(t, { plan: planOf(['/_ripple/site/jit/a', '/_ripple/site/films/a', '/_ripple/site/default/a']) });
   const flags = ['--host', 'a.tv.example', ...TOKEN];
   assert.match(await warm(1, edge.url + title.path, ...flags), /give --admin/);

@@ -97,7 +97,7 @@ test('a full cache keeps a premiere only when it is told to expect viewers', asy
 test('bad usage, and what is no title on demand, are named', async (t) => {
   const live = title.manifest.replace('"static"', '"dynamic" availabilityStartTime="2020-01-01T00:00:00Z"');
   const { node } = await startEdge(t, { '/live.mpd': serve(live, MANIFEST_TYPE) });
-  assert.match(await warm(2, 'film.mpd'), /needs one URL/);
+  assert.match(await warm(2, 'film.mpd'), /needs a URL/);
   assert.match(await warm(2, node.url, '--parallel', '0'), /--parallel/);
   assert.match(await warm(2, node.url, '--viewers', '5'), /needs --admin-token-file/);
   assert.match(await warm(1, `${node.url}/live.mpd`), /live stream/);
