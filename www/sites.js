@@ -49,7 +49,7 @@ function originsOf(site, reports) {
 function originLine({ role, url, state, failsFor }) {
   const where = failsFor.length > 2 ? `${failsFor.length} nodes` : failsFor.join(' and ');
   const health = state === 'up' ? make('span', 'health up', 'up') : make('span', 'health down', TROUBLES[state] ?? state);
-  const note = `${where && `from ${where} · `}${role === 'backup' ? 'backup ' : ''}${url}`;
+  const note = `${role === 'backup' ? 'backup ' : ''}${url}${where && `, seen by ${where}`}`;
   return make('div', '', health, ' ', make('span', 'quiet', note));
 }
 

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, describe, test } from 'node:test';
 import { encodedTitle, segmentsFetched } from '../e2e/harness/encoded-title.mjs';
-import { MANIFEST_TYPE, eventually, serve, startConfigured, startEdge, startOrigin } from '../e2e/harness/index.mjs';
+import { MANIFEST_TYPE, eventually, serve, startConfigured, startEdge, startOrigin, startTiers, writeConfig } from '../e2e/harness/index.mjs';
 import { startSites, title } from '../e2e/site-rig.mjs';
 import { launchBrowser, openPage, textMatches, videoReaches } from './browser.mjs';
 
@@ -35,7 +35,20 @@ describe('the dashboard, with sites', () => {
     await textMatches(page, rowOf('default'), /all other requests\s+0\s+–\s+–\s+0\s+up/);
     await origins.live.stop();
     assert.equal((await edge.get('/live/a')).status, 502);
-    await textMatches(page, '#sites tr:first-child', /^live\s+\/live\/\s+\S+\s+0%\s+\S+\s+1\s+fails from .*core/);
+    await textMatches(page, '#sites tr:first-child', /^live\s+\/live\/\s+\S+\s+0%\s+\S+\s+1\s+fails \S+, seen by .*core/);
+    assert.deepEqual(faults, []);
+  });
+
+  const program = process.env.RIPPLECACHE_EARLIER;
+  test('lists 256 sites, and counts what a parent of an earlier release fetched', { skip: !program && 'RIPPLECACHE_EARLIER is not set' }, async (t) => {
+    const { origin, start, add } = await startTiers(t);
+    const sites = Array.from({ length: 256 }, (_, index) => `[site s${index}]\nprefix = /${index}/\norigin = ${origin.url}\n`);
+    const edge = await add('edge', { config: writeConfig(t, sites.join('')), parent: await start('old', {}, { program }) });
+    for (const path of ['/a', '/a', '/a', '/a', '/255/a', '/255/a']) await edge.get(path);
+    const { page, faults } = await openDashboard(t, edge);
+    await textMatches(page, rowOf('default'), /\s75%\s+75%\s/);
+    await textMatches(page, rowOf('s255'), /\s50%\s+50%\s/);
+    assert.equal(await page.locator('#sites tr').count(), 257);
     assert.deepEqual(faults, []);
   });
 
@@ -48,8 +61,8 @@ describe('the dashboard, with sites', () => {
     }
     const { page, faults } = await openDashboard(t, edge, { viewport: { width: 340, height: 700 } });
     for (const [label, , count] of watched) {
-      await page.getByRole('button', { name: new RegExp(`^${label} /film/`) }).click();
-      await textMatches(page, '.map-heading', new RegExp(`^${label} /film/manifest.mpd\\s+Watch$`));
+      await page.getByRole('button', { name: new RegExp(`^${label}\\s+/film/`) }).click();
+      await textMatches(page, '.map-heading', new RegExp(`^${label}\\s+/film/manifest.mpd\\s+Watch$`));
       await page.getByRole('img', { name: `1 Mbit/s: edge ${25 * count}%` }).waitFor();
     }
     assert.doesNotMatch(await page.locator('#board').innerText(), /_ripple/);
