@@ -10,8 +10,10 @@ import { Client, atEnd, buildFolder, eventually, makeFolder } from '../e2e/harne
 import { WITH_SBIN, adapt, startProgram } from '../e2e/harness/programs.mjs';
 
 const products = join(buildFolder, 'install');
-const product = (suffix) =>
-  join(products, readdirSync(products).find((name) => name.endsWith(suffix)) ?? assert.fail('run tests/install/build'));
+const product = (pattern) =>
+  join(products, readdirSync(products).find((name) => pattern.test(name)) ?? assert.fail('run tests/install/build'));
+const serverPackage = product(/^ripplecache_.*\.deb$/);
+const simulatorPackage = product(/^ripplecache-sim_.*\.deb$/);
 const output = (program, flags, options) => execFileSync(program, flags, { encoding: 'utf8', env: WITH_SBIN, ...options });
 const lines = (text) => text.trim().split('\n');
 const title = await encodedTitle();
@@ -26,9 +28,9 @@ function makeOpenFolder(t) {
   return folder;
 }
 
-function unpack(t) {
+function unpack(t, file = serverPackage) {
   const root = makeOpenFolder(t);
-  output('dpkg-deb', ['--extract', product('.deb'), root]);
+  output('dpkg-deb', ['--extract', file, root]);
   return root;
 }
 
@@ -70,7 +72,7 @@ test('what a clone installs plays the title for an ordinary user', async (t) => 
 
 test('the tarball holds every committed file, and building leaves the clone clean', () => {
   const git = (...flags) => output('git', flags, { cwd: join(products, 'clone') });
-  const packed = new Set(lines(output('tar', ['-tf', product('.tar.gz')])).map((path) => path.replace(/^[^/]*\//, '')));
+  const packed = new Set(lines(output('tar', ['-tf', product(/\.tar\.gz$/)])).map((path) => path.replace(/^[^/]*\//, '')));
   const missing = lines(git('ls-files')).filter((path) => !packed.has(path) && !/(^|\/)\.git\w+$/.test(path));
   assert.deepEqual(missing, []);
   assert.equal(git('status', '--porcelain'), '');
@@ -81,8 +83,51 @@ test('the manual page has every option, and the example configuration names only
   const options = output(join(root, 'usr/bin/ripplecache'), ['--help']).match(/(?<=^ {2}--)[\w-]+/gm);
   const page = output('man', ['--local-file', join(root, 'usr/share/man/man1/ripplecache.1.gz')]);
   assert.deepEqual(/^OPTIONS$(.*)^COMMANDS$/ms.exec(page)[1].match(/(?<=^ {7}--)[\w-]+(?= [A-Z]|;| on\||$)/gm), options);
-  const keys = readFileSync(join(root, 'etc/ripplecache/ripplecache.ini'), 'utf8').match(/(?<=^#?)[\w-]+(?= =)/gm);
-  assert.deepEqual(keys.filter((key) => !options.includes(key)), []);
+  const [settings, site] = readFileSync(join(root, 'etc/ripplecache/ripplecache.ini'), 'utf8').split(/^(?=#\[site )/m);
+  assert.deepEqual(settings.match(/(?<=^#?)[\w-]+(?= =)/gm).filter((key) => !options.includes(key)), []);
+  writeFileSync(join(root, 'site.ini'), settings + site.replace(/^#/gm, ''));
+  output(join(root, 'usr/bin/ripplecache'), ['--config', join(root, 'site.ini'), '--check']);
+});
+
+test("only the simulator's package brings in the solver", () => {
+  const broughtIn = (file) => output('dpkg-deb', ['--field', file, 'Pre-Depends', 'Depends', 'Recommends']);
+  assert.match(broughtIn(serverPackage), /libmicrohttpd/);
+  assert.doesNotMatch(broughtIn(serverPackage), /coinor|blas|lapack|ripplecache-sim/);
+  assert.match(broughtIn(simulatorPackage), /coinor-libcbc/);
+  assert.doesNotMatch(broughtIn(simulatorPackage), /ripplecache/);
+});
+
+test("the simulator's package runs one of its scenarios, and has its manual page", (t) => {
+  const root = unpack(t, simulatorPackage);
+  const flags = ['--scenario', join(root, 'usr/share/ripplecache/scenarios/scaled-one.json'), '--scheme', 'lru', '--json'];
+  const share = JSON.parse(output(join(root, 'usr/bin/ripplecache-sim'), flags)).origin_byte_share;
+  assert.ok(share > 0 && share < 1, `${share}`);
+  assert.match(output('man', ['--local-file', join(root, 'usr/share/man/man1/ripplecache-sim.1.gz')]), /--scenario/);
+});
+
+test('the packages upgrade the one that held both programs, in either order', (t) => {
+  const contents = unpack(t);
+  output('dpkg-deb', ['--extract', simulatorPackage, contents]);
+  mkdirSync(join(contents, 'DEBIAN'), 0o755);
+  const control = 'Package: ripplecache\nVersion: 0.1.0\nArchitecture: all\nMaintainer: none\nDescription: both\n';
+  writeFileSync(join(contents, 'DEBIAN/control'), control);
+  const earlier = join(makeFolder(t), 'earlier.deb');
+  output('dpkg-deb', ['-Znone', '--build', contents, earlier]);
+
+  for (const order of [[serverPackage, simulatorPackage], [simulatorPackage, serverPackage]]) {
+    const root = makeFolder(t, { 'var/lib/dpkg/status': '' });
+    const dpkg = (...flags) =>
+      output('dpkg', [`--root=${root}`, '--log=/dev/null', '--force-not-root', ...flags], { stdio: 'pipe' });
+    dpkg('--install', earlier);
+    assert.throws(() => dpkg('--unpack', simulatorPackage), /breaks ripplecache/);
+    // Not configured, since this root has no libraries and no shell.
+    dpkg('--auto-deconfigure', '--unpack', ...order);
+    assert.deepEqual(lines(dpkg('--search', '/usr/bin/*')).sort(), [
+      'ripplecache-sim: /usr/bin/ripplecache-sim',
+      'ripplecache: /usr/bin/ripplecache',
+    ]);
+    assert.deepEqual(readdirSync(join(root, 'usr/bin')), ['ripplecache', 'ripplecache-sim']);
+  }
 });
 
 test('systemd accepts the unit, which is not restarted for lack of an origin', (t) => {
@@ -107,7 +152,7 @@ test('systemd accepts the unit, which is not restarted for lack of an origin', (
 });
 
 test('the package does not start the service when installed, and stops it when removed', () => {
-  const actions = (script) => output('dpkg-deb', ['--info', product('.deb'), script]).match(/(?<=deb-systemd-invoke )\S+/g);
+  const actions = (script) => output('dpkg-deb', ['--info', serverPackage, script]).match(/(?<=deb-systemd-invoke )\S+/g);
   assert.deepEqual(actions('postinst'), ['try-restart']);
   assert.deepEqual(actions('prerm'), ['stop']);
 });
@@ -141,7 +186,8 @@ test('after logrotate, requests go to a new access log', async (t) => {
   assert.match(readFileSync(`${log}.1`, 'utf8'), /init-0/);
 });
 
-test('lintian finds no error in the package', () => {
-  const { status, stdout, stderr } = spawnSync('lintian', ['--fail-on', 'error', product('.deb')], { encoding: 'utf8' });
+test('lintian finds no error in the packages', () => {
+  const flags = ['--fail-on', 'error', serverPackage, simulatorPackage];
+  const { status, stdout, stderr } = spawnSync('lintian', flags, { encoding: 'utf8' });
   assert.equal(status, 0, stdout + stderr);
 });
