@@ -12,4 +12,5 @@ scrape_configs:
     authorization:
       credentials_file: ripplecache-admin-token
     static_configs:
+      # For a node with listen-admin, name that port.
       - targets: ['192.0.2.1:8080', '192.0.2.2:8080']

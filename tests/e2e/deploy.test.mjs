@@ -1,15 +1,17 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
+import http from 'node:http';
 import http2 from 'node:http2';
 import net from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { issueCertificate } from './harness/certificate.mjs';
 import { contribScript, runProgram } from './harness/encoded-title.mjs';
 import { ADMIN_TOKEN, CACHEABLE, Client, atEnd, eventually, gate, inSteps } from './harness/index.mjs';
-import { makeFolder, parseCacheStatus, serve, startNode, startOrigin, together } from './harness/index.mjs';
+import { makeFolder, parseCacheStatus, serve, startNode, startOrigin, together, writeConfig } from './harness/index.mjs';
 import { adapt, startProgram } from './harness/programs.mjs';
 
 const shipped = (name) => contribScript(`deploy/${name}`);
@@ -29,15 +31,21 @@ async function freePort() {
   return port;
 }
 
-/** Two edges behind HAProxy. `ask` sends an HTTP/2 request from the loopback address numbered `viewer`. */
-async function startFleet(t, routes) {
-  const edges = await startEdges(t, { origin: await startOrigin(t, routes) });
+/**
+ * Two edges with `options`, behind HAProxy with `changes` to its file. `ask` sends an HTTP/2 request from the loopback
+ * address numbered `viewer`, and `plain` is a client of the port without TLS.
+ */
+async function startFleet(t, routes, options, changes = []) {
+  const origin = await startOrigin(t, routes);
+  const edges = await startEdges(t, { origin, trustedProxy: '127.0.0.1', ...options });
   const { certificate, authorityFile } = issueCertificate(t, 'IP:127.0.0.1');
-  const port = await freePort();
+  const [port, plainPort] = await together(2, freePort);
   const cwd = makeFolder(t, {
     'viewers.pem': Buffer.concat([certificate.cert, certificate.key]),
     'haproxy.cfg': adapt(shipped('haproxy.cfg'), [
       ...pointedAt(edges),
+      ...changes,
+      ['bind :80\n', `bind 127.0.0.1:${plainPort}\n`],
       [':443 ', `127.0.0.1:${port} `],
       ['/etc/haproxy/', ''],
       ['/dev/log', 'stderr'],
@@ -51,7 +59,7 @@ async function startFleet(t, routes) {
     const options = { ca: readFileSync(authorityFile), localAddress: `127.0.0.${viewer}` };
     const session = http2.connect(`https://127.0.0.1:${port}`, options).on('error', () => {});
     atEnd(t, () => session.destroy());
-    const stream = session.request({ ':path': path, ...headers });
+    const stream = session.request({ ':path': path, ...headers }, { endStream: true });
     const response = { text: '', ended: new Promise((resolve) => stream.on('close', resolve)) };
     stream.on('data', (chunk) => (response.text += chunk));
     const [head] = await once(stream, 'response');
@@ -59,7 +67,7 @@ async function startFleet(t, routes) {
     return Object.assign(response, { status: head[':status'], protocol: session.alpnProtocol, cache });
   }
   await eventually(() => ask('/_ripple/health').catch((error) => assert.fail(`${error}\n${proxy.log}`)));
-  return { edges, proxy, ask };
+  return { origin, edges, proxy, ask, plain: new Client('127.0.0.1', plainPort) };
 }
 
 test('HAProxy spreads viewers over HTTP/2, keeps each on one edge, and goes round one that stops', async (t) => {
@@ -86,16 +94,89 @@ test('HAProxy spreads viewers over HTTP/2, keeps each on one edge, and goes roun
   assert.deepEqual(names(await round()), first);
 });
 
-test('behind HAProxy the stats need the token, and the peer routes are hidden', async (t) => {
-  const { edges, ask } = await startFleet(t);
+test('HAProxy lets nothing under /_ripple/ reach an edge but health, however it is spelt', async (t) => {
+  const { origin, edges, ask, plain } = await startFleet(t, { '*': serve('video', CACHEABLE) });
   const headers = { authorization: `Bearer ${ADMIN_TOKEN}` };
-  for (const path of ['/_ripple/stats', '/_ripple/metrics']) {
-    assert.equal((await edges[0].get(path)).status, 200);
-    assert.equal((await ask(path)).status, 401);
-    assert.equal((await ask(path, { headers })).status, 200);
+  const answered = ['stats', 'metrics', 'stats?/_ripple/health', '', 'player', 'peer/hello'].map((name) => `/_ripple/${name}`);
+  for (const path of answered) assert.equal((await edges[0].get(path, headers)).status, 200, path);
+
+  const others = ['/_ripple', '/_ripple?a', '/_ripple/purge', '/_ripple/health/../stats', '/_ripple/site/default/%zz'];
+  const respelt = ['//_ripple/stats', '/%5fripple/stats', '/_ripple%2Fstats', '/_RIPPLE/stats'];
+  for (const path of [...answered, ...others, ...respelt]) {
+    const secure = await ask(path, { headers });
+    await secure.ended;
+    for (const { status, text } of [secure, await plain.get(path, headers), await plain.get(`http://a${path}`, { ...headers, host: 'a' })]) {
+      assert.equal(status, 404, path);
+      assert.match(text, /^<html>/, `${path} was not refused by HAProxy`);
+    }
   }
-  assert.equal((await edges[0].get('/_ripple/peer/hello')).status, 200);
-  assert.equal((await ask('/_ripple/peer/hello')).status, 404);
+  assert.deepEqual(origin.requests, []);
+  assert.equal((await plain.get('/_ripple/health')).status, 200);
+  for (const path of ['/_ripples/1.m4s', '/film/_ripple/1.m4s']) assert.equal((await plain.get(path)).text, 'video');
+});
+
+test("behind HAProxy the access log and the origin have the viewer's address and scheme, not forged ones", async (t) => {
+  const accessLog = join(makeFolder(t), 'access.log');
+  const { origin, ask, plain } = await startFleet(t, { '*': serve('video', CACHEABLE) }, { accessLog, accessLogFormat: 'json' });
+  const forged = { 'x-forwarded-for': '198.51.100.7', 'x-real-ip': '198.51.100.7', forwarded: 'for=198.51.100.7' };
+  // A POST is passed on with all its headers.
+  for (const method of ['GET', 'POST']) {
+    await ask(`/${method}/https.m4s`, { viewer: 7, headers: { ...forged, ':method': method, 'x-forwarded-proto': 'http' } });
+    const agent = new http.Agent({ localAddress: '127.0.0.8' });
+    await plain.request(`/${method}/http.m4s`, { method, agent, headers: { ...forged, 'x-forwarded-proto': 'https' } });
+
+    for (const [scheme, viewer] of [['https', '127.0.0.7'], ['http', '127.0.0.8']]) {
+      const path = `/${method}/${scheme}.m4s`;
+      const [{ headers }] = origin.requestsFor(path);
+      assert.equal(headers['x-forwarded-for'].split(',')[0], viewer);
+      assert.equal(headers['x-forwarded-proto'], scheme);
+      assert.doesNotMatch(JSON.stringify(headers), /198\.51/);
+      const line = await eventually(() => readFileSync(accessLog, 'utf8').split('\n').find((each) => each.includes(path)) ?? false);
+      assert.equal(JSON.parse(line).client, viewer);
+    }
+  }
+});
+
+test("behind HAProxy the viewer's Host chooses the site, and health needs no default one", async (t) => {
+  const names = ['films', 'news'];
+  const origins = await together(2, (i) => startOrigin(t, { '/1.m4s': serve(names[i], CACHEABLE) }));
+  const ini = names.map((name, i) => `[site ${name}]\nhost = ${name}.example\norigin = ${origins[i].url}\n`).join('');
+  const { ask, plain } = await startFleet(t, {}, { origin: undefined, config: writeConfig(t, ini) });
+  for (const name of names) {
+    const secure = await ask('/1.m4s', { headers: { ':authority': `${name}.example` } });
+    await secure.ended;
+    assert.equal(secure.text, name);
+    assert.equal((await plain.get('/1.m4s', { host: `${name}.example:80` })).text, name);
+  }
+  assert.equal((await plain.get('/_ripple/health', { host: 'edge' })).status, 200);
+});
+
+test('with the drain delay that the HAProxy file asks for, stopping an edge loses no request', async (t) => {
+  const [, drainDelay] = /drain-delay = (\w+)/.exec(readFileSync(shipped('haproxy.cfg'), 'utf8'));
+  // Retries would hide a refused connection.
+  const { edges, plain } = await startFleet(t, { '/1.m4s': serve('segment', CACHEABLE) }, { drainDelay }, [['retries 2', 'retries 0']]);
+  const outcomes = [];
+  let watching = true;
+  const viewers = together(16, async (i) => {
+    const agent = new http.Agent({ localAddress: `127.0.0.${i + 1}`, keepAlive: i % 2 === 0 });
+    for (let sent = 0; watching && sent < 1000; sent++) {
+      const outcome = plain.request('/1.m4s', { agent }).then(({ status, text, cache }) => `${status} ${text} ${cache.name}`);
+      outcomes.push(await outcome.catch(String));
+      await sleep(50);
+    }
+    agent.destroy();
+  });
+  const answerMore = (count, before = outcomes.length) => eventually(() => outcomes.length >= before + count);
+  try {
+    await answerMore(100);
+    await edges[0].stop();
+    await answerMore(100);
+  } finally {
+    watching = false;
+    await viewers;
+  }
+  t.diagnostic(`${outcomes.length} requests`);
+  assert.deepEqual(new Set(outcomes), new Set(['200 segment edge-1', '200 segment edge-2']));
 });
 
 test('HAProxy passes on a chunk before the next one exists', async (t) => {
