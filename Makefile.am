@@ -8,7 +8,8 @@ check_PROGRAMS =
 noinst_LIBRARIES =
 CLEANFILES =
 EXTRA_DIST = LICENSE README.md docs contrib tests/e2e tests/browser tests/fuzz tests/install \
-	package.json package-lock.json .npmrc .ci .clang-format .clang-tidy eslint.config.js tsconfig.json
+	package.json package-lock.json .npmrc .ci .clang-format .clang-tidy eslint.config.js tsconfig.json \
+	Containerfile .dockerignore
 TESTS = $(check_PROGRAMS)
 
 include mpd/local.mk
