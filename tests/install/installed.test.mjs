@@ -82,7 +82,7 @@ test('the manual page has every option, and the example configuration names only
   const root = unpack(t);
   const options = output(join(root, 'usr/bin/ripplecache'), ['--help']).match(/(?<=^ {2}--)[\w-]+/gm);
   const page = output('man', ['--local-file', join(root, 'usr/share/man/man1/ripplecache.1.gz')]);
-  assert.deepEqual(/^OPTIONS$(.*)^COMMANDS$/ms.exec(page)[1].match(/(?<=^ {7}--)[\w-]+(?= [A-Z]|;| on\||$)/gm), options);
+  assert.deepEqual(/^OPTIONS$(.*)^COMMANDS$/ms.exec(page)[1].match(/(?<=^ {7}--)[\w-]+(?= "?[A-Z]|;| on\||$)/gm), options);
   const [settings, site] = readFileSync(join(root, 'etc/ripplecache/ripplecache.ini'), 'utf8').split(/^(?=#\[site )/m);
   assert.deepEqual(settings.match(/(?<=^#?)[\w-]+(?= =)/gm).filter((key) => !options.includes(key)), []);
   writeFileSync(join(root, 'site.ini'), settings + site.replace(/^#/gm, ''));
