@@ -2,7 +2,7 @@
 #   buildah build --tag ripplecache .
 
 # Debian 12 or 13.
-ARG BASE=debian:12-slim
+ARG BASE=debian:13-slim
 
 FROM ${BASE} AS build
 ARG DEBIAN_FRONTEND=noninteractive
