@@ -98,8 +98,9 @@ static void add_combined(text *line, const exchange *ended, const common_fields 
 {
     char date[32];
     strftime(date, sizeof date, "%d/%b/%Y:%H:%M:%S +0000", &fields->began);
-    text_printf(line, "%s %s - [%s] \"", fields->client,
-                site_is_default(ended->settings->site) ? "-" : ended->settings->site->name, date);
+    const site *own = ended->settings->site;
+    text_printf(line, "%s %s%s - [%s] \"", fields->client,
+                site_is_default(own) ? "-" : "site=", site_is_default(own) ? "" : own->name, date);
     add_escaped(line, fields->method, false);
     text_add(line, " ");
     add_target(line, request_url(&ended->request), false);

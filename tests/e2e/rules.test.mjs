@@ -192,7 +192,7 @@ testEachLayout('what depends on the scheme is not given to viewers on the other'
     '/secure': (request, response) =>
       (scheme(request) === 'https' ? reply(200, 'https') : reply(301, 'http', { ...CACHEABLE, location: 'https://video.test/secure' }))(request, response),
   };
-  const { node, origin } = await start(routes, { trustedProxy: '127.0.0.1' });
+  const { node, origin } = await start(routes, { trustedProxy: '127.0.0.1', listenAdmin: '127.0.0.1:0' });
   for (const path of Object.keys(routes)) {
     for (const used of ['http', 'http', 'https']) assert.equal((await node.get(path, { 'x-forwarded-proto': used })).text, used);
     assert.equal(origin.count(path), 2);

@@ -157,19 +157,18 @@ test('bad usage is named', async (t) => {
   ]) assert.match(await warm(status, edge.url, ...flags), message);
 });
 
-test("a log's second field is a site only on a line that a node could have written", (t) => {
-  const line = (second, { user = '-', zone = '+0000', tail = ' "-" "player"' } = {}) =>
-    `192.0.2.7 ${second} ${user} [20/Dec/2026:10:15:02 ${zone}] "GET /film/v0/1.m4s HTTP/1.1" 200 1000${tail}\n`;
+test("a log's second field is a site only if it says so", (t) => {
+  const line = (second) =>
+    `192.0.2.7 ${second} - [20/Dec/2026:10:15:02 +0000] "GET /film/v0/1.m4s HTTP/1.1" 200 1000 "-" "player"\n`;
   const json = (site) => `${JSON.stringify({ time: '2026-12-20T10:15:02.000Z', method: 'GET', path: '/film/v0/1.m4s', status: 200, bytes: 1000, site })}\n`;
   const replay = (log) => {
     const cwd = makeFolder(t, { log });
     const { stdout, stderr } = runSimulator(['--log', 'log', '--scheme', 'lru', '--cache-size', '1M', '--json'], { cwd });
     return { stderr, isHit: JSON.parse(stdout).origin_byte_share === 0 };
   };
-  const same = [line('-'), line('frank', { zone: '+0100' }), line('frank', { user: 'frank' }), line('frank', { tail: '' }),
-    line('frank', { tail: ' "-" "player" "10.0.0.1"' }), line('Frank'), json(undefined), json('default'), json('-')];
+  const same = [line('-'), line('frank'), line('site'), json(undefined), json('default'), json('-')];
   for (const second of same) assert.equal(replay(line('-') + second).isHit, true, second);
-  for (const second of [line('films'), json('films')]) assert.equal(replay(line('-') + second).isHit, false, second);
-  assert.equal(replay(line('films') + json('films')).isHit, true);
+  for (const second of [line('site=films'), json('films')]) assert.equal(replay(line('-') + second).isHit, false, second);
+  assert.equal(replay(line('site=films') + json('films')).isHit, true);
   assert.match(replay(line('-') + json('a/b') + line('-')).stderr, /log:2: "site" is not a site's name/);
 });

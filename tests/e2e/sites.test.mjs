@@ -245,7 +245,7 @@ test('a signed URL opens its own site and no other', async (t) => {
 test('the access log names the site, and has the path that the viewer asked for', async (t) => {
   const origins = await startOrigins(t);
   for (const [accessLogFormat, pattern] of [
-    ['combined', /^127.0.0.1 a - \[.+\] "GET \/x HTTP.*\n127.0.0.1 - - \[/],
+    ['combined', /^127.0.0.1 site=a - \[.+\] "GET \/x HTTP.*\n127.0.0.1 - - \[/],
     ['json', /"path":"\/x".*"site":"a"}\n.*"site":"default"}/],
   ]) {
     const accessLog = join(makeFolder(t), 'access.log');

@@ -91,19 +91,12 @@ static double number_in(span digits)
     return span_is(digits, "-") ? 0 : span_to_number(digits, &number) ? (double)number : -1;
 }
 
-/* A node puts the site where other servers put an ident, so the field counts only on a line that is a node's
- * in every other way: no user, UTC, and a referrer and an agent with nothing after them. `head` precedes the
- * time, and `tail` follows the byte count. */
-static span site_in(span head, span time, span tail)
+/* A node puts site=NAME where other servers put an ident. `head` precedes the time. */
+static span site_in(span head)
 {
     span_cut(&head, ' ');
     span name = span_cut(&head, ' ');
-    size_t quotes = 0;
-    for (size_t i = 0; i < tail.size; i++)
-        quotes += tail.data[i] == '"';
-    bool is_own = span_is(head, "- ") && span_ends_with(time, " +0000") && quotes == 4 &&
-                  span_starts_with(tail, "\"") && span_ends_with(tail, "\"");
-    return is_own && is_site_name(name) ? name : span_of("");
+    return span_is(span_cut(&name, '='), "site") && is_site_name(name) ? name : span_of("");
 }
 
 static const char *parse_combined(log_line *self, span rest)
@@ -123,7 +116,7 @@ static const char *parse_combined(log_line *self, span rest)
     span method = span_cut(&request, ' '), target = span_cut(&request, ' ');
     double status = number_in(span_cut(&rest, ' '));
     double bytes = number_in(span_cut(&rest, ' '));
-    return take_request(self, site_in(head, time, rest), method, target, status, bytes);
+    return take_request(self, site_in(head), method, target, status, bytes);
 }
 
 const char *log_line_parse(log_line *self, span line)
