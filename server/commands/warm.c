@@ -204,13 +204,6 @@ static int warm_each(warm_options *chosen, char **urls, int count)
     return worst;
 }
 
-static void free_list(string_list *list)
-{
-    for (size_t i = 0; i < list->count; i++)
-        free(list->items[i]);
-    free(list->items);
-}
-
 int command_warm(int argc, char **argv)
 {
     warm_options chosen = {.parallel = USUAL_PARALLEL, .max_kbps = UINT64_MAX};
@@ -221,8 +214,8 @@ int command_warm(int argc, char **argv)
     text_free(&chosen.node);
     text_free(&chosen.admin);
     text_free(&chosen.viewed);
-    free_list(&chosen.site_hosts);
-    free_list(&chosen.admin_urls);
+    option_release_list(&chosen.site_hosts);
+    option_release_list(&chosen.admin_urls);
     free(chosen.admin_token);
     free(chosen.ca_file);
     curl_slist_free_all(chosen.headers);

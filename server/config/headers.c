@@ -1,9 +1,7 @@
 /* Option types that name or give parts of an HTTP message. */
-#include "server/base/text_file.h"
 #include "server/config/options.h"
 
 #include <ctype.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -75,13 +73,9 @@ static bool parse_field(const option_input *input)
 
 static bool parse_field_file(const option_input *input)
 {
-    char path[PATH_MAX];
-    const char *cause = NULL;
-    if (!option_path(input, path))
-        return false;
-    char *contents = text_file_read(path, &cause);
+    char *contents = option_read_file(input);
     if (!contents)
-        return option_refuse(input, "cannot read %s: %s", path, cause);
+        return false;
     bool valid = true;
     int number = 0;
     for (span rest = span_of(contents); valid && rest.size; number++) {

@@ -102,6 +102,8 @@ bool option_store_string(const option_input *input, const char *string);
 bool option_store_item(const option_input *input, const char *item);
 /* The value as a path, from `folder` if it is relative. `path` has room for PATH_MAX bytes. */
 bool option_path(const option_input *input, char *path);
+/* The text of the file that the value names, for free(). NULL once refused. */
+char *option_read_file(const option_input *input);
 bool option_has_only(const char *word, const char *punctuation); /* besides letters and digits */
 char *string_to_lower(char *string);                             /* in place */
 cors_mode cors_mode_of(const char *item);

@@ -54,6 +54,18 @@ bool option_path(const option_input *input, char *path)
     return length < PATH_MAX || option_refuse(input, "the path is too long");
 }
 
+char *option_read_file(const option_input *input)
+{
+    char path[PATH_MAX];
+    const char *cause = NULL;
+    if (!option_path(input, path))
+        return NULL;
+    char *contents = text_file_read(path, &cause);
+    if (!contents)
+        option_refuse(input, "cannot read %s: %s", path, cause);
+    return contents;
+}
+
 bool string_list_has(const string_list *list, const char *item)
 {
     for (size_t i = 0; i < list->count; i++)
@@ -162,14 +174,8 @@ static bool store_secret(const option_input *input, char *contents)
 
 static bool parse_secret_file(const option_input *input)
 {
-    char path[PATH_MAX];
-    const char *cause = NULL;
-    if (!option_path(input, path))
-        return false;
-    char *contents = text_file_read(path, &cause);
-    if (!contents)
-        return option_refuse(input, "cannot read %s: %s", path, cause);
-    bool stored = store_secret(input, contents);
+    char *contents = option_read_file(input);
+    bool stored = contents && store_secret(input, contents);
     free(contents);
     return stored;
 }

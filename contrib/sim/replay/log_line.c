@@ -107,7 +107,6 @@ static const char *parse_combined(log_line *self, span rest)
     const char *end = read_time(self, rest.data, "%d/%b/%Y:%H:%M:%S %z");
     if (!end || *end != ']')
         return "the time is not such as [31/Jan/2030:18:00:00 +0000]";
-    span time = {rest.data, (size_t)(end - rest.data)};
     span_cut(&rest, '"');
     span request = span_cut(&rest, '"');
     rest = span_trim(rest);
