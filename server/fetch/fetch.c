@@ -151,7 +151,7 @@ void fetch_renew_deadline(fetch *self)
 static bool is_dead_end(fetch *self, const transfer_head *head)
 {
     /* It does not have the site, or has just been replaced by a release that knows none. */
-    if (site_target_of(text_span(&self->target)).route.size && head->status >= 400 &&
+    if (site_target_of(text_span(&self->target)).route.size && head->status / 100 == 4 &&
         !headers_find(head->headers, "Cache-Status"))
         return true;
     if (head->status < 500)
