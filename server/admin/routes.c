@@ -6,8 +6,6 @@
 
 #define PACKED(fields) ((span){fields, sizeof(fields)})
 
-static const char prefix[] = ADMIN_PREFIX;
-
 /* With --listen-admin, peers are served on the other ports, and the operator on that one. */
 typedef enum { OPEN_TO_ALL, PEERS, OPERATOR_OR_LOCAL, OPERATOR } audience;
 
@@ -146,9 +144,9 @@ static bool page_is_dashboard(span name)
 http_response admin_serve(const admin_call *self)
 {
     span url = text_span(&self->request->target.url), name = span_cut(&url, '?');
-    if (name.size < sizeof prefix)
+    if (name.size < sizeof ADMIN_PREFIX)
         return response_text(HTTP_MOVED_PERMANENTLY, PACKED("Location\0/_ripple/"), span_of(""));
-    name = (span){name.data + sizeof prefix, name.size - sizeof prefix};
+    name = (span){name.data + sizeof ADMIN_PREFIX, name.size - sizeof ADMIN_PREFIX};
     for (size_t i = 0; i < sizeof routes / sizeof *routes; i++) {
         if (span_equals(name, span_of(routes[i].name)))
             return follow(self, &routes[i]);

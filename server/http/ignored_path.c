@@ -16,13 +16,15 @@ bool ignored_parts_next(ignored_parts *self, span *part)
     return true;
 }
 
-/* The slash that starts the path stays, unless another takes its place. */
+/* A slash that starts what is left stays, unless another takes its place. */
 static bool next_removal(ignored_parts *parts, span *part)
 {
     if (!ignored_parts_next(parts, part))
         return false;
-    if (part->data == parts->path.data && (part->size == parts->path.size || part->data[part->size] != '/'))
+    bool is_first = part->data == parts->path.data + parts->removed;
+    if (is_first && (parts->offset == parts->path.size || part->data[part->size] != '/'))
         *part = (span){part->data + 1, part->size - 1};
+    parts->removed += part->size;
     return true;
 }
 
@@ -46,10 +48,11 @@ bool ignored_path_restore(const path_pattern *pattern, span path, span sibling, 
            own.data[own.size - 1 - same_end] == sibling.data[sibling.size - 1 - same_end])
         same_end++;
     bool placed = !own.failed;
-    size_t removed = 0, copied = 0;
+    size_t copied = 0;
     ignored_parts parts = {.pattern = pattern, .path = path};
-    for (span part; placed && next_removal(&parts, &part); removed += part.size) {
-        size_t before = (size_t)(part.data - path.data) - removed, after = own.size - before;
+    for (span part; placed && next_removal(&parts, &part);) {
+        size_t before = (size_t)(part.data + part.size - path.data) - parts.removed,
+               after = own.size - before;
         /* A number that ends just before the part may have gained a digit. */
         bool by_start = before < same_start || (before == same_start && after > same_end);
         size_t place = by_start ? before : sibling.size - after;

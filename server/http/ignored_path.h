@@ -4,11 +4,12 @@
 
 #include "server/config/config.h"
 
-/* Start with `count` at 0, and `offset` where to look from. */
+/* Set the first two, and `offset` where to look from. */
 typedef struct {
     const path_pattern *pattern; /* may be NULL */
     span path;
     size_t offset;
+    size_t removed;
     unsigned count;
 } ignored_parts;
 

@@ -62,6 +62,8 @@ static const char *const keys[][3] = {
     {TOP "ignore-in-path = _w[0-9]+", "/a_w1/b_w22.ts?_w3", "/a/b.ts?_w3"},
     {TOP "ignore-in-path = ^/[^/]+", "/token/film/1.ts", "/film/1.ts"},
     {TOP "ignore-in-path = ^/[^/]+/", "/token/film/1.ts", "/film/1.ts"},
+    {TOP "ignore-in-path = /s[0-9]", "/s1/s2", "/"},
+    {TOP "ignore-in-path = /s[0-9]", "/s1/s2x", "/x"},
     {TOP "ignore-in-path = s[0-9]", "/_rips1ple/site/films/a", NULL},
     {TOP "origin-host = viewer", "http://A.test:81/a", "/_ripple/site/default@a.test:81/a"},
     {TOP "origin-host = viewer", "http://a%2Ftest/a", NULL},
@@ -267,6 +269,7 @@ static const char *const siblings[][4] = {
     {"_w[0-9]+", "/a_w1/c1_w2.ts", "/a/c2.ts", "/a_w1/c2_w2.ts"},
     {"^/[^/]+", "/token/low/1.ts", "/high/2.ts", "/token/high/2.ts"},
     {"^/[^/]+/", "/token/low/1.ts", "/high/2.ts", "/token/high/2.ts"},
+    {"/s[0-9]", "/s1/s2a1.ts", "/a2.ts", "/s1/s2a2.ts"},
     {"_w[0-9]+", "/low_w7/1.ts", "/high/2.ts", NULL},
 };
 
