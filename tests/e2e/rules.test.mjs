@@ -249,7 +249,7 @@ for (const [size, padding] of [['small', 0], ['large', 300 * KiB]]) {
       assert.equal(received < manifest.length * 0.7, packed);
     };
     const crowd = together(10, (i) => check(i % 2 === 0));
-    await node.statsReach({ node: { connections: 11 } });
+    await eventually(async () => (await node.stats()).node.connections > 10);
     opened.open();
     await crowd;
     for (let i = 0; i < 24; i++) await check(i % 6 < 3);
