@@ -61,27 +61,32 @@ exchange *exchange_open(proxy *owner, connection *via)
     request_target target = self->request.target;
     target.url = emptied(target.url);
     target.forwarded = emptied(target.forwarded);
-    *self = (exchange){.proxy = owner,
-                       .connection = via,
-                       .settings = settings,
-                       .began_ms = (int64_t)(ev_now(owner->thread->loop) * 1000),
-                       .wake = {.work.run = on_wake, .home = owner->thread},
-                       .request = {.client = via->client,
-                                   .is_secure = via->is_secure,
-                                   .target = target,
-                                   .token = emptied(self->request.token),
-                                   .headers = emptied(self->request.headers),
-                                   .earlier_clients = emptied(self->request.earlier_clients)},
-                       .lookup = {.slice = WHOLE_RESOURCE,
-                                  .reader = {.wake = &self->wake, .has_left = has_left},
-                                  .ahead = {.wake = &self->wake, .has_left = has_left},
-                                  .key = emptied(self->lookup.key),
-                                  .vary = emptied(self->lookup.vary)},
-                       .playback = {.local = owner->playback,
-                                    .connection = &via->viewer,
-                                    .request = &self->request,
-                                    .settings = settings,
-                                    .began_us = clock_steady_us()}};
+    target.settings = NULL;
+    const request *last = &self->request;
+    text token = emptied(last->token), headers = emptied(last->headers),
+         earlier = emptied(last->earlier_clients);
+    text key = emptied(self->lookup.key), vary = emptied(self->lookup.vary);
+    /* In place, since a compound literal of this size is built on the stack and then copied. */
+    memset(self, 0, sizeof *self);
+    self->proxy = owner;
+    self->connection = via;
+    self->settings = self->playback.settings = settings;
+    self->began_ms = (int64_t)(ev_now(owner->thread->loop) * 1000);
+    self->wake = (wakeup){.work.run = on_wake, .home = owner->thread};
+    self->request.client = via->client;
+    self->request.is_secure = via->is_secure;
+    self->request.target = target;
+    self->request.token = token;
+    self->request.headers = headers;
+    self->request.earlier_clients = earlier;
+    self->lookup.slice = WHOLE_RESOURCE;
+    self->lookup.reader = self->lookup.ahead = (fill_reader){.wake = &self->wake, .has_left = has_left};
+    self->lookup.key = key;
+    self->lookup.vary = vary;
+    self->playback.local = owner->playback;
+    self->playback.connection = &via->viewer;
+    self->playback.request = &self->request;
+    self->playback.began_us = clock_steady_us();
     return self;
 }
 
