@@ -3,6 +3,7 @@
 
 #include "server/base/clock.h"
 #include "server/base/log.h"
+#include "server/config/warnings.h"
 #include "server/http/forwarding.h"
 #include "server/http/headers.h"
 #include "server/http/request.h"
@@ -150,8 +151,8 @@ int command_explain(int argc, char **argv)
     config_result result = config_load(argc - 1, argv, &loaded, error);
     if (result == CONFIG_REFUSED)
         log_fatal("%s", error);
-    for (size_t i = 0; loaded && i < loaded->warnings.count; i++)
-        log_warn("%s", loaded->warnings.items[i]);
+    if (loaded)
+        warnings_log(loaded);
     int status = loaded ? explain(url, loaded) : result == CONFIG_REFUSED ? EXIT_USAGE : EXIT_SUCCESS;
     config_free(loaded);
     return status;

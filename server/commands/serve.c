@@ -3,6 +3,7 @@
 #include "server/base/clock.h"
 #include "server/base/log.h"
 #include "server/config/model_file.h"
+#include "server/config/warnings.h"
 #include "server/frontend/http1/file_send.h"
 #include "server/runtime/generation.h"
 #include "server/runtime/node.h"
@@ -11,12 +12,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
-
-static void log_warnings(const config *settings)
-{
-    for (size_t i = 0; i < settings->warnings.count; i++)
-        log_warn("%s", settings->warnings.items[i]);
-}
 
 /* Returns the generation that is in force afterwards. */
 static generation *reload(node *running, generation *current, int argc, char **argv)
@@ -34,7 +29,7 @@ static generation *reload(node *running, generation *current, int argc, char **a
     }
     generation_adopt(next);
     node_apply(running, &next->settings);
-    log_warnings(&next->settings);
+    warnings_log(&next->settings);
     log_info("reloaded");
     return next;
 }
@@ -93,7 +88,7 @@ static int serve(generation **current, const learned_model *model, int argc, cha
 {
     sigset_t awaited = awaited_signals();
     generation_adopt(*current);
-    log_warnings(&(*current)->settings);
+    warnings_log(&(*current)->settings);
     node *running = node_start(&(*current)->settings, model);
     if (!running)
         return EXIT_FAILURE;
@@ -137,7 +132,7 @@ int command_serve(int argc, char **argv)
         log_fatal("%s", error);
         status = EXIT_USAGE;
     } else if (current->settings.check_only) {
-        log_warnings(&current->settings);
+        warnings_log(&current->settings);
         puts("the configuration is valid");
     } else {
         status = serve(&current, model, argc, argv);

@@ -1,5 +1,6 @@
 #include "server/config/warnings.h"
 
+#include "server/base/log.h"
 #include "server/config/machine.h"
 
 #include <errno.h>
@@ -178,4 +179,10 @@ void warnings_collect(config *settings, const option_sources *all)
         check_cache_dir(settings);
     check_log(settings, "log-file", settings->log_file);
     check_log(settings, "access-log", settings->access_log);
+}
+
+void warnings_log(const config *settings)
+{
+    for (size_t i = 0; i < settings->warnings.count; i++)
+        log_warn("%s", settings->warnings.items[i]);
 }

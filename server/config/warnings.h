@@ -7,3 +7,4 @@
 
 /* Fills `settings->warnings`, once the sources have been applied. */
 void warnings_collect(config *settings, const option_sources *all);
+void warnings_log(const config *settings);

@@ -56,20 +56,11 @@ static bool is_tracing(const char *name)
     return header_is_among(name, names);
 }
 
-static bool is_trusted(const char *name, const config *settings)
-{
-    for (size_t i = 0; i < settings->trusted_headers.count; i++) {
-        if (span_is(span_of(name), settings->trusted_headers.items[i]))
-            return true;
-    }
-    return false;
-}
-
 /* Authorization has rules of its own (RFC 9111 section 3.5), and Accept-Encoding is reduced to one bit. */
 static bool is_accounted_for(const char *name, span vary, const config *settings)
 {
     span field = span_of(name);
-    return is_trusted(name, settings) || span_is(field, "Authorization") ||
+    return string_list_has(&settings->trusted_headers, name) || span_is(field, "Authorization") ||
            span_is(field, "Accept-Encoding") || list_has(vary, name);
 }
 
@@ -82,7 +73,7 @@ static bool may_forward(span headers, const char *name, forward_mode mode)
 bool has_trusted_field(span headers, const config *settings)
 {
     for (header field; settings->trusted_headers.count && headers_next(&headers, &field);) {
-        if (is_trusted(field.name, settings))
+        if (string_list_has(&settings->trusted_headers, field.name))
             return true;
     }
     return false;

@@ -46,16 +46,10 @@ static void compress_elsewhere(task *work)
     wakeup_post(&self->wake);
 }
 
-static bool is_wanted(const exchange *self)
-{
-    const lookup_result *found = &self->lookup.found;
-    return compress_choose(self, found->response.entry, found->length) == GZIP_WANTED;
-}
-
 bool compress_prepare(exchange *self)
 {
     lookup_result *found = &self->lookup.found;
-    if (self->compressing.run || !is_wanted(self))
+    if (self->compressing.run || compress_choose(self, found->response.entry, found->length) != GZIP_WANTED)
         return true;
     if (!found->response.body) {
         fill_view view;
@@ -76,10 +70,4 @@ bool compress_prepare(exchange *self)
     self->compressing.run = compress_elsewhere;
     loop_thread_post(self->proxy->maintenance, &self->compressing);
     return false;
-}
-
-const body *compress_result(const exchange *self)
-{
-    const body *plain = self->lookup.found.response.body;
-    return plain && is_wanted(self) ? plain->gzip : NULL;
 }

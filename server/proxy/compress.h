@@ -12,9 +12,7 @@ typedef enum {
 
 gzip_choice compress_choose(const exchange *self, const entry *head, uint64_t length);
 
-/* For a lookup that has found its response. False if the exchange must wait for its wakeup, and call again.
+/* For a lookup that has found its response. Gives the body its `gzip`, if that is wanted and can be made.
+ * False if the exchange must wait for its wakeup, and call again.
  */
 bool compress_prepare(exchange *self);
-
-/* The compressed bytes to send, or NULL. The lookup's body keeps them alive. */
-const body *compress_result(const exchange *self);

@@ -161,9 +161,9 @@ static void use_gzip_if_wanted(exchange *self)
 {
     http_response *response = &self->response;
     const lookup_result *found = &self->lookup.found;
-    const body *packed = compress_result(self);
-    if (compress_choose(self, found->response.entry, found->length) != GZIP_NEVER &&
-        !headers_list_has(text_span(&response->headers), "Vary", "Accept-Encoding"))
+    gzip_choice choice = compress_choose(self, found->response.entry, found->length);
+    const body *packed = choice == GZIP_WANTED && found->response.body ? found->response.body->gzip : NULL;
+    if (choice != GZIP_NEVER && !headers_list_has(text_span(&response->headers), "Vary", "Accept-Encoding"))
         headers_add(&response->headers, "Vary", "Accept-Encoding");
     if (!packed)
         return;
