@@ -2,7 +2,6 @@
 import assert from 'node:assert/strict';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import {
   CACHEABLE, CUT, KiB, MANIFEST_TYPE, assertBody, eventually, fragment, gate, heldUntil, inSteps, madeLive, makeFolder, makeTitle, reply,
   runCommand, seededBody, serve, startConfigured, startEdge, startOrigin, startTiers, together, writeConfig,
@@ -219,10 +218,18 @@ test('the backup answers for a 5xx or a failure, but not for a 404 or a write th
 
 test('a cut body carries on from the backup, if that has the same version', async (t) => {
   const body = seededBody('segment', 200 * KiB);
-  const cut = inSteps([body.subarray(0, 50 * KiB), sleep(100), CUT], { etag: '"1"', 'content-length': body.length });
-  const { node } = await startWithBackup(t, { '*': cut }, { '/same.m4s': serve(body, { etag: '"1"' }), '/other.m4s': serve(body, { etag: '"2"' }) });
-  assertBody(await node.get('/same.m4s'), body);
-  await assert.rejects(node.get('/other.m4s'));
+  const { node, origin } = await startWithBackup(t, {}, { '/same.m4s': serve(body, { etag: '"1"' }), '/other.m4s': serve(body, { etag: '"2"' }) });
+  // Cut before the viewer has a head, it would be the backup's to answer whole.
+  const getCut = async (path) => {
+    const begun = gate();
+    origin.routes[path] = inSteps([body.subarray(0, 50 * KiB), begun, CUT], { etag: '"1"', 'content-length': body.length });
+    const response = await node.stream(path);
+    await eventually(() => response.received > 0);
+    begun.open();
+    return response.finish();
+  };
+  assertBody(await getCut('/same.m4s'), body);
+  await assert.rejects(getCut('/other.m4s'));
 });
 
 test('an origin that hangs is left alone for a while, and then tried again', async (t) => {
@@ -262,7 +269,7 @@ for (const [size, padding] of [['small', 0], ['large', 300 * KiB]]) {
 test('playlists, private manifests and those from disk are compressed; media and no-transform are not', async (t) => {
   const { manifest } = makeTitle();
   const routes = {
-    '/a.m3u8': inSteps([manifest.slice(0, 99), sleep(50), manifest.slice(99)]),
+    '/a.m3u8': inSteps([manifest.slice(0, 99), manifest.slice(99)]),
     '/private.mpd': reply(200, manifest, { 'cache-control': 'private' }),
     '/stored.mpd': reply(200, manifest + ' '.repeat(100 * KiB), CACHEABLE),
     '/a.vtt': reply(200, manifest),
