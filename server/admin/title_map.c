@@ -1,7 +1,7 @@
 /* Lays what each tier holds of a title over its rungs and positions. */
 #include "server/admin/routes.h"
 
-#include "mpd/listing.h"
+#include "mpd/catalog/listing.h"
 #include "server/admin/site_stats.h"
 #include "server/peer/title_ranges.h"
 

@@ -1,6 +1,7 @@
 #include "server/catalog/catalog.h"
 
-#include "mpd/sidx.h"
+#include "mpd/catalog/sidx.h"
+#include "mpd/formats.h"
 #include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
@@ -201,12 +202,10 @@ static mpd_manifest *parse(const catalog *self, const char *target, span bytes)
     text plain = {0}, url = absolute_url(self, target);
     const char *problem = gzip_unpack(&bytes, MANIFEST_MAX_BYTES, &plain);
     mpd_error error = {0};
-    mpd_url_filter filter = {strip_listed, &(listing_filter){self, url_folder(span_of(target))}};
-    mpd_manifest *manifest =
-        problem ? NULL
-                : mpd_manifest_parse_filtered(bytes.data, bytes.size, text_string(&url),
-                                              (*self->settings)->sites->has_path_pattern ? &filter : NULL,
-                                              &error);
+    mpd_source source = {.url = text_string(&url),
+                         .filter = (*self->settings)->sites->has_path_pattern ? strip_listed : NULL,
+                         .context = &(listing_filter){self, url_folder(span_of(target))}};
+    mpd_manifest *manifest = problem ? NULL : mpd_manifest_read(bytes.data, bytes.size, &source, &error);
     if (!manifest)
         catalog_report_unread(target, error.line, problem ? problem : error.cause);
     text_free(&plain);

@@ -1,5 +1,6 @@
 /* `ripplecache inspect`: shows what the catalog makes of a manifest. */
-#include "mpd/catalog.h"
+#include "mpd/catalog/catalog.h"
+#include "mpd/formats.h"
 #include "server/base/log.h"
 #include "server/commands/commands.h"
 #include "server/commands/inspect_input.h"

@@ -1,6 +1,6 @@
 #include "server/commands/inspect_input.h"
 
-#include "mpd/bounds.h"
+#include "mpd/catalog/bounds.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
 #include "server/base/text_file.h"

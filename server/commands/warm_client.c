@@ -1,7 +1,7 @@
 /* Requests to the node, and to nowhere else. */
 #include "server/commands/warm.h"
 
-#include "mpd/bounds.h"
+#include "mpd/catalog/bounds.h"
 #include "server/http/signature.h"
 #include "server/http/target.h"
 

@@ -1,8 +1,9 @@
 /* Reads a title's manifest through the node, and lists the objects that are wanted of it. */
 #include "server/commands/warm.h"
 
-#include "mpd/listing.h"
-#include "mpd/sidx.h"
+#include "mpd/catalog/listing.h"
+#include "mpd/catalog/sidx.h"
+#include "mpd/formats.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
 

@@ -3,7 +3,7 @@
  * leaves out, lest one viewer's token reach another. A playlist is gathered for that search alone. */
 #include "server/fetch/state.h"
 
-#include "mpd/rewrite.h"
+#include "mpd/formats.h"
 #include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
@@ -102,9 +102,9 @@ static void rewrite(const fetch *self, const char *origin_url, span *xml, char *
         log_warn(
             "manifest %.*s sends viewers past the cache: %zu of its URLs on the origin have no relative form",
             target_path_length(target), target, result.stranded);
-    if (result.xml) {
+    if (result.text) {
         free(*owned);
-        *xml = (span){*owned = result.xml, result.size};
+        *xml = (span){*owned = result.text, result.size};
     }
     text_free(&url);
 }

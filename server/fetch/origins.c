@@ -2,7 +2,7 @@
  */
 #include "server/fetch/state.h"
 
-#include "mpd/url.h"
+#include "mpd/catalog/url.h"
 #include "server/base/log.h"
 #include "server/http/headers.h"
 #include "server/http/status.h"

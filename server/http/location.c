@@ -1,6 +1,6 @@
 #include "server/http/location.h"
 
-#include "mpd/url.h"
+#include "mpd/catalog/url.h"
 #include "server/http/target.h"
 
 #include <curl/curl.h>

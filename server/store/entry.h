@@ -1,7 +1,7 @@
 /* A response's head and what the cache knows about it: reference-counted and immutable. */
 #pragma once
 
-#include "mpd/catalog.h"
+#include "mpd/catalog/catalog.h"
 #include "policies/policy.h"
 #include "server/http/freshness.h"
 

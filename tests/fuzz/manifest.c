@@ -1,6 +1,6 @@
 /* A manifest: parsed, learned, looked up and rewritten. */
-#include "mpd/model.h"
-#include "mpd/rewrite.h"
+#include "mpd/catalog/model.h"
+#include "mpd/formats.h"
 #include "tests/fuzz/fuzz.h"
 
 #define ORIGIN "http://origin.test/media"
@@ -65,12 +65,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     mpd_catalog *catalog = mpd_catalog_create(1 << 20, hash_key);
     learn_and_look_up(catalog, xml, size, MANIFEST_URL);
     mpd_rewritten once = mpd_rewrite(xml, size, MANIFEST_URL, &front);
-    if (once.xml) {
+    if (once.text) {
         /* Each tier rewrites what it gets from the one above. */
-        assert(!mpd_rewrite(once.xml, once.size, MANIFEST_URL, &front).xml);
-        learn_and_look_up(catalog, once.xml, once.size, MANIFEST_URL "2");
+        assert(!mpd_rewrite(once.text, once.size, MANIFEST_URL, &front).text);
+        learn_and_look_up(catalog, once.text, once.size, MANIFEST_URL "2");
     }
-    free(once.xml);
+    free(once.text);
     mpd_catalog_free(catalog);
     learn_neighbours(xml, size, hash_key);
     return 0;

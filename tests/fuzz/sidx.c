@@ -1,5 +1,5 @@
 /* The start of an MP4 file, searched for a segment index. */
-#include "mpd/sidx.h"
+#include "mpd/catalog/sidx.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,5 +1,5 @@
 /* Lines: a segment template, a representation's id, a URL. */
-#include "mpd/pattern.h"
+#include "mpd/catalog/pattern.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,7 +1,7 @@
 /* The requests in some access logs, and the objects that they were for. */
 #pragma once
 
-#include "mpd/catalog.h"
+#include "mpd/catalog/catalog.h"
 #include "policies/reference/world.h"
 #include "server/base/text.h"
 

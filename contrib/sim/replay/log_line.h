@@ -1,7 +1,7 @@
 /* One line of an access log: ripplecache's JSON, or the combined format of ripplecache and nginx. */
 #pragma once
 
-#include "mpd/catalog.h"
+#include "mpd/catalog/catalog.h"
 #include "server/base/text.h"
 
 typedef struct {

@@ -1,7 +1,8 @@
 #include "contrib/sim/replay/manifests.h"
 
-#include "mpd/bounds.h"
-#include "mpd/url.h"
+#include "mpd/catalog/bounds.h"
+#include "mpd/catalog/url.h"
+#include "mpd/formats.h"
 #include "server/http/site_route.h"
 
 #include <errno.h>

@@ -1,7 +1,7 @@
 /* The manifests that say what an access log's paths are. */
 #pragma once
 
-#include "mpd/catalog.h"
+#include "mpd/catalog/catalog.h"
 #include "server/base/text.h"
 
 /* NULL when memory ran out. */

@@ -1,4 +1,5 @@
 #include "tests/unit/mpd/fixture.h"
+#include "mpd/formats.h"
 
 #include <inttypes.h>
 #include <stdarg.h>

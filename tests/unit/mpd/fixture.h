@@ -1,7 +1,7 @@
 /* One catalog a test, and short ways to fill and question it. URLs are given as paths under ORIGIN. */
 #pragma once
 
-#include "mpd/catalog.h"
+#include "mpd/catalog/catalog.h"
 
 #include <check.h>
 

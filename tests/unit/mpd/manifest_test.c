@@ -1,3 +1,4 @@
+#include "mpd/formats.h"
 #include "tests/unit/mpd/fixture.h"
 
 #include <stdio.h>

@@ -1,4 +1,4 @@
-#include "mpd/rewrite.h"
+#include "mpd/formats.h"
 #include "tests/unit/mpd/fixture.h"
 
 #include <stdlib.h>
@@ -50,9 +50,9 @@ START_TEST(references_to_the_origin_become_relative_to_their_base)
     mpd_front front = {.origin = ORIGIN, .adds_prefix = cases[_i].adds_prefix};
     mpd_rewritten result =
         mpd_rewrite(cases[_i].before, strlen(cases[_i].before), ORIGIN "/film/m.mpd?a=/b", &front);
-    ck_assert_pstr_eq(result.xml, cases[_i].after);
+    ck_assert_pstr_eq(result.text, cases[_i].after);
     ck_assert_uint_eq(result.stranded, cases[_i].stranded);
-    free(result.xml);
+    free(result.text);
 }
 END_TEST
 

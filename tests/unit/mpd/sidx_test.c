@@ -1,4 +1,4 @@
-#include "mpd/sidx.h"
+#include "mpd/catalog/sidx.h"
 #include "tests/unit/mpd/fixture.h"
 
 enum { HEADER_BYTES = 100, GAP = 8 };

@@ -1,0 +1,288 @@
+/* Titles: adding, updating and evicting them. */
+#include "mpd/catalog/builder.h"
+#include "mpd/catalog/claim.h"
+#include "mpd/catalog/identity.h"
+#include "mpd/catalog/match.h"
+#include "mpd/catalog/update.h"
+
+#include <assert.h>
+#include <utlist.h>
+
+/* New titles keep a tenth of a full catalog, so that one can last from its manifest to its first segment. */
+enum { PROBATION_PARTS = 10 };
+
+mpd_catalog *mpd_catalog_create(size_t max_bytes, const uint8_t hash_key[16])
+{
+    mpd_catalog *catalog = calloc(1, sizeof *catalog);
+    if (catalog) {
+        catalog->max_bytes = max_bytes;
+        memcpy(catalog->index.secret, hash_key, sizeof catalog->index.secret);
+    }
+    return catalog;
+}
+
+static size_t bytes_held(const mpd_catalog *catalog)
+{
+    return catalog->probation.bytes + catalog->played.bytes;
+}
+
+static size_t cost_of(const mpd_manifest_version *version)
+{
+    return version ? mpd_version_cost(version->manifest) : 0;
+}
+
+static void drop_version(mpd_catalog *catalog, mpd_manifest_version **version)
+{
+    if (*version) {
+        (*version)->title->queue->bytes -= cost_of(*version);
+        mpd_index_remove(&catalog->index, *version);
+        *version = NULL;
+    }
+}
+
+static void drop_title(mpd_catalog *catalog, mpd_title *title)
+{
+    drop_version(catalog, &title->current);
+    drop_version(catalog, &title->previous);
+    assert(catalog->titles); /* every queued title is in the table */
+    HASH_DELETE(hh, catalog->titles, title);
+    DL_DELETE(title->queue->head, title);
+    assert(catalog->titles != title && catalog->probation.head != title && catalog->played.head != title);
+    free(title);
+}
+
+void mpd_catalog_free(mpd_catalog *catalog)
+{
+    while (catalog && catalog->titles)
+        drop_title(catalog, catalog->titles);
+    free(catalog);
+}
+
+static mpd_title *add_title(mpd_catalog *catalog, const mpd_manifest *manifest, mpd_title *rival)
+{
+    mpd_title *title = calloc(1, sizeof *title);
+    if (!title)
+        return NULL;
+    title->id = mpd_unused_id(catalog, manifest);
+    unsigned hash = mpd_index_hash(&catalog->index, title->id);
+    HASH_ADD_BYHASHVALUE(hh, catalog->titles, id, sizeof title->id, hash, title);
+    if (!title->hh.tbl) {
+        free(title);
+        return NULL;
+    }
+    title->serial = catalog->added++;
+    title->queue = &catalog->probation;
+    DL_APPEND(title->queue->head, title);
+    mpd_found_title(title, manifest, rival);
+    return title;
+}
+
+static void move_to_back(mpd_title *title, mpd_title_queue *queue)
+{
+    size_t bytes = cost_of(title->current) + cost_of(title->previous);
+    DL_DELETE(title->queue->head, title);
+    title->queue->bytes -= bytes;
+    title->queue = queue;
+    DL_APPEND(queue->head, title);
+    queue->bytes += bytes;
+}
+
+static mpd_title *first_other(const mpd_title_queue *queue, const mpd_title *kept)
+{
+    return queue->head == kept ? kept->next : queue->head;
+}
+
+/* Titles that were never played go first. Of the others, one that was used since its last turn goes to the
+ * back of the queue. NULL if `kept` is the only title. */
+static mpd_title *choose_victim(mpd_catalog *catalog, const mpd_title *kept, size_t needed)
+{
+    for (;;) {
+        mpd_title *untried = first_other(&catalog->probation, kept);
+        mpd_title *played = first_other(&catalog->played, kept);
+        bool over_share = catalog->probation.bytes + needed > catalog->max_bytes / PROBATION_PARTS;
+        if (untried && (over_share || !played)) {
+            if (!atomic_load_explicit(&untried->played, memory_order_relaxed))
+                return untried;
+            move_to_back(untried, &catalog->played);
+        } else if (played && atomic_exchange_explicit(&played->used, false, memory_order_relaxed)) {
+            move_to_back(played, &catalog->played);
+        } else {
+            return played;
+        }
+    }
+}
+
+static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
+{
+    while (bytes_held(catalog) > catalog->max_bytes - needed) {
+        mpd_title *victim = choose_victim(catalog, kept, needed);
+        if (victim) {
+            drop_title(catalog, victim);
+            catalog->evictions++;
+        } else {
+            assert(kept->previous); /* its current version alone fits */
+            drop_version(catalog, &kept->previous);
+        }
+    }
+}
+
+/* Leaves the title without a current version. */
+static void retire_version(mpd_catalog *catalog, mpd_title *title, mpd_manifest *after,
+                           const mpd_learned *change)
+{
+    const mpd_manifest *before = title->current->manifest;
+    bool live = before->summary.dynamic && after->summary.dynamic;
+    if (live && !change->restarted)
+        mpd_carry_positions(before, after);
+    bool same_url = strcmp(before->canonical, after->canonical) == 0;
+    mpd_note_tokens(title, before, after);
+    bool superseded = change->restarted || change->repackaged || (same_url && !live);
+    bool keep = !superseded && before->paths_digest != after->paths_digest;
+    if (superseded || keep)
+        drop_version(catalog, &title->previous);
+    if (keep) {
+        title->previous = title->current;
+        title->current = NULL;
+    }
+    drop_version(catalog, &title->current);
+}
+
+/* NULL when memory ran out. */
+static mpd_title *title_for(mpd_catalog *catalog, const mpd_manifest *manifest)
+{
+    mpd_kin kin = mpd_recognise(catalog, manifest);
+    if (!kin.title)
+        return add_title(catalog, manifest, kin.rival);
+    if (kin.twin) {
+        mpd_absorb_twin(kin.title, kin.twin, manifest);
+        mpd_note_tokens(kin.title, kin.twin->current->manifest, manifest);
+        drop_title(catalog, kin.twin);
+    }
+    move_to_back(kin.title, kin.title->queue);
+    return kin.title;
+}
+
+bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned *learned)
+{
+    size_t cost = mpd_version_cost(manifest);
+    mpd_title *title = cost <= catalog->max_bytes ? title_for(catalog, manifest) : NULL;
+    if (!title) {
+        mpd_manifest_free(manifest);
+        return false;
+    }
+    *learned = (mpd_learned){.title = title->id, .new_faults = mpd_note_faults(title, manifest)};
+    if (title->current && title->current->manifest->digest == manifest->digest) {
+        mpd_manifest_free(manifest);
+        return true;
+    }
+    mpd_note_version(title, manifest, learned);
+    if (title->current)
+        retire_version(catalog, title, manifest, learned);
+    make_room(catalog, title, cost);
+    title->current = mpd_index_add(&catalog->index, title, manifest);
+    if (!title->current) {
+        drop_title(catalog, title);
+        return false;
+    }
+    title->queue->bytes += cost;
+    return true;
+}
+
+static bool match_indexable(const mpd_catalog *catalog, const char *url, mpd_match *match)
+{
+    return mpd_match_request(catalog, url, NULL, match) && match->use->kind == MPD_MEDIA &&
+           match->use->track->indexable && match->version == match->version->title->current;
+}
+
+bool mpd_catalog_index_range(const mpd_catalog *catalog, const char *url, mpd_range *range)
+{
+    mpd_match match;
+    if (!match_indexable(catalog, url, &match))
+        return false;
+    *range = match.use->track->index_range;
+    return true;
+}
+
+static bool attach_index(mpd_catalog *catalog, const mpd_match *match, mpd_sidx *index)
+{
+    mpd_manifest *manifest = match->version->manifest;
+    mpd_track *track = &manifest->tracks[match->use->track - manifest->tracks];
+    size_t cost = mpd_sidx_size(index), freed = mpd_sidx_size(track->sidx);
+    if ((cost == freed && memcmp(index, track->sidx, cost) == 0) ||
+        mpd_version_cost(manifest) - freed + cost > catalog->max_bytes)
+        return false;
+    free(track->sidx);
+    track->sidx = index;
+    manifest->sidx_bytes = manifest->sidx_bytes - freed + cost;
+    mpd_title_queue *queue = match->version->title->queue;
+    queue->bytes = queue->bytes - freed + cost;
+    make_room(catalog, match->version->title, 0);
+    return true;
+}
+
+bool mpd_catalog_add_index(mpd_catalog *catalog, const char *url, mpd_sidx *index)
+{
+    mpd_match match;
+    if (match_indexable(catalog, url, &match) && attach_index(catalog, &match, index))
+        return true;
+    free(index);
+    return false;
+}
+
+void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
+                                 void (*visit)(void *context, const char *url), void *context)
+{
+    const mpd_title *found = mpd_find_title(catalog, title);
+    for (size_t i = 0; found && i < found->current->manifest->track_count; i++) {
+        const mpd_track *track = &found->current->manifest->tracks[i];
+        for (size_t j = 0; track->indexable && !track->sidx && j < track->route_count; j++)
+            visit(context, track->routes[j].media->pattern->url);
+    }
+}
+
+bool mpd_catalog_title_lists(const mpd_catalog *catalog, uint64_t title, const char *url)
+{
+    const mpd_title *found = mpd_find_title(catalog, title);
+    return found && mpd_match_title(catalog, found, url);
+}
+
+const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
+{
+    mpd_title *found = mpd_find_title(catalog, title);
+    if (!found)
+        return NULL;
+    mpd_title_touch(found);
+    return found->current->manifest->url;
+}
+
+const mpd_manifest *mpd_catalog_manifest(const mpd_catalog *catalog, uint64_t title)
+{
+    const mpd_title *found = mpd_find_title(catalog, title);
+    return found ? found->current->manifest : NULL;
+}
+
+void mpd_catalog_visit_titles(const mpd_catalog *catalog,
+                              void (*visit)(void *context, uint64_t title, const char *url), void *context)
+{
+    for (const mpd_title *title = catalog->titles; title; title = title->hh.next)
+        visit(context, title->id, title->current->manifest->url);
+}
+
+mpd_reference mpd_catalog_reference(const mpd_catalog *catalog, const char *url)
+{
+    mpd_buffer canonical;
+    mpd_url_canonicalize(url, false, &canonical);
+    if (mpd_claim_standing(&catalog->index, canonical.data) != URL_FREE)
+        return MPD_UNNAMED;
+    /* A clock comes first: even a briefly cached one is wrong. */
+    if (mpd_index_find(&catalog->index, mpd_reference_key(MPD_CLOCK, canonical.data)))
+        return MPD_CLOCK;
+    return mpd_index_find(&catalog->index, mpd_reference_key(MPD_UPDATE, canonical.data)) ? MPD_UPDATE
+                                                                                          : MPD_UNNAMED;
+}
+
+mpd_catalog_usage mpd_catalog_measure(const mpd_catalog *catalog)
+{
+    return (mpd_catalog_usage){
+        .titles = HASH_COUNT(catalog->titles), .bytes = bytes_held(catalog), .evictions = catalog->evictions};
+}

@@ -1,0 +1,64 @@
+#include "mpd/catalog/claim.h"
+
+#include "mpd/catalog/builder.h"
+
+static mpd_slice folder_of(const mpd_manifest *manifest)
+{
+    return (mpd_slice){manifest->canonical, manifest->folder_size};
+}
+
+bool mpd_claim_is_at_home(const mpd_manifest *manifest, mpd_slice location)
+{
+    mpd_slice folder = folder_of(manifest);
+    return location.size >= folder.size && memcmp(location.data, folder.data, folder.size) == 0;
+}
+
+/* The more folders they share, the stronger; and at one depth, home beats next door. */
+size_t mpd_claim_strength(const mpd_manifest *manifest, mpd_slice location)
+{
+    mpd_slice folder = folder_of(manifest);
+    size_t shared = 0, i = 0;
+    for (; i < folder.size && i < location.size && folder.data[i] == location.data[i]; i++)
+        shared += folder.data[i] == '/';
+    return 2 * shared + (i == folder.size);
+}
+
+static size_t count_selectors(const mpd_manifest *manifest)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < manifest->argument_count; i++)
+        count += !manifest->arguments[i].credential;
+    return count;
+}
+
+bool mpd_claim_wins_tie(const mpd_manifest_version *challenger, const mpd_manifest_version *holder)
+{
+    const mpd_manifest *left = challenger->manifest, *right = holder->manifest;
+    if (challenger->title == holder->title)
+        return false;
+    /* A channel goes before its start-overs. */
+    if (mpd_slice_equals(mpd_url_before_query(left->canonical), mpd_url_before_query(right->canonical)))
+        return count_selectors(left) < count_selectors(right);
+    /* Within a folder, or between live windows, the later manifest knows better. Otherwise a newcomer takes
+     * nothing away. */
+    if (mpd_slice_equals(folder_of(left), folder_of(right)) ||
+        (left->summary.dynamic && right->summary.dynamic))
+        return false;
+    return challenger->title->serial < holder->title->serial;
+}
+
+static bool has_suffix(mpd_slice path, const char *suffix)
+{
+    size_t size = strlen(suffix);
+    return path.size >= size && strncasecmp(path.data + path.size - size, suffix, size) == 0;
+}
+
+mpd_url_standing mpd_claim_standing(const mpd_index *index, const char *canonical)
+{
+    mpd_slice path = mpd_url_path(canonical);
+    if (has_suffix(path, ".mpd") || has_suffix(path, ".mpp") || has_suffix(path, ".m3u8"))
+        return URL_MANIFEST;
+    if (!mpd_index_find(index, mpd_manifest_path_key(canonical)))
+        return URL_FREE;
+    return mpd_index_find(index, mpd_manifest_url_key(canonical)) ? URL_MANIFEST : URL_AT_MANIFEST_PATH;
+}

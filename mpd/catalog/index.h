@@ -1,0 +1,116 @@
+/* The catalog's tables: from a manifest's keys to the manifest, and from a URL's skeleton to its shapes. */
+#pragma once
+
+#include "mpd/catalog/model.h"
+
+#include <stdatomic.h>
+
+/* Hashes are always passed in, keyed by mpd_index_hash. After a failed add, the item's hh.tbl is NULL. */
+#define HASH_NONFATAL_OOM 1
+#include <uthash.h>
+
+/* Enough for the arguments of a presigned URL, which are the most that a title needs to remember. */
+enum { MPD_RING_SIZE = 8 };
+
+/* The latest few distinct hashes. */
+typedef struct {
+    uint64_t hashes[MPD_RING_SIZE];
+    size_t added;
+} mpd_hash_ring;
+
+bool mpd_ring_has(const mpd_hash_ring *ring, uint64_t hash);
+/* False if it was there already. */
+bool mpd_ring_add(mpd_hash_ring *ring, uint64_t hash);
+
+/* Which arguments of its manifest's URL a title takes for tokens. */
+typedef enum { TRUST_NOTHING, TRUST_CREDENTIALS, TRUST_ALL_TOKENS } mpd_trust;
+
+typedef struct mpd_title {
+    uint64_t id;
+    uint64_t serial; /* rises in the order in which titles were added */
+    /* The version before is kept if it names other paths: viewers are still playing from it. */
+    struct mpd_manifest_version *current, *previous;
+    /* Hashed names of the segment arguments whose values differed between versions. */
+    mpd_hash_ring segment_tokens;
+    mpd_hash_ring faulty_ids; /* of the representations whose faults have been reported */
+
+    /* What tells its own next version from another stream: see identity.c. */
+    mpd_hash_ring manifest_tokens; /* names of the arguments whose values made no difference */
+    mpd_hash_ring selections;      /* the latest queries, less their tokens */
+    uint64_t first_selection;      /* the first, which no number of others pushes out */
+    mpd_hash_ring replaced;        /* earlier start times and packagings */
+    int64_t start_ms; /* kept while the manifest is static, as an encoder leaves it between runs */
+    mpd_trust trust;
+    bool has_start;
+    bool has_rival; /* another query selects another stream with the same segment paths */
+
+    atomic_bool used;   /* since its last turn for eviction */
+    atomic_bool played; /* a segment of it has been asked for */
+    struct mpd_title_queue *queue;
+    struct mpd_title *prev, *next;
+    UT_hash_handle hh;
+} mpd_title;
+
+typedef struct mpd_link {
+    struct mpd_manifest_version *version;
+    const mpd_resource *resource;
+    struct mpd_bucket *bucket;
+    struct mpd_link *prev, *next;
+} mpd_link;
+
+/* One manifest as filed in the index. */
+typedef struct mpd_manifest_version {
+    mpd_title *title;
+    mpd_manifest *manifest;
+    size_t link_count, resource_count; /* how many of its keys and resources are filed */
+    mpd_link links[];
+} mpd_manifest_version;
+
+typedef struct mpd_shape_entry {
+    mpd_shape shape;
+    size_t references;
+    struct mpd_shape_entry *next;
+} mpd_shape_entry;
+
+typedef struct mpd_bucket {
+    uint64_t key;
+    /* Those at home come first, so that no number of outside claims hides them; and each part newest first.
+     */
+    mpd_link *links, *first_outside;
+    size_t link_count;
+    mpd_shape_entry *shapes;
+    UT_hash_handle hh;
+} mpd_bucket;
+
+typedef struct {
+    mpd_bucket *buckets;
+    uint8_t secret[16];
+} mpd_index;
+
+typedef struct mpd_title_queue {
+    mpd_title *head; /* the next to be considered for eviction */
+    size_t bytes;
+} mpd_title_queue;
+
+struct mpd_catalog {
+    mpd_index index;
+    mpd_title *titles;
+    mpd_title_queue probation; /* titles start here, and leave at their turn if they have been played */
+    mpd_title_queue played;
+    size_t max_bytes;
+    uint64_t added, evictions;
+};
+
+unsigned mpd_index_hash(const mpd_index *index, uint64_t key);
+mpd_bucket *mpd_index_find(const mpd_index *index, uint64_t key);
+
+/* An upper bound on the memory that the manifest takes once filed. */
+size_t mpd_version_cost(const mpd_manifest *manifest);
+/* Takes the manifest in every case. NULL when memory ran out. */
+mpd_manifest_version *mpd_index_add(mpd_index *index, mpd_title *title, mpd_manifest *manifest);
+/* Frees the version and its manifest. */
+void mpd_index_remove(mpd_index *index, mpd_manifest_version *version);
+
+mpd_title *mpd_find_title(const mpd_catalog *catalog, uint64_t id);
+/* Marks it as played and used. */
+void mpd_title_touch(mpd_title *title);
