@@ -13,5 +13,7 @@ enum {
     MPD_MAX_INDEX_BYTES = 1 << 20, /* searched for a sidx, the largest of which is 768 KiB */
     MPD_MAX_URL = 8192,
     MPD_MAX_ARGUMENTS = 32,
-    MPD_MAX_VARIABLES = 4, /* in one template */
+    MPD_MAX_VARIABLES = 4,    /* in one template */
+    MPD_MAX_PLAYLISTS = 2000, /* variants and renditions in a multivariant playlist */
+    MPD_MAX_DEFINITIONS = 64, /* of a playlist's variables */
 };

@@ -23,8 +23,7 @@ bool mpd_builder_open(mpd_builder *builder, mpd_slice text, const mpd_source *so
     mpd_url_canonicalize(resolved.data, false, &canonical);
     manifest->url = mpd_copy(document, &manifest->arena, source->url, mpd_url_before_query(source->url).size);
     manifest->canonical = mpd_keep_string(builder, canonical.data);
-    const char *last_slash = memrchr(canonical.data, '/', mpd_url_before_query(canonical.data).size);
-    manifest->folder_size = last_slash ? (size_t)(last_slash + 1 - canonical.data) : 0;
+    manifest->folder_size = mpd_path_folder(mpd_url_before_query(canonical.data)).size;
     manifest->digest = mpd_hash(mpd_hash(0, mpd_slice_of(source->url)), text);
     return !document->failed;
 }

@@ -20,7 +20,6 @@ typedef struct {
     mpd_array references; /* their keys */
     size_t base_count;    /* BaseURLs resolved so far */
     size_t fault_count;   /* representations that were set aside */
-    size_t main_period;   /* the longest, which is the feature rather than an advertisement */
 } mpd_builder;
 
 bool mpd_builder_open(mpd_builder *builder, mpd_slice text, const mpd_source *source, mpd_error *error);

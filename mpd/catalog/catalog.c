@@ -1,9 +1,11 @@
 /* Titles: adding, updating and evicting them. */
 #include "mpd/catalog/builder.h"
 #include "mpd/catalog/claim.h"
+#include "mpd/catalog/family.h"
 #include "mpd/catalog/identity.h"
 #include "mpd/catalog/match.h"
 #include "mpd/catalog/update.h"
+#include "mpd/catalog/window.h"
 
 #include <assert.h>
 #include <utlist.h>
@@ -26,24 +28,35 @@ static size_t bytes_held(const mpd_catalog *catalog)
     return catalog->probation.bytes + catalog->played.bytes;
 }
 
-static size_t cost_of(const mpd_manifest_version *version)
+static void charge(mpd_title *title, size_t added, size_t freed)
 {
-    return version ? mpd_version_cost(version->manifest) : 0;
+    title->bytes = title->bytes + added - freed;
+    title->queue->bytes = title->queue->bytes + added - freed;
 }
 
-static void drop_version(mpd_catalog *catalog, mpd_manifest_version **version)
+static void drop_version(mpd_catalog *catalog, mpd_manifest_version *version)
 {
-    if (*version) {
-        (*version)->title->queue->bytes -= cost_of(*version);
-        mpd_index_remove(&catalog->index, *version);
-        *version = NULL;
-    }
+    mpd_title *title = version->title;
+    if (version == title->current)
+        title->current = NULL;
+    else
+        DL_DELETE(title->previous, version);
+    charge(title, 0, mpd_version_cost(version->manifest));
+    mpd_index_remove(&catalog->index, version);
+}
+
+static void drop_previous(mpd_catalog *catalog, mpd_title *title, bool keeps_newest)
+{
+    while (title->previous && !(keeps_newest && !title->previous->next))
+        drop_version(catalog, title->previous->prev);
 }
 
 static void drop_title(mpd_catalog *catalog, mpd_title *title)
 {
-    drop_version(catalog, &title->current);
-    drop_version(catalog, &title->previous);
+    if (title->current)
+        drop_version(catalog, title->current);
+    drop_previous(catalog, title, false);
+    mpd_family_leave(catalog, title);
     assert(catalog->titles); /* every queued title is in the table */
     HASH_DELETE(hh, catalog->titles, title);
     DL_DELETE(title->queue->head, title);
@@ -71,6 +84,7 @@ static mpd_title *add_title(mpd_catalog *catalog, const mpd_manifest *manifest, 
         return NULL;
     }
     title->serial = catalog->added++;
+    title->family.since_ms = manifest->read_ms;
     title->queue = &catalog->probation;
     DL_APPEND(title->queue->head, title);
     mpd_found_title(title, manifest, rival);
@@ -79,12 +93,11 @@ static mpd_title *add_title(mpd_catalog *catalog, const mpd_manifest *manifest, 
 
 static void move_to_back(mpd_title *title, mpd_title_queue *queue)
 {
-    size_t bytes = cost_of(title->current) + cost_of(title->previous);
     DL_DELETE(title->queue->head, title);
-    title->queue->bytes -= bytes;
+    title->queue->bytes -= title->bytes;
     title->queue = queue;
     DL_APPEND(queue->head, title);
-    queue->bytes += bytes;
+    queue->bytes += title->bytes;
 }
 
 static mpd_title *first_other(const mpd_title_queue *queue, const mpd_title *kept)
@@ -121,9 +134,24 @@ static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
             catalog->evictions++;
         } else {
             assert(kept->previous); /* its current version alone fits */
-            drop_version(catalog, &kept->previous);
+            drop_version(catalog, kept->previous->prev);
         }
     }
+}
+
+/* Of the versions before a delta update, keeps the fewest that list the segments it skips. Each stays until
+ * its segments have left the window, so an update costs no more than the delta itself. */
+static void keep_skipped(mpd_catalog *catalog, mpd_title *title, const mpd_manifest *delta)
+{
+    mpd_manifest_version *last = title->current;
+    if (title->previous && mpd_window_end(title->previous->manifest) > delta->tracks->start_number) {
+        drop_version(catalog, last);
+    } else {
+        title->current = NULL;
+        DL_PREPEND(title->previous, last);
+    }
+    while (title->previous && mpd_window_end(title->previous->prev->manifest) <= mpd_window_start(delta))
+        drop_version(catalog, title->previous->prev);
 }
 
 /* Leaves the title without a current version. */
@@ -136,15 +164,21 @@ static void retire_version(mpd_catalog *catalog, mpd_title *title, mpd_manifest 
         mpd_carry_positions(before, after);
     bool same_url = strcmp(before->canonical, after->canonical) == 0;
     mpd_note_tokens(title, before, after);
-    bool superseded = change->restarted || change->repackaged || (same_url && !live);
-    bool keep = !superseded && before->paths_digest != after->paths_digest;
-    if (superseded || keep)
-        drop_version(catalog, &title->previous);
-    if (keep) {
-        title->previous = title->current;
-        title->current = NULL;
+    bool superseded = change->restarted || change->repackaged || (same_url && !live) ||
+                      before->summary.format != after->summary.format;
+    if (after->window.skipped && !change->restarted && mpd_is_media_playlist(before)) {
+        keep_skipped(catalog, title, after);
+        return;
     }
-    drop_version(catalog, &title->current);
+    bool keep = !superseded && before->paths_digest != after->paths_digest;
+    drop_previous(catalog, title, !superseded && !keep);
+    mpd_manifest_version *last = title->current;
+    if (keep) {
+        title->current = NULL;
+        DL_PREPEND(title->previous, last);
+    } else {
+        drop_version(catalog, last);
+    }
 }
 
 /* NULL when memory ran out. */
@@ -162,36 +196,50 @@ static mpd_title *title_for(mpd_catalog *catalog, const mpd_manifest *manifest)
     return kin.title;
 }
 
-bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned *learned)
+/* Makes the manifest the title's current version. Takes it in every case. */
+static bool install(mpd_catalog *catalog, mpd_title *title, mpd_manifest *manifest, mpd_learned *learned)
 {
     size_t cost = mpd_version_cost(manifest);
-    mpd_title *title = cost <= catalog->max_bytes ? title_for(catalog, manifest) : NULL;
-    if (!title) {
-        mpd_manifest_free(manifest);
-        return false;
-    }
-    *learned = (mpd_learned){.title = title->id, .new_faults = mpd_note_faults(title, manifest)};
-    if (title->current && title->current->manifest->digest == manifest->digest) {
-        mpd_manifest_free(manifest);
-        return true;
-    }
     mpd_note_version(title, manifest, learned);
     if (title->current)
         retire_version(catalog, title, manifest, learned);
     make_room(catalog, title, cost);
     title->current = mpd_index_add(&catalog->index, title, manifest);
-    if (!title->current) {
+    if (!title->current)
+        return false;
+    charge(title, cost, 0);
+    mpd_family_join(catalog, title);
+    return true;
+}
+
+bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned *learned)
+{
+    mpd_title *title = mpd_version_cost(manifest) <= catalog->max_bytes ? title_for(catalog, manifest) : NULL;
+    if (!title) {
+        mpd_manifest_free(manifest);
+        return false;
+    }
+    *learned = (mpd_learned){.manifest = title->id,
+                             .since_ms = title->family.since_ms,
+                             .new_faults = mpd_note_faults(title, manifest)};
+    const mpd_manifest *known = title->current ? title->current->manifest : NULL;
+    if (known &&
+        (known->digest == manifest->digest || mpd_window_compare(known, manifest) == WINDOW_IS_LATE)) {
+        mpd_note_tokens(title, known, manifest);
+        mpd_manifest_free(manifest);
+    } else if (!install(catalog, title, manifest, learned)) {
         drop_title(catalog, title);
         return false;
     }
-    title->queue->bytes += cost;
+    learned->title = mpd_family_id(catalog, title);
     return true;
 }
 
 static bool match_indexable(const mpd_catalog *catalog, const char *url, mpd_match *match)
 {
-    return mpd_match_request(catalog, url, NULL, match) && match->use->kind == MPD_MEDIA &&
-           match->use->track->indexable && match->version == match->version->title->current;
+    return mpd_match_best(catalog, url, &(mpd_search){.admits = mpd_is_mpd}, match) &&
+           match->use->kind == MPD_MEDIA && match->use->track->indexable &&
+           match->version == match->version->title->current;
 }
 
 bool mpd_catalog_index_range(const mpd_catalog *catalog, const char *url, mpd_range *range)
@@ -214,19 +262,18 @@ static bool attach_index(mpd_catalog *catalog, const mpd_match *match, mpd_sidx 
     free(track->sidx);
     track->sidx = index;
     manifest->sidx_bytes = manifest->sidx_bytes - freed + cost;
-    mpd_title_queue *queue = match->version->title->queue;
-    queue->bytes = queue->bytes - freed + cost;
+    charge(match->version->title, cost, freed);
     make_room(catalog, match->version->title, 0);
     return true;
 }
 
-bool mpd_catalog_add_index(mpd_catalog *catalog, const char *url, mpd_sidx *index)
+uint64_t mpd_catalog_add_index(mpd_catalog *catalog, const char *url, mpd_sidx *index)
 {
     mpd_match match;
     if (match_indexable(catalog, url, &match) && attach_index(catalog, &match, index))
-        return true;
+        return match.version->title->id;
     free(index);
-    return false;
+    return 0;
 }
 
 void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
@@ -238,12 +285,6 @@ void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
         for (size_t j = 0; track->indexable && !track->sidx && j < track->route_count; j++)
             visit(context, track->routes[j].media->pattern->url);
     }
-}
-
-bool mpd_catalog_title_lists(const mpd_catalog *catalog, uint64_t title, const char *url)
-{
-    const mpd_title *found = mpd_find_title(catalog, title);
-    return found && mpd_match_title(catalog, found, url);
 }
 
 const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
@@ -261,8 +302,8 @@ const mpd_manifest *mpd_catalog_manifest(const mpd_catalog *catalog, uint64_t ti
     return found ? found->current->manifest : NULL;
 }
 
-void mpd_catalog_visit_titles(const mpd_catalog *catalog,
-                              void (*visit)(void *context, uint64_t title, const char *url), void *context)
+void mpd_catalog_visit_manifests(const mpd_catalog *catalog,
+                                 void (*visit)(void *context, uint64_t id, const char *url), void *context)
 {
     for (const mpd_title *title = catalog->titles; title; title = title->hh.next)
         visit(context, title->id, title->current->manifest->url);
@@ -275,14 +316,16 @@ mpd_reference mpd_catalog_reference(const mpd_catalog *catalog, const char *url)
     if (mpd_claim_standing(&catalog->index, canonical.data) != URL_FREE)
         return MPD_UNNAMED;
     /* A clock comes first: even a briefly cached one is wrong. */
-    if (mpd_index_find(&catalog->index, mpd_reference_key(MPD_CLOCK, canonical.data)))
-        return MPD_CLOCK;
-    return mpd_index_find(&catalog->index, mpd_reference_key(MPD_UPDATE, canonical.data)) ? MPD_UPDATE
-                                                                                          : MPD_UNNAMED;
+    for (mpd_reference kind = MPD_CLOCK; kind <= MPD_DECRYPTION_KEY; kind++) {
+        if (mpd_index_find(&catalog->index, mpd_reference_key(kind, canonical.data)))
+            return kind;
+    }
+    return MPD_UNNAMED;
 }
 
 mpd_catalog_usage mpd_catalog_measure(const mpd_catalog *catalog)
 {
-    return (mpd_catalog_usage){
-        .titles = HASH_COUNT(catalog->titles), .bytes = bytes_held(catalog), .evictions = catalog->evictions};
+    return (mpd_catalog_usage){.titles = HASH_COUNT(catalog->titles) - catalog->member_count,
+                               .bytes = bytes_held(catalog),
+                               .evictions = catalog->evictions};
 }

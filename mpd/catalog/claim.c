@@ -13,14 +13,22 @@ bool mpd_claim_is_at_home(const mpd_manifest *manifest, mpd_slice location)
     return location.size >= folder.size && memcmp(location.data, folder.data, folder.size) == 0;
 }
 
-/* The more folders they share, the stronger; and at one depth, home beats next door. */
-size_t mpd_claim_strength(const mpd_manifest *manifest, mpd_slice location)
+size_t mpd_claim_depth(const mpd_manifest *manifest, mpd_slice location)
 {
     mpd_slice folder = folder_of(manifest);
-    size_t shared = 0, i = 0;
-    for (; i < folder.size && i < location.size && folder.data[i] == location.data[i]; i++)
+    size_t shared = 0;
+    for (size_t i = 0; i < folder.size && i < location.size && folder.data[i] == location.data[i]; i++)
         shared += folder.data[i] == '/';
-    return 2 * shared + (i == folder.size);
+    return shared;
+}
+
+/* The more folders they share, the stronger; and at one depth, home beats next door. An I-frame playlist
+ * lists pieces of segments that are another playlist's. */
+size_t mpd_claim_strength(const mpd_manifest *manifest, mpd_slice location)
+{
+    if (mpd_is_media_playlist(manifest) && manifest->tracks->trick_mode)
+        return 0;
+    return 2 * mpd_claim_depth(manifest, location) + mpd_claim_is_at_home(manifest, location);
 }
 
 static size_t count_selectors(const mpd_manifest *manifest)
@@ -35,7 +43,12 @@ bool mpd_claim_wins_tie(const mpd_manifest_version *challenger, const mpd_manife
 {
     const mpd_manifest *left = challenger->manifest, *right = holder->manifest;
     if (challenger->title == holder->title)
-        return false;
+        return challenger != holder && challenger == challenger->title->current;
+    /* Of one stream, an MPD says more than a playlist. */
+    if (mpd_is_media_playlist(left) != mpd_is_media_playlist(right) &&
+        left->summary.dynamic == right->summary.dynamic &&
+        mpd_slice_equals(folder_of(left), folder_of(right)))
+        return mpd_is_media_playlist(right);
     /* A channel goes before its start-overs. */
     if (mpd_slice_equals(mpd_url_before_query(left->canonical), mpd_url_before_query(right->canonical)))
         return count_selectors(left) < count_selectors(right);
@@ -47,16 +60,11 @@ bool mpd_claim_wins_tie(const mpd_manifest_version *challenger, const mpd_manife
     return challenger->title->serial < holder->title->serial;
 }
 
-static bool has_suffix(mpd_slice path, const char *suffix)
-{
-    size_t size = strlen(suffix);
-    return path.size >= size && strncasecmp(path.data + path.size - size, suffix, size) == 0;
-}
-
 mpd_url_standing mpd_claim_standing(const mpd_index *index, const char *canonical)
 {
     mpd_slice path = mpd_url_path(canonical);
-    if (has_suffix(path, ".mpd") || has_suffix(path, ".mpp") || has_suffix(path, ".m3u8"))
+    if (mpd_path_has_suffix(path, ".mpd") || mpd_path_has_suffix(path, ".mpp") ||
+        mpd_path_has_suffix(path, ".m3u8"))
         return URL_MANIFEST;
     if (!mpd_index_find(index, mpd_manifest_path_key(canonical)))
         return URL_FREE;

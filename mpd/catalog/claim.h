@@ -7,6 +7,8 @@
 
 /* Whether the location is in the manifest's folder, or below it. */
 bool mpd_claim_is_at_home(const mpd_manifest *manifest, mpd_slice location);
+/* How many folders they share. */
+size_t mpd_claim_depth(const mpd_manifest *manifest, mpd_slice location);
 /* The higher claim wins, however well the other fits the request. */
 size_t mpd_claim_strength(const mpd_manifest *manifest, mpd_slice location);
 /* For claims that are equal in all else. `holder` was met first, so its manifest is the later one. */

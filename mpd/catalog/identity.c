@@ -1,6 +1,7 @@
 #include "mpd/catalog/identity.h"
 
 #include "mpd/catalog/packaging.h"
+#include "mpd/catalog/window.h"
 
 #include <assert.h>
 
@@ -43,7 +44,8 @@ static bool differ_in_credentials_only(const mpd_manifest *left, const mpd_manif
 
 static bool starts_anew(const mpd_title *title, const mpd_manifest *manifest)
 {
-    return title->has_start && manifest->has_start && title->start_ms != manifest->start_ms;
+    return (title->has_start && manifest->has_start && title->start_ms != manifest->start_ms) ||
+           mpd_window_compare(title->current->manifest, manifest) == WINDOW_RESTARTS;
 }
 
 /* The current version may be a filtered one, so the one before counts too. */
@@ -64,8 +66,19 @@ static uint64_t run_of(const mpd_manifest *manifest)
  * long, though, and another viewer's copy may just be old. */
 static bool has_come_back(const mpd_title *title, const mpd_manifest *manifest)
 {
+    if (manifest->summary.dynamic && mpd_is_media_playlist(manifest))
+        return false; /* nothing in it tells one run from another */
     return mpd_ring_has(&title->replaced, run_of(manifest)) &&
            (manifest->summary.dynamic || !differ_in_credentials_only(title->current->manifest, manifest));
+}
+
+static bool agrees(const mpd_title *title, const mpd_manifest *manifest)
+{
+    const mpd_manifest *current = title->current->manifest;
+    bool is_window = manifest->summary.dynamic && mpd_is_media_playlist(manifest);
+    return current->summary.format == manifest->summary.format &&
+           current->summary.dynamic == manifest->summary.dynamic && !starts_anew(title, manifest) &&
+           !is_packaged_anew(title, manifest) && (!is_window || mpd_windows_overlap(current, manifest));
 }
 
 static kinship kinship_of(const mpd_manifest_version *version, const mpd_manifest *manifest)
@@ -74,8 +87,7 @@ static kinship kinship_of(const mpd_manifest_version *version, const mpd_manifes
     if (mpd_slice_equals(mpd_url_query(version->manifest->canonical), mpd_url_query(manifest->canonical)))
         return SAME_URL;
     bool own = has_own_query(title, manifest);
-    if (title->current->manifest->summary.dynamic == manifest->summary.dynamic &&
-        !starts_anew(title, manifest) && !is_packaged_anew(title, manifest))
+    if (agrees(title, manifest))
         return own ? OWN_AND_AGREES : AGREES;
     return own && !has_come_back(title, manifest) ? OWN_AND_CHANGED : RIVAL;
 }
@@ -200,6 +212,8 @@ void mpd_note_version(mpd_title *title, const mpd_manifest *manifest, mpd_learne
             !before->summary.dynamic && !manifest->summary.dynamic && is_packaged_anew(title, manifest);
         if (learned->restarted || learned->repackaged)
             mpd_ring_add(&title->replaced, run_of(before));
+        if (learned->restarted)
+            title->restarted_ms = manifest->read_ms;
         note_tokens(title, before, manifest);
     }
     mpd_ring_add(&title->selections, selection(title, title->trust, manifest));

@@ -2,7 +2,8 @@
  *
  * Manifests at one path that share a segment are one title while they agree. One that disagrees, by its start
  * time or its packaging, is that title's next version only if its query is the title's own, tokens aside.
- * Otherwise the query selects another stream, which gets a title of its own. */
+ * A live playlist agrees if it numbers a segment alike, and has not gone back. Otherwise the query selects
+ * another stream, which gets a title of its own. */
 #pragma once
 
 #include "mpd/catalog/index.h"

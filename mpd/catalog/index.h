@@ -25,11 +25,32 @@ bool mpd_ring_add(mpd_hash_ring *ring, uint64_t hash);
 /* Which arguments of its manifest's URL a title takes for tokens. */
 typedef enum { TRUST_NOTHING, TRUST_CREDENTIALS, TRUST_ALL_TOKENS } mpd_trust;
 
+/* What joins a manifest to others in one title: see family.h. These are ids, since any may be evicted. */
+typedef struct {
+    uint64_t parent, parent_track; /* of a media playlist: the multivariant one that names it */
+    uint64_t twin, twin_track;     /* and the MPD that lists its segments too */
+    uint64_t partner;              /* between that MPD and the multivariant playlist, or an orphan */
+    uint64_t alias;                /* the title's id, if that is another manifest's */
+    int64_t since_ms;
+    /* What the parent says of the playlist. */
+    mpd_media_type type;
+    uint32_t bandwidth;
+} mpd_family;
+
+/* A manifest through its versions. An MPD is a title by itself, and playlists are one together. */
 typedef struct mpd_title {
     uint64_t id;
     uint64_t serial; /* rises in the order in which titles were added */
-    /* The version before is kept if it names other paths: viewers are still playing from it. */
-    struct mpd_manifest_version *current, *previous;
+    struct mpd_manifest_version *current;
+    /* A list, newest first. The version before is kept if it names other paths: viewers are still playing
+     * from it. Older ones are kept for the segments that delta updates skip. */
+    struct mpd_manifest_version *previous;
+    size_t bytes; /* of all these */
+    mpd_family family;
+    int64_t restarted_ms; /* of a media playlist */
+    /* Where no bitrate is stated: the sums of its segments so far, and the rate that they last came to. */
+    _Atomic uint64_t weighed_bytes, weighed_ms;
+    _Atomic uint32_t weighed_bandwidth;
     /* Hashed names of the segment arguments whose values differed between versions. */
     mpd_hash_ring segment_tokens;
     mpd_hash_ring faulty_ids; /* of the representations whose faults have been reported */
@@ -62,7 +83,8 @@ typedef struct mpd_link {
 typedef struct mpd_manifest_version {
     mpd_title *title;
     mpd_manifest *manifest;
-    size_t link_count, resource_count; /* how many of its keys and resources are filed */
+    struct mpd_manifest_version *prev, *next; /* among the `previous` ones */
+    size_t link_count, resource_count;        /* how many of its keys and resources are filed */
     mpd_link links[];
 } mpd_manifest_version;
 
@@ -98,6 +120,7 @@ struct mpd_catalog {
     mpd_title_queue probation; /* titles start here, and leave at their turn if they have been played */
     mpd_title_queue played;
     size_t max_bytes;
+    size_t member_count; /* of manifests that go by another one's id */
     uint64_t added, evictions;
 };
 

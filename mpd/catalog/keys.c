@@ -1,11 +1,14 @@
 /* The sorting and hashing that the catalog needs, done while parsing so that learning is short. */
 #include "mpd/catalog/builder.h"
+#include "mpd/catalog/window.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 /* Keep the kinds of key apart in the one table that holds them all. Title ids depend on the values. */
-enum { SEED_CLOCK = 1, SEED_MANIFEST, SEED_UPDATE };
+enum { SEED_CLOCK = 1, SEED_MANIFEST, SEED_UPDATE, SEED_KEY };
+/* Of a live playlist: two copies that are some seconds apart share one of them. */
+enum { IDENTIFYING_SEGMENTS = 8 };
 
 #define COMPARE(left, right) (((left) > (right)) - ((left) < (right)))
 
@@ -24,7 +27,9 @@ uint64_t mpd_manifest_url_key(const char *canonical)
 /* Players add arguments of their own to these. */
 uint64_t mpd_reference_key(mpd_reference kind, const char *canonical)
 {
-    return mpd_hash(kind == MPD_CLOCK ? SEED_CLOCK : SEED_UPDATE, mpd_url_before_query(canonical));
+    static const uint64_t seeds[] = {
+        [MPD_CLOCK] = SEED_CLOCK, [MPD_UPDATE] = SEED_UPDATE, [MPD_DECRYPTION_KEY] = SEED_KEY};
+    return mpd_hash(seeds[kind], mpd_url_before_query(canonical));
 }
 
 static int compare_patterns(const mpd_use *left, const mpd_use *right)
@@ -108,17 +113,18 @@ static void add_key(mpd_manifest *manifest, uint64_t hash, const mpd_resource *r
 /* Two manifests at one path can be one title only if they share such a use. */
 static bool identifies(const mpd_builder *builder, const mpd_use *use)
 {
+    if (mpd_is_media_playlist(builder->manifest))
+        return false;
     if (use->track->live)
         return use->kind != MPD_INDEX && (!use->ranged || use->index == 0);
-    return use->kind == MPD_MEDIA && use->index == 0 && use->track->about.period == builder->main_period;
+    return use->kind == MPD_MEDIA && use->index == 0 &&
+           use->track->about.period == builder->manifest->main_period;
 }
 
-static void add_identities(mpd_builder *builder)
+/* These two add the identifying keys, and return the manifest's id. */
+static uint64_t identify_by_uses(mpd_builder *builder, uint64_t path)
 {
     mpd_manifest *manifest = builder->manifest;
-    uint64_t path = mpd_manifest_path_key(manifest->canonical);
-    mpd_slice query = mpd_url_query(manifest->canonical);
-    add_key(manifest, mpd_manifest_url_key(manifest->canonical), NULL);
     const mpd_use *anchor = NULL;
     for (size_t i = 0; i < builder->uses.count; i++) {
         const mpd_use *use = (const mpd_use *)builder->uses.items + i;
@@ -128,12 +134,43 @@ static void add_identities(mpd_builder *builder)
         if (!anchor || (anchor->track == use->track && use->kind == MPD_INIT))
             anchor = use;
     }
+    /* Where periods come and go, processes that join at different times see different segment paths. */
+    bool rolls = anchor && anchor->track->live && anchor->track->period_start_us > 0 &&
+                 mpd_url_query(manifest->canonical).size == 0;
+    return anchor && !rolls ? mpd_hash(path, mpd_url_path(anchor->pattern->canonical)) : path;
+}
+
+static uint64_t identify_by_window(mpd_manifest *playlist, uint64_t path)
+{
+    const mpd_track *track = playlist->tracks;
+    uint64_t id = path, first = playlist->window.anchor, end = first + 1;
+    if (track->live) {
+        end = track->count;
+        first = end > IDENTIFYING_SEGMENTS ? end - IDENTIFYING_SEGMENTS : 0;
+    }
+    for (uint64_t i = first; i < end; i++) {
+        mpd_buffer url;
+        if (!mpd_window_spell(playlist, i, &url))
+            continue;
+        mpd_slice segment = mpd_url_path(url.data);
+        id = mpd_hash(path, segment);
+        add_key(playlist, track->live ? mpd_hash_pair(id, track->start_number + i) : id, NULL);
+        if (track->live) /* only its folder lasts */
+            id = mpd_hash(path, mpd_path_folder(segment));
+    }
+    return mpd_url_query(playlist->canonical).size ? id : path;
+}
+
+static void add_identities(mpd_builder *builder)
+{
+    mpd_manifest *manifest = builder->manifest;
+    uint64_t path = mpd_manifest_path_key(manifest->canonical);
+    add_key(manifest, mpd_manifest_url_key(manifest->canonical), NULL);
+    uint64_t id = mpd_is_media_playlist(manifest) ? identify_by_window(manifest, path)
+                                                  : identify_by_uses(builder, path);
     manifest->identity_count = manifest->key_count;
     add_key(manifest, path, NULL);
-    /* Where periods come and go, processes that join at different times see different segment paths. */
-    bool rolls = anchor && anchor->track->live && anchor->track->period_start_us > 0 && query.size == 0;
-    uint64_t title = anchor && !rolls ? mpd_hash(path, mpd_url_path(anchor->pattern->canonical)) : path;
-    manifest->title = title != 0 ? title : 1;
+    manifest->title = id != 0 ? id : 1;
 }
 
 static void add_resource_keys(mpd_manifest *manifest, mpd_resource *resource)
@@ -143,7 +180,9 @@ static void add_resource_keys(mpd_manifest *manifest, mpd_resource *resource)
     if (resource->shape.count > 0)
         resource->skeleton = mpd_skeleton_key(location);
     uint64_t key = mpd_shape_key(&resource->shape, location);
-    manifest->paths_digest += key;
+    /* A playlist's template stands for the segments that it lists, and no others. */
+    manifest->paths_digest +=
+        mpd_is_media_playlist(manifest) ? mpd_hash_pair(key, resource->uses->span.first) : key;
     manifest->shaped_count += resource->shape.count > 0;
     add_key(manifest, key, resource);
     for (mpd_slice query = mpd_url_query(resource->canonical), argument; mpd_query_next(&query, &argument);) {
@@ -158,6 +197,7 @@ bool mpd_build_keys(mpd_builder *builder)
     if (!sort_tracks(builder) || !group_uses(builder))
         return false;
     size_t room = 2 + builder->references.count + manifest->resource_count; /* and its own URL and path */
+    room += mpd_is_media_playlist(manifest) ? IDENTIFYING_SEGMENTS : 0;
     for (size_t i = 0; i < builder->uses.count; i++)
         room += identifies(builder, (const mpd_use *)builder->uses.items + i);
     for (size_t i = 0; i < manifest->resource_count; i++)

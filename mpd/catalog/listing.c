@@ -1,27 +1,33 @@
 #include "mpd/catalog/listing.h"
 
 #include "mpd/catalog/timeline.h"
+#include "mpd/catalog/window.h"
 
 const char *mpd_manifest_url(const mpd_manifest *manifest)
 {
     return manifest->url;
 }
 
-mpd_listing mpd_list(const mpd_manifest *manifest, uint64_t title, size_t representation)
+mpd_listing mpd_list(const mpd_manifest *manifest, size_t representation)
 {
     const mpd_track *track = &manifest->tracks[representation];
     uint64_t listed = track->route_count ? track->count : 0;
-    return (mpd_listing){.representation = mpd_hash_pair(title, track->key),
-                         .first_position = track->earlier_segments,
+    return (mpd_listing){.first_position = track->earlier_segments,
                          .count = track->sidx ? track->sidx->count : listed,
                          .start_ms = track->period_start_us / 1000,
                          .single_file = track->single_file,
+                         .is_trick_mode = track->trick_mode,
                          .needs_index = track->indexable && !track->sidx,
                          .index_range = track->index_range};
 }
 
+/* NULL for a gap. */
 static const mpd_address *address_of(const mpd_track *track, uint64_t segment)
 {
+    if (track->stretches) {
+        const mpd_stretch *stretch = mpd_stretch_from(track, segment);
+        return stretch && stretch->index <= segment ? &stretch->address : NULL;
+    }
     return &track->routes[0].media[track->templated || track->sidx ? 0 : segment];
 }
 
@@ -31,7 +37,7 @@ mpd_range mpd_list_range(const mpd_manifest *manifest, size_t representation, ui
     if (track->sidx)
         return mpd_sidx_range(track->sidx, segment);
     const mpd_address *address = address_of(track, segment);
-    return address->ranged ? address->range : (mpd_range){0, UINT64_MAX};
+    return address && address->ranged ? address->range : (mpd_range){0, UINT64_MAX};
 }
 
 int64_t mpd_list_start_ms(const mpd_manifest *manifest, size_t representation, uint64_t segment)
@@ -42,12 +48,15 @@ int64_t mpd_list_start_ms(const mpd_manifest *manifest, size_t representation, u
     return mpd_add(track->period_start_us / 1000, (int64_t)mpd_scale(elapsed, 1000, track->timescale));
 }
 
-bool mpd_list_init(const mpd_manifest *manifest, size_t representation, mpd_buffer *url)
+bool mpd_list_init(const mpd_manifest *manifest, size_t representation, size_t nth, mpd_buffer *url)
 {
     const mpd_track *track = &manifest->tracks[representation];
-    if (track->route_count == 0 || !track->routes[0].init)
+    const mpd_pattern *init = nth < track->init_count          ? track->inits[nth]
+                              : nth == 0 && track->route_count ? track->routes[0].init
+                                                               : NULL;
+    if (!init)
         return false;
-    mpd_pattern_expand(track->routes[0].init->url, &(mpd_values){0}, url);
+    mpd_pattern_expand(init->url, &(mpd_values){0}, url);
     return !url->overflowed;
 }
 
@@ -56,10 +65,13 @@ bool mpd_list_media(const mpd_manifest *manifest, size_t representation, uint64_
 {
     const mpd_track *track = &manifest->tracks[representation];
     mpd_slot slot = mpd_track_slot(track, (int64_t)segment);
-    if (part > 1 && (!track->templated || part > slot.parts))
+    const mpd_address *address = address_of(track, segment);
+    if (!address || (part > 1 && (!track->templated || part > slot.parts)))
         return false;
     mpd_values values = {
         .value = {[MPD_NUMBER] = slot.number, [MPD_TIME] = slot.time, [MPD_SUB_NUMBER] = part}};
-    mpd_pattern_expand(address_of(track, segment)->pattern->url, &values, url);
+    if (track->stretches)
+        values = mpd_stretch_values(mpd_stretch_from(track, segment), segment);
+    mpd_pattern_expand(address->pattern->url, &values, url);
     return !url->overflowed;
 }

@@ -41,7 +41,7 @@ typedef struct {
     int64_t segments;       /* -1 when there is no known end */
     const char *id, *codecs, *language;
     const char *depends_on; /* the ids in its dependencyId */
-    const char *addressing; /* "template", "timeline", "list", "file" or "unknown" */
+    const char *addressing; /* "template", "timeline", "list", "file", "playlist" or "unknown" */
     const mpd_error *fault; /* why its segments are unknown; NULL if it was understood */
 } mpd_representation;
 
@@ -58,5 +58,7 @@ typedef struct {
 
 void mpd_manifest_free(mpd_manifest *manifest);
 mpd_summary mpd_manifest_summary(const mpd_manifest *manifest);
-/* In document order; NULL past the last. */
+/* An MPD's are in document order. NULL past the last. */
 const mpd_representation *mpd_manifest_representation(const mpd_manifest *manifest, size_t index);
+/* Appends the value of one of a playlist's variables. */
+bool mpd_manifest_export(const mpd_manifest *manifest, mpd_slice name, mpd_buffer *value);

@@ -1,7 +1,9 @@
 #include "mpd/catalog/match.h"
 
 #include "mpd/catalog/claim.h"
+#include "mpd/catalog/family.h"
 #include "mpd/catalog/update.h"
+#include "mpd/catalog/window.h"
 
 /* These bound a lookup whatever the catalog holds. */
 enum { MAX_SHAPES = 64, MAX_CANDIDATES = 128, MAX_TIED_USES = 8 };
@@ -11,19 +13,28 @@ typedef struct {
     mpd_slice location;
     mpd_slice arguments[2 * MPD_MAX_ARGUMENTS];
     size_t argument_count;
-    const mpd_range *range;
-    const mpd_title *only; /* NULL for any title */
+    const mpd_search *query;
     mpd_match best;
     size_t best_score;    /* 0 until something matches */
     size_t best_strength; /* see mpd_claim_strength */
     bool at_manifest_path;
 } search;
 
+static bool locate_in_stretch(const mpd_use *use, uint64_t number, mpd_slot *slot)
+{
+    const mpd_stretch *stretch = mpd_stretch_from(use->track, use->index);
+    if (number < use->span.first || number > use->span.last || (number - stretch->number) % stretch->step)
+        return false;
+    *slot = mpd_track_slot(use->track, (int64_t)(use->index + (number - stretch->number) / stretch->step));
+    return true;
+}
+
 static bool try_use(const mpd_use *use, uint64_t point, const mpd_range *range, mpd_match *match)
 {
     match->use = use;
     if (strchr(use->pattern->canonical, '{'))
-        return mpd_track_locate(use->track, &match->values, &match->slot);
+        return use->track->stretches ? locate_in_stretch(use, point, &match->slot)
+                                     : mpd_track_locate(use->track, &match->values, &match->slot);
     if (point < use->span.first || point > use->span.last ||
         (use->nested && (!range || range->last > use->span.last)))
         return false;
@@ -112,7 +123,7 @@ static bool match_argument(const search *self, mpd_slice wanted, mpd_values *val
  * query. */
 static bool may_claim(const search *self, const mpd_link *link)
 {
-    return link->resource &&
+    return link->resource && mpd_is_multivariant(link->version->manifest) == self->query->playlist &&
            mpd_slice_equals(mpd_url_realm(link->version->manifest->canonical),
                             mpd_url_realm(self->location.data)) &&
            (!self->at_manifest_path ||
@@ -150,7 +161,7 @@ static bool consider(search *self, const mpd_link *link, bool settled)
         else
             return false;
     }
-    if (!choose_use(resource, self->range, &match))
+    if (!choose_use(resource, self->query->range, &match))
         return false;
     size_t score = 1 + 4 * agreed + 2 * (size_t)match.slot.listed + complete;
     if (!beats_best(self, link, strength, score))
@@ -182,12 +193,13 @@ static void search_shape(search *self, const mpd_shape *shape)
     }
     buckets[count++] = by_path;
 
+    const mpd_search *query = self->query;
     size_t budget = MAX_CANDIDATES;
     bool settled = false;
     for (size_t i = 0; i < count; i++) {
         bool was_settled = settled;
         for (const mpd_link *link = buckets[i]->links; link && budget > 0; link = link->next) {
-            if (self->only && link->version->title != self->only)
+            if (query->admits && !query->admits(query->context, link->version->title))
                 continue;
             settled |= consider(self, link, was_settled);
             budget--;
@@ -195,22 +207,21 @@ static void search_shape(search *self, const mpd_shape *shape)
     }
 }
 
-static bool find_best(const mpd_catalog *catalog, const mpd_title *only, const char *url,
-                      const mpd_range *range, mpd_match *match)
+bool mpd_match_best(const mpd_catalog *catalog, const char *url, const mpd_search *query, mpd_match *match)
 {
     mpd_buffer canonical;
     mpd_url_canonicalize(url, false, &canonical);
-    mpd_url_standing standing = mpd_claim_standing(&catalog->index, canonical.data);
+    mpd_url_standing standing =
+        query->playlist ? URL_FREE : mpd_claim_standing(&catalog->index, canonical.data);
     if (canonical.overflowed || standing == URL_MANIFEST)
         return false;
     search self = {.index = &catalog->index,
                    .location = mpd_url_before_query(canonical.data),
-                   .range = range,
-                   .only = only,
+                   .query = query,
                    .at_manifest_path = standing == URL_AT_MANIFEST_PATH};
-    mpd_slice query = mpd_url_query(canonical.data);
+    mpd_slice sent = mpd_url_query(canonical.data);
     while (self.argument_count < sizeof self.arguments / sizeof *self.arguments &&
-           mpd_query_next(&query, &self.arguments[self.argument_count]))
+           mpd_query_next(&sent, &self.arguments[self.argument_count]))
         self.argument_count++;
 
     /* Plain URLs before templates, since a tie stays with the first seen. */
@@ -225,15 +236,36 @@ static bool find_best(const mpd_catalog *catalog, const mpd_title *only, const c
     return true;
 }
 
-bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match)
+bool mpd_is_title(const void *wanted, const mpd_title *title)
 {
-    if (!find_best(catalog, NULL, url, range, match))
-        return false;
-    mpd_title_touch(match->version->title);
-    return true;
+    return title == wanted;
 }
 
-bool mpd_match_title(const mpd_catalog *catalog, const mpd_title *title, const char *url)
+bool mpd_is_mpd(const void *context, const mpd_title *title)
 {
-    return find_best(catalog, title, url, NULL, &(mpd_match){0});
+    (void)context;
+    return title->current->manifest->summary.format == MPD_DASH;
+}
+
+/* The playlist's word stands where the MPD is left over from another run, or lacks a file's index. */
+static void prefer_twin(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match)
+{
+    uint64_t id = match->version->title->family.twin;
+    const mpd_title *twin = id && !match->use->part ? mpd_find_title(catalog, id) : NULL;
+    mpd_match other;
+    if (twin &&
+        mpd_match_best(catalog, url, &(mpd_search){.range = range, .admits = mpd_is_title, .context = twin},
+                       &other) &&
+        other.use->track->live == match->use->track->live &&
+        (!other.use->track->indexable || other.use->track->sidx))
+        *match = other;
+}
+
+bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match)
+{
+    if (!mpd_match_best(catalog, url, &(mpd_search){.range = range}, match))
+        return false;
+    mpd_family_touch(catalog, match->version->title);
+    prefer_twin(catalog, url, range, match);
+    return true;
 }

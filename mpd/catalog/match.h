@@ -11,7 +11,20 @@ typedef struct {
     mpd_slot slot;
 } mpd_match;
 
-/* Marks the title as used. */
+/* What a search is for. All of it may be left out. */
+typedef struct {
+    const mpd_range *range;
+    bool playlist; /* a multivariant playlist's mention of the URL, in place of a segment */
+    /* Which manifests to consider. */
+    bool (*admits)(const void *context, const mpd_title *title);
+    const void *context;
+} mpd_search;
+
+/* Marks nothing as used. */
+bool mpd_match_best(const mpd_catalog *catalog, const char *url, const mpd_search *query, mpd_match *match);
+/* For `admits`. */
+bool mpd_is_title(const void *wanted, const mpd_title *title);
+bool mpd_is_mpd(const void *unused, const mpd_title *title);
+
+/* The description of a requested segment. Marks its title as used. */
 bool mpd_match_request(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match);
-/* Whether the title has a use for any part of the URL. Does not mark it. */
-bool mpd_match_title(const mpd_catalog *catalog, const mpd_title *title, const char *url);

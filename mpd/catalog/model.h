@@ -41,7 +41,16 @@ typedef struct {
     mpd_address *media; /* one a segment, or a single template */
 } mpd_route;
 
-/* A representation in one period. */
+/* Consecutive segments of a media playlist. One has a plain URL; several have a template, whose number rises
+ * by `step`. Folding them so makes a long playlist nearly as small as an MPD. A gap is in no stretch. */
+typedef struct {
+    mpd_address address;
+    uint32_t index, count;
+    uint64_t number, step;
+} mpd_stretch;
+
+/* A representation in one period; a media playlist; or a multivariant playlist's word on one, which has that
+ * playlist as its only segment. */
 typedef struct mpd_track {
     mpd_representation about;
     uint64_t key; /* tells it from the title's others, in every update */
@@ -54,6 +63,10 @@ typedef struct mpd_track {
     int64_t first_position;                      /* the catalog sets it as a live window slides */
     mpd_route *routes;
     size_t route_count;
+    const mpd_stretch *stretches; /* a media playlist has these in place of its route's `media` */
+    size_t stretch_count;
+    const mpd_pattern *const *inits; /* and every EXT-X-MAP */
+    size_t init_count;
     mpd_range index_range;          /* where to look for the sidx, if `indexable` */
     mpd_sidx *sidx;                 /* once it has been read */
     const struct mpd_track **rungs; /* the video that it can switch to, by rising bandwidth */
@@ -81,6 +94,7 @@ typedef struct {
     mpd_range span;
     uint32_t route, index;
     uint32_t furthest; /* among the resource's uses up to this one, the one whose span ends last */
+    uint16_t part;     /* from 1 for a playlist's partial segment or preload hint */
     mpd_segment_kind kind;
     bool ranged;
     bool nested; /* an index inside a media segment, meant only by a request that stays within it */
@@ -112,6 +126,22 @@ typedef struct {
     bool credential; /* by its name */
 } mpd_argument;
 
+/* A playlist's EXT-X-DEFINE. */
+typedef struct {
+    const char *name, *value;
+    bool is_foreign; /* its value comes from outside the playlist, so it may be one viewer's */
+} mpd_definition;
+
+/* Where a media playlist stands in its stream. Its track's `start_number` is that of the first segment
+ * listed. */
+typedef struct {
+    uint64_t skipped; /* by a delta update, before that one */
+    uint64_t naming;  /* equal for playlists that would give a sequence number the same URL */
+    uint64_t anchor;  /* the index of the segment that stands for it: the first of the feature */
+    uint32_t part_ms;
+    bool slides;
+} mpd_window;
+
 struct mpd_manifest {
     mpd_arena arena;
     mpd_summary summary;
@@ -129,9 +159,13 @@ struct mpd_manifest {
     int64_t read_ms;
     int64_t start_ms, window_us;
     bool has_start;
+    mpd_window window;
+    const mpd_definition *definitions;
+    size_t definition_count;
     mpd_track *tracks;
     mpd_track **tracks_by_key;
     size_t track_count;
+    size_t main_period; /* the longest, which is the feature rather than an advertisement */
     size_t sidx_bytes;
     mpd_resource *resources;
     size_t resource_count;
@@ -139,3 +173,16 @@ struct mpd_manifest {
     mpd_key *keys;       /* the identifying ones come first */
     size_t key_count, identity_count;
 };
+
+/* NULL if it has none with that key. */
+const mpd_track *mpd_find_track(const mpd_manifest *manifest, uint64_t key);
+
+static inline bool mpd_is_media_playlist(const mpd_manifest *manifest)
+{
+    return manifest->summary.format == MPD_MEDIA_PLAYLIST;
+}
+
+static inline bool mpd_is_multivariant(const mpd_manifest *manifest)
+{
+    return manifest->summary.format == MPD_MULTIVARIANT_PLAYLIST;
+}

@@ -15,7 +15,8 @@ static uint64_t hash_format(const mpd_track *track)
 {
     uint64_t hash = mpd_hash(track->protection, mpd_slice_of(track->about.codecs));
     hash = mpd_hash_pair(hash, (uint64_t)track->about.width << 32 | track->about.height);
-    return mpd_hash_pair(hash, track->about.bandwidth);
+    /* A media playlist's is only worked out from its segments. */
+    return mpd_hash_pair(hash, track->stretches ? 0 : track->about.bandwidth);
 }
 
 bool mpd_build_packagings(mpd_builder *builder)
@@ -33,7 +34,7 @@ bool mpd_build_packagings(mpd_builder *builder)
         if (!lasting)
             continue;
         mpd_packaging added = {mpd_hash(0, mpd_url_path(lasting->canonical)), hash_format(track)};
-        if (track->about.period == builder->main_period)
+        if (track->about.period == builder->manifest->main_period)
             manifest->stream_digest += mpd_hash_pair(added.path, added.format);
         all[count++] = added;
     }

@@ -1,6 +1,8 @@
 /* Describes a matched segment, and spells the URL of the one after it. */
+#include "mpd/catalog/family.h"
 #include "mpd/catalog/match.h"
 #include "mpd/catalog/update.h"
+#include "mpd/catalog/window.h"
 
 /* ISO/IEC 23009-1, 5.3.9.5.3. */
 static void add_availability(const mpd_manifest *manifest, const mpd_match *match, mpd_segment *segment)
@@ -18,6 +20,44 @@ static void add_availability(const mpd_manifest *manifest, const mpd_match *matc
     segment->available_ms = available_ms > manifest->start_ms ? available_ms : manifest->start_ms;
     if (manifest->window_us >= 0)
         segment->leaves_ms = mpd_add(end_ms, manifest->window_us / 1000 + segment->duration_ms);
+}
+
+/* What a playlist lists is there already. A segment leaves once those before it have played, and parts are
+ * listed for three target durations (RFC 8216, second edition, 6.2.2). */
+static void add_window_times(const mpd_match *match, mpd_segment *segment)
+{
+    const mpd_manifest *playlist = match->version->manifest;
+    const mpd_use *use = match->use;
+    int64_t target_ms = playlist->summary.target_duration_ms;
+    segment->stream_start_ms = match->version->title->restarted_ms;
+    if (use->kind != MPD_MEDIA || !playlist->read_ms)
+        return;
+    if (!use->part && !use->ranged)
+        segment->available_ms = playlist->read_ms;
+    uint64_t listed_ms = mpd_scale(match->slot.time + match->slot.duration, 1000, use->track->timescale);
+    uint64_t skipped_ms = mpd_scale(playlist->window.skipped, (uint64_t)target_ms, 1);
+    if (use->part)
+        segment->leaves_ms = playlist->read_ms + 3 * target_ms;
+    else if (playlist->window.slides)
+        segment->leaves_ms =
+            mpd_add(mpd_add(playlist->read_ms + target_ms, (int64_t)listed_ms), (int64_t)skipped_ms);
+}
+
+static void describe_from_playlist(const mpd_match *match, mpd_segment *segment)
+{
+    const mpd_use *use = match->use;
+    segment->traits = MPD_IN_PLAYLIST;
+    segment->single_file = use->ranged;
+    if (use->part) {
+        segment->traits |= MPD_PART;
+        segment->representation = mpd_hash_pair(segment->representation, use->part);
+        segment->duration_ms = match->version->manifest->window.part_ms;
+    }
+    if (!use->track->live)
+        return;
+    if (use->kind == MPD_MEDIA)
+        segment->title_position = match->slot.number;
+    add_window_times(match, segment);
 }
 
 /* A sidx tells apart what the manifest knows only as one file. */
@@ -41,12 +81,14 @@ bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_ran
     if (!mpd_match_request(catalog, url, range, &match))
         return false;
     const mpd_track *track = match.use->track;
-    uint64_t title = match.version->title->id;
+    const mpd_title *title = match.version->title;
+    mpd_representation about = mpd_family_describe(title, track);
     *segment = (mpd_segment){
-        .title = title,
-        .representation = mpd_hash_pair(title, track->key),
-        .bandwidth = track->about.bandwidth,
-        .type = track->about.type,
+        .title = mpd_family_id(catalog, title),
+        .representation = mpd_family_representation(title, track),
+        .bandwidth = about.bandwidth,
+        .type = about.type,
+        .traits = title->family.partner ? MPD_IN_BOTH : 0,
         .kind = match.use->kind,
         .layer = match.use->kind == MPD_MEDIA ? track->layer : 0,
         .stack = track->stack,
@@ -62,14 +104,30 @@ bool mpd_catalog_find(const mpd_catalog *catalog, const char *url, const mpd_ran
         segment->title_position = segment->position + track->earlier_segments;
         segment->duration_ms = duration_ms <= UINT32_MAX ? (uint32_t)duration_ms : 0;
     }
-    if (track->live)
+    if (mpd_is_media_playlist(match.version->manifest))
+        describe_from_playlist(&match, segment);
+    else if (track->live)
         add_availability(match.version->manifest, &match, segment);
     return true;
+}
+
+/* The segment, or the first after it if it is a gap. */
+static const mpd_address *listed_from(const mpd_track *track, uint64_t index, mpd_values *values)
+{
+    const mpd_stretch *stretch = mpd_stretch_from(track, index);
+    if (!stretch)
+        return NULL;
+    *values = mpd_stretch_values(stretch, index > stretch->index ? index : stretch->index);
+    return &stretch->address;
 }
 
 static const mpd_address *step_forward(const mpd_match *match, mpd_values *values)
 {
     const mpd_track *track = match->use->track;
+    if (match->use->part)
+        return NULL; /* a player at the live edge asks as early as anybody can */
+    if (mpd_is_media_playlist(match->version->manifest))
+        return listed_from(track, (uint64_t)match->slot.index + (match->use->kind == MPD_MEDIA), values);
     const mpd_address *media = track->routes[match->use->route].media;
     bool from_media = match->use->kind == MPD_MEDIA;
     mpd_slot slot = mpd_track_slot(track, from_media ? mpd_add(match->slot.index, 1) : 0);
@@ -170,13 +228,21 @@ bool mpd_catalog_next(const mpd_catalog *catalog, const char *url, const mpd_ran
     return locate(&match, address, &values, url, next);
 }
 
+/* The track that has the segment's ladder. NULL for a playlist whose parent is not known. */
+static const mpd_track *rung_of(const mpd_catalog *catalog, const mpd_match *match)
+{
+    return mpd_is_media_playlist(match->version->manifest)
+               ? mpd_family_variant(catalog, match->version->title)
+               : match->use->track;
+}
+
 bool mpd_catalog_ladder(const mpd_catalog *catalog, const char *url, const mpd_range *range,
                         mpd_ladder *ladder)
 {
     mpd_match match;
-    if (!mpd_match_request(catalog, url, range, &match))
+    const mpd_track *track = mpd_match_request(catalog, url, range, &match) ? rung_of(catalog, &match) : NULL;
+    if (!track)
         return false;
-    const mpd_track *track = match.use->track;
     *ladder = (mpd_ladder){.count = track->rung_count,
                            .audio_bandwidth = track->audio_bandwidth,
                            .lowest_audio_bandwidth = track->lowest_audio_bandwidth,
@@ -225,15 +291,40 @@ static mpd_slot slot_playing_at(const mpd_track *track, uint64_t time_ms)
                                                                   : slot;
 }
 
+/* Live windows slide apart, so there rungs are aligned by their sequence numbers. */
+static bool switch_playlist(const mpd_catalog *catalog, const mpd_match *match, const mpd_track *variant,
+                            const char *url, mpd_location *next)
+{
+    const mpd_title *other = mpd_family_child(catalog, match->version->title->family.parent, variant);
+    if (!other || match->use->part)
+        return false;
+    const mpd_track *track = other->current->manifest->tracks;
+    uint64_t index, time_ms;
+    if (track->live && match->use->kind == MPD_MEDIA)
+        index = match->slot.number + 1 - track->start_number;
+    else if (track->count > 0 && find_end(match, NULL, &time_ms))
+        index = (uint64_t)slot_playing_at(track, time_ms).index;
+    else
+        return false;
+    mpd_values values;
+    const mpd_address *address = listed_from(track, index, &values);
+    /* The other playlist knows its own tokens. */
+    return address &&
+           locate(&(mpd_match){.version = other->current, .use = match->use}, address, &values, url, next);
+}
+
 bool mpd_catalog_switch(const mpd_catalog *catalog, const char *url, const mpd_range *range, size_t rung,
                         mpd_location *next)
 {
     mpd_match match;
-    if (!mpd_match_request(catalog, url, range, &match) || rung >= match.use->track->rung_count)
+    const mpd_track *own = mpd_match_request(catalog, url, range, &match) ? rung_of(catalog, &match) : NULL;
+    if (!own || rung >= own->rung_count)
         return false;
-    const mpd_track *track = match.use->track->rungs[rung];
-    if (track->about.bandwidth == match.use->track->about.bandwidth)
+    const mpd_track *track = own->rungs[rung];
+    if (track->about.bandwidth == own->about.bandwidth)
         return mpd_catalog_next(catalog, url, range, next);
+    if (own != match.use->track)
+        return switch_playlist(catalog, &match, track, url, next);
     uint64_t time_ms;
     if (track->route_count == 0 || track->count == 0 || !find_end(&match, range, &time_ms))
         return false;
@@ -253,4 +344,16 @@ bool mpd_catalog_switch(const mpd_catalog *catalog, const char *url, const mpd_r
         return false;
     mpd_values values = {.value = {[MPD_NUMBER] = slot.number, [MPD_TIME] = slot.time, [MPD_SUB_NUMBER] = 1}};
     return locate(&match, track->templated ? media : &media[slot.index], &values, url, next);
+}
+
+uint32_t mpd_catalog_weigh(const mpd_catalog *catalog, const char *url, uint64_t bytes)
+{
+    mpd_match match;
+    if (!mpd_match_request(catalog, url, NULL, &match) || !mpd_is_media_playlist(match.version->manifest) ||
+        match.use->kind != MPD_MEDIA || match.use->ranged)
+        return 0;
+    uint64_t duration_ms = match.use->part
+                               ? match.version->manifest->window.part_ms
+                               : mpd_scale(match.slot.duration, 1000, match.use->track->timescale);
+    return mpd_family_weigh(match.version->title, bytes, duration_ms);
 }

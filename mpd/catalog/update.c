@@ -1,23 +1,26 @@
 #include "mpd/catalog/update.h"
 
 #include "mpd/catalog/timeline.h"
+#include "mpd/catalog/window.h"
+
+#include <string.h>
+#include <sys/param.h>
 
 /* A value this long does not reappear under another name by chance. */
 enum { DISTINCTIVE_SIZE = 8 };
 
-static int compare_key(const void *key, const void *track)
+static bool has_segments(const mpd_track *track)
 {
-    uint64_t wanted = *(const uint64_t *)key, found = (*(mpd_track *const *)track)->key;
-    return (wanted > found) - (wanted < found);
+    return track->count > 0 && track->route_count > 0;
 }
 
 /* NULL unless both have segments, addressed in the same way. */
 static const mpd_track *counterpart(const mpd_manifest *manifest, const mpd_track *track)
 {
-    mpd_track *const *found = bsearch(&track->key, manifest->tracks_by_key, manifest->track_count,
-                                      sizeof(mpd_track *), compare_key);
-    return found && (*found)->count > 0 && track->count > 0 && (*found)->templated == track->templated
-               ? *found
+    const mpd_track *found = mpd_find_track(manifest, track->key);
+    return found && has_segments(found) && has_segments(track) && found->templated == track->templated &&
+                   !found->stretches == !track->stretches
+               ? found
                : NULL;
 }
 
@@ -74,17 +77,26 @@ void mpd_carry_positions(const mpd_manifest *before, mpd_manifest *after)
     }
 }
 
-static void compare_arguments(mpd_title *title, const mpd_pattern *before, const mpd_pattern *after)
+/* Of two canonical URLs or templates. */
+static void compare_arguments(mpd_title *title, const char *before, const char *after)
 {
-    if (!before || !after || !same_path(before, after))
+    if (!mpd_slice_equals(mpd_url_path(before), mpd_url_path(after)))
         return;
-    for (mpd_slice query = mpd_url_query(after->canonical), argument; mpd_query_next(&query, &argument);) {
+    for (mpd_slice query = mpd_url_query(after), argument; mpd_query_next(&query, &argument);) {
         mpd_slice name = mpd_argument_name(argument), old;
-        bool kept =
-            mpd_query_find(mpd_url_query(before->canonical), name, &old) && mpd_slice_equals(old, argument);
-        if (!kept)
+        if (!mpd_query_find(mpd_url_query(before), name, &old) || !mpd_slice_equals(old, argument))
             mpd_ring_add(&title->segment_tokens, mpd_hash(0, name));
     }
+}
+
+/* By the newest segment that both list. */
+static void compare_windows(mpd_title *title, const mpd_manifest *before, const mpd_manifest *after)
+{
+    uint64_t number = MIN(mpd_window_end(before), mpd_window_end(after)) - 1;
+    mpd_buffer old, new;
+    if (mpd_window_spell(before, number - before->tracks->start_number, &old) &&
+        mpd_window_spell(after, number - after->tracks->start_number, &new))
+        compare_arguments(title, old.data, new.data);
 }
 
 void mpd_note_tokens(mpd_title *title, const mpd_manifest *before, const mpd_manifest *after)
@@ -94,10 +106,13 @@ void mpd_note_tokens(mpd_title *title, const mpd_manifest *before, const mpd_man
         const mpd_track *old = counterpart(before, track);
         if (!old)
             continue;
-        compare_arguments(title, old->routes[0].init, track->routes[0].init);
-        /* The head of a live list is another segment each time. */
-        if (track->templated || !track->live)
-            compare_arguments(title, old->routes[0].media[0].pattern, track->routes[0].media[0].pattern);
+        const mpd_route *was = old->routes, *is = track->routes;
+        if (was->init && is->init)
+            compare_arguments(title, was->init->canonical, is->init->canonical);
+        if (mpd_is_media_playlist(after))
+            compare_windows(title, before, after);
+        else if (track->templated || !track->live) /* the head of a live list is another segment each time */
+            compare_arguments(title, was->media->pattern->canonical, is->media->pattern->canonical);
     }
 }
 
@@ -124,6 +139,20 @@ static mpd_slice value_of(mpd_slice argument)
     return (mpd_slice){argument.data + name_size, argument.size - name_size};
 }
 
+/* The variable may be the argument's value, or a whole query. */
+static bool is_from_foreign_variable(const mpd_manifest *manifest, mpd_slice argument)
+{
+    mpd_slice value = value_of(argument);
+    for (size_t i = 0; value.size > 1 && i < manifest->definition_count; i++) {
+        const mpd_definition *each = &manifest->definitions[i];
+        if (each->is_foreign &&
+            (mpd_slice_equals(mpd_slice_of(each->value), (mpd_slice){value.data + 1, value.size - 1}) ||
+             memmem(each->value, strlen(each->value), argument.data, argument.size)))
+            return true;
+    }
+    return false;
+}
+
 bool mpd_is_token(const mpd_manifest_version *version, mpd_slice argument)
 {
     if (memchr(argument.data, '{', argument.size))
@@ -137,5 +166,6 @@ bool mpd_is_token(const mpd_manifest_version *version, mpd_slice argument)
             (value.size > DISTINCTIVE_SIZE && mpd_slice_equals(value_of(sent), value)))
             return true;
     }
-    return mpd_ring_has(&version->title->segment_tokens, mpd_hash(0, mpd_argument_name(argument)));
+    return is_from_foreign_variable(version->manifest, argument) ||
+           mpd_ring_has(&version->title->segment_tokens, mpd_hash(0, mpd_argument_name(argument)));
 }

@@ -200,6 +200,18 @@ mpd_slice mpd_url_query(const char *url)
     return *mark == '?' ? (mpd_slice){mark + 1, strcspn(mark + 1, "#")} : (mpd_slice){mark, 0};
 }
 
+mpd_slice mpd_path_folder(mpd_slice path)
+{
+    const char *last_slash = memrchr(path.data, '/', path.size);
+    return (mpd_slice){path.data, last_slash ? (size_t)(last_slash + 1 - path.data) : 0};
+}
+
+bool mpd_path_has_suffix(mpd_slice path, const char *suffix)
+{
+    size_t size = strlen(suffix);
+    return path.size >= size && strncasecmp(path.data + path.size - size, suffix, size) == 0;
+}
+
 static mpd_slice before(mpd_slice text, char separator)
 {
     const char *end = memchr(text.data, separator, text.size);
@@ -231,6 +243,24 @@ bool mpd_query_find(mpd_slice query, mpd_slice name, mpd_slice *argument)
 mpd_slice mpd_argument_name(mpd_slice argument)
 {
     return before(argument, '=');
+}
+
+bool mpd_is_directive(mpd_slice argument)
+{
+    return argument.size > strlen("_HLS_") && memcmp(argument.data, "_HLS_", strlen("_HLS_")) == 0;
+}
+
+void mpd_url_drop_directives(const char *url, mpd_buffer *plain)
+{
+    mpd_buffer_clear(plain);
+    mpd_buffer_add(plain, mpd_url_before_query(url));
+    size_t kept = 0;
+    for (mpd_slice query = mpd_url_query(url), argument; mpd_query_next(&query, &argument);) {
+        if (mpd_is_directive(argument))
+            continue;
+        mpd_buffer_add(plain, mpd_slice_of(kept++ ? "&" : "?"));
+        mpd_buffer_add(plain, argument);
+    }
 }
 
 size_t mpd_query_count(mpd_slice query)

@@ -52,10 +52,17 @@ mpd_slice mpd_url_realm(const char *url);
 mpd_slice mpd_url_before_query(const char *url);
 mpd_slice mpd_url_path(const char *url);
 mpd_slice mpd_url_query(const char *url);
+/* Through the last slash. */
+mpd_slice mpd_path_folder(mpd_slice path);
+/* In any letter case. */
+bool mpd_path_has_suffix(mpd_slice path, const char *suffix);
 
 /* Takes the next non-empty `name=value` off the front of `query`. */
 bool mpd_query_next(mpd_slice *query, mpd_slice *argument);
 /* Finds the first argument with this name. */
 bool mpd_query_find(mpd_slice query, mpd_slice name, mpd_slice *argument);
 mpd_slice mpd_argument_name(mpd_slice argument);
+/* Whether it is one of HLS's delivery directives, such as _HLS_msn, which choose a version of a playlist. */
+bool mpd_is_directive(mpd_slice argument);
+void mpd_url_drop_directives(const char *url, mpd_buffer *plain);
 size_t mpd_query_count(mpd_slice query);

@@ -270,7 +270,7 @@ static bool add_periods(mpd_builder *builder, const mpd_element *root)
             return false;
         if (builder->uses.count > earlier_uses && period.duration_us > longest_us) {
             longest_us = period.duration_us;
-            builder->main_period = period.index;
+            builder->manifest->main_period = period.index;
         }
         period.index++;
     }

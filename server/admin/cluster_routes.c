@@ -144,7 +144,7 @@ http_response serve_title(const admin_call *self)
     const char *problem = read_title(self, &title);
     if (problem)
         return response_error(HTTP_BAD_REQUEST, problem);
-    if (!catalog_read(self->admin->catalog, title, NULL, NULL))
+    if (!catalog_knows(self->admin->catalog, title))
         return response_error(HTTP_NOT_FOUND, "this node has not read that title's manifest");
     return ask(self, QUERY_TITLE_RANGES, title);
 }

@@ -23,7 +23,6 @@ typedef struct {
 } row;
 
 typedef struct {
-    const catalog *titles;
     uint64_t title;
     text path;
     bool live;
@@ -92,13 +91,15 @@ static void frame_live(title_map *self)
     self->first = newest + 1 - self->positions;
 }
 
-static void frame_static(title_map *self, const mpd_manifest *manifest)
+static void frame_track(void *context, const mpd_title_track *track)
 {
-    for (size_t i = 0; mpd_manifest_representation(manifest, i); i++) {
-        mpd_listing listing = mpd_list(manifest, self->title, i);
-        if (listing.count <= UINT32_MAX && listing.first_position + listing.count > self->positions)
-            self->positions = listing.first_position + listing.count;
-    }
+    title_map *self = context;
+    if (!track->manifest)
+        return;
+    self->live |= mpd_manifest_summary(track->manifest).dynamic;
+    mpd_listing listing = mpd_list(track->manifest, track->index);
+    if (listing.count <= UINT32_MAX && listing.first_position + listing.count > self->positions)
+        self->positions = listing.first_position + listing.count;
 }
 
 static row *find_row(title_map *self, const mpd_representation *about)
@@ -117,9 +118,9 @@ static row *find_row(title_map *self, const mpd_representation *about)
     return added;
 }
 
-static void paint(title_map *self, const mpd_manifest *manifest, size_t representation, row *painted)
+static void paint(title_map *self, const mpd_title_track *track, row *painted)
 {
-    mpd_listing listing = mpd_list(manifest, self->title, representation);
+    mpd_listing listing = mpd_list(track->manifest, track->index);
     bool slides = self->live && !listing.single_file;
     uint64_t start = slides ? self->first : listing.first_position,
              count = slides ? self->positions : listing.count;
@@ -128,32 +129,37 @@ static void paint(title_map *self, const mpd_manifest *manifest, size_t represen
          i < count && start + i - self->first < self->positions && self->searches < MAX_SEARCHES; i += step) {
         mpd_range units = {start + i, start + i};
         if (listing.single_file) {
-            mpd_range bytes = mpd_list_range(manifest, representation, i);
+            mpd_range bytes = mpd_list_range(track->manifest, track->index, i);
             units = (mpd_range){bytes.first / SLICE_SIZE, bytes.last / SLICE_SIZE};
         }
-        int holder = find_holder(self, listing.representation, units.first, units.last);
+        int holder = find_holder(self, track->representation, units.first, units.last);
         int *cell = &painted->cells[(start + i - self->first) / self->per_cell];
         if (holder != NOWHERE && (*cell == NOWHERE || holder < *cell))
             *cell = holder;
     }
 }
 
-static void paint_all(void *context, const mpd_manifest *manifest)
+/* A playlist shares its row with the MPD's representation. Until it is read, that row stands for it. */
+static void paint_track(void *context, const mpd_title_track *track)
 {
     title_map *self = context;
-    catalog_append_target(self->titles, mpd_manifest_url(manifest), &self->path);
-    self->live = mpd_manifest_summary(manifest).dynamic;
-    if (self->live)
+    if (!track->manifest && track->has_partner)
+        return;
+    row *painted = find_row(self, track->twin ? track->twin : &track->about);
+    if (painted && track->manifest)
+        paint(self, track, painted);
+}
+
+static bool paint_all(title_map *self, catalog *titles)
+{
+    catalog_append_path(titles, self->title, &self->path);
+    catalog_visit_tracks(titles, self->title, frame_track, self);
+    if (self->live) {
+        self->positions = 0;
         frame_live(self);
-    else
-        frame_static(self, manifest);
-    self->per_cell = self->positions ? (self->positions - 1) / MAX_CELLS + 1 : 1;
-    const mpd_representation *about;
-    for (size_t i = 0; (about = mpd_manifest_representation(manifest, i)); i++) {
-        row *painted = find_row(self, about);
-        if (painted)
-            paint(self, manifest, i, painted);
     }
+    self->per_cell = self->positions ? (self->positions - 1) / MAX_CELLS + 1 : 1;
+    return catalog_visit_tracks(titles, self->title, paint_track, self);
 }
 
 static int compare_rows(const void *first, const void *second)
@@ -203,10 +209,9 @@ cJSON *title_map_draw(const admin *owner, uint64_t title, const cluster_view *fo
     title_map *self = calloc(1, sizeof *self);
     if (!self)
         return NULL;
-    self->titles = owner->catalog;
     self->title = title;
     list_tiers(self, found);
-    cJSON *document = catalog_read(owner->catalog, title, paint_all, self) ? describe(self) : NULL;
+    cJSON *document = paint_all(self, owner->catalog) ? describe(self) : NULL;
     text_free(&self->path);
     free(self);
     return document;

@@ -2,6 +2,7 @@
 
 #include "mpd/catalog/sidx.h"
 #include "mpd/formats.h"
+#include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
@@ -77,13 +78,24 @@ bool catalog_append_target(const catalog *self, const char *url, text *target)
     return !target->failed;
 }
 
-/* Being named as a clock or a patch adds to what is known of a URL, and overrides nothing. */
-static role role_of_unlisted(const catalog *self, const char *target, const char *url)
+/* Being named as a clock, a patch or a key adds to what is known of a URL, and overrides nothing. */
+static media_info identify_unlisted(const catalog *self, const char *target, const char *url)
 {
-    static const role roles[] = {
-        [MPD_UNNAMED] = ROLE_OTHER, [MPD_CLOCK] = ROLE_CLOCK, [MPD_UPDATE] = ROLE_PLAYLIST};
-    role by_name = role_of_path(span_of(target));
-    return by_name != ROLE_OTHER ? by_name : roles[mpd_catalog_reference(self->titles, url)];
+    static const media_info by_reference[] = {[MPD_UNNAMED] = {ROLE_OTHER},
+                                              [MPD_CLOCK] = {ROLE_CLOCK},
+                                              [MPD_UPDATE] = {ROLE_PLAYLIST},
+                                              [MPD_DECRYPTION_KEY] = {ROLE_OTHER, .segment.traits = MPD_KEY}};
+    media_info found = media_of_path(span_of(target));
+    if (found.role == ROLE_MANIFEST) {
+        mpd_catalog_find_playlist(self->titles, url, &found.segment);
+        return found;
+    }
+    if (media_is_for_player(&found))
+        return found;
+    /* With no telling name, only having been read makes it a playlist. */
+    if (mpd_catalog_find_playlist(self->titles, url, &found.segment) && found.segment.duration_ms)
+        return (media_info){ROLE_MANIFEST, found.segment};
+    return by_reference[mpd_catalog_reference(self->titles, url)];
 }
 
 media_info catalog_identify(catalog *self, const char *target, const mpd_range *range)
@@ -94,7 +106,7 @@ media_info catalog_identify(catalog *self, const char *target, const mpd_range *
     if (mpd_catalog_find(self->titles, text_string(&url), range, &found.segment))
         found.role = found.segment.live ? ROLE_LIVE_SEGMENT : ROLE_SEGMENT;
     else
-        found.role = role_of_unlisted(self, target, text_string(&url));
+        found = identify_unlisted(self, target, text_string(&url));
     pthread_rwlock_unlock(&self->lock);
     text_free(&url);
     return found;
@@ -168,7 +180,7 @@ void catalog_report_unread(const char *target, unsigned long line, const char *c
 }
 
 typedef struct {
-    const catalog *owner;
+    catalog *owner;
     span folder; /* the manifest's, with its route */
 } listing_filter;
 
@@ -197,12 +209,23 @@ static void strip_listed(void *context, mpd_buffer *url)
     text_free(&stripped);
 }
 
-static mpd_manifest *parse(const catalog *self, const char *target, span bytes)
+static bool import(void *context, const char *url, mpd_slice name, mpd_buffer *value)
+{
+    catalog *self = ((const listing_filter *)context)->owner;
+    pthread_rwlock_rdlock(&self->lock);
+    bool found = mpd_catalog_import(self->titles, url, name, value);
+    pthread_rwlock_unlock(&self->lock);
+    return found;
+}
+
+static mpd_manifest *parse(catalog *self, const char *target, span bytes, int64_t now_ms)
 {
     text plain = {0}, url = absolute_url(self, target);
     const char *problem = gzip_unpack(&bytes, MANIFEST_MAX_BYTES, &plain);
     mpd_error error = {0};
     mpd_source source = {.url = text_string(&url),
+                         .now_ms = now_ms,
+                         .import = import,
                          .filter = (*self->settings)->sites->has_path_pattern ? strip_listed : NULL,
                          .context = &(listing_filter){self, url_folder(span_of(target))}};
     mpd_manifest *manifest = problem ? NULL : mpd_manifest_read(bytes.data, bytes.size, &source, &error);
@@ -235,7 +258,12 @@ static void log_faults(const char *target, span lines)
 
 manifest_facts catalog_learn(catalog *self, const char *target, span bytes)
 {
-    mpd_manifest *manifest = parse(self, target, bytes);
+    return catalog_restore(self, target, bytes, clock_wall_ms());
+}
+
+manifest_facts catalog_restore(catalog *self, const char *target, span bytes, int64_t since_ms)
+{
+    mpd_manifest *manifest = parse(self, target, bytes, since_ms);
     if (!manifest)
         return (manifest_facts){.media.role = ROLE_PLAYLIST};
     counter_add(CATALOG_MANIFESTS, 1);
@@ -250,13 +278,18 @@ manifest_facts catalog_learn(catalog *self, const char *target, span bytes)
         log_faults(target, text_span(&faults));
     text_free(&faults);
     if (kept && self->learned)
-        self->learned(self->learned_context,
-                      &(title_source){.title = learned.title, .target = target, .bytes = bytes});
+        self->learned(self->learned_context, &(title_source){.title = learned.manifest,
+                                                             .target = target,
+                                                             .bytes = bytes,
+                                                             .since_ms = learned.since_ms});
     if (!kept)
         log_warn("manifest %.*s does not fit in the catalog; raise --catalog-size",
                  target_path_length(target), target);
     return (manifest_facts){.media = {.role = summary.dynamic ? ROLE_LIVE_MANIFEST : ROLE_MANIFEST,
-                                      .segment.title = kept ? learned.title : 0},
+                                      .segment = {.title = kept ? learned.title : 0,
+                                                  .representation = kept ? learned.manifest : 0,
+                                                  .duration_ms = summary.target_duration_ms}},
+                            .shows_cut = summary.format != MPD_MULTIVARIANT_PLAYLIST,
                             .update_period_ms = summary.minimum_update_period_ms,
                             .restarted = kept && learned.restarted,
                             .repackaged = kept && learned.repackaged};
@@ -284,13 +317,11 @@ void catalog_learn_index(catalog *self, const char *target, span bytes, uint64_t
         return;
     text url = absolute_url(self, target);
     pthread_rwlock_wrlock(&self->lock);
-    bool added = mpd_catalog_add_index(self->titles, text_string(&url), index);
+    uint64_t title = mpd_catalog_add_index(self->titles, text_string(&url), index);
     pthread_rwlock_unlock(&self->lock);
-    counter_add(CATALOG_INDEXES, added);
-    if (added && self->learned) {
-        uint64_t title = catalog_identify(self, target, &(mpd_range){offset, offset}).segment.title;
-        self->learned(self->learned_context, &(title_source){title, target, bytes, true, offset});
-    }
+    counter_add(CATALOG_INDEXES, title != 0);
+    if (title && self->learned)
+        self->learned(self->learned_context, &(title_source){title, target, bytes, true, offset, 0});
     text_free(&url);
 }
 
@@ -329,19 +360,16 @@ static void append_id(void *context, uint64_t title, const char *url)
 void catalog_list(catalog *self, text *ids)
 {
     pthread_rwlock_rdlock(&self->lock);
-    mpd_catalog_visit_titles(self->titles, append_id, ids);
+    mpd_catalog_visit_manifests(self->titles, append_id, ids);
     pthread_rwlock_unlock(&self->lock);
 }
 
-bool catalog_read(catalog *self, uint64_t title, void (*read)(void *context, const mpd_manifest *manifest),
-                  void *context)
+bool catalog_knows(catalog *self, uint64_t id)
 {
     pthread_rwlock_rdlock(&self->lock);
-    const mpd_manifest *manifest = mpd_catalog_manifest(self->titles, title);
-    if (manifest && read)
-        read(context, manifest);
+    bool known = mpd_catalog_manifest(self->titles, id) != NULL;
     pthread_rwlock_unlock(&self->lock);
-    return manifest != NULL;
+    return known;
 }
 
 typedef struct {
@@ -350,13 +378,13 @@ typedef struct {
     text target;
 } title_search;
 
-static void select_if_at_path(void *context, uint64_t title, const char *url)
+static void select_if_at_path(void *context, uint64_t id, const char *url)
 {
     title_search *search = context;
     text_clear(&search->target);
     if (catalog_append_target(search->owner, url, &search->target) &&
         selector_matches(&search->at_path, text_span(&search->target), 0))
-        selector_add_title(search->which, title);
+        selector_add_title(search->which, mpd_catalog_title_of(search->owner->titles, id));
 }
 
 void catalog_select(catalog *self, selector *which)
@@ -365,9 +393,44 @@ void catalog_select(catalog *self, selector *which)
     title_search search = {
         .owner = self, .at_path = {.kind = SELECT_PATH, .path = span_cut(&rest, '?')}, .which = which};
     pthread_rwlock_rdlock(&self->lock);
-    mpd_catalog_visit_titles(self->titles, select_if_at_path, &search);
+    mpd_catalog_visit_manifests(self->titles, select_if_at_path, &search);
     pthread_rwlock_unlock(&self->lock);
     text_free(&search.target);
+}
+
+/* A full selector stands for one that has left titles out. */
+static void add_name(void *context, uint64_t title)
+{
+    selector *which = context;
+    if (which->title_count + 1 < SELECTOR_MAX_TITLES)
+        selector_add_title(which, title);
+}
+
+void catalog_select_names(catalog *self, selector *which)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    for (size_t i = 0, count = which->title_count; i < count; i++)
+        mpd_catalog_visit_names(self->titles, which->titles[i], add_name, which);
+    pthread_rwlock_unlock(&self->lock);
+}
+
+bool catalog_visit_tracks(catalog *self, uint64_t title,
+                          void (*visit)(void *context, const mpd_title_track *track), void *context)
+{
+    pthread_rwlock_rdlock(&self->lock);
+    bool known = mpd_catalog_visit_tracks(self->titles, title, visit, context);
+    pthread_rwlock_unlock(&self->lock);
+    return known;
+}
+
+uint32_t catalog_weigh(catalog *self, const char *target, uint64_t bytes)
+{
+    text url = absolute_url(self, target);
+    pthread_rwlock_rdlock(&self->lock);
+    uint32_t bandwidth = mpd_catalog_weigh(self->titles, text_string(&url), bytes);
+    pthread_rwlock_unlock(&self->lock);
+    text_free(&url);
+    return bandwidth;
 }
 
 mpd_catalog_usage catalog_measure(catalog *self)

@@ -2,6 +2,7 @@
  * thread. */
 #pragma once
 
+#include "mpd/catalog/listing.h"
 #include "server/config/config.h"
 #include "server/store/entry.h"
 #include "server/store/selector.h"
@@ -13,6 +14,7 @@ enum { MANIFEST_MAX_BYTES = 16 * 1024 * 1024 };
 typedef struct {
     media_info media; /* ROLE_PLAYLIST if it could not be read */
     int64_t update_period_ms;
+    bool shows_cut; /* had its end been lost, it would not have been read, or would pass for live */
     bool restarted, repackaged; /* as in mpd_learned: the title's stored segments are out of date */
 } manifest_facts;
 
@@ -48,22 +50,25 @@ void catalog_append_path(catalog *self, uint64_t title, text *path);
 /* Parses the manifest, gzip or not, and learns its title. A failure is counted and logged. Not for a worker.
  */
 manifest_facts catalog_learn(catalog *self, const char *target, span bytes);
+/* The same for one that was saved, with the time at which it was first learned. */
+manifest_facts catalog_restore(catalog *self, const char *target, span bytes, int64_t since_ms);
 /* Whether a reference from the root, in the manifest at this target, would be taken for another path. */
 bool catalog_needs_relative_paths(const catalog *self, const char *target);
 
 /* A manifest, or the sidx of a single file, that the catalog has taken in. */
 typedef struct {
-    uint64_t title;
+    uint64_t title; /* the manifest's own id */
     const char *target;
     span bytes;
     bool is_index;
-    uint64_t offset; /* of an index, in its file */
+    uint64_t offset;  /* of an index, in its file */
+    int64_t since_ms; /* of a manifest: when its first version was learned */
 } title_source;
 
 /* Set it before the catalog is shared. */
 void catalog_on_learn(catalog *self, void (*learned)(void *context, const title_source *source),
                       void *context);
-/* Appends the id of each title, as a uint64_t. */
+/* Appends the id of each manifest, as a uint64_t. */
 void catalog_list(catalog *self, text *ids);
 void catalog_report_unread(const char *target, unsigned long line, const char *cause);
 
@@ -74,12 +79,17 @@ void catalog_learn_index(catalog *self, const char *target, span bytes, uint64_t
 /* Appends the targets of the title's single files that lack an index, a line each. */
 void catalog_list_unindexed(catalog *self, uint64_t title, text *targets);
 
-/* Calls `read`, unless it is NULL, with the title's manifest and the catalog locked. False for an unknown
- * title. */
-bool catalog_read(catalog *self, uint64_t title, void (*read)(void *context, const mpd_manifest *manifest),
-                  void *context);
+/* Whether it has the manifest with this id. A title's id is that of one of its manifests. */
+bool catalog_knows(catalog *self, uint64_t id);
+/* As mpd_catalog_visit_tracks, with the catalog locked. */
+bool catalog_visit_tracks(catalog *self, uint64_t title,
+                          void (*visit)(void *context, const mpd_title_track *track), void *context);
+/* As mpd_catalog_weigh. */
+uint32_t catalog_weigh(catalog *self, const char *target, uint64_t bytes);
 
 /* Adds the titles whose manifest is at the selector's path. Visits every title. */
 void catalog_select(catalog *self, selector *which);
+/* Adds, while there is room, the ids by which other nodes may know parts of its titles. */
+void catalog_select_names(catalog *self, selector *which);
 
 mpd_catalog_usage catalog_measure(catalog *self);

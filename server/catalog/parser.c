@@ -153,15 +153,23 @@ void parser_read_stored_indexes(manifest_parser *self, uint64_t title)
     text_free(&targets);
 }
 
+/* An earlier release stored only the title, which was the same. */
+static uint64_t id_of(const entry *manifest)
+{
+    const mpd_segment *about = &manifest->facts.media.segment;
+    return about->representation ? about->representation : about->title;
+}
+
 static void relearn(task *work)
 {
     parser_job *self = CONTAINER_OF(work, parser_job, queued.work);
     manifest_parser *owner = self->owner;
     text bytes = {0};
-    if (!catalog_read(owner->catalog, self->response.entry->facts.media.segment.title, NULL, NULL) &&
+    if (!catalog_knows(owner->catalog, id_of(self->response.entry)) &&
         body_flatten(self->response.body, &bytes))
         parser_read_stored_indexes(
-            owner, catalog_learn(owner->catalog, self->target, text_span(&bytes)).media.segment.title);
+            owner,
+            catalog_learn(owner->catalog, self->target, text_span(&bytes)).media.segment.representation);
     text_free(&bytes);
     owner->relearning--;
     free_job(self);
@@ -169,8 +177,8 @@ static void relearn(task *work)
 
 void parser_refresh_title(manifest_parser *self, cached manifest)
 {
-    uint64_t title = manifest.entry->facts.media.segment.title;
-    if (!title || catalog_read(self->catalog, title, NULL, NULL))
+    uint64_t id = id_of(manifest.entry);
+    if (!id || catalog_knows(self->catalog, id))
         return;
     if (self->relearning++ >= MAX_RELEARNING || !post_job(self, relearn, entry_url(manifest.entry), manifest))
         self->relearning--;

@@ -1,6 +1,5 @@
 /* `ripplecache inspect`: shows what the catalog makes of a manifest. */
-#include "mpd/catalog/catalog.h"
-#include "mpd/formats.h"
+#include "mpd/catalog/listing.h"
 #include "server/base/log.h"
 #include "server/commands/commands.h"
 #include "server/commands/inspect_input.h"
@@ -14,11 +13,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 static const char usage[] =
     "Usage: ripplecache inspect FILE|URL [--url URL] [--classify]\n"
     "\n"
-    "Prints the bitrate ladder of a DASH manifest, plain or gzip. Requests no segment.\n"
+    "Prints the bitrate ladder of a DASH manifest or an HLS playlist, plain or gzip. Requests no segment.\n"
+    "A multivariant playlist's media playlists are read from beside the file, or from the same host.\n"
     "\n"
     "  --url URL    where the manifest was served from; segment URLs resolve against it\n"
     "               (default: the URL fetched, or http://localhost/NAME for a file)\n"
@@ -62,19 +63,21 @@ static void print_cell(const char *value, int width)
     printf("%*s", width > printed ? width - printed : width > 0, "");
 }
 
-static void print_rung(const mpd_representation *rung)
+static void print_rung(const mpd_representation *rung, int codecs_width)
 {
     char picture[24] = "-", segments[24] = "open", seconds[24] = "-";
     if (rung->width > 0 || rung->height > 0)
         snprintf(picture, sizeof picture, "%" PRIu32 "x%" PRIu32, rung->width, rung->height);
     if (rung->segments >= 0)
         snprintf(segments, sizeof segments, "%" PRId64, rung->segments);
+    else if (strcmp(rung->addressing, "playlist") == 0)
+        strcpy(segments, "unread");
     if (rung->segment_ms > 0)
         snprintf(seconds, sizeof seconds, "%.2f", rung->segment_ms / 1000.0);
     printf("%6zu  %-5s  %9" PRIu32 "  %-10s  %8s  %7s  %-10s  ", rung->period + 1,
            mpd_media_type_name(rung->type), rung->bandwidth, picture, segments, seconds, rung->addressing);
     print_cell(rung->language, 6);
-    print_cell(rung->codecs, 16);
+    print_cell(rung->codecs, codecs_width);
     print_cell(rung->id, 0);
     putchar('\n');
 }
@@ -91,28 +94,45 @@ static int compare_rungs(const void *left_item, const void *right_item)
     return strcmp(left->id, right->id);
 }
 
-static bool print_ladder(const mpd_manifest *manifest)
+typedef struct {
+    text rungs; /* of mpd_representation */
+    mpd_summary summary;
+} ladder;
+
+static void add_rung(void *context, const mpd_title_track *track)
 {
-    size_t count = 0;
-    while (mpd_manifest_representation(manifest, count))
-        count++;
-    mpd_representation *rungs = calloc(count + 1, sizeof *rungs);
-    if (!rungs) {
+    ladder *self = context;
+    text_append(&self->rungs, &track->about, sizeof track->about);
+    if (track->manifest && !self->summary.dynamic)
+        self->summary = mpd_manifest_summary(track->manifest);
+}
+
+static bool print_ladder(const mpd_catalog *catalog, uint64_t title)
+{
+    ladder found = {.summary = mpd_manifest_summary(mpd_catalog_manifest(catalog, title))};
+    mpd_catalog_visit_tracks(catalog, title, add_rung, &found);
+    if (found.rungs.failed) {
         log_fatal("out of memory");
+        text_free(&found.rungs);
         return false;
     }
-    for (size_t i = 0; i < count; i++)
-        rungs[i] = *mpd_manifest_representation(manifest, i);
-    qsort(rungs, count, sizeof *rungs, compare_rungs);
-    mpd_summary summary = mpd_manifest_summary(manifest);
+    mpd_representation *rungs = (void *)found.rungs.data;
+    size_t count = found.rungs.size / sizeof *rungs;
+    if (count)
+        qsort(rungs, count, sizeof *rungs, compare_rungs);
+    mpd_summary summary = found.summary;
     printf("%s manifest, %zu representation%s", summary.dynamic ? "dynamic" : "static", count,
            count == 1 ? "" : "s");
     if (summary.dynamic && summary.minimum_update_period_ms >= 0)
         printf(", updated every %g s", (double)summary.minimum_update_period_ms / 1000);
-    puts("\n\nperiod  type       bit/s  picture     segments  seconds  addressing  lang  codecs          id");
+    int codecs_width = 16;
     for (size_t i = 0; i < count; i++)
-        print_rung(&rungs[i]);
-    free(rungs);
+        codecs_width = MAX(codecs_width, (int)strnlen(rungs[i].codecs, 40) + 2);
+    printf("\n\nperiod  type       bit/s  picture     segments  seconds  addressing  lang  %-*sid\n",
+           codecs_width, "codecs");
+    for (size_t i = 0; i < count; i++)
+        print_rung(&rungs[i], codecs_width);
+    text_free(&found.rungs);
     return true;
 }
 
@@ -181,65 +201,19 @@ static bool classify_lines(const mpd_catalog *catalog)
     return all_valid && writable;
 }
 
-/* Takes the manifest. */
-static bool classify(mpd_manifest *manifest)
-{
-    uint8_t key[16];
-    randombytes_buf(key, sizeof key);
-    mpd_catalog *catalog = mpd_catalog_create(SIZE_MAX, key);
-    if (!catalog)
-        mpd_manifest_free(manifest);
-    bool learned = catalog && mpd_catalog_learn(catalog, manifest, &(mpd_learned){0});
-    if (!learned)
-        log_fatal("out of memory");
-    bool succeeded = learned && classify_lines(catalog);
-    mpd_catalog_free(catalog);
-    return succeeded;
-}
-
-static void report_faults(const char *source, const mpd_manifest *manifest)
-{
-    const mpd_representation *each;
-    for (size_t i = 0; (each = mpd_manifest_representation(manifest, i)); i++) {
-        if (each->fault)
-            log_fatal("%s:%lu: representation \"%.80s\": %s", source, each->fault->line, each->id,
-                      each->fault->cause);
-    }
-}
-
-static mpd_manifest *load_manifest(const inspect_options *options)
-{
-    text xml = {0}, url = {0};
-    mpd_manifest *manifest = NULL;
-    if (inspect_load(options->source, &xml, &url)) {
-        if (url.size == 0)
-            text_printf(&url, "http://localhost/%s", basename(options->source));
-        mpd_error error;
-        manifest = mpd_manifest_parse(text_string(&xml), xml.size,
-                                      options->url ? options->url : text_string(&url), &error);
-        if (!manifest && error.line > 0)
-            log_fatal("%s:%lu: %s", options->source, error.line, error.cause);
-        else if (!manifest)
-            log_fatal("%s: %s", options->source, error.cause);
-    }
-    text_free(&xml);
-    text_free(&url);
-    return manifest;
-}
-
 int command_inspect(int argc, char **argv)
 {
     inspect_options options = {0};
     int status = read_options(argc, argv, &options);
     if (status != GO_ON)
         return status;
-    mpd_manifest *manifest = load_manifest(&options);
-    if (!manifest)
-        return EXIT_FAILURE;
-    report_faults(options.source, manifest);
-    if (options.classify)
-        return classify(manifest) ? EXIT_SUCCESS : EXIT_FAILURE;
-    bool printed = print_ladder(manifest);
-    mpd_manifest_free(manifest);
-    return printed ? EXIT_SUCCESS : EXIT_FAILURE;
+    uint8_t key[16];
+    randombytes_buf(key, sizeof key);
+    mpd_catalog *catalog = mpd_catalog_create(SIZE_MAX, key);
+    if (!catalog)
+        log_fatal("out of memory");
+    uint64_t title = catalog ? inspect_load(catalog, options.source, options.url) : 0;
+    bool succeeded = title && (options.classify ? classify_lines(catalog) : print_ladder(catalog, title));
+    mpd_catalog_free(catalog);
+    return succeeded ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -130,15 +130,28 @@ static bool add_files(planner *self, size_t representation, const mpd_listing *l
     return true;
 }
 
+static bool add_inits(planner *self, size_t representation, const mpd_listing *listing)
+{
+    mpd_buffer init, media;
+    mpd_buffer_clear(&media);
+    for (uint64_t i = 0; i < listing->count && i < WARM_MAX_OBJECTS &&
+                         !mpd_list_media(self->manifest, representation, i, 1, &media);
+         i++)
+        continue; /* a gap */
+    for (size_t i = 0; mpd_list_init(self->manifest, representation, i, &init); i++) {
+        if (strcmp(init.data, media.data) != 0 && !add_whole(self, &init))
+            return false;
+    }
+    return true;
+}
+
 static bool add_representation(planner *self, size_t representation)
 {
-    mpd_listing listing = mpd_list(self->manifest, 0, representation);
-    mpd_buffer init, media;
-    if (!is_wanted(self, representation, &listing, 0) ||
-        !mpd_list_media(self->manifest, representation, 0, 1, &media))
+    mpd_listing listing = mpd_list(self->manifest, representation);
+    mpd_buffer media;
+    if (!is_wanted(self, representation, &listing, 0))
         return true;
-    if (mpd_list_init(self->manifest, representation, &init) && strcmp(init.data, media.data) != 0 &&
-        !add_whole(self, &init))
+    if (!add_inits(self, representation, &listing))
         return false;
     if (listing.single_file)
         return add_files(self, representation, &listing);
@@ -155,18 +168,23 @@ static bool add_representation(planner *self, size_t representation)
     return true;
 }
 
-static bool read_manifest(planner *self, const char *path)
+/* Makes it the manifest in hand. `parent` may be NULL. */
+static bool read_manifest(planner *self, const char *path, const mpd_manifest *parent)
 {
     text body = {0}, plain = {0}, url = {0};
     mpd_error error = {0};
     const char *cause =
         warm_get(&self->client, (warm_request){.path = path, .body = &body}) ? NULL : self->client.cause;
-    span xml = text_span(&body);
+    span content = text_span(&body);
     if (!cause)
-        cause = gzip_unpack(&xml, MPD_MAX_BYTES, &plain);
+        cause = gzip_unpack(&content, MPD_MAX_BYTES, &plain);
     text_set(&self->manifest_path, text_span(&self->client.path));
     text_printf(&url, "%s%s", self->options->viewed.data, text_string(&self->manifest_path));
-    if (!cause && !(self->manifest = mpd_manifest_parse(xml.data, xml.size, text_string(&url), &error)))
+    self->manifest =
+        cause    ? NULL
+        : parent ? mpd_manifest_parse_child(parent, content.data, content.size, text_string(&url), &error)
+                 : mpd_manifest_parse(content.data, content.size, text_string(&url), &error);
+    if (!cause && !self->manifest)
         cause = error.cause;
     else if (!cause && mpd_manifest_summary(self->manifest).dynamic)
         cause = "it is a live stream, and only a title on demand can be warmed";
@@ -176,18 +194,38 @@ static bool read_manifest(planner *self, const char *path)
     return !cause || fail(path, cause);
 }
 
+/* Reading a media playlist through the node also makes its segments known there. */
+static bool add_playlist(planner *self, size_t index)
+{
+    mpd_manifest *parent = self->manifest;
+    mpd_buffer url;
+    if (!mpd_list_media(parent, index, 0, 1, &url) || !take_url(self, &url))
+        return true;
+    text parent_path = self->manifest_path;
+    self->manifest_path = (text){0};
+    bool added = read_manifest(self, text_string(&self->path), parent) && add_representation(self, 0);
+    mpd_manifest_free(self->manifest);
+    text_free(&self->manifest_path);
+    self->manifest = parent;
+    self->manifest_path = parent_path;
+    return added;
+}
+
 static bool add_chosen(planner *self, const char *path)
 {
+    mpd_format format = mpd_manifest_summary(self->manifest).format;
     bool has_video = false, chose_video = false;
     const mpd_representation *about;
     for (size_t i = 0; (about = mpd_manifest_representation(self->manifest, i)); i++) {
-        bool is_video = about->type == MPD_VIDEO;
+        bool is_video = about->type == MPD_VIDEO && format != MPD_MEDIA_PLAYLIST; /* which leaves no choice */
+        if (format == MPD_MULTIVARIANT_PLAYLIST && mpd_list(self->manifest, i).is_trick_mode)
+            continue; /* its pieces lie in the other playlists' segments, or are seldom played */
         has_video |= is_video;
         if (is_video && (about->bandwidth / 1000 < self->options->min_kbps ||
                          about->bandwidth / 1000 > self->options->max_kbps))
             continue;
         chose_video |= is_video;
-        if (!add_representation(self, i))
+        if (!(format == MPD_MULTIVARIANT_PLAYLIST ? add_playlist(self, i) : add_representation(self, i)))
             return false;
     }
     if (has_video && !chose_video)
@@ -201,9 +239,8 @@ bool warm_plan_title(warm_plan *self, const warm_options *options, const char *p
                      .options = options,
                      .client.options = options,
                      .until_ms = options->minutes ? (int64_t)options->minutes * 60 * 1000 : INT64_MAX};
-    bool planned = read_manifest(&state, path) && add_chosen(&state, path);
-    if (state.manifest)
-        mpd_manifest_free(state.manifest);
+    bool planned = read_manifest(&state, path, NULL) && add_chosen(&state, path);
+    mpd_manifest_free(state.manifest);
     warm_client_close(&state.client);
     text_free(&state.manifest_path);
     text_free(&state.path);

@@ -135,7 +135,7 @@ void purges_end(void *context, void *begun)
 static bool may_have_listed(const disk *self, const selector *which, const entry *head)
 {
     for (size_t i = 0; i < which->title_count; i++) {
-        if (catalog_read(self->catalog, which->titles[i], NULL, NULL))
+        if (catalog_knows(self->catalog, which->titles[i]))
             return false;
     }
     span folder = url_folder(which->path);

@@ -105,6 +105,7 @@ static void note_manifest(void *context, const title_source *source)
     }
     const config *settings = site_target_settings(*self->settings, target);
     wire_put(&added->payload, settings ? settings->origin_tag : 0, 4);
+    wire_put(&added->payload, (uint64_t)source->since_ms, 8);
     if (added->payload.failed || !settings)
         free_manifest(added);
     else
@@ -118,7 +119,8 @@ static void relearn(disk *self, title_source source)
         return;
     }
     uint64_t saved_as = source.title;
-    source.title = catalog_learn(self->catalog, source.target, source.bytes).media.segment.title;
+    source.title = catalog_restore(self->catalog, source.target, source.bytes, source.since_ms)
+                       .media.segment.representation;
     if (source.title && source.title != saved_as) /* it was first met under another URL */
         note_manifest(self, &source);
 }
@@ -138,8 +140,9 @@ static void restore_file(disk *self, uint64_t title, const char *path, bool is_i
         text_append(&target, name.data, name.size);
         uint64_t offset = is_index ? le_take_up_to(&in, 8, INT64_MAX) : 0;
         uint32_t origin_tag = in.left ? (uint32_t)le_take(&in, 4) : 0;
+        int64_t since_ms = in.left ? (int64_t)le_take_up_to(&in, 8, INT64_MAX / 2) : 0;
         if (!in.failed && !target.failed && disk_is_of_origin(self, name, &origin_tag))
-            relearn(self, (title_source){title, text_string(&target), bytes, is_index, offset});
+            relearn(self, (title_source){title, text_string(&target), bytes, is_index, offset, since_ms});
     }
     text_free(&frame);
     text_free(&target);

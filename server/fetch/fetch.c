@@ -16,11 +16,14 @@
 
 #include <assert.h>
 #include <stdlib.h>
+#include <sys/param.h>
 
 /* How often a silent peer's health is looked up: well within the time that health checks take to fail. */
 static const double WATCH_PERIOD_S = 0.25;
 
 enum { FINISHED_AFTER_S = 10 * 60 }; /* allows for an origin whose clock is off */
+
+enum { USUAL_DURATION_MS = 6000, MAX_HOLD_MS = 60 * 1000 };
 
 static bool ask_next_source(fetch *self);
 
@@ -82,8 +85,10 @@ void fetch_finish_fill(fetch *self)
     }
     bool storable = whole && self->reuse == REUSE_STORED;
     if (whole) {
-        /* A live segment without a length arrives at the encoder's pace. */
-        bool paced = self->length == LENGTH_UNKNOWN && self->facts.media.segment.live;
+        /* A part, or a live segment without a length, arrives at the encoder's pace. */
+        bool paced = self->hold_ms || (self->length == LENGTH_UNKNOWN && self->facts.media.segment.live);
+        if (self->length == LENGTH_UNKNOWN)
+            fetch_weigh(self, whole->size);
         int64_t now_us = clock_steady_us();
         fetch_report report = {response, storable, paced ? 0 : now_us - self->began_us, self->sharing};
         self->began_us = now_us;
@@ -97,6 +102,8 @@ void fetch_finish_fill(fetch *self)
         counter_add(MOVES_CLIMBED, self->climbing);
         demand_batch_flush(self->home->demand);
         store_offer(self->home->store, response, &self->fill->cancelled);
+        if (self->hold_ms && role_is_manifest(self->facts.media.role))
+            reloads_note(&self->home->reloads, self->home->store, self->entry->id, clock_steady_us() / 1000);
     }
     if (unclaimed)
         return;
@@ -144,7 +151,7 @@ bool fetch_is_bodiless(const fetch *self)
 void fetch_renew_deadline(fetch *self)
 {
     /* Time for one source to stay silent, and for another to answer. */
-    self->deadline_us = clock_steady_us() + 2000 * self->settings->upstream_timeout_ms;
+    self->deadline_us = clock_steady_us() + 2000 * (self->settings->upstream_timeout_ms + self->hold_ms);
 }
 
 /* A peer that could not get the response says which nodes it tried. Without a MAC, the status has to do. */
@@ -196,7 +203,10 @@ static bool on_head(void *context, const transfer_head *head)
         self->timed_out |= head->status == 504 && self->hop.kind != HOP_PEEK;
         return true; /* reading its short body keeps the connection */
     }
-    self->result.head_us = clock_steady_us() - self->hop_started_us;
+    if (self->hold_ms) /* the wait was for the stream: it neither ages the answer nor shows a slow source */
+        self->requested_ms = clock_wall_ms();
+    else
+        self->result.head_us = clock_steady_us() - self->hop_started_us;
     if (self->hop.kind == HOP_PEEK)
         counter_add(UPSTREAM_SIBLING_HITS, 1);
     text room = {0};
@@ -344,8 +354,20 @@ static void on_nudge(void *producer)
         transfer_resume(self->transfer);
 }
 
+/* A blocking reload or a hinted part is answered within three durations (RFC 8216, second edition, 6.2.5). */
+static int64_t hold_ms_of(const fetch_order *order)
+{
+    span number;
+    bool is_held = media_is_part(&order->media) || (order->media.role == ROLE_MANIFEST &&
+                                                    query_find(span_of(order->target), "_HLS_msn", &number));
+    int64_t duration_ms =
+        order->media.segment.duration_ms ? order->media.segment.duration_ms : USUAL_DURATION_MS;
+    return is_held ? MIN(3 * duration_ms, MAX_HOLD_MS) : 0;
+}
+
 static void plan_search(fetch *self, const fetch_order *order)
 {
+    self->hold_ms = hold_ms_of(order);
     route_search *search = &self->search;
     search->object = hash_stable(order->key.data, order->key.size);
     search->peeked = order->mode == FORWARD_PASS;

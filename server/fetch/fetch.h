@@ -3,6 +3,7 @@
 
 #include "server/catalog/parser.h"
 #include "server/fetch/fill_table.h"
+#include "server/fetch/reloads.h"
 #include "server/http/forwarding.h"
 #include "server/peer/mesh.h"
 #include "server/store/demand_batch.h"
@@ -37,6 +38,7 @@ typedef struct {
     loop_thread *thread;
     demand_batch *demand;
     transfer_pool *transfers;
+    stored_reloads reloads;
 
     enum { FETCHER_OPEN, FETCHER_DRAINING /* no more prefetch */, FETCHER_CLOSED } state;
     atomic_uint outstanding; /* fetches, and other work that will come back to this thread */

@@ -13,16 +13,13 @@ enum { SHAREABLE_S = 24 * 60 * 60, OPEN_S = 60 };
 
 static freshness_facts facts_to_judge(const fetch *self)
 {
-    span sent = text_span(&self->viewer_headers), headers = text_span(&self->headers),
-         url = text_span(&self->url);
-    span type = span_of(headers_find(headers, "Content-Type"));
+    span sent = text_span(&self->viewer_headers), headers = text_span(&self->headers);
     return (freshness_facts){.status = self->facts.status,
                              .headers = headers,
                              .role = self->facts.media.role,
                              .authorized = headers_find(sent, "Authorization") != NULL,
                              .with_cookies = self->mode != FORWARD_KEYED && headers_find(sent, "Cookie"),
-                             .is_hls = span_ends_with(span_cut(&url, '?'), ".m3u8") ||
-                                       span_ends_with(span_trim(span_cut(&type, ';')), "mpegurl"),
+                             .is_key = media_is_key(&self->facts.media),
                              .is_empty = self->length == 0 && !fetch_is_bodiless(self),
                              .is_impersonal = self->settings->s3_region != NULL,
                              .overrides = self->settings,

@@ -1,6 +1,6 @@
 /* A manifest is gathered whole and read on the parser's thread before any viewer gets it, so that the catalog
  * knows its segments by the time that they are asked for. It is also searched for the arguments that its key
- * leaves out, lest one viewer's token reach another. A playlist is gathered for that search alone. */
+ * leaves out, lest one viewer's token reach another. A patch is gathered for that search alone. */
 #include "server/fetch/state.h"
 
 #include "mpd/formats.h"
@@ -71,9 +71,9 @@ flow fetch_gather_manifest(fetch *self, span bytes)
     return append_gathered(self);
 }
 
-/* Puts `xml` in place of what the origin sent, if it was rewritten or the viewer cannot decode that: some
+/* Puts `content` in place of what the origin sent, if it was rewritten or the viewer cannot decode that: some
  * origins store their manifests compressed and send them so to everyone. */
-static void repack(fetch *self, span xml, bool rewritten)
+static void repack(fetch *self, span content, bool rewritten)
 {
     bool packed = gzip_has_magic(text_span(&self->manifest));
     bool decode = packed && headers_list_has(text_span(&self->headers), "Content-Encoding", "gzip") &&
@@ -82,14 +82,14 @@ static void repack(fetch *self, span xml, bool rewritten)
         return;
     text_clear(&self->manifest);
     if (packed && !decode)
-        self->manifest.failed = !gzip_deflate(xml, &self->manifest);
+        self->manifest.failed = !gzip_deflate(content, &self->manifest);
     else
-        text_append(&self->manifest, xml.data, xml.size);
+        text_append(&self->manifest, content.data, content.size);
     headers_restate(&self->headers, decode ? "identity" : NULL);
 }
 
-/* Makes the references to one name of the origin relative. If there are any, `xml` becomes `*owned`. */
-static void rewrite(const fetch *self, const char *origin_url, span *xml, char **owned)
+/* Makes the references to one name of the origin relative. If there are any, `content` becomes `*owned`. */
+static void rewrite(const fetch *self, const char *origin_url, span *content, char **owned)
 {
     const char *target = self->target.data;
     text url = {0};
@@ -97,28 +97,28 @@ static void rewrite(const fetch *self, const char *origin_url, span *xml, char *
     mpd_front front = {.origin = origin_url,
                        .adds_prefix = self->settings->signing_key ||
                                       catalog_needs_relative_paths(self->home->catalog, target)};
-    mpd_rewritten result = mpd_rewrite(xml->data, xml->size, text_string(&url), &front);
+    mpd_rewritten result = mpd_rewrite(content->data, content->size, text_string(&url), &front);
     if (result.stranded)
         log_warn(
             "manifest %.*s sends viewers past the cache: %zu of its URLs on the origin have no relative form",
             target_path_length(target), target, result.stranded);
     if (result.text) {
         free(*owned);
-        *xml = (span){*owned = result.text, result.size};
+        *content = (span){*owned = result.text, result.size};
     }
     text_free(&url);
 }
 
-static manifest_facts learn_and_rewrite(fetch *self, span xml)
+static manifest_facts learn_and_rewrite(fetch *self, span content)
 {
     char *rewritten = NULL;
     origin_names names = origins_list_names(self);
     for (size_t i = 0; i < names.count; i++)
-        rewrite(self, text_string(&names.urls[i]), &xml, &rewritten);
+        rewrite(self, text_string(&names.urls[i]), &content, &rewritten);
     origin_names_free(&names);
     counter_add(CATALOG_REWRITES, rewritten != NULL);
-    manifest_facts learned = catalog_learn(self->home->catalog, self->listed.data, xml);
-    repack(self, xml, rewritten != NULL);
+    manifest_facts learned = catalog_learn(self->home->catalog, self->listed.data, content);
+    repack(self, content, rewritten != NULL);
     free(rewritten);
     return learned;
 }
@@ -135,6 +135,8 @@ static void outdate_segments(fetch *self, bool restarted)
     selector which = {
         .kind = SELECT_TITLE, .path = span_of(""), .lists = belongs_to_title, .catalog = self->home->catalog};
     selector_add_title(&which, self->facts.media.segment.title);
+    if (restarted && self->for_peer) /* what this node stored for its children bears their word */
+        selector_add_title(&which, self->ordered.media.segment.title);
     fill_table_cancel(self->home->fills, &which);
     int length = target_path_length(self->target.data);
     if (restarted) {
@@ -160,12 +162,21 @@ static void deliver(task *work)
 
 static void take_facts(fetch *self, manifest_facts learned)
 {
+    mpd_segment *about = &self->facts.media.segment;
+    uint64_t title_below = self->for_peer ? self->ordered.media.segment.title : 0;
     self->facts.media = learned.media;
+    /* A blocking reload's answer is right for its URL whatever parts follow, so viewers who lag may share it.
+     */
+    if (self->hold_ms && learned.media.role == ROLE_LIVE_MANIFEST && about->duration_ms)
+        learned.update_period_ms = about->duration_ms;
     self->facts.update_period_ms = entry_update_period(learned.update_period_ms);
-    self->framed |= learned.media.role != ROLE_PLAYLIST; /* a cut one would not have parsed */
+    self->framed |= learned.shows_cut;
     if (learned.restarted || learned.repackaged)
         outdate_segments(self, learned.restarted);
-    parser_read_stored_indexes(self->home->parser, learned.media.segment.title);
+    parser_read_stored_indexes(self->home->parser, about->representation);
+    /* Its multivariant playlist may have gone through another parent. */
+    if (title_below && about->title == about->representation && about->duration_ms)
+        about->title = title_below;
 }
 
 /* Only gzip is asked for, but an origin may send what it has stored. */

@@ -60,7 +60,10 @@ static void add_request_headers(const fetch *self, text *headers)
     if (slice != WHOLE_RESOURCE)
         headers_printf(headers, "Range", "bytes=%" PRIu64 "-%" PRIu64, slice * SLICE_SIZE,
                        (slice + self->followers + 1) * SLICE_SIZE - 1);
-    if (self->stale.entry && !resuming)
+    /* A playlist that could not be read may have lacked only its parent's variables. */
+    bool reads_again = self->stale.entry && self->stale.entry->facts.media.role == ROLE_PLAYLIST &&
+                       self->ordered.media.segment.title;
+    if (self->stale.entry && !resuming && !reads_again)
         conditional_add_validators(headers, entry_headers(self->stale.entry),
                                    !self->stale.entry->facts.freshness.shortened);
 }
@@ -104,7 +107,7 @@ static int64_t head_timeout_ms(const fetch *self, int64_t budget_ms)
     /* A cooperating peer may be searching too, and health checks show whether it is still there. */
     int64_t max_ms = self->hop.kind == HOP_PEEK ? self->settings->peer_timeout_ms
                      : self->hop.cooperating    ? budget_ms
-                                                : self->settings->upstream_timeout_ms;
+                                                : self->settings->upstream_timeout_ms + self->hold_ms;
     return max_ms < budget_ms ? max_ms : budget_ms;
 }
 
@@ -133,7 +136,7 @@ transfer *fetch_start_transfer(fetch *self, int64_t budget_ms, const transfer_ha
         .min_progress = role_is_video(self->ordered.media.role) ? MIN_VIDEO_PROGRESS : 0,
         .connect_timeout_ms = self->settings->connect_timeout_ms,
         .head_timeout_ms = head_timeout_ms(self, budget_ms),
-        .silence_timeout_ms = self->settings->upstream_timeout_ms};
+        .silence_timeout_ms = self->settings->upstream_timeout_ms + self->hold_ms};
     transfer *started = url.failed || headers.failed
                             ? NULL
                             : transfer_start(self->home->transfers, &outgoing, handlers, self);

@@ -178,6 +178,11 @@ static void refine_role(fetch *self, const transfer_head *head)
     media_info *known = &self->facts.media;
     const char *type = headers_find(head->headers, "Content-Type");
     bool has_content = head->status == HTTP_OK || head->status == HTTP_PARTIAL_CONTENT;
+    if (media_is_key(known)) {
+        if (!has_content || role_is_key_by_name(text_span(&self->url)) || role_admits_key(type, head->length))
+            return;
+        *known = (media_info){0};
+    }
     if (role_is_listed(known->role) && has_content && head->length != 0 &&
         !role_admits_listing(text_span(&self->url), type, known->segment.type == MPD_IMAGE) &&
         (type || !is_in_own_title_folder(self)))
@@ -195,12 +200,14 @@ static void refine_role(fetch *self, const transfer_head *head)
 }
 
 /* A viewer who asks for a file that is being written gets as much from any cache. A prefetch comes earlier,
- * and may stop between two whole chunks, which the body does not show. */
+ * and may stop between two whole chunks, which the body does not show. A playlist lists only what is
+ * finished. */
 static bool may_still_grow(const fetch *self, const transfer_head *head)
 {
     int64_t modified_s, now_s = clock_wall_ms() / 1000;
     http_date_parse(headers_find(head->headers, "Date"), &now_s);
-    return self->without_demand && self->facts.media.role == ROLE_LIVE_SEGMENT && head->status == HTTP_OK &&
+    return self->without_demand && self->facts.media.role == ROLE_LIVE_SEGMENT &&
+           !(self->facts.media.segment.traits & MPD_IN_PLAYLIST) && head->status == HTTP_OK &&
            head->length != LENGTH_UNKNOWN &&
            http_date_parse(headers_find(head->headers, "Last-Modified"), &modified_s) &&
            now_s - modified_s < SETTLED_S;
@@ -291,6 +298,16 @@ static void invalidate_after_change(fetch *self, span received)
     origin_names_free(&names);
 }
 
+void fetch_weigh(fetch *self, uint64_t size)
+{
+    mpd_segment *segment = &self->facts.media.segment;
+    if (self->upstream_status != HTTP_OK || !(segment->traits & MPD_IN_PLAYLIST))
+        return;
+    uint32_t measured = catalog_weigh(self->home->catalog, self->listed.data, size);
+    if (measured && (!self->for_peer || !segment->bandwidth))
+        segment->bandwidth = measured;
+}
+
 bool fetch_take_head(fetch *self, const transfer_head *head)
 {
     self->upstream_status = self->facts.status = head->status;
@@ -305,6 +322,8 @@ bool fetch_take_head(fetch *self, const transfer_head *head)
 
     refine_role(self, head);
     self->may_grow = may_still_grow(self, head);
+    if (head->length != LENGTH_UNKNOWN)
+        fetch_weigh(self, head->length);
     if (head->status != 206) {
         self->facts.slice = WHOLE_RESOURCE;
         run_shorten(self, 0);

@@ -38,6 +38,7 @@ typedef struct {
     /* The search for a source. */
     route_search search;
     int64_t deadline_us; /* for a response's head */
+    int64_t hold_ms;     /* how long an origin may rightly hold the request back, on top of any timeout */
     bool for_peer, timed_out, had_effect;
     struct {
         unsigned count;
@@ -152,6 +153,8 @@ void judge_limit(fetch *self, reuse limit, not_stored why); /* the first reason 
 /* response.c */
 bool fetch_take_head(fetch *self, const transfer_head *head);
 void fetch_publish(fetch *self);
+/* Where a playlist states no bitrate, takes it from the size of this segment and those before. */
+void fetch_weigh(fetch *self, uint64_t size);
 /* Answers with the expired copy, if there is one that may stand in for a failing upstream. */
 bool fetch_fall_back(fetch *self);
 

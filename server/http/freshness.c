@@ -63,7 +63,7 @@ static int64_t heuristic_lifetime_ms(const freshness_facts *facts, const cache_c
 
 static int64_t default_lifetime_ms(const freshness_facts *facts, const cache_control *control)
 {
-    if (facts->role == ROLE_CLOCK)
+    if (facts->role == ROLE_CLOCK || facts->is_key)
         return NO_LIFETIME;
     if (facts->role == ROLE_OTHER || facts->role == ROLE_MEDIA)
         return heuristic_lifetime_ms(facts, control);
@@ -85,13 +85,15 @@ static int64_t lifetime_cap_ms(const freshness_facts *facts)
 {
     bool is_media = (facts->status == 200 || facts->status == 206) && !facts->is_empty;
     bool is_redirect = facts->status / 100 == 3;
+    if (facts->is_key && facts->status >= 400) /* it may be a live stream's next one */
+        return NOT_YET_PUBLISHED_MS;
     if (facts->role == ROLE_OTHER || facts->role == ROLE_SEGMENT)
         return NO_LIFETIME;
     if (facts->role == ROLE_CLOCK || (!is_media && (!is_redirect || facts->role == ROLE_LIVE_SEGMENT)))
         return NOT_YET_PUBLISHED_MS;
     if (facts->may_grow)
         return 0;
-    if (facts->role == ROLE_PLAYLIST && !facts->is_hls && is_media)
+    if (facts->role == ROLE_PLAYLIST && is_media)
         return PLAYLIST_MS;
     if (facts->role != ROLE_LIVE_MANIFEST)
         return NO_LIFETIME;
@@ -109,7 +111,7 @@ static bool is_missing(const freshness_facts *facts)
  */
 static bool is_worth_its_cap(const freshness_facts *facts)
 {
-    return facts->role != ROLE_CLOCK && !facts->with_cookies &&
+    return facts->role != ROLE_CLOCK && !facts->is_key && !facts->with_cookies &&
            (facts->status == 200 || is_missing(facts) || facts->status == 425 ||
             facts->role == ROLE_LIVE_SEGMENT);
 }
@@ -216,12 +218,6 @@ reuse freshness_judge(const freshness_facts *facts, freshness *result)
     int64_t cap = forced != NO_LIFETIME && facts->status >= 400 && facts->role == ROLE_MEDIA
                       ? NO_LIFETIME
                       : lifetime_cap_ms(facts);
-    /* A playlist's default is under a second too, so it is passed down the tiers as a cap is. */
-    if (facts->role == ROLE_PLAYLIST && facts->status == 200 &&
-        (!facts->with_cookies || forced != NO_LIFETIME) &&
-        (lifetime == NO_LIFETIME || forced != NO_LIFETIME ||
-         upstream_fresh_ms(facts->headers) != NO_LIFETIME))
-        cap = PLAYLIST_MS;
     if (cap != NO_LIFETIME && (lifetime != NO_LIFETIME || is_worth_its_cap(facts))) {
         int64_t left_above = upstream_fresh_ms(facts->headers);
         if (left_above != NO_LIFETIME && cap > 0) {

@@ -19,7 +19,7 @@ typedef struct {
     role role;
     bool authorized;   /* the request carried Authorization */
     bool with_cookies; /* the request carried Cookie */
-    bool is_hls;       /* a playlist that may well be one on demand */
+    bool is_key;
     bool is_empty;
     bool is_impersonal; /* nothing of a viewer can have reached the origin, so a refusal is for them all */
     bool may_grow;      /* live, and fetched ahead while its file may still have been written to */

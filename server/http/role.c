@@ -8,9 +8,9 @@ role role_of_path(span url)
         ".dash", ".fmp4", ".vtt",  ".ttml", ".ac3",  ".ec3", ".srt",  ".dfxp", ".webvtt",
     };
     span path = span_cut(&url, '?');
-    if (span_ends_with(path, ".mpd"))
+    if (span_ends_with(path, ".mpd") || span_ends_with(path, ".m3u8"))
         return ROLE_MANIFEST;
-    if (span_ends_with(path, ".m3u8") || span_ends_with(path, ".mpp"))
+    if (span_ends_with(path, ".mpp"))
         return ROLE_PLAYLIST;
     for (size_t i = 0; i < sizeof media_suffixes / sizeof *media_suffixes; i++) {
         if (span_ends_with(path, media_suffixes[i]))
@@ -23,9 +23,10 @@ role role_of_content_type(const char *content_type)
 {
     span rest = span_of(content_type);
     span type = span_trim(span_cut(&rest, ';'));
-    if (span_is(type, "application/dash+xml") || span_is(type, "video/vnd.mpeg.dash.mpd"))
+    if (span_is(type, "application/dash+xml") || span_is(type, "video/vnd.mpeg.dash.mpd") ||
+        span_ends_with(type, "mpegurl"))
         return ROLE_MANIFEST;
-    if (span_ends_with(type, "mpegurl") || span_is(type, "application/dash-patch+xml"))
+    if (span_is(type, "application/dash-patch+xml"))
         return ROLE_PLAYLIST;
     if (span_starts_with(type, "video/") || span_starts_with(type, "audio/") ||
         span_is(type, "application/mp4") || span_is(type, "text/vtt") ||
@@ -34,10 +35,15 @@ role role_of_content_type(const char *content_type)
     return ROLE_OTHER;
 }
 
+static bool is_page(span type)
+{
+    return span_is(type, "text/html") || span_ends_with(type, "json");
+}
+
 bool role_admits_listing(span url, const char *content_type, bool is_image)
 {
     span rest = span_of(content_type), type = span_trim(span_cut(&rest, ';')), path = span_cut(&url, '?');
-    if (span_is(type, "text/html") || span_ends_with(type, "json"))
+    if (is_page(type))
         return false;
     if (is_image)
         return span_ends_with(path, ".jpg") || span_ends_with(path, ".jpeg") ||
@@ -46,7 +52,16 @@ bool role_admits_listing(span url, const char *content_type, bool is_image)
            span_ends_with(type, "/octet-stream");
 }
 
-bool role_is_for_player(role self, span url)
+bool role_admits_key(const char *content_type, uint64_t length)
 {
-    return role_is_video(self) || self == ROLE_CLOCK || span_ends_with(span_cut(&url, '?'), ".key");
+    enum { MAX_KEY_BYTES = 64 }; /* AES has 16 or 32, which some servers spell in hexadecimal */
+    span rest = span_of(content_type), type = span_trim(span_cut(&rest, ';'));
+    /* Scripts label their keys as pages, so the type counts only where the length is not one of AES's. */
+    return length == 16 || length == 32 ||
+           (!is_page(type) && (length <= MAX_KEY_BYTES || length == UINT64_MAX));
+}
+
+bool role_is_key_by_name(span url)
+{
+    return span_ends_with(span_cut(&url, '?'), ".key");
 }

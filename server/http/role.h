@@ -13,7 +13,8 @@ typedef enum {
     ROLE_LIVE_SEGMENT,
     ROLE_MANIFEST,
     ROLE_LIVE_MANIFEST,
-    ROLE_PLAYLIST, /* HLS, or a manifest that could not be read: it may change at any moment */
+    ROLE_PLAYLIST, /* a patch, a steering file or a manifest that could not be read: it may change at any
+                      moment */
     ROLE_COUNT
 } role;
 
@@ -24,8 +25,15 @@ role role_of_content_type(const char *content_type);
  */
 bool role_admits_listing(span url, const char *content_type, bool is_image);
 
-/* Whether a player loads it, so that it needs CORS. */
-bool role_is_for_player(role self, span url);
+/* Whether a response can be the key that a playlist says it is. `length` is UINT64_MAX when unknown. */
+bool role_admits_key(const char *content_type, uint64_t length);
+bool role_is_key_by_name(span url);
+
+/* Whether a player loads it, so that it needs CORS. Keys are known apart from their role. */
+static inline bool role_is_for_player(role self)
+{
+    return self != ROLE_OTHER;
+}
 
 static inline bool role_is_video(role self)
 {

@@ -1,5 +1,6 @@
 #include "server/http/target.h"
 
+#include "mpd/catalog/url.h"
 #include "server/http/ignored_path.h"
 
 #include <string.h>
@@ -130,6 +131,8 @@ static bool is_listed_argument(span name, const string_list *names)
 static bool is_keyed(span argument, const config *settings)
 {
     span name = span_cut(&argument, '=');
+    if (mpd_is_directive((mpd_slice){name.data, name.size})) /* they choose the version of a playlist */
+        return true;
     if (is_listed_argument(name, &settings->ignored_arguments))
         return false;
     return settings->keyed_arguments.count ? is_listed_argument(name, &settings->keyed_arguments)

@@ -84,7 +84,7 @@ static bool add_stored_titles(mesh *self, selector *which)
     for (size_t i = 0; i < search.count; i++) {
         uint64_t title = search.found[i].entry->facts.media.segment.title;
         selector_add_title(which, title);
-        if (!catalog_read(self->uses.catalog, title, NULL, NULL)) {
+        if (!catalog_knows(self->uses.catalog, title)) {
             title = relearn(self, search.found[i]);
             selector_add_title(which, title);
             all_read &= title != 0;
@@ -98,8 +98,9 @@ bool purge_resolve_title(mesh *self, selector *which)
 {
     catalog_select(self->uses.catalog, which);
     bool all_read = add_stored_titles(self, which);
+    catalog_select_names(self->uses.catalog, which);
     for (size_t i = 0; i < which->title_count; i++) {
-        if (catalog_read(self->uses.catalog, which->titles[i], NULL, NULL)) {
+        if (catalog_knows(self->uses.catalog, which->titles[i])) {
             which->lists = catalog_title_lists;
             which->catalog = self->uses.catalog;
         }

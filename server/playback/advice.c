@@ -51,6 +51,10 @@ static unsigned scan_ahead(void *context, int rung, unsigned count, uint32_t *pr
         *present |= (uint32_t)(place_presence(self, &here, &key, &slice) == SEGMENT_PRESENT) << seen;
     target_free(&here.target);
     text_free(&key);
+    /* A rung whose playlist or index has not been read is as long as this one, and none of it is known to be
+     * here. */
+    if (seen == 0 && rung != NO_RUNG)
+        seen = scan_ahead(context, NO_RUNG, count, &(uint32_t){0});
     /* A live title goes on past what its manifest lists. */
     return self->info.media.segment.live ? count : seen;
 }
@@ -85,16 +89,14 @@ typedef struct {
     uint32_t video, audio;
 } top_bandwidths;
 
-static void raise_to_manifest(void *context, const mpd_manifest *manifest)
+static void raise_to_track(void *context, const mpd_title_track *track)
 {
     top_bandwidths *top = context;
-    const mpd_representation *each;
-    for (size_t i = 0; (each = mpd_manifest_representation(manifest, i)); i++) {
-        if (each->type == MPD_VIDEO && each->bandwidth > top->video)
-            top->video = each->bandwidth;
-        if (each->type == MPD_AUDIO && each->bandwidth > top->audio)
-            top->audio = each->bandwidth;
-    }
+    const mpd_representation *about = &track->about;
+    if (about->type == MPD_VIDEO && about->bandwidth > top->video)
+        top->video = about->bandwidth;
+    if (about->type == MPD_AUDIO && about->bandwidth > top->audio)
+        top->audio = about->bandwidth;
 }
 
 /* A player applies mb to all its variants, on this ladder or not, and keeps it into later periods. */
@@ -102,7 +104,8 @@ static uint32_t lifting_kbps(const playback_request *self, ladder_slot *slot)
 {
     if (!slot->lifting_kbps) {
         top_bandwidths top = {slot->ladder.top_bandwidth, slot->ladder.audio_bandwidth};
-        catalog_read(self->local->shared->catalog, self->info.media.segment.title, raise_to_manifest, &top);
+        catalog_visit_tracks(self->local->shared->catalog, self->info.media.segment.title, raise_to_track,
+                             &top);
         slot->lifting_kbps = kbps_allowing(top.video, top.audio);
     }
     return slot->lifting_kbps;
@@ -205,12 +208,15 @@ void playback_add_headers(const playback_request *self, text *headers)
     const mpd_segment *segment = &shown->media.segment;
     if (!self->settings->cmsd || !media_is_video_segment(&shown->media))
         return;
+    const char *formats = segment->traits & MPD_IN_BOTH       ? "(d h)"
+                          : segment->traits & MPD_IN_PLAYLIST ? "h"
+                                                              : "d";
     char duration[16] = "";
     if (segment->duration_ms)
         snprintf(duration, sizeof duration, "d=%u,", segment->duration_ms);
     if (!headers_find(entry_headers(self->head), "CMSD-Static"))
-        headers_printf(headers, "CMSD-Static", "br=%u,%sot=v,sf=d,st=%c", (segment->bandwidth + 500) / 1000,
-                       duration, segment->live ? 'l' : 'v');
+        headers_printf(headers, "CMSD-Static", "br=%u,%sot=v,sf=%s,st=%c", (segment->bandwidth + 500) / 1000,
+                       duration, formats, segment->live ? 'l' : 'v');
     if (shown->max_kbps && !shown->for_cache)
         headers_printf(headers, "CMSD-Dynamic", "\"%s\";mb=%u", self->settings->name, shown->max_kbps);
 }

@@ -117,7 +117,7 @@ static bool request_prefetch(playback_request *self, const place *there, span ke
     int64_t wait_ms = what.segment.available_ms - self->now_ms;
     bool postponed = what.role == ROLE_LIVE_SEGMENT && wait_ms > 0;
     if (!may_fetch_for_viewer(self, there) || role_is_manifest(what.role) || what.role == ROLE_CLOCK ||
-        (what.role == ROLE_LIVE_SEGMENT && !what.segment.available_ms) ||
+        media_is_key(&what) || (what.role == ROLE_LIVE_SEGMENT && !what.segment.available_ms) ||
         (postponed && (wait_ms > MAX_POSTPONED_MS || local->postponed_count == MAX_POSTPONED)))
         return false;
     prefetch_request *wanted = malloc(sizeof *wanted);

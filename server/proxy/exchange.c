@@ -235,8 +235,7 @@ static bool is_preflight_for_video(exchange *self)
         return false;
     /* Only a player sends CMCD, and a manifest need not have a telling name. */
     const char *wanted = headers_find(text_span(&self->request.headers), "Access-Control-Request-Headers");
-    return (wanted && strcasestr(wanted, "cmcd-")) ||
-           role_is_for_player(key_role(self), request_url(&self->request));
+    return (wanted && strcasestr(wanted, "cmcd-")) || key_is_for_player(self);
 }
 
 /* False if the request needs a lookup. */

@@ -18,8 +18,9 @@ const media_info *key_identify(exchange *self)
     if (search->identified)
         return &search->media;
     /* The manifest may have gone through another parent, and the tiers must agree on what a segment is. */
-    if (self->peer && (role_is_listed(self->peer->media.role) || self->peer->media.role == ROLE_CLOCK))
-        return &self->peer->media;
+    const media_info *told = self->peer ? &self->peer->media : NULL;
+    if (told && (told->segment.title || told->role == ROLE_CLOCK || media_is_key(told)))
+        return told;
     const request *asked = &self->request;
     catalog *known = self->proxy->catalog;
     const char *target = target_listed(&asked->target);
@@ -33,14 +34,14 @@ const media_info *key_identify(exchange *self)
     return &search->media;
 }
 
-role key_role(exchange *self)
+bool key_is_for_player(exchange *self)
 {
     cached found;
     if (!find(self, request_url(&self->request), &found))
-        return key_identify(self)->role;
-    role kind = found.entry->facts.media.role;
+        return media_is_for_player(key_identify(self));
+    bool is_for_player = media_is_for_player(&found.entry->facts.media);
     cached_release(&found);
-    return kind;
+    return is_for_player;
 }
 
 void key_build(const exchange *self, span vary, uint64_t slice, text *key)
@@ -119,10 +120,13 @@ static bool is_outdated(exchange *self, cached found)
 {
     const entry_facts *facts = &found.entry->facts;
     const request *asked = &self->request;
-    int64_t start_ms = facts->media.segment.stream_start_ms;
+    const mpd_segment *told = self->peer ? &self->peer->media.segment : NULL;
+    /* Each node sees a playlist restart at a time of its own. */
+    int64_t start_ms = told && told->traits & MPD_IN_PLAYLIST ? facts->freshness.born_ms
+                                                              : facts->media.segment.stream_start_ms;
     bool is_short = facts->status == HTTP_OK && !entry_is_slice(found.entry) && asked->ranged &&
                     asked->range.last >= found.body->size;
-    return (self->peer && start_ms && start_ms < self->peer->media.segment.stream_start_ms) ||
+    return (told && start_ms && start_ms < told->stream_start_ms) ||
            (is_short && media_is_growing(key_identify(self))) ||
            facts->origin_tag != self->settings->origin_tag ||
            (facts->key_rule && facts->key_rule != self->settings->key_rule) ||

@@ -5,8 +5,8 @@
 
 /* What the URL is, by the catalog or its name. */
 const media_info *key_identify(exchange *self);
-/* What the URL is, by the catalog, its name or what is stored under it. */
-role key_role(exchange *self);
+/* Whether a player loads it, by the catalog, its name or what is stored under it. */
+bool key_is_for_player(exchange *self);
 
 /* The key of the request's URL under `vary`. `slice` may be WHOLE_RESOURCE. */
 void key_build(const exchange *self, span vary, uint64_t slice, text *key);

@@ -145,8 +145,8 @@ static bool should_pass(exchange *self)
     if (asked->kind == METHOD_HEAD)
         return true;
     if (media_is_growing(key_identify(self)))
-        return !asked->ranged || asked->range.suffix || asked->range.last == RANGE_OPEN ||
-               asked->fields.if_range;
+        return !asked->ranged || asked->range.suffix || asked->fields.if_range ||
+               (asked->range.last == RANGE_OPEN && !media_is_part(key_identify(self)));
     return self->lookup.slice != WHOLE_RESOURCE && !role_is_listed(key_identify(self)->role) &&
            hint_holds(fill_table_hints(self->proxy->fills), HINT_UNSLICEABLE, asked->url_hash);
 }

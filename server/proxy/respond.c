@@ -275,7 +275,8 @@ void respond_refusal(exchange *self, unsigned status, const char *cause)
     exchange_count(self, OUTCOME_REFUSED);
     self->response = response_error(status, cause);
     /* So that a player can tell an expired signature from a network failure. */
-    if (role_is_for_player(role_of_path(request_url(&self->request)), request_url(&self->request)))
+    media_info by_name = media_of_path(request_url(&self->request));
+    if (media_is_for_player(&by_name))
         cors_add_headers(self->settings, self->request.fields.origin, access_allows_credentials(self, NULL),
                          &self->response.headers);
     if (status == HTTP_METHOD_NOT_ALLOWED)

@@ -59,10 +59,14 @@ static void begin_list(span upstream_headers, const char *name, text *headers)
 /* A key or a clock keeps the origin's own rules, if it has any. */
 static bool writes_cors(exchange *self, const entry *head)
 {
-    role kind = head ? head->facts.media.role : key_role(self);
-    if (!cors_is_ours(self->settings) || !role_is_for_player(kind, request_url(&self->request)))
+    if (!cors_is_ours(self->settings))
         return false;
-    return role_is_video(kind) || !head || self->settings->cors == CORS_LISTED ||
+    if (!head)
+        return key_is_for_player(self);
+    /* An earlier release stored a key as it did any page. */
+    if (!media_is_for_player(&head->facts.media) && !role_is_key_by_name(request_url(&self->request)))
+        return false;
+    return role_is_video(head->facts.media.role) || self->settings->cors == CORS_LISTED ||
            !headers_find(entry_headers(head), "Access-Control-Allow-Origin");
 }
 

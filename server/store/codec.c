@@ -39,10 +39,12 @@ void media_info_encode(text *out, const media_info *self)
     wire_put(&block, (uint64_t)segment->stream_start_ms, 8);
     wire_put(&block, (uint64_t)segment->available_ms, 8);
     wire_put(&block, (uint64_t)segment->leaves_ms, 8);
-    if (segment->layer) {
+    if (segment->layer || segment->traits) {
         wire_put(&block, segment->layer, 1);
         wire_put(&block, segment->stack, 4);
     }
+    if (segment->traits)
+        wire_put(&block, segment->traits, 1);
     put_block(out, &block);
 }
 
@@ -67,6 +69,8 @@ media_info media_info_decode(le_reader *in)
         segment->layer = (uint8_t)le_take(&block, 1);
         segment->stack = (uint32_t)le_take(&block, 4);
     }
+    if (block.left > 0)
+        segment->traits = (uint8_t)le_take(&block, 1);
     segment->live = self.role == ROLE_LIVE_SEGMENT;
     in->failed |= block.failed;
     return self;

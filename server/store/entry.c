@@ -48,6 +48,11 @@ void key_append_slice(text *key, uint64_t slice)
         text_printf(key, "\n@%" PRIu64, slice);
 }
 
+media_info media_of_path(span url)
+{
+    return (media_info){.role = role_of_path(url), .segment.traits = role_is_key_by_name(url) ? MPD_KEY : 0};
+}
+
 static uint8_t partition_of(const media_info *self)
 {
     if (role_is_manifest(self->role))
@@ -60,10 +65,12 @@ static uint8_t partition_of(const media_info *self)
 }
 
 /* A slice of a single file is the same whichever segment it was asked for. Nodes may number a live stream
- * differently, but agree on its times. */
+ * differently, but agree on its times and sequence numbers. */
 static uint32_t segment_of(const mpd_segment *self, uint64_t slice)
 {
-    uint64_t place = self->available_ms ? (uint64_t)self->available_ms : self->position;
+    uint64_t place = self->traits & MPD_IN_PLAYLIST ? self->title_position
+                     : self->available_ms           ? (uint64_t)self->available_ms
+                                                    : self->position;
     return (uint32_t)mix_pair(mix_pair(self->representation, self->single_file ? 0 : place), slice);
 }
 

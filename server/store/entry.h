@@ -14,7 +14,9 @@ enum { SLICE_SIZE = 1024 * 1024 };
 /* What a URL is, as far as the catalog or its name tells. */
 typedef struct {
     role role;
-    mpd_segment segment; /* for a listed segment; of a manifest, only `title` */
+    /* For a listed segment. A key has only `traits`. A manifest has `title`, and its own id as
+     * `representation`; a media playlist also has its target duration. */
+    mpd_segment segment;
 } media_info;
 
 typedef struct {
@@ -62,6 +64,24 @@ static inline bool media_is_video_segment(const media_info *self)
 {
     return role_is_listed(self->role) && self->segment.kind == MPD_MEDIA && self->segment.type == MPD_VIDEO;
 }
+
+static inline bool media_is_key(const media_info *self)
+{
+    return self->segment.traits & MPD_KEY;
+}
+
+static inline bool media_is_part(const media_info *self)
+{
+    return self->segment.traits & MPD_PART;
+}
+
+static inline bool media_is_for_player(const media_info *self)
+{
+    return role_is_for_player(self->role) || media_is_key(self);
+}
+
+/* What the name alone tells. */
+media_info media_of_path(span url);
 
 /* A live representation in one file, whose length and validators change as it is written. */
 static inline bool media_is_growing(const media_info *self)

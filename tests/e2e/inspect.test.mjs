@@ -9,11 +9,10 @@ import { text } from 'node:stream/consumers';
 import { after, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
-import { publicData } from './harness/support.mjs';
+import { mediaPlaylist, multivariantPlaylist, publicData, reply, startOrigin } from './harness/index.mjs';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const binary = resolve(process.env.RIPPLECACHE_BUILD ?? join(root, 'build'), 'ripplecache');
-const { folder: corpus, options: withCorpus } = publicData('mpd-corpus');
 const folder = mkdtempSync(join(tmpdir(), 'ripplecache-inspect-'));
 after(() => rmSync(folder, { recursive: true }));
 
@@ -52,23 +51,56 @@ async function classify(args, input, env) {
   return stdout.trimEnd().split('\n').map((line) => JSON.parse(line));
 }
 
-test('every corpus row is classified', withCorpus, async () => {
-  const lines = readFileSync(join(corpus, 'expected.tsv'), 'utf8').trimEnd().split('\n');
-  const rows = lines.slice(1).map((line) => line.split('\t'));
-  assert.equal(rows.length, 867);
-  const wrong = [];
-  for (const file of new Set(rows.map((row) => row[0]))) {
-    const own = rows.filter((row) => row[0] === file);
-    const answers = await classify(
-      [join(corpus, 'files', file), '--url', `http://origin.test/content/${file}`, '--classify'],
-      own.map(([, url, range]) => `${url}\t${range}\n`).join(''),
-    );
-    own.forEach((row, i) => {
-      const found = [answers[i].type, answers[i].bandwidth, answers[i].kind].join(' ');
-      if (found !== row.slice(3).join(' ')) wrong.push(`${row.join(' ')}: got ${found}`);
-    });
-  }
-  assert.deepEqual(wrong, []);
+for (const [name, count] of [['mpd-corpus', 867], ['hls-corpus', 170]]) {
+  const { folder: corpus, options } = publicData(name);
+  test(`every row of ${name} is classified`, options, async () => {
+    const lines = readFileSync(join(corpus, 'expected.tsv'), 'utf8').trimEnd().split('\n');
+    const rows = lines.slice(1).map((line) => line.split('\t'));
+    assert.equal(rows.length, count);
+    const wrong = [];
+    for (const file of new Set(rows.map((row) => row[0]))) {
+      const own = rows.filter((row) => row[0] === file);
+      const answers = await classify(
+        [join(corpus, 'files', file), '--url', `http://origin.test/content/${file}`, '--classify'],
+        own.map(([, url, range]) => `${url}\t${range}\n`).join(''),
+      );
+      own.forEach((row, i) => {
+        const found = [answers[i].type, answers[i].bandwidth, answers[i].kind];
+        if (row.slice(3).some((cell, j) => cell !== '-' && cell !== String(found[j]))) wrong.push(`${row.join(' ')}: got ${found}`);
+      });
+    }
+    assert.deepEqual(wrong, []);
+  });
+}
+
+test('a multivariant playlist is read with the playlists beside it, and a missing one is named', async () => {
+  save('low rung.m3u8', mediaPlaylist(['{$folder}/1.ts', '{$folder}/2.ts'], { head: ['#EXT-X-DEFINE:IMPORT="folder"'] }));
+  const variants = { 'low%20rung.m3u8?token=1': 500_000, 'gone.m3u8': 900_000 };
+  const master = save('master.m3u8', multivariantPlaylist(variants, ['#EXT-X-DEFINE:NAME="folder",VALUE="ts"']));
+  const { status, stdout, stderr } = await inspect([master]);
+  assert.equal(status, 0);
+  assert.match(stdout, /^static manifest, 2 representations/);
+  assert.match(stdout, /video +500000 +- +2 +4\.00 +list .*\n.*video +900000 +- +unread/);
+  assert.match(stderr, /gone\.m3u8: No such file/);
+  assert.deepEqual(await classify([master, '--classify'], 'http://localhost/ts/1.ts\t-\n'), [
+    { type: 'video', kind: 'media', bandwidth: 500_000, position: 0, next: 'http://localhost/ts/2.ts' },
+  ]);
+});
+
+test('the playlists of a fetched one are read from its host alone', async (t) => {
+  const other = await startOrigin(t, { '*': reply(200, mediaPlaylist(['x.ts'])) });
+  const origin = await startOrigin(t, {
+    '/a/master.m3u8': reply(200, multivariantPlaylist({ '/b/v.m3u8': 1000, [`${other.url}/v.m3u8`]: 2000, 'away.m3u8': 3000, 'moved.m3u8': 4000 })),
+    '/b/v.m3u8': reply(200, mediaPlaylist(['1.ts'], { sequence: 7 })),
+    '/a/away.m3u8': reply(302, '', { location: `${other.url}/v.m3u8` }),
+    '/a/moved.m3u8': reply(302, 'moved', { location: '/b/v.m3u8' }),
+  });
+  const { status, stdout, stderr } = await inspect([`${origin.url}/a/master.m3u8`]);
+  assert.equal(status, 0);
+  assert.match(stdout, /^dynamic manifest, 4 representations, updated every 4 s/);
+  assert.deepEqual(stdout.match(/\b(list|unread)\b/g), ['list', 'unread', 'unread', 'list']);
+  assert.match(stderr, /on another host\n.*redirects to another host/);
+  assert.deepEqual([other.requests.length, origin.requests.length], [0, 5]);
 });
 
 test('the ladder is sorted by bitrate', async () => {

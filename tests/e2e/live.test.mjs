@@ -21,6 +21,7 @@ import {
   together,
 } from './harness/index.mjs';
 import { testEachLayout } from './harness/layouts.mjs';
+import { assertReusedAtMost, stamped } from './harness/lifetimes.mjs';
 
 const MANIFEST = '/film/manifest.mpd';
 const SEGMENT = '/film/v0/3.m4s';
@@ -32,28 +33,6 @@ async function startLive(start, routes, manifest) {
   const started = await start({ [MANIFEST]: serve(liveManifest(manifest), MANIFEST_TYPE), ...routes });
   await started.node.get(MANIFEST);
   return started;
-}
-
-/** Says in each response when the origin made it. */
-const stamped = (status, body, headers) => (request, response) =>
-  reply(status, body, { ...headers, 'x-made': Date.now() })(request, response);
-
-/**
- * Polls until the response has been reused, and renewed twice. Its age is taken from when the request was sent, so
- * a busy machine cannot add to it. A request that joins a fetch in progress does not count as reuse.
- */
-async function assertReusedAtMost(mostMs, node, path) {
-  const versions = new Set();
-  let reused = false;
-  for (const deadline = Date.now() + 20_000; versions.size < 3 || !reused; await sleep(20)) {
-    assert.ok(Date.now() < deadline, `${versions.size} versions, reused: ${reused}`);
-    const sent = Date.now();
-    const response = await node.get(path);
-    const made = Number(response.headers['x-made']);
-    assert.ok(sent - made <= mostMs + 5, `${sent - made} ms old: ${response.headers['cache-status']}`);
-    versions.add(made);
-    reused ||= response.outcome === 'hit';
-  }
 }
 
 testEachLayout('20 viewers of a cold segment cause one fetch', async (start) => {
@@ -172,18 +151,4 @@ testEachLayout("a manifest's clock is never cached", async (start) => {
   const extra = '<UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-iso:2014" value="/time"/>';
   const { node } = await startLive(start, { '/time': clock }, { extra });
   for (const expected of ['1', '2', '3']) assert.equal((await node.get('/time')).text, expected);
-});
-
-testEachLayout('an HLS playlist passes unchanged, lives briefly, and shares its segments with DASH', async (start) => {
-  const playlist = '#EXTM3U\n#EXT-X-TARGETDURATION:4\n#EXTINF:4,\nv0/3.m4s\n';
-  const headers = { 'content-type': 'application/vnd.apple.mpegurl', 'last-modified': 'Mon, 01 Jan 2024 00:00:00 GMT' };
-  const { origin, node } = await startLive(start, {
-    '/film/index.m3u8': stamped(200, playlist, headers),
-    '/film/hls': stamped(200, playlist, headers),
-    [SEGMENT]: serve(HEAD),
-  });
-  await Promise.all(['/film/index.m3u8', '/film/hls'].map((path) => assertReusedAtMost(500, node, path)));
-  assert.equal((await node.get('/film/index.m3u8')).text, playlist);
-  for (const player of ['dash', 'hls']) assertBody(await node.get(SEGMENT, { 'user-agent': player }), HEAD);
-  assert.equal(origin.count(SEGMENT), 1);
 });

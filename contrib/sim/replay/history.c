@@ -22,7 +22,8 @@ static logged_object *add_object(history *self, const log_line *line, span key)
                              .has_range = line->has_range,
                              .range = line->range};
     memcpy(added->path, key.data, key.size);
-    if (!manifests_find(self->catalog, added->path, line->has_range ? &line->range : NULL, &added->segment))
+    if (!manifests_find(self->catalog, added->path, line->has_range ? &line->range : NULL,
+                        line->partial ? 0 : line->bytes, &added->segment))
         added->segment = (mpd_segment){0};
     HASH_ADD_KEYPTR(hh, self->objects, added->path, key.size, added);
     if (!added->hh.tbl) {

@@ -10,7 +10,8 @@ mpd_catalog *manifests_create(void);
  * may start with a site's route. On failure `error` names the file and the cause. */
 bool manifests_add(mpd_catalog *catalog, const char *given, text *error);
 /* `range` may be NULL. */
-bool manifests_find(const mpd_catalog *catalog, const char *path, const mpd_range *range,
+/* `bytes` is the size of the whole object, or 0. It gives a bitrate to a playlist that states none. */
+bool manifests_find(const mpd_catalog *catalog, const char *path, const mpd_range *range, uint64_t bytes,
                     mpd_segment *segment);
-/* Appends the path of a title's manifest. */
-void manifests_append_path(const mpd_catalog *catalog, uint64_t title, text *path);
+/* Appends the paths of a title's manifests, a line each. */
+void manifests_append_paths(const mpd_catalog *catalog, uint64_t title, text *paths);

@@ -16,14 +16,18 @@ static void add_path(text *plan, const history *past, const char *path)
     text_add(plan, path);
 }
 
-static void add_manifest(text *plan, const history *past, uint64_t title)
+static void add_manifests(text *plan, const history *past, uint64_t title)
 {
-    text path = {0};
-    manifests_append_path(past->catalog, title, &path);
-    text_add(plan, "manifest ");
-    add_path(plan, past, text_string(&path));
-    text_add(plan, "\n");
-    plan->failed |= path.failed;
+    text paths = {0}, path = {0};
+    manifests_append_paths(past->catalog, title, &paths);
+    for (span rest = text_span(&paths); rest.size;) {
+        text_set(&path, span_cut(&rest, '\n'));
+        text_add(plan, "manifest ");
+        add_path(plan, past, text_string(&path));
+        text_add(plan, "\n");
+    }
+    plan->failed |= paths.failed || path.failed;
+    text_free(&paths);
     text_free(&path);
 }
 
@@ -43,7 +47,7 @@ static size_t add_node(text *plan, const replay *source, const caches *cluster, 
         }
         /* Without its title's manifest, a node does not keep a segment that has no caching header. */
         if (object->segment.title && object->segment.title != title)
-            add_manifest(plan, &source->past, title = object->segment.title);
+            add_manifests(plan, &source->past, title = object->segment.title);
         if (!object->partial) {
             add_path(plan, &source->past, object->path);
             text_add(plan, "\n");

@@ -2,6 +2,7 @@
 
 #include "contrib/sim/topology.h"
 #include "policies/policy.h"
+#include "server/http/role.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -39,8 +40,8 @@ static uint8_t partition_of(const logged_object *object)
 {
     if (is_media(object))
         return is_video(object) ? partition_of_video(object->segment.bandwidth) : PARTITION_AUDIO;
-    return object->segment.title || span_ends_with(span_of(object->path), ".mpd") ? PARTITION_STARTUP
-                                                                                  : PARTITION_OTHER;
+    return object->segment.title || role_of_path(span_of(object->path)) == ROLE_MANIFEST ? PARTITION_STARTUP
+                                                                                         : PARTITION_OTHER;
 }
 
 static bool lies_on(const logged_object *object, const logged_object *under)

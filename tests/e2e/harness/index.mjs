@@ -3,6 +3,7 @@ export * from './client.mjs';
 export * from './media.mjs';
 export * from './node.mjs';
 export * from './origin.mjs';
+export * from './playlists.mjs';
 export * from './relay.mjs';
 export * from './sites.mjs';
 export * from './support.mjs';

@@ -41,3 +41,6 @@ void add_ladder_tests(TCase *tests);
 void add_rewrite_tests(TCase *tests);
 void add_sidx_tests(TCase *tests);
 void add_property_tests(TCase *tests);
+void add_playlist_tests(TCase *tests);
+void add_window_tests(TCase *tests);
+void add_family_tests(TCase *tests);

@@ -23,4 +23,7 @@ void add_suites(SRunner *runner)
     add_suite(runner, "rewrite", add_rewrite_tests);
     add_suite(runner, "sidx", add_sidx_tests);
     add_suite(runner, "property", add_property_tests);
+    add_suite(runner, "playlist", add_playlist_tests);
+    add_suite(runner, "window", add_window_tests);
+    add_suite(runner, "family", add_family_tests);
 }

@@ -290,12 +290,12 @@ START_TEST(a_manifest_that_cannot_be_searched_is_taken_to_repeat_it)
 }
 END_TEST
 
-START_TEST(a_playlist_with_no_ignored_argument_streams_as_it_comes)
+START_TEST(a_patch_with_no_ignored_argument_streams_as_it_comes)
 {
     rig_open("--ignore-argument token");
-    download playlist = begin("/live.m3u8?_HLS_msn=100", LENGTH_UNKNOWN);
-    reply_data(playlist.sending, span_of("#EXTM3U"));
-    ck_assert_str_eq(text_string(&playlist.asking->body), "#EXTM3U");
+    download playlist = begin("/live.mpp?publishTime=100", LENGTH_UNKNOWN);
+    reply_data(playlist.sending, span_of("<Patch"));
+    ck_assert_str_eq(text_string(&playlist.asking->body), "<Patch");
 }
 END_TEST
 
@@ -313,6 +313,6 @@ TCase *manifest_cases(void)
     tcase_add_test(cases, a_personal_manifest_is_learned_and_its_segments_are_shared);
     tcase_add_loop_test(cases, a_manifest_that_cannot_be_searched_is_taken_to_repeat_it, 0,
                         sizeof unsearchable / sizeof *unsearchable);
-    tcase_add_test(cases, a_playlist_with_no_ignored_argument_streams_as_it_comes);
+    tcase_add_test(cases, a_patch_with_no_ignored_argument_streams_as_it_comes);
     return cases;
 }
