@@ -57,8 +57,10 @@ static void drop_title(mpd_catalog *catalog, mpd_title *title)
         drop_version(catalog, title->current);
     drop_previous(catalog, title, false);
     mpd_family_leave(catalog, title);
-    assert(catalog->titles); /* every queued title is in the table */
-    HASH_DELETE(hh, catalog->titles, title);
+    if (title->hh.tbl) { /* or else memory ran out as it was given another id */
+        assert(catalog->titles);
+        HASH_DELETE(hh, catalog->titles, title);
+    }
     DL_DELETE(title->queue->head, title);
     assert(catalog->titles != title && catalog->probation.head != title && catalog->played.head != title);
     free(title);
@@ -66,8 +68,8 @@ static void drop_title(mpd_catalog *catalog, mpd_title *title)
 
 void mpd_catalog_free(mpd_catalog *catalog)
 {
-    while (catalog && catalog->titles)
-        drop_title(catalog, catalog->titles);
+    while (catalog && (catalog->probation.head || catalog->played.head))
+        drop_title(catalog, catalog->probation.head ? catalog->probation.head : catalog->played.head);
     free(catalog);
 }
 
@@ -77,9 +79,7 @@ static mpd_title *add_title(mpd_catalog *catalog, const mpd_manifest *manifest, 
     if (!title)
         return NULL;
     title->id = mpd_unused_id(catalog, manifest);
-    unsigned hash = mpd_index_hash(&catalog->index, title->id);
-    HASH_ADD_BYHASHVALUE(hh, catalog->titles, id, sizeof title->id, hash, title);
-    if (!title->hh.tbl) {
+    if (!mpd_file_title(catalog, title)) {
         free(title);
         return NULL;
     }
@@ -219,9 +219,8 @@ bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned
         mpd_manifest_free(manifest);
         return false;
     }
-    *learned = (mpd_learned){.manifest = title->id,
-                             .since_ms = title->family.since_ms,
-                             .new_faults = mpd_note_faults(title, manifest)};
+    *learned =
+        (mpd_learned){.since_ms = title->family.since_ms, .new_faults = mpd_note_faults(title, manifest)};
     const mpd_manifest *known = title->current ? title->current->manifest : NULL;
     if (known &&
         (known->digest == manifest->digest || mpd_window_compare(known, manifest) == WINDOW_IS_LATE)) {
@@ -231,6 +230,7 @@ bool mpd_catalog_learn(mpd_catalog *catalog, mpd_manifest *manifest, mpd_learned
         drop_title(catalog, title);
         return false;
     }
+    learned->manifest = title->id;
     learned->title = mpd_family_id(catalog, title);
     return true;
 }

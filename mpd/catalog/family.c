@@ -2,6 +2,7 @@
 
 #include "mpd/catalog/builder.h"
 #include "mpd/catalog/claim.h"
+#include "mpd/catalog/identity.h"
 #include "mpd/catalog/listing.h"
 #include "mpd/catalog/match.h"
 #include "mpd/catalog/window.h"
@@ -220,12 +221,52 @@ static bool choose_parent(const mpd_catalog *catalog, const mpd_title *playlist,
            mpd_claim_is_at_home(chosen->version->manifest, location);
 }
 
+static bool lie_together(const mpd_manifest *left, const mpd_manifest *right)
+{
+    mpd_buffer ours, theirs;
+    return !mpd_window_spell(left, left->tracks->count - 1, &ours) ||
+           !mpd_window_spell(right, right->tracks->count - 1, &theirs) ||
+           mpd_slice_equals(mpd_path_folder(mpd_url_path(ours.data)),
+                            mpd_path_folder(mpd_url_path(theirs.data)));
+}
+
+/* Whether a variant leads to other segments when an argument that it copies from its parent's URL changes. */
+static bool is_selected_by_query(const mpd_catalog *catalog, const mpd_title *playlist,
+                                 const mpd_match *named)
+{
+    const mpd_manifest *own = playlist->current->manifest, *parent = named->version->manifest;
+    const mpd_title *other = mpd_family_child(catalog, named->version->title->id, named->use->track);
+    if (!other || other == playlist || (own->summary.dynamic && lie_together(own, other->current->manifest)))
+        return false;
+    for (size_t i = 0; i < parent->argument_count; i++) {
+        const mpd_argument *argument = &parent->arguments[i];
+        if (!argument->credential && mpd_has_argument(own, argument) &&
+            !mpd_has_argument(other->current->manifest, argument))
+            return true;
+    }
+    return false;
+}
+
+/* What passed for a token selects a stream. The id stays with the playlists of the stream that came first. */
+static void separate(mpd_catalog *catalog, mpd_title *parent)
+{
+    uint64_t id = mpd_unused_id(catalog, parent->current->manifest);
+    HASH_DELETE(hh, catalog->titles, parent);
+    parent->id = id;
+    mpd_file_title(catalog, parent);
+    set_ties(catalog, parent, 0, 0);
+    parent->family.partner = 0;
+    mpd_distrust_query(parent);
+}
+
 static void adopt(mpd_catalog *catalog, mpd_title *playlist)
 {
     mpd_match named;
     mpd_family *family = &playlist->family;
     if (choose_parent(catalog, playlist, &named)) {
-        const mpd_title *parent = named.version->title;
+        mpd_title *parent = named.version->title;
+        if (!family->parent && !parent->has_rival && is_selected_by_query(catalog, playlist, &named))
+            separate(catalog, parent);
         mpd_title *twin = family->twin ? mpd_find_title(catalog, family->twin) : NULL;
         if (twin && twin->family.alias == playlist->id) /* which no longer names a title */
             set_ties(catalog, twin, 0, 0);

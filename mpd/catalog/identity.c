@@ -76,6 +76,8 @@ static bool agrees(const mpd_title *title, const mpd_manifest *manifest)
 {
     const mpd_manifest *current = title->current->manifest;
     bool is_window = manifest->summary.dynamic && mpd_is_media_playlist(manifest);
+    if (mpd_is_multivariant(manifest) && title->has_rival && !has_own_query(title, manifest))
+        return false; /* only their media playlists would show the difference */
     return current->summary.format == manifest->summary.format &&
            current->summary.dynamic == manifest->summary.dynamic && !starts_anew(title, manifest) &&
            !is_packaged_anew(title, manifest) && (!is_window || mpd_windows_overlap(current, manifest));
@@ -177,6 +179,12 @@ void mpd_found_title(mpd_title *title, const mpd_manifest *manifest, mpd_title *
     set_trust(title, rival ? rival->trust : TRUST_ALL_TOKENS, manifest);
 }
 
+void mpd_distrust_query(mpd_title *title)
+{
+    title->has_rival = true;
+    set_trust(title, TRUST_CREDENTIALS, title->current->manifest);
+}
+
 /* An argument whose value makes no difference to the stream is a viewer's. */
 static void note_tokens(mpd_title *title, const mpd_manifest *left, const mpd_manifest *right)
 {
@@ -184,12 +192,10 @@ static void note_tokens(mpd_title *title, const mpd_manifest *left, const mpd_ma
         return;
     for (size_t i = 0; i < left->argument_count; i++) {
         const mpd_argument *argument = &left->arguments[i];
-        bool named = false, kept = false;
-        for (size_t j = 0; j < right->argument_count; j++) {
+        bool named = false;
+        for (size_t j = 0; j < right->argument_count; j++)
             named |= right->arguments[j].name == argument->name;
-            kept |= right->arguments[j].whole == argument->whole;
-        }
-        if (named && !kept && !argument->credential)
+        if (named && !mpd_has_argument(right, argument) && !argument->credential)
             mpd_ring_add(&title->manifest_tokens, argument->name);
     }
 }

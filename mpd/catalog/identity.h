@@ -20,6 +20,8 @@ mpd_kin mpd_recognise(const mpd_catalog *catalog, const mpd_manifest *manifest);
 uint64_t mpd_unused_id(const mpd_catalog *catalog, const mpd_manifest *manifest);
 /* Prepares a new title. `rival` may be NULL. */
 void mpd_found_title(mpd_title *title, const mpd_manifest *manifest, mpd_title *rival);
+/* For when the query of its current manifest has turned out to select a stream. */
+void mpd_distrust_query(mpd_title *title);
 /* Keeps what a twin shows about the title's tokens. */
 void mpd_absorb_twin(mpd_title *title, const mpd_title *twin, const mpd_manifest *manifest);
 /* Notes the manifest that is about to become the title's current one, and sets `restarted` and `repackaged`.

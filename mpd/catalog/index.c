@@ -184,6 +184,13 @@ mpd_title *mpd_find_title(const mpd_catalog *catalog, uint64_t id)
     return title;
 }
 
+bool mpd_file_title(mpd_catalog *catalog, mpd_title *title)
+{
+    unsigned hash = mpd_index_hash(&catalog->index, title->id);
+    HASH_ADD_BYHASHVALUE(hh, catalog->titles, id, sizeof title->id, hash, title);
+    return title->hh.tbl != NULL;
+}
+
 void mpd_title_touch(mpd_title *title)
 {
     /* Reading first keeps a popular title's cache line shared between cores. */

@@ -135,5 +135,7 @@ mpd_manifest_version *mpd_index_add(mpd_index *index, mpd_title *title, mpd_mani
 void mpd_index_remove(mpd_index *index, mpd_manifest_version *version);
 
 mpd_title *mpd_find_title(const mpd_catalog *catalog, uint64_t id);
+/* Puts it in the table under its id. False when memory ran out. */
+bool mpd_file_title(mpd_catalog *catalog, mpd_title *title);
 /* Marks it as played and used. */
 void mpd_title_touch(mpd_title *title);

@@ -177,6 +177,9 @@ struct mpd_manifest {
 /* NULL if it has none with that key. */
 const mpd_track *mpd_find_track(const mpd_manifest *manifest, uint64_t key);
 
+/* Whether the manifest's own URL has it, with the same value. */
+bool mpd_has_argument(const mpd_manifest *manifest, const mpd_argument *argument);
+
 static inline bool mpd_is_media_playlist(const mpd_manifest *manifest)
 {
     return manifest->summary.format == MPD_MEDIA_PLAYLIST;

@@ -39,3 +39,12 @@ bool mpd_build_arguments(mpd_builder *builder)
     manifest->argument_count = room;
     return true;
 }
+
+bool mpd_has_argument(const mpd_manifest *manifest, const mpd_argument *argument)
+{
+    for (size_t i = 0; i < manifest->argument_count; i++) {
+        if (manifest->arguments[i].whole == argument->whole)
+            return true;
+    }
+    return false;
+}

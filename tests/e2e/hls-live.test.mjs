@@ -48,7 +48,7 @@ testEachLayout('only whole live segments last', async (start) => {
 test('live prefetch goes as far as the playlist lists, and no further', async (t) => {
   const { origin, node } = await startEdge(t, { [LIVE]: serve(windowFrom(100)), '*': servePathAs('') }, { prefetch: 3 });
   await play(node, [LIVE, '/live/101.m4s', '/live/102.m4s']);
-  await node.statsReach({ prefetch: { started: 1 } });
+  await eventually(() => origin.count('/live/103.m4s') === 1);
   await play(node, ['/live/103.m4s', '/live/100.m4s']);
   assert.deepEqual([origin.count('/live/103.m4s'), origin.count('/live/104.m4s')], [1, 0]);
 });

@@ -122,7 +122,13 @@ START_TEST(one_script_serves_every_playlist)
             learn(format("/play?id=%d&r=%d", id, rung),
                   format(ON_DEMAND(SEGMENT("%d/%d/1.ts") SEGMENT("%d/%d/2.ts")), id, rung, id, rung));
     }
+    uint64_t first = learn("/play?id=0", "#EXTM3U\n" VARIANT("BANDWIDTH=1", "play?id=0&r=1")
+                                             VARIANT("BANDWIDTH=2", "play?id=0&r=2"))
+                         .title;
     ck_assert_uint_eq(mpd_catalog_measure(catalog).titles, 3);
+    ck_assert(find("/0/1/1.ts").title == first && find("/1/1/1.ts").title != first);
+    ck_assert(find("/2/1/1.ts").title == find("/2/2/1.ts").title &&
+              find("/2/1/1.ts").title != find("/1/1/1.ts").title);
     ck_assert_uint_eq(find("/0/2/1.ts").bandwidth, 2);
     ck_assert_str_eq(switched("/1/1/1.ts", 1), "/1/2/2.ts");
 }
