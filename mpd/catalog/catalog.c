@@ -78,7 +78,7 @@ static mpd_title *add_title(mpd_catalog *catalog, const mpd_manifest *manifest, 
     mpd_title *title = calloc(1, sizeof *title);
     if (!title)
         return NULL;
-    title->id = mpd_unused_id(catalog, manifest);
+    title->id = mpd_unused_id(catalog, manifest, rival != NULL);
     if (!mpd_file_title(catalog, title)) {
         free(title);
         return NULL;

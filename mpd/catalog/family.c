@@ -84,10 +84,10 @@ static uint32_t settle_bandwidth(mpd_title *playlist, uint64_t seen)
 uint32_t mpd_family_weigh(mpd_title *playlist, uint64_t bytes, uint64_t duration_ms)
 {
     if (playlist->family.bandwidth || playlist->current->manifest->tracks->about.bandwidth || !bytes ||
-        !mpd_narrow(duration_ms))
+        !duration_ms)
         return 0;
-    uint64_t all_bytes = playlist->weighed_bytes += mpd_narrow(bytes);
-    uint64_t all_ms = playlist->weighed_ms += mpd_narrow(duration_ms);
+    uint64_t all_bytes = atomic_fetch_add(&playlist->weighed_bytes, bytes) + bytes;
+    uint64_t all_ms = atomic_fetch_add(&playlist->weighed_ms, duration_ms) + duration_ms;
     return settle_bandwidth(playlist, mpd_narrow(mpd_scale(all_bytes, 8000, all_ms)));
 }
 
@@ -250,7 +250,7 @@ static bool is_selected_by_query(const mpd_catalog *catalog, const mpd_title *pl
 /* What passed for a token selects a stream. The id stays with the playlists of the stream that came first. */
 static void separate(mpd_catalog *catalog, mpd_title *parent)
 {
-    uint64_t id = mpd_unused_id(catalog, parent->current->manifest);
+    uint64_t id = mpd_unused_id(catalog, parent->current->manifest, true);
     HASH_DELETE(hh, catalog->titles, parent);
     parent->id = id;
     mpd_file_title(catalog, parent);
@@ -300,7 +300,8 @@ void mpd_family_join(mpd_catalog *catalog, mpd_title *title)
     }
     /* Its URL may have served a media playlist before. */
     set_ties(catalog, title, 0, title->family.alias);
-    title->family.bandwidth = title->weighed_bandwidth = 0;
+    title->family.bandwidth = 0;
+    title->weighed_bandwidth = 0;
     title->family.twin = 0;
     if (mpd_is_multivariant(manifest))
         adopt_children(catalog, manifest);

@@ -146,10 +146,11 @@ mpd_kin mpd_recognise(const mpd_catalog *catalog, const mpd_manifest *manifest)
     return self.found;
 }
 
-uint64_t mpd_unused_id(const mpd_catalog *catalog, const mpd_manifest *manifest)
+uint64_t mpd_unused_id(const mpd_catalog *catalog, const mpd_manifest *manifest, bool has_rival)
 {
     uint64_t id = manifest->title;
-    if (mpd_find_title(catalog, id))
+    /* The playlists of a rival that has gone may still bear it. */
+    if (mpd_find_title(catalog, id) || (has_rival && mpd_is_multivariant(manifest)))
         id = mpd_hash_pair(id, selection(NULL, TRUST_CREDENTIALS, manifest));
     while (id == 0 || mpd_find_title(catalog, id))
         id = mpd_hash_pair(id, manifest->digest);

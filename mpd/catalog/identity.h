@@ -17,7 +17,7 @@ typedef struct {
 mpd_kin mpd_recognise(const mpd_catalog *catalog, const mpd_manifest *manifest);
 
 /* The manifest's own id, unless a rival has that. */
-uint64_t mpd_unused_id(const mpd_catalog *catalog, const mpd_manifest *manifest);
+uint64_t mpd_unused_id(const mpd_catalog *catalog, const mpd_manifest *manifest, bool has_rival);
 /* Prepares a new title. `rival` may be NULL. */
 void mpd_found_title(mpd_title *title, const mpd_manifest *manifest, mpd_title *rival);
 /* For when the query of its current manifest has turned out to select a stream. */

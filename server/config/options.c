@@ -295,7 +295,7 @@ void options_describe(text *help)
                    "       ripplecache inspect FILE|URL [--url URL] [--classify]\n"
                    "       ripplecache warm URL [options]\n"
                    "       ripplecache sign URL|PATH --signing-key-file FILE [options]\n\n"
-                   "An HTTP edge cache for MPEG-DASH.\n\n");
+                   "An HTTP edge cache for MPEG-DASH and HLS.\n\n");
     for (const option_row *option = option_table; option->name; option++)
         describe_option(help, option);
     text_add(help, "\nA SIZE is bytes, or has a unit K, M, G or T (powers of 1024): 256M, 1.5GiB.\n"
