@@ -183,6 +183,7 @@ void mpd_found_title(mpd_title *title, const mpd_manifest *manifest, mpd_title *
 void mpd_distrust_query(mpd_title *title)
 {
     title->has_rival = true;
+    title->segment_tokens = (mpd_hash_ring){0};
     set_trust(title, TRUST_CREDENTIALS, title->current->manifest);
 }
 

@@ -1,10 +1,10 @@
 // From a node's access log, through the simulator, back onto the nodes.
 import assert from 'node:assert/strict';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
-import { ADMIN_TOKEN, CACHEABLE, KiB, MiB, eventually, fetchAll, heldAmong, makeFolder, makeTitle } from './harness/index.mjs';
+import { ADMIN_TOKEN, CACHEABLE, KiB, MiB, eventually, fetchAll, heldAmong, makeFolder, makeHlsTitle, makeTitle } from './harness/index.mjs';
 import { manifestOf, pathsUnder, runCommand, seededBody, serve, startTiers } from './harness/index.mjs';
 import { assertRefused, runSimulator, simulated } from './harness/simulator.mjs';
 
@@ -39,6 +39,19 @@ test("a placement made from an edge's log is loaded onto both tiers, and held ag
   assert.deepEqual(await heldAmong(edge, popular), segments([1, 2], 1));
   assert.deepEqual(await heldAmong(core, popular), segments([1, 2], 0));
   await edge.statsReach({ store: { held_objects: 3 } }); // with the manifest
+});
+
+test('a log of HLS is replayed by its playlists, which its plan then names', (t) => {
+  const hls = makeHlsTitle();
+  const playlists = [hls.master, hls.playlist(0), hls.playlist(1)];
+  const log = [1, 2, 1, 2].flatMap((number) => [0, 1].map((rung) => combined(hls.segment(number, rung)))).join('');
+  const cwd = makeFolder(t, { log, ...Object.fromEntries(playlists.map((path) => [`origin${path}`, hls.files[path]])) });
+  for (const given of ['origin', `${hls.master}=origin${hls.master}`]) {
+    const run = runSimulator(['--log', 'log', '--manifest', given, '--scheme', 'ripplefinder', '--cache-size', '2000', '--plan', 'plan'], { cwd });
+    assert.deepEqual([run.status, run.stderr], [0, '']);
+    const lines = readFileSync(join(cwd, 'plan'), 'utf8').match(/^(manifest )?\/.*/gm);
+    assert.deepEqual(lines, [...playlists.map((path) => `manifest ${path}`), hls.segment(1, 1), hls.segment(2, 1)]);
+  }
 });
 
 test('a hold covers slices, and ends when its plan expires', async (t) => {
