@@ -86,6 +86,7 @@ const mpd_pattern *mpd_keep_pattern(mpd_builder *builder, unsigned long line, co
 bool mpd_resolve_escaped(mpd_builder *builder, unsigned long line, const char *base,
                          const mpd_buffer *reference, mpd_buffer *resolved)
 {
+    mpd_buffer_clear(resolved);
     if (reference->overflowed)
         return mpd_fail_at(&builder->document, line, "a URL is longer than %d bytes", MPD_MAX_URL);
     const char *cause = mpd_url_resolve(base, reference->data, resolved);

@@ -47,7 +47,7 @@ test('a log of HLS is replayed by its playlists, which its plan then names', (t)
   const log = [1, 2, 1, 2].flatMap((number) => [0, 1].map((rung) => combined(hls.segment(number, rung)))).join('');
   const cwd = makeFolder(t, { log, ...Object.fromEntries(playlists.map((path) => [`origin${path}`, hls.files[path]])) });
   for (const given of ['origin', `${hls.master}=origin${hls.master}`]) {
-    const run = runSimulator(['--log', 'log', '--manifest', given, '--scheme', 'ripplefinder', '--cache-size', '2000', '--plan', 'plan'], { cwd });
+    const run = runSimulator(['--log', 'log', '--manifest', given, '--scheme', 'ripplefinder', '--cache-size', '13000', '--plan', 'plan'], { cwd });
     assert.deepEqual([run.status, run.stderr], [0, '']);
     const lines = readFileSync(join(cwd, 'plan'), 'utf8').match(/^(manifest )?\/.*/gm);
     assert.deepEqual(lines, [...playlists.map((path) => `manifest ${path}`), hls.segment(1, 1), hls.segment(2, 1)]);

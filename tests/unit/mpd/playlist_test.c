@@ -173,10 +173,8 @@ END_TEST
 START_TEST(a_gap_has_a_position_but_is_never_next)
 {
     learn("/v.m3u8",
-          ON_DEMAND("#EXT-X-MAP:URI=\"a.mp4\"\n" SEGMENT(
-              "1.ts") "#EXT-X-GAP\n" SEGMENT("2.ts") "#EXT-X-DISCONTINUITY\n#EXT-X-MAP:URI=\"b."
-                                                     "mp4\"\n" SEGMENT("3.ts") "#EXT-X-GAP\n" SEGMENT("4."
-                                                                                                      "ts")));
+          "#EXTM3U\n#EXT-X-MAP:URI=\"a.mp4\"\n#EXTINF:4\n1.ts\n#EXT-X-GAP\n#EXTINF:4\n2.ts\n"
+          "#EXT-X-DISCONTINUITY\n#EXT-X-MAP:URI=\"b.mp4\"\n#EXTINF:4\n3.ts\n#EXT-X-GAP\n#EXTINF:4\n4.ts\n");
     ck_assert(!matches("/2.ts"));
     ck_assert_uint_eq(find("/3.ts").position, 2);
     ck_assert_str_eq(
