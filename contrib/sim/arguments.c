@@ -12,10 +12,11 @@ static const char usual_log_sizes[] = "1%,2%,5%,10%,20%,50%";
 void arguments_print_help(void)
 {
     puts("Usage: ripplecache-sim --scenario NAME|FILE --scheme NAME[,NAME...] [options]\n"
-         "       ripplecache-sim --log FILE --manifest DIR --scheme NAME[,NAME...] [options]\n\n"
+         "       ripplecache-sim --log FILE [--manifest DIR] --scheme NAME[,NAME...] [options]\n\n"
          "Gives each scheme the same viewers, on a simulated hierarchy of caches.\n\n"
          "  --scenario NAME|FILE    one of those below, or a JSON file\n"
          "  --scheme NAME,...       some of those below, or all that can run with no model\n"
+         "  --baseline NAME         the scheme that the others are compared with (default: the first)\n"
          "  --set KEY=VALUE         changes the scenario, such as player.rule=buffer; may be repeated\n"
          "  --cache-size SIZE,...   runs with each in turn at every node: 256M, or 5% of the catalogue\n"
          "  --seed N                default 1\n"
@@ -26,7 +27,8 @@ void arguments_print_help(void)
          "  --report FILE           writes a page of charts\n\n"
          "  --train FILE            trains predictive or deepcache, saves the model, and runs nothing\n"
          "  --model FILE            runs one of them with that model, where it would first train its own\n\n"
-         "  --log [NODE=]FILE       replays an access log, ours or nginx's; may be repeated\n"
+         "  --log [NODE=]FILE       replays an access log, ours or nginx's, or a trace of time,title or\n"
+         "                          time,id,size; - is standard input; may be repeated\n"
          "  --manifest [PATH=]FILE  a manifest of the log's titles, or a folder of them; may be repeated\n"
          "  --plan FILE             writes one scheme's placement for the logs, for ripplecache warm\n"
          "  --plan-lifetime TIME    default 24h\n"
@@ -112,6 +114,7 @@ static bool add_word(word_list *list, const char *option, text *error)
 enum {
     SCENARIO = 256,
     SCHEME,
+    BASELINE,
     SET,
     CACHE_SIZE,
     SEED,
@@ -140,6 +143,9 @@ static bool read_option(arguments *given, int found, const char *word, text *err
         break;
     case SCHEME:
         return read_schemes(given, span_of(optarg), error);
+    case BASELINE:
+        given->baseline = optarg;
+        break;
     case SET:
         return add_word(&given->changes, "--set", error);
     case CACHE_SIZE:
@@ -231,6 +237,7 @@ bool arguments_read(arguments *given, int count, char **words, text *error)
     static const struct option options[] = {
         {"scenario", required_argument, NULL, SCENARIO},
         {"scheme", required_argument, NULL, SCHEME},
+        {"baseline", required_argument, NULL, BASELINE},
         {"set", required_argument, NULL, SET},
         {"cache-size", required_argument, NULL, CACHE_SIZE},
         {"seed", required_argument, NULL, SEED},

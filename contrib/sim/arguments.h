@@ -19,7 +19,7 @@ typedef struct {
 } cache_size;
 
 typedef struct {
-    const char *scenario, *allotment, *report, *plan, *model, *train;
+    const char *scenario, *allotment, *report, *plan, *model, *train, *baseline;
     word_list changes, logs, manifests;
     scheme schemes[MAX_SCHEMES];
     size_t scheme_count;

@@ -31,10 +31,14 @@ static const char *apply(cJSON *holder, const char *change)
     span value = span_of(change), path = span_cut(&value, '=');
     if (path.size == 0 || value.size == 0)
         return "expected KEY=VALUE";
+    bool is_default = span_ends_with(path, "?");
+    path.size -= is_default;
     for (;;) {
         span name = span_cut(&path, '.');
         char key[KEY_BYTES];
         snprintf(key, sizeof key, "%.*s", (int)name.size, name.data);
+        if (path.size == 0 && is_default && member_of(holder, key))
+            return NULL;
         if (path.size == 0)
             return cJSON_IsObject(holder) ? set_member(holder, key, value.data)
                                           : "the last key is not in an object";

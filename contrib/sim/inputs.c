@@ -4,20 +4,23 @@
 #include "contrib/sim/fields.h"
 #include "contrib/sim/output.h"
 #include "contrib/sim/replay/manifests.h"
+#include "contrib/sim/replay/summary.h"
 #include "contrib/sim/topology.h"
 
 #include <stdio.h>
 #include <string.h>
 
-/* Logs take the place of a scenario's viewers, and leave its nodes and links. The overhead is the most that
- * the server charges an object with usual headers, so that a plan fits. */
-static const char *const changes_for_logs[] = {"duration_seconds=null",
-                                               "requests=1",
-                                               "audience={\"titles\":1}",
-                                               "drift=null",
-                                               "video=null",
-                                               "player=null",
-                                               "object_overhead_bytes=5120"};
+/* Logs take the place of a scenario's viewers, and leave its nodes and links. */
+static const char *const changes_for_logs[] = {"duration_seconds=null", "requests=1",
+                                               "audience={\"titles\":1}", "drift=null", "player=null"};
+/* The most that the server charges an object with usual headers, so that a plan fits. */
+static const char access_log_overhead[] = "object_overhead_bytes=5120";
+/* Twenty minutes on the reference ladder, which a fifth of the viewers finish. Long segments keep weeks of
+ * views quick to run. */
+static const char usual_session[] =
+    "video?={\"segments\": 10, \"segment_seconds\": 120, \"continuation\": 0.836, \"switching\": 0.05, "
+    "\"ladder\": [{\"bandwidth\": 1e6, \"share\": 0.15}, {\"bandwidth\": 2.5e6, \"share\": 0.2}, "
+    "{\"bandwidth\": 5e6, \"share\": 0.35}, {\"bandwidth\": 8e6, \"share\": 0.3}]}";
 static const char one_node[] = "{\"nodes\": [{\"name\": \"edge\", \"capacity\": 0}]}";
 
 /* The node's name in NODE=FILE; empty if there is only a file. */
@@ -27,15 +30,29 @@ static span node_of_log(const char *word)
     return (span){word, word[size] == '=' ? size : 0};
 }
 
+static const char *path_of_log(const char *word)
+{
+    span name = node_of_log(word);
+    return word + name.size + (name.size > 0);
+}
+
 static bool load_scenario(inputs *self, const arguments *given, text *error)
 {
     enum { FOR_LOGS = sizeof changes_for_logs / sizeof *changes_for_logs };
-    const char *changes[FOR_LOGS + MAX_WORDS + 2] = {0};
+    const char *changes[FOR_LOGS + MAX_WORDS + 4] = {0};
     size_t count = given->logs.count ? FOR_LOGS : 0;
     memcpy(changes, changes_for_logs, count * sizeof *changes);
+    bool of_views = given->logs.count && self->logged.past.kind == LOG_VIEWS;
+    if (given->logs.count)
+        changes[count++] = of_views ? usual_session : "video=null";
+    if (given->logs.count && self->logged.past.kind == LOG_ACCESS)
+        changes[count++] = access_log_overhead;
     if (given->plan)
         changes[count++] = "warm_up_share=0";
     memcpy(changes + count, given->changes.items, given->changes.count * sizeof *changes);
+    /* Again, for --set video=null. */
+    if (of_views)
+        changes[count + given->changes.count] = usual_session;
     if (given->scenario)
         text_printf(error, "%s: ", given->scenario);
     if (given->scenario ? !scenario_load(&self->plan, given->scenario, changes, error)
@@ -51,7 +68,7 @@ static bool load_scenario(inputs *self, const arguments *given, text *error)
 }
 
 /* A log that names no node belongs to the only one with viewers. */
-static bool read_log(inputs *self, const char *word, text *error)
+static bool read_log(inputs *self, const char *word, log_file *file, text *error)
 {
     const scenario *plan = &self->plan;
     span name = node_of_log(word);
@@ -66,35 +83,62 @@ static bool read_log(inputs *self, const char *word, text *error)
         return fields_refuse(error, "", "--log", "%.200s: %s", word,
                              name.size ? "no node has that name; several nodes need a --scenario"
                                        : "say whose it is, as NODE=FILE");
-    return history_read(&self->logged.past, word + name.size + (name.size > 0), node, error);
+    return history_read(&self->logged.past, file, node, error);
 }
 
+static bool check_kind(const arguments *given, const log_file *first, text *error)
+{
+    return first->kind == LOG_ACCESS || (!given->plan && !given->manifests.count) ||
+           fields_refuse(error, "", given->plan ? "--plan" : "--manifest",
+                         "needs an access log, and %.200s is %s", first->name, log_kind_name(first->kind));
+}
+
+static bool check_standard_input(const arguments *given, text *error)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < given->logs.count; i++)
+        count += strcmp(path_of_log(given->logs.items[i]), "-") == 0;
+    return count <= 1 || fields_refuse(error, "", "--log", "only one can be standard input");
+}
+
+static bool load_manifests(history *past, const arguments *given, text *error)
+{
+    past->catalog = manifests_create();
+    bool valid = past->catalog || fields_refuse(error, "", "", "out of memory");
+    for (size_t i = 0; valid && i < given->manifests.count; i++)
+        valid = manifests_add(past->catalog, given->manifests.items[i], error);
+    return valid;
+}
+
+/* The first log's kind decides the scenario's defaults. It stays open, since a pipe cannot be read twice. */
 static bool load_logs(inputs *self, const arguments *given, text *error)
 {
-    mpd_catalog *catalog = self->logged.past.catalog = manifests_create();
-    bool valid = catalog || fields_refuse(error, "", "", "out of memory");
-    for (size_t i = 0; valid && i < given->manifests.count; i++)
-        valid = manifests_add(catalog, given->manifests.items[i], error);
-    for (size_t i = 0; valid && i < given->logs.count; i++)
-        valid = read_log(self, given->logs.items[i], error);
-    const history *past = &self->logged.past;
-    if (valid && past->listed_count < past->request_count / 2)
-        output_warning("the manifests list only %zu of the %zu requests; give each with --manifest "
-                       "PATH=FILE, or the origin's folder with --manifest DIR",
-                       past->listed_count, past->request_count);
-    return valid && replay_prepare(&self->logged, &self->plan, given->seed, error);
+    const char *const *words = given->logs.items;
+    log_file file = {0};
+    bool valid = check_standard_input(given, error) && log_file_open(&file, path_of_log(words[0]), error);
+    self->logged.past.kind = file.kind;
+    valid = valid && check_kind(given, &file, error) && load_scenario(self, given, error) &&
+            load_manifests(&self->logged.past, given, error) && read_log(self, words[0], &file, error);
+    log_file_close(&file);
+    for (size_t i = 1; valid && i < given->logs.count; i++) {
+        valid = log_file_open(&file, path_of_log(words[i]), error) && read_log(self, words[i], &file, error);
+        log_file_close(&file);
+    }
+    if (!valid || !replay_prepare(&self->logged, &self->plan, given->seed, error))
+        return false;
+    summary_print(&self->logged);
+    self->load = &self->logged.load;
+    self->catalogue_bytes = self->logged.distinct_bytes;
+    return true;
 }
 
 bool inputs_load(inputs *self, const arguments *given, text *error)
 {
+    output_progress(given->logs.count ? "reading the logs" : "making the requests", 0);
+    if (given->logs.count)
+        return load_logs(self, given, error);
     if (!load_scenario(self, given, error))
         return false;
-    output_progress(given->logs.count ? "reading the logs" : "making the requests", 0);
-    if (given->logs.count) {
-        self->load = load_logs(self, given, error) ? &self->logged.load : NULL;
-        self->catalogue_bytes = self->logged.distinct_bytes;
-        return self->load != NULL;
-    }
     self->load = self->generated = workload_create(&self->plan, given->seed);
     self->catalogue_bytes = catalogue_bytes(&self->plan);
     return self->load || fields_refuse(error, "", "", "out of memory");

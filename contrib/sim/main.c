@@ -23,6 +23,7 @@ typedef struct {
     metrics results[MAX_SIZES * MAX_SCHEMES];
     uint64_t cache_bytes[MAX_SIZES];
     learned_model *models[MAX_SCHEMES];
+    size_t baseline; /* among the schemes */
     text error;
 } command;
 
@@ -42,6 +43,16 @@ static bool drop_unfit_schemes(command *self)
     }
     given->scheme_count = kept;
     return true;
+}
+
+static bool find_baseline(command *self)
+{
+    const arguments *given = &self->given;
+    for (self->baseline = 0; self->baseline < given->scheme_count; self->baseline++)
+        if (!given->baseline || span_is(span_of(given->baseline), given->schemes[self->baseline].name))
+            return true;
+    text_printf(&self->error, "--baseline: \"%.64s\" is not among the schemes that run", given->baseline);
+    return false;
 }
 
 /* The default, and a model that is trained to be saved, run as the server does; the others as they were
@@ -182,6 +193,7 @@ static bool publish(command *self)
                        .seed = given->seed,
                        .results = self->results,
                        .scheme_count = given->scheme_count,
+                       .baseline = self->baseline,
                        .size_count = given->size_count ? given->size_count : 1,
                        .cache_bytes = given->size_count ? self->cache_bytes : NULL,
                        .bound = plan->player.last_mile_varies ? &bound : NULL};
@@ -204,7 +216,7 @@ static int obey(command *self, int count, char **words)
     else if (self->given.version)
         puts("ripplecache-sim " PACKAGE_VERSION);
     else if (!inputs_load(&self->loaded, &self->given, &self->error) || !drop_unfit_schemes(self) ||
-             !get_models(self))
+             !find_baseline(self) || !get_models(self))
         return EXIT_USAGE;
     else if (self->given.train ? !models_write(self->given.train, self->models[0], &self->error)
                                : !run_all(self) || !publish(self))

@@ -104,6 +104,28 @@ static figure estimate(const metrics *self, const char *key, size_t part, size_t
     return (figure){key, ratio, student_t * sqrt(squares * BATCHES / (BATCHES - 1)) / wholes};
 }
 
+figure metrics_origin_ratio(const metrics *self, const metrics *baseline)
+{
+    figure ratio = {"origin_ratio_to_baseline", NAN, NAN};
+    double pulled = total_at(self, offsetof(tally, origin_bytes)),
+           served = total_at(self, offsetof(tally, bytes));
+    double base_pulled = total_at(baseline, offsetof(tally, origin_bytes));
+    double base_served = total_at(baseline, offsetof(tally, bytes));
+    if (served == 0 || base_served == 0 || base_pulled == 0)
+        return ratio;
+    ratio.value = (pulled / served) / (base_pulled / base_served);
+    /* The delta method. The bytes served differ only where players adapt. */
+    double squares = 0;
+    for (int i = 0; pulled > 0 && i < BATCHES; i++) {
+        const tally *own = &self->batches[i], *other = &baseline->batches[i];
+        squares += pow((own->origin_bytes / pulled - other->origin_bytes / base_pulled) -
+                           (own->bytes / served - other->bytes / base_served),
+                       2);
+    }
+    ratio.margin = ratio.value * student_t * sqrt(squares * BATCHES / (BATCHES - 1));
+    return ratio;
+}
+
 size_t metrics_figures(const metrics *self, figure figures[MAX_FIGURES])
 {
 #define RATIO(key, part, whole) estimate(self, key, offsetof(tally, part), offsetof(tally, whole))

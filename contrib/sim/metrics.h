@@ -55,5 +55,9 @@ typedef struct {
 size_t metrics_figures(const metrics *self, figure figures[MAX_FIGURES]);
 figure metrics_figure(const metrics *self, const char *key);
 
+/* The origin's share of the bytes, over the baseline's. Both met the same requests in each batch, so the
+ * traffic's own swings cancel and the interval is narrow. NAN if the baseline pulled nothing. */
+figure metrics_origin_ratio(const metrics *self, const metrics *baseline);
+
 /* 0 when the whole is. */
 double share_of(uint64_t part, uint64_t whole);

@@ -19,6 +19,22 @@ static double ratio_to_lru(const run_results *run, size_t size, const metrics *r
     return NAN;
 }
 
+/* NAN where there is nothing to compare. */
+static figure ratio_to_baseline(const run_results *run, size_t size, const metrics *result)
+{
+    return run->scheme_count > 1 ? metrics_origin_ratio(result, results_at(run, size, run->baseline))
+                                 : (figure){"", NAN, NAN};
+}
+
+static void print_comparison(const run_results *run, size_t size, size_t index)
+{
+    figure ratio = ratio_to_baseline(run, size, results_at(run, size, index));
+    char cell[64] = "-";
+    if (!isnan(ratio.value))
+        snprintf(cell, sizeof cell, "%.3f +-%.3f", ratio.value, ratio.margin);
+    printf(" %14s", index == run->baseline ? "baseline" : cell);
+}
+
 static void print_share(double share)
 {
     if (isnan(share))
@@ -29,13 +45,17 @@ static void print_share(double share)
 
 static void print_traffic(const run_results *run, size_t size)
 {
-    printf("%-16s %8s %8s %8s %8s %8s %10s  %s\n", "scheme", "origin", "vs lru", "top rung", "down",
-           "uploaded", "moves", "hits by tier");
+    printf("%-16s %8s %8s", "scheme", "origin", "vs lru");
+    if (run->scheme_count > 1)
+        printf(" %14s", "vs baseline");
+    printf(" %8s %8s %8s %10s  %s\n", "top rung", "down", "uploaded", "moves", "hits by tier");
     for (size_t i = 0; i < run->scheme_count; i++) {
         const metrics *result = results_at(run, size, i);
         printf("%-16s", result->scheme);
         print_share(share_of(result->origin_bytes, result->bytes));
         print_share(ratio_to_lru(run, size, result));
+        if (run->scheme_count > 1)
+            print_comparison(run, size, i);
         print_share(metrics_figure(result, "top_rung_edge_hit_ratio").value);
         print_share(share_of(result->down_bytes, result->bytes));
         print_share(share_of(result->moved.uploaded_bytes, result->bytes));
@@ -100,6 +120,10 @@ void output_table(const run_results *run)
     }
     puts("\norigin, down and uploaded (between tiers) and prefetched are shares of the bytes served.\n"
          "top rung is its hit ratio at the edge. Hits are shares of the requests, edge first.");
+    if (run->scheme_count > 1)
+        printf(
+            "vs baseline is the origin's share over that of %s, with its paired 95%% confidence interval.\n",
+            run->results[run->baseline].scheme);
     if (timed)
         puts("Switches are for a session, and the reward for a segment. +- gives the 95% confidence "
              "interval.");
@@ -124,6 +148,7 @@ static bool add_figures(cJSON *line, const run_results *run, size_t size, const 
         {"seed", (double)run->seed, NAN},
         {"cache_bytes", run->cache_bytes ? (double)run->cache_bytes[size] : NAN, NAN},
         {"origin_ratio_to_lru", ratio_to_lru(run, size, result), NAN},
+        ratio_to_baseline(run, size, result),
         {"stall_free_kbps", run->bound ? run->bound->paced / 1000 : NAN, NAN},
         {"stall_free_bursting_kbps", run->bound ? run->bound->bursting / 1000 : NAN, NAN},
         {"stall_free_upper_kbps", run->bound ? run->bound->upper / 1000 : NAN, NAN},
@@ -147,6 +172,8 @@ bool output_json(const run_results *run)
         cJSON *line = cJSON_CreateObject();
         bool complete = cJSON_AddStringToObject(line, "scheme", run->results[i].scheme) &&
                         cJSON_AddStringToObject(line, "scenario", run->title) &&
+                        (run->scheme_count == 1 ||
+                         cJSON_AddStringToObject(line, "baseline", run->results[run->baseline].scheme)) &&
                         add_figures(line, run, i / run->scheme_count, &run->results[i]);
         char *printed = complete ? cJSON_PrintUnformatted(line) : NULL;
         cJSON_Delete(line);

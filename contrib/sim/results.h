@@ -11,6 +11,7 @@ typedef struct {
     /* By cache size, then scheme. */
     const metrics *results;
     size_t scheme_count, size_count;
+    size_t baseline;               /* the scheme that the others are compared with */
     const uint64_t *cache_bytes;   /* of each node, by size; NULL when the scenario sets them */
     const stall_free_bound *bound; /* NULL unless the last mile varies */
 } run_results;

@@ -58,7 +58,7 @@ static const field scenario_fields[] = {
 
 static const field video_fields[] = {
     {"segments", FIELD_COUNT, offsetof(video, segments), .min = 1, .max = 1e5, .required = true},
-    {"segment_seconds", FIELD_NUMBER, offsetof(video, segment_seconds), .min = 0.01, .max = 60},
+    {"segment_seconds", FIELD_NUMBER, offsetof(video, segment_seconds), .min = 0.01, .max = 3600},
     {"continuation", FIELD_NUMBER, offsetof(video, continuation), .max = 1},
     {"switching", FIELD_NUMBER, offsetof(video, switching), .max = 1},
     {"size_spread", FIELD_NUMBER, offsetof(video, size_spread), .min = 1, .max = 1000},

@@ -14,18 +14,24 @@ typedef struct {
     random_source random;
     size_t room;
     uint64_t counted; /* toward the scenario's `requests` */
+    bool endless;     /* the scenario's length does not apply */
     bool unordered, failed;
 } generator;
+
+double workload_session_requests(const video *shape)
+{
+    double segments = 1;
+    for (uint64_t position = 1; position < shape->segments; position++)
+        segments += pow(shape->continuation, (double)position);
+    return segments * (shape->layered ? shape->rung_count : 1);
+}
 
 double workload_expected_requests(const scenario *plan)
 {
     double arrivals = 0;
     for (int i = 0; i < plan->node_count; i++)
         arrivals += plan->audiences[i].arrivals_per_second * plan->duration_seconds;
-    double each = 1;
-    for (uint64_t position = 1; position < plan->video.segments; position++)
-        each += pow(plan->video.continuation, (double)position);
-    return (double)plan->requests + arrivals * each * (plan->video.layered ? plan->video.rung_count : 1);
+    return (double)plan->requests + arrivals * workload_session_requests(&plan->video);
 }
 
 static double title_rate(const workload *self, int node, uint32_t title)
@@ -65,8 +71,9 @@ static world_object describe(const void *context, uint32_t object)
 static bool is_over(const generator *self, double seconds)
 {
     const scenario *plan = self->made->plan;
-    return self->failed ||
-           (plan->requests ? self->counted >= plan->requests : seconds >= plan->duration_seconds);
+    if (self->failed || self->endless)
+        return self->failed;
+    return plan->requests ? self->counted >= plan->requests : seconds >= plan->duration_seconds;
 }
 
 static void add_request(generator *self, double seconds, int node, catalogue_entry entry)
@@ -207,6 +214,18 @@ void workload_sort_requests(world_request *requests, size_t count)
     qsort(requests, count, sizeof *requests, by_time);
 }
 
+bool workload_draw_sessions(workload *self, const world_request *views, size_t count)
+{
+    generator state = {.made = self,
+                       .random = {.generator = self->plan->generator, .seed = self->world.seed},
+                       .endless = true};
+    for (size_t i = 0; i < count && !state.failed; i++)
+        add_viewer(&state, views[i].seconds, views[i].node, views[i].object);
+    if (state.unordered && !state.failed)
+        workload_sort_requests(self->requests, self->request_count);
+    return !state.failed;
+}
+
 static bool generate_requests(workload *self)
 {
     const scenario *plan = self->plan;
@@ -259,6 +278,16 @@ world workload_empty_world(const scenario *plan, uint64_t seed)
                    .seed = seed};
 }
 
+void workload_use_ladder(workload *self)
+{
+    const video *shape = &self->plan->video;
+    self->world.layered = shape->layered;
+    self->world.segment_seconds = shape->segment_seconds;
+    self->world.rung_count = shape->rung_count;
+    for (unsigned i = 0; i < shape->rung_count; i++)
+        self->world.bitrates[i] = (uint32_t)shape->ladder[i].bandwidth;
+}
+
 workload *workload_create(const scenario *plan, uint64_t seed)
 {
     workload *self = calloc(1, sizeof *self);
@@ -272,10 +301,7 @@ workload *workload_create(const scenario *plan, uint64_t seed)
     setting->sizes = self->sizes;
     setting->object_count = object_count;
     setting->title_count = plan->title_count;
-    setting->layered = plan->video.layered;
-    setting->segment_seconds = plan->video.segment_seconds;
-    for (; setting->rung_count < plan->video.rung_count; setting->rung_count++)
-        setting->bitrates[setting->rung_count] = (uint32_t)plan->video.ladder[setting->rung_count].bandwidth;
+    workload_use_ladder(self);
     setting->expected_rate = expected_rate;
     setting->describe = describe;
     setting->context = self;

@@ -15,11 +15,17 @@ typedef struct {
     size_t request_count;
 } workload;
 
-/* Without the manifests. */
+/* These two are means, without the manifests. */
+double workload_session_requests(const video *shape);
 double workload_expected_requests(const scenario *plan);
 
 /* With the scenario's nodes and links, and no objects yet. */
 world workload_empty_world(const scenario *plan, uint64_t seed);
+/* Gives the world the rungs of the scenario's video. */
+void workload_use_ladder(workload *self);
+/* Gives `self` the requests of a session for each view, whose `object` is its title. Objects have the
+ * catalogue's numbers. False when memory ran out. */
+bool workload_draw_sessions(workload *self, const world_request *views, size_t count);
 void workload_sort_requests(world_request *requests, size_t count);
 
 /* `plan` must outlive it. NULL when memory ran out. */

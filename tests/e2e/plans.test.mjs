@@ -6,7 +6,7 @@ import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { ADMIN_TOKEN, CACHEABLE, KiB, MiB, eventually, fetchAll, heldAmong, makeFolder, makeHlsTitle, makeTitle } from './harness/index.mjs';
 import { manifestOf, pathsUnder, runCommand, seededBody, serve, startTiers } from './harness/index.mjs';
-import { assertRefused, runSimulator, simulated } from './harness/simulator.mjs';
+import { assertRefused, runSimulator, simulated, warningsIn } from './harness/simulator.mjs';
 
 const title = makeTitle({ segments: 8, size: 20 * KiB });
 const segments = (numbers, rung) => numbers.map((number) => title.segment(number, rung));
@@ -48,7 +48,7 @@ test('a log of HLS is replayed by its playlists, which its plan then names', (t)
   const cwd = makeFolder(t, { log, ...Object.fromEntries(playlists.map((path) => [`origin${path}`, hls.files[path]])) });
   for (const given of ['origin', `${hls.master}=origin${hls.master}`]) {
     const run = runSimulator(['--log', 'log', '--manifest', given, '--scheme', 'ripplefinder', '--cache-size', '13000', '--plan', 'plan'], { cwd });
-    assert.deepEqual([run.status, run.stderr], [0, '']);
+    assert.deepEqual([run.status, warningsIn(run.stderr)], [0, '']);
     const lines = readFileSync(join(cwd, 'plan'), 'utf8').match(/^(manifest )?\/.*/gm);
     assert.deepEqual(lines, [...playlists.map((path) => `manifest ${path}`), hls.segment(1, 1), hls.segment(2, 1)]);
   }
@@ -104,7 +104,7 @@ test('bad log lines are named and the rest is used; a useless log or manifest is
   const { status, stdout, stderr } = runSimulator(['--log', 'log', '--scheme', 'lru', '--cache-size', '1M'], { cwd });
   assert.equal(status, 0);
   assert.match(stdout, /1 requests measured/);
-  assert.match(stderr, /log:2: it is neither.*\n.*log:3: the status is not.*\n.*log:4: "time" is not.*\n.*3 bad lines.*\n.*list only 0 of the 2/);
+  assert.match(stderr, /log:2: it is neither.*\n.*log:3: the status is not.*\n.*log:4: "time" is not.*\n.*3 lines: 3 bad\n.*list only 0 of the 2/);
   assertRefused([
     [['--log', 'empty', '--scheme', 'lru'], /empty: it has no GET/],
     [['--log', 'absent', '--scheme', 'lru'], /absent: No such file/],

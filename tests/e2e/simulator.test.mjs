@@ -50,8 +50,8 @@ test('ripple pulls less than lru in a line, and keeps to its upload budget', () 
 
 test('a seed fixes the result, whatever else is in the run', (t) => {
   const file = join(makeFolder(t, { 'small.json': JSON.stringify(small) }), 'small.json');
-  const all = simulate(file, 'all', '--seed', '5');
-  const some = simulate(file, 'LCP, ripple,lru', '--seed', '5');
+  const all = simulate(file, 'all', '--seed', '5', '--baseline', 'lru');
+  const some = simulate(file, 'LCP, ripple,lru', '--seed', '5', '--baseline', 'lru');
   assert.deepEqual(some, { lcp: all.lcp, ripple: all.ripple, lru: all.lru });
   assert.notEqual(simulate(file, 'lru', '--seed', '6').lru.origin_bytes, all.lru.origin_bytes);
 });

@@ -3,3 +3,4 @@
 	$(COMPILE) -fsanitize=fuzzer -o $@ $< $(filter %.o,$^) $(SERVER_LIBS) $(LIBS)
 
 log_line.fuzzer: contrib/sim/fields.o contrib/sim/replay/log_line.o contrib/sim/trace.o
+trace_rows.fuzzer: contrib/sim/replay/columns.o contrib/sim/replay/timestamp.o

@@ -1,16 +1,14 @@
 #include "contrib/sim/replay/history.h"
 
-#include "contrib/sim/output.h"
-#include "contrib/sim/replay/log_line.h"
 #include "contrib/sim/replay/manifests.h"
-#include "server/base/line_reader.h"
+#include "contrib/sim/scenario.h"
 #include "server/http/site_route.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { MAX_LINES_NAMED = 5, MAX_OBJECTS = 10 * 1000 * 1000 };
+enum { MAX_OBJECTS = 10 * 1000 * 1000 };
 
 static logged_object *add_object(history *self, const log_line *line, span key)
 {
@@ -18,11 +16,14 @@ static logged_object *add_object(history *self, const log_line *line, span key)
     if (!added)
         return NULL;
     *added = (logged_object){.number = self->object_count,
+                             .size = (uint32_t)line->bytes,
+                             .variant = line->variant,
                              .partial = line->partial,
                              .has_range = line->has_range,
                              .range = line->range};
     memcpy(added->path, key.data, key.size);
-    if (!manifests_find(self->catalog, added->path, line->has_range ? &line->range : NULL,
+    if (self->kind != LOG_ACCESS ||
+        !manifests_find(self->catalog, added->path, line->has_range ? &line->range : NULL,
                         line->partial ? 0 : line->bytes, &added->segment))
         added->segment = (mpd_segment){0};
     HASH_ADD_KEYPTR(hh, self->objects, added->path, key.size, added);
@@ -61,6 +62,8 @@ static const char *add_request(history *self, log_line *line, int node)
     logged_object *object = object_for(self, line);
     if (!object)
         return "out of memory";
+    object->variants_differ |= line->variant != object->variant;
+    object->sizes_differ |= line->bytes != object->size;
     /* A viewer who left early was sent less. */
     object->size = line->bytes > object->size ? (uint32_t)line->bytes : object->size;
     self->requests[self->request_count++] = (world_request){line->seconds, object->number, node};
@@ -68,32 +71,23 @@ static const char *add_request(history *self, log_line *line, int node)
     return NULL;
 }
 
-bool history_read(history *self, const char *file, int node, text *error)
+bool history_read(history *self, log_file *file, int node, text *error)
 {
-    line_reader lines;
-    log_line parsed = {0};
-    size_t before = self->request_count, bad_lines = 0;
-    const char *failure = NULL;
-    bool opened = line_reader_open(&lines, file);
-    for (span line; opened && !failure && line_reader_next(&lines, &line);) {
-        if (line.size == 0)
-            continue;
-        const char *cause = lines.too_long ? "the line is longer than 64 KiB" : log_line_parse(&parsed, line);
-        if (cause && bad_lines++ < MAX_LINES_NAMED)
-            output_warning("%s:%zu: %s", file, lines.number, cause);
-        if (!cause && parsed.path.size > 0)
-            failure = add_request(self, &parsed, node);
+    if (file->kind != self->kind) {
+        text_printf(error, "%s: it is %s, but the first --log is %s", file->name, log_kind_name(file->kind),
+                    log_kind_name(self->kind));
+        return false;
     }
-    if (bad_lines > 0)
-        output_warning("%s: %zu bad line%s left out", file, bad_lines, bad_lines > 1 ? "s were" : " was");
-    failure = failure ? failure : lines.cause;
-    if (!failure && self->request_count == before)
-        failure = "it has no GET that was answered with a body";
-    if (failure)
-        text_printf(error, "%s: %s", file, failure);
-    line_reader_close(&lines);
-    text_free(&parsed.path);
-    return !failure;
+    while (log_file_next(file)) {
+        const char *failure = add_request(self, &file->entry, node);
+        if (failure) {
+            text_printf(error, "%s:%zu: %s", file->name, file->lines.number, failure);
+            return false;
+        }
+    }
+    for (int i = 0; i < SKIP_REASONS; i++)
+        self->skipped[i] += file->skipped[i];
+    return log_file_check(file, error);
 }
 
 void history_clear(history *self)

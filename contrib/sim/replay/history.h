@@ -1,6 +1,7 @@
-/* The requests in some access logs, and the objects that they were for. */
+/* The requests in some logs, and the objects that they were for. Of views, the objects are titles. */
 #pragma once
 
+#include "contrib/sim/replay/log_file.h"
 #include "mpd/catalog/catalog.h"
 #include "policies/reference/world.h"
 #include "server/base/text.h"
@@ -11,6 +12,8 @@
 typedef struct {
     UT_hash_handle hh;
     uint32_t number, size;
+    uint32_t variant; /* of its first request */
+    bool variants_differ, sizes_differ;
     mpd_segment segment; /* its title is 0 if no manifest lists it */
     bool partial, has_range;
     mpd_range range;
@@ -19,15 +22,17 @@ typedef struct {
 
 /* All zeros is empty. */
 typedef struct {
-    mpd_catalog *catalog;   /* owned, and set before any log is read */
+    log_kind kind;          /* of every log; this and the catalog are set before any is read */
+    mpd_catalog *catalog;   /* owned */
     logged_object *objects; /* a hash table */
     uint32_t object_count;
     world_request *requests; /* as the logs list them, with seconds since 1970 */
     size_t request_count, request_room, listed_count;
-    bool has_sites; /* other than the default one */
+    size_t skipped[SKIP_REASONS]; /* lines */
+    bool has_sites;               /* other than the default one */
 } history;
 
-/* Adds the log as the requests of that node's viewers. Bad lines are named on standard error and left out. On
- * failure `error` names the file and the cause. */
-bool history_read(history *self, const char *file, int node, text *error);
+/* Adds the rest of an open log as the requests of that node's viewers. On failure `error` names the file and
+ * the cause. */
+bool history_read(history *self, log_file *file, int node, text *error);
 void history_clear(history *self);

@@ -1,6 +1,7 @@
 #include "contrib/sim/replay/log_line.h"
 
 #include "contrib/sim/fields.h"
+#include "server/base/url.h"
 #include "server/http/range.h"
 #include "server/http/signature.h"
 #include "server/http/site_route.h"
@@ -9,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
+#include <zlib.h>
 
 /* As a node writes one, in lower case. */
 static bool is_site_name(span name)
@@ -21,6 +23,17 @@ static bool is_site_name(span name)
     return name.size > 0 && name.size <= MAX_SITE_NAME;
 }
 
+/* RFC 9112, 3.2.2: a request to a proxy has a whole URL. Leaves what follows the host. */
+static span take_host(span *target)
+{
+    if (!is_http_url(*target))
+        return span_of("");
+    span host = url_authority(*target);
+    const char *end = host.data + host.size;
+    *target = (span){end, target->size - (size_t)(end - target->data)};
+    return host;
+}
+
 /* `site_name` is empty if the line has none. */
 static const char *take_request(log_line *self, span site_name, span method, span target, double status,
                                 double bytes)
@@ -29,11 +42,20 @@ static const char *take_request(log_line *self, span site_name, span method, spa
         return "the status is not a number";
     if (!(bytes >= 0))
         return "the byte count is not a number";
+    span host = take_host(&target);
     size_t token_size = signature_token_size(target);
-    span rest = {target.data + token_size, target.size - token_size}, path = span_cut(&rest, '?');
-    if (!span_is(method, "GET") || (status != 200 && status != 206) || bytes == 0 ||
-        !span_starts_with(path, "/") || span_starts_with(path, "/_ripple/"))
+    span query = {target.data + token_size, target.size - token_size}, path = span_cut(&query, '?');
+    if (host.size > 0 && path.size == 0)
+        path = span_of("/");
+    self->skip = !span_is(method, "GET")                                               ? SKIP_METHOD
+                 : status != 200 && status != 206                                      ? SKIP_STATUS
+                 : bytes == 0                                                          ? SKIP_EMPTY
+                 : !span_starts_with(path, "/") || span_starts_with(path, "/_ripple/") ? SKIP_TARGET
+                                                                                       : SKIP_REASONS;
+    if (self->skip != SKIP_REASONS)
         return NULL;
+    self->variant = (uint32_t)crc32_z(crc32_z(0, (const Bytef *)host.data, host.size),
+                                      (const Bytef *)query.data, query.size);
     if (bytes > UINT32_MAX)
         return "the response is larger than 4 GiB";
     for (size_t i = 0; i < path.size; i++)

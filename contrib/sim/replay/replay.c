@@ -1,5 +1,7 @@
 #include "contrib/sim/replay/replay.h"
 
+#include "contrib/sim/fields.h"
+#include "contrib/sim/replay/views.h"
 #include "contrib/sim/topology.h"
 #include "policies/policy.h"
 #include "server/http/role.h"
@@ -71,7 +73,6 @@ static void describe_objects(replay *self)
             .segment = is_video(object),
         };
         self->load.sizes[i] = object->size;
-        self->distinct_bytes += object->size;
     }
 }
 
@@ -98,13 +99,19 @@ static void find_ladder(replay *self)
         self->descriptions[i].rung = rungs[self->descriptions[i].partition];
 }
 
+bool replay_reserve_objects(replay *self, uint32_t count)
+{
+    self->descriptions = calloc(count, sizeof *self->descriptions);
+    self->load.world.sizes = self->load.sizes = calloc(count, sizeof *self->load.sizes);
+    self->load.world.object_count = count;
+    return self->descriptions && self->load.sizes;
+}
+
 static bool number_objects(replay *self)
 {
     uint32_t count = self->past.object_count, *numbers = calloc(count, sizeof *numbers);
     self->objects = calloc(count, sizeof(logged_object *));
-    self->descriptions = calloc(count, sizeof *self->descriptions);
-    self->load.sizes = calloc(count, sizeof *self->load.sizes);
-    bool made = numbers && self->objects && self->descriptions && self->load.sizes;
+    bool made = numbers && self->objects && replay_reserve_objects(self, count);
     for (logged_object *each = self->past.objects; made && each; each = each->hh.next)
         self->objects[each->number] = each;
     if (made)
@@ -117,31 +124,50 @@ static bool number_objects(replay *self)
     return made;
 }
 
+/* The requests become the workload's. */
+static bool take_requests(replay *self, text *error)
+{
+    if (!number_objects(self))
+        return fields_refuse(error, "", "", "out of memory");
+    self->load.requests = self->past.requests;
+    self->load.request_count = self->past.request_count;
+    self->past.requests = NULL;
+    describe_objects(self);
+    find_ladder(self);
+    return true;
+}
+
 /* A log's clock may show only whole seconds, so its own order is kept by a fraction that no clock shows. */
 static void order_requests(history *past)
 {
     double first = INFINITY;
-    for (size_t i = 0; i < past->request_count; i++)
+    bool ordered = true;
+    for (size_t i = 0; i < past->request_count; i++) {
         first = fmin(first, past->requests[i].seconds);
+        ordered &= i == 0 || past->requests[i].seconds >= past->requests[i - 1].seconds;
+    }
+    /* Beside the seconds since 1970, the fraction would be rounded away. */
     for (size_t i = 0; i < past->request_count; i++)
-        past->requests[i].seconds += 1e-3 * (double)i / (double)past->request_count - first;
-    workload_sort_requests(past->requests, past->request_count);
+        past->requests[i].seconds =
+            (past->requests[i].seconds - first) + 1e-3 * (double)i / (double)past->request_count;
+    if (!ordered)
+        workload_sort_requests(past->requests, past->request_count);
 }
 
 static bool count_demand(replay *self, scenario *plan)
 {
-    const history *past = &self->past;
-    size_t counted = (size_t)((double)past->request_count * plan->warm_up_share);
-    counted = counted ? counted : past->request_count;
-    double seconds = fmax(past->requests[counted - 1].seconds, 1);
+    const workload *load = &self->load;
+    size_t counted = (size_t)((double)load->request_count * plan->warm_up_share);
+    counted = counted ? counted : load->request_count;
+    double seconds = fmax(load->requests[counted - 1].seconds, 1);
     for (int node = 0; node < plan->node_count; node++)
         plan->nodes[node].has_viewers = false;
-    for (size_t i = 0; i < past->request_count; i++) {
-        float **rates = &self->rates[past->requests[i].node];
-        plan->nodes[past->requests[i].node].has_viewers = true;
-        if (!*rates && !(*rates = calloc(past->object_count, sizeof **rates)))
+    for (size_t i = 0; i < load->request_count; i++) {
+        float **rates = &self->rates[load->requests[i].node];
+        plan->nodes[load->requests[i].node].has_viewers = true;
+        if (!*rates && !(*rates = calloc(load->world.object_count, sizeof **rates)))
             return false;
-        (*rates)[past->requests[i].object] += i < counted ? (float)(1 / seconds) : 0;
+        (*rates)[load->requests[i].object] += i < counted ? (float)(1 / seconds) : 0;
     }
     return true;
 }
@@ -159,32 +185,23 @@ static world_object describe(const void *context, uint32_t object)
 
 bool replay_prepare(replay *self, scenario *plan, uint64_t seed, text *error)
 {
-    history *past = &self->past;
-    if ((double)past->object_count * plan->node_count > MAX_OBJECT_ROWS) {
-        text_printf(error, "%u objects at %d nodes; the product may be at most %d", past->object_count,
-                    plan->node_count, MAX_OBJECT_ROWS);
-        return false;
-    }
-    order_requests(past);
-    if (!number_objects(self) || !count_demand(self, plan)) {
-        text_add(error, "out of memory");
-        return false;
-    }
     workload *load = &self->load;
-    *load = (workload){.plan = plan,
-                       .world = workload_empty_world(plan, seed),
-                       .sizes = load->sizes,
-                       .requests = past->requests,
-                       .request_count = past->request_count};
-    load->world.sizes = load->sizes;
-    load->world.object_count = past->object_count;
-    load->world.requests = past->requests;
-    load->world.request_count = past->request_count;
+    *load = (workload){.plan = plan, .world = workload_empty_world(plan, seed)};
+    order_requests(&self->past);
+    if (self->past.kind == LOG_VIEWS ? !views_expand(self, error) : !take_requests(self, error))
+        return false;
+    if ((double)load->world.object_count * plan->node_count > MAX_OBJECT_ROWS)
+        return fields_refuse(error, "", "", "%u objects at %d nodes; the product may be at most %d",
+                             load->world.object_count, plan->node_count, MAX_OBJECT_ROWS);
+    if (!count_demand(self, plan))
+        return fields_refuse(error, "", "", "out of memory");
+    load->world.requests = load->requests;
+    load->world.request_count = load->request_count;
     load->world.expected_rate = expected_rate;
     load->world.describe = describe;
     load->world.context = self;
-    describe_objects(self);
-    find_ladder(self);
+    for (uint32_t i = 0; i < load->world.object_count; i++)
+        self->distinct_bytes += load->sizes[i];
     topology_size_nodes(plan, self->distinct_bytes);
     return true;
 }
@@ -195,6 +212,7 @@ void replay_clear(replay *self)
     free(self->objects);
     free(self->descriptions);
     free(self->load.sizes);
+    free(self->load.requests);
     for (int node = 0; node < MAX_NODES; node++)
         free(self->rates[node]);
 }

@@ -6,12 +6,16 @@ import { buildFolder } from './node.mjs';
 export const SIMULATOR = process.env.RIPPLECACHE_SIMULATOR ?? join(buildFolder, 'ripplecache-sim');
 
 /** Gives `{ status, stdout, stderr }`. */
-export const runSimulator = (words, { program = SIMULATOR, cwd } = {}) => spawnSync(program, words.map(String), { encoding: 'utf8', cwd });
+export const runSimulator = (words, { program = SIMULATOR, cwd, input } = {}) =>
+  spawnSync(program, words.map(String), { encoding: 'utf8', cwd, input });
+
+/** Standard error, without the line that counts what the logs had. */
+export const warningsIn = (stderr) => stderr.replace(/^ripplecache-sim: found .*\n/, '');
 
 /** The lines of a run that must succeed with no warning. */
 export function simulated(words, options) {
   const { status, stdout, stderr } = runSimulator([...words, '--json'], options);
-  assert.deepEqual({ status, stderr }, { status: 0, stderr: '' });
+  assert.deepEqual({ status, stderr: warningsIn(stderr) }, { status: 0, stderr: '' });
   return stdout.trimEnd().split('\n').map((line) => JSON.parse(line));
 }
 

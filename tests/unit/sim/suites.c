@@ -57,5 +57,6 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, more_optimiser_tests());
     suite_add_tcase(suite, timed_tests());
     suite_add_tcase(suite, learned_tests());
+    suite_add_tcase(suite, traces_tests());
     srunner_add_suite(runner, suite);
 }

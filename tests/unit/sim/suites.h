@@ -11,6 +11,7 @@ TCase *placement_tests(void);
 TCase *more_optimiser_tests(void);
 TCase *timed_tests(void);
 TCase *learned_tests(void);
+TCase *traces_tests(void);
 
 /* The JSON is written with single quotes. */
 bool parse_quoted(scenario *plan, const char *json, text *error);
