@@ -127,8 +127,10 @@ static bool number_objects(replay *self)
 /* The requests become the workload's. */
 static bool take_requests(replay *self, text *error)
 {
-    if (!number_objects(self))
-        return fields_refuse(error, "", "", "out of memory");
+    if (!number_objects(self)) {
+        text_add(error, "out of memory");
+        return false;
+    }
     self->load.requests = self->past.requests;
     self->load.request_count = self->past.request_count;
     self->past.requests = NULL;
