@@ -6,6 +6,7 @@ import { memory } from './cases/memory.js';
 import { offload } from './cases/offload.js';
 import { playback } from './cases/playback.js';
 import { soak } from './cases/soak.js';
+import { views } from './cases/views.js';
 import { requireTool } from './parts/processes.js';
 import { endProgress, printTable } from './parts/report.js';
 import { withScope } from './parts/scope.js';
@@ -32,7 +33,7 @@ import { markdownOf, readSaved } from './speed/tables.js';
  */
 
 /** @type {Record<string, Case>} */
-const cases = { offload, memory, playback, soak, ...speedCases };
+const cases = { offload, views, memory, playback, soak, ...speedCases };
 
 const usage = `Usage: contrib/bench/run [options] [case...]
 
