@@ -3,7 +3,6 @@ import { sourceOf, suggestedBitrateOf } from './cache-headers.js';
 import { Chart } from './chart.js';
 import { element, legendItem, make, setText } from './dom.js';
 import { formatBitrate, formatSeconds } from './format.js';
-import { followMainTrack } from './main-track.js';
 import { ORIGIN_COLOUR, seriesColour } from './palette.js';
 
 const INTERVAL_MS = 500;
@@ -36,30 +35,24 @@ function plotSegment(cacheStatus, bandwidth, topBandwidth) {
 }
 
 /**
- * @param {import('dashjs').MediaPlayerClass} player
+ * @param {import('./adapter.js').Player} player
  * @param {HTMLVideoElement} video
  */
 export function plotPlayback(player, video) {
-  const track = followMainTrack(player);
+  const { track } = player;
   const bitrates = new Chart(element('bitrate-chart'), { format: formatBitrate, stepped: true });
   const buffer = new Chart(element('buffer-chart'), { format: formatSeconds });
-  // As in dash.js, a suggestion covers sound and picture together, and holds until the next.
+  // A suggestion holds until the next.
   let suggested = Infinity;
-  let audioBandwidth = 0;
 
-  player.addResponseInterceptor(async (response) => {
-    const { request, status, headers } = response;
-    suggested = suggestedBitrateOf(headers?.['cmsd-dynamic'] ?? '') ?? suggested;
-    const segment = /** @type {any} */ (request.customData)?.request;
-    if (!status || status >= 400 || segment?.type !== 'MediaSegment') return response;
-    if (segment.mediaType === 'audio') audioBandwidth = segment.bandwidth;
-    if (segment.mediaType === track.type) plotSegment(headers?.['cache-status'] ?? '', segment.bandwidth, track.topBandwidth);
-    return response;
+  player.on('response', ({ status, cacheStatus, cmsd, segment }) => {
+    suggested = suggestedBitrateOf(cmsd) ?? suggested;
+    if (status < 400 && segment?.isMain) plotSegment(cacheStatus, segment.bandwidth, track.topBandwidth);
   });
 
   setInterval(() => {
     if (video.ended || track.bandwidth === 0) return;
-    const cap = track.type === 'video' && suggested - audioBandwidth < track.topBandwidth ? suggested : null;
+    const cap = player.isCappedBy(suggested) ? suggested : null;
     setText(element('cap'), cap === null ? 'None' : formatBitrate(cap));
     bitrates.add([{ label: 'playing', value: track.bandwidth }, ...(cap === null ? [] : [{ label: 'cap', value: cap }])]);
     buffer.add([{ label: 'ahead', value: track.bufferSeconds }]);
