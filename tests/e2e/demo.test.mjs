@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { contribScript, encodedTitle, runProgram } from './harness/encoded-title.mjs';
@@ -35,13 +35,16 @@ for (const [name, end] of Object.entries(endings)) {
     const occupant = await startOrigin(t);
     const job = startJob(t, 'lib/serve-demo', [title.folder, String(title.seconds), String(occupant.port)]);
 
-    const player = new URL((await job.printed(/Player: +(\S+)\n/))[1]);
+    const [, dash, hls] = await job.printed(/Player: +(\S+) +\(DASH\)\n +(\S+) +\(HLS\)\n/);
+    const player = new URL(dash);
     assert.ok(Number(player.port) > occupant.port);
     const client = new Client(player.hostname, Number(player.port));
     assert.match((await client.get(player.pathname)).text, /<video/);
     const manifest = await client.get(player.searchParams.get('mpd'));
     assert.match(manifest.text, /<MPD/);
     assert.match(manifest.headers['cache-status'], /^core;.*, middle;.*, edge;/);
+    assert.equal(hls.split('?')[0], dash.split('?')[0]);
+    assert.match((await client.get(new URL(hls).searchParams.get('mpd'))).text, /^#EXTM3U.*#EXT-X-STREAM-INF/s);
     await eventually(async () => (await client.get('/_ripple/stats')).json.peers[0].cooperating);
     assert.equal((await job.printed(/Dashboard: +(\S+)\n/))[1], `${player.origin}/_ripple/`);
     await job.printed(/8 synthetic viewers/);
@@ -55,6 +58,14 @@ for (const [name, end] of Object.entries(endings)) {
     assert.deepEqual(await job.closed, [0, null]);
   });
 }
+
+test("the title's playlists list exactly the segments that its MPD is made of", async () => {
+  const { folder, seconds, playlist } = await encodedTitle();
+  const namedIn = (name, pattern) => readFileSync(join(folder, name), 'utf8').match(pattern);
+  const listed = namedIn(playlist, /\w+\.m3u8/g).flatMap((name) => namedIn(name, /[\w-]+\.m4s/g));
+  assert.deepEqual(listed.sort(), readdirSync(folder).filter((name) => name.endsWith('.m4s')).sort());
+  assert.equal(listed.length, 5 * (1 + seconds / 2));
+});
 
 test('an interrupted encode leaves no title, and a finished one is reused', async (t) => {
   const folder = join(makeFolder(t), "it's 100% a title");
