@@ -12,8 +12,8 @@ RUN apt-get update && apt-get install --yes --no-install-recommends \
         libmicrohttpd-dev libsodium-dev libxxhash-dev uthash-dev zlib1g-dev
 WORKDIR /src
 COPY . .
-# dash.js and uPlot come from the checkout if it has them.
-RUN if [ ! -d node_modules/dashjs ] || [ ! -d node_modules/uplot ]; then \
+# dash.js, hls.js and uPlot come from the checkout if it has them.
+RUN if [ ! -d node_modules/dashjs ] || [ ! -d node_modules/hls.js ] || [ ! -d node_modules/uplot ]; then \
         apt-get update && apt-get install --yes --no-install-recommends npm && \
         rm -rf node_modules && npm ci --omit=dev --loglevel=error; \
     fi

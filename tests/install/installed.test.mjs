@@ -49,8 +49,10 @@ async function assertPlays(t, node) {
   const browser = await launchBrowser();
   atEnd(t, () => browser.close());
   const { page, faults } = await openPage(t, browser);
-  await page.goto(`${node.url}/_ripple/player?mpd=${title.path}&kbps=300`);
-  await videoReaches(page, ({ time, frames, audioBytes }) => time > 1 && frames > 12 && audioBytes > 0);
+  for (const path of [title.path, title.playlist]) {
+    await page.goto(`${node.url}/_ripple/player?mpd=${path}&kbps=300`);
+    await videoReaches(page, ({ time, frames, audioBytes }) => time > 1 && frames > 12 && audioBytes > 0);
+  }
   await page.goto(`${node.url}/_ripple/`);
   await textMatches(page, '#hit-ratio-detail', /of [1-9]\d* requests/);
   await page.locator('#throughput-chart canvas').waitFor();
