@@ -24,6 +24,7 @@ import { markdownOf, readSaved } from './speed/tables.js';
  * @property {string[]} peers
  * @property {number} shrink
  * @property {string} [topology]
+ * @property {string} [format]
  * @typedef {Record<string, string | number | boolean>} Row  `met: false` marks a missed target
  * @typedef {object} Case
  * @property {string} summary
@@ -46,6 +47,7 @@ Options:
   --baseline FILE  speed: another build of it, which takes its turns like a peer
   --seed N       of the workloads (default 1)
   --topology T   offload: only one, line or tree
+  --format F     offload: dash (default), hls, or both, to compare them
   --rounds N     speed: turns for each server (default 3); playback: runs (default 5)
   --seconds N    speed: length of a turn (default 2); soak: of the run (default 600)
   --peers LIST   speed: some of ${peerNames.join(',')}, or none (default all)
@@ -84,6 +86,7 @@ async function main() {
       baseline: { type: 'string' },
       seed: { type: 'string' },
       topology: { type: 'string' },
+      format: { type: 'string' },
       rounds: { type: 'string' },
       seconds: { type: 'string' },
       peers: { type: 'string' },
@@ -100,6 +103,7 @@ async function main() {
     server: resolve(values.server ?? fileURLToPath(new URL('../../build/ripplecache', import.meta.url))),
     seed: wholeNumber('seed', values.seed ?? '1', 0),
     topology: values.topology,
+    format: values.format,
     baseline: values.baseline && resolve(values.baseline),
     peers: [...(values.baseline ? [BASELINE] : []), ...choosePeers(values.peers)],
     shrink: wholeNumber('shrink', values.shrink ?? '1', 1),

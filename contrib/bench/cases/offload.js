@@ -8,7 +8,9 @@ import { withScope } from '../parts/scope.js';
 import { reference, referenceRequests } from '../parts/workload.js';
 
 /**
- * @typedef {import('../main.js').Options} Options
+ * @typedef {import('../parts/workload.js').Format} Format
+ * @typedef {import('../main.js').Options & {format: Format}} Options
+ * @typedef {import('../main.js').Row} Row
  * @typedef {object} Topology
  * @property {string} name the simulator has it as scaled-NAME
  * @property {(number | null)[]} parents each node's, as the index of an earlier one; viewers use the childless
@@ -24,14 +26,22 @@ const topologies = [
   { name: 'tree', parents: [null, 0, 0, 1, 1, 2, 2], arrivalsPerSecond: 0.12, target: 0.75, topRungTarget: 1.4 },
 ];
 
+/** @type {Map<string, Format[]>} by the value of --format */
+const formatChoices = new Map([
+  ['dash', ['dash']],
+  ['hls', ['hls']],
+  ['both', ['dash', 'hls']],
+]);
+
 const SIMULATOR_TOLERANCE = 0.03;
+const FORMAT_TOLERANCE = 0.02;
 const TOP_RUNG_FOLDER = `/${reference.ladder.length - 1}/`;
 
 /**
  * Figures of the second half. Requests go one at a time, so every policy sees the same order.
  * @param {Options} options @param {Topology} topology @param {string} policy @param {boolean} [prefetching]
  */
-async function replay({ server, seed }, topology, policy, prefetching = false) {
+async function replay({ server, seed, format }, topology, policy, prefetching = false) {
   const origin = await startOrigin(reference);
   const size = Math.round(catalogueBytes(reference) * reference.cacheShare);
   const flags = { origin: origin.url, policy, 'cache-size': size, workers: 1, ...(!prefetching && { prefetch: 0 }) };
@@ -39,21 +49,25 @@ async function replay({ server, seed }, topology, policy, prefetching = false) {
   const topRung = { requests: 0, hits: 0 };
   const clients = edges.map((edge) =>
     checkingClient(edge, origin, (path, hit) => {
-      if (!path.includes(TOP_RUNG_FOLDER)) return;
+      if (!path.includes(TOP_RUNG_FOLDER) || !path.endsWith('.m4s')) return;
       topRung.requests++;
       topRung.hits += Number(hit);
     }),
   );
-  const requests = referenceRequests(seed, edges.length, topology.arrivalsPerSecond);
+  const requests = referenceRequests(seed, edges.length, topology.arrivalsPerSecond, format);
+  // The same segments are measured in either format.
+  const dashRequests = referenceRequests(seed, edges.length, topology.arrivalsPerSecond);
+  const halfTime = dashRequests[dashRequests.length >> 1].time;
+  const half = requests.findIndex(({ time }) => time >= halfTime);
   let served = 0;
   let before = await traffic();
   for (const [index, { edge, path }] of requests.entries()) {
-    if (index === requests.length >> 1) {
+    if (index === half) {
       served = origin.sent.bytes = topRung.requests = topRung.hits = 0;
       before = await traffic();
     }
     served += await clients[edge](path);
-    progress(`offload, ${topology.name}, ${policy}`, index / requests.length);
+    progress(`offload, ${topology.name}, ${format}, ${policy}`, index / requests.length);
   }
   const after = await traffic();
   return {
@@ -80,7 +94,7 @@ async function simulate({ server, seed }, { name }) {
   return Object.fromEntries(lines.map((line) => JSON.parse(line)).map((row) => [row.scheme, row.origin_byte_share]));
 }
 
-/** @param {Options} options @param {Topology} topology @returns {Promise<import('../main.js').Row[]>} */
+/** @param {Options} options @param {Topology} topology @returns {Promise<Row[]>} */
 async function compare(options, topology) {
   const simulated = await simulate(options, topology);
   const baseline = await withScope(() => replay(options, topology, 'lru'));
@@ -89,6 +103,7 @@ async function compare(options, topology) {
   /** @param {typeof baseline} result */
   const rowOf = ({ policy, prefetching, share, topRungHits, served, down, uploaded }) => ({
     topology: topology.name,
+    format: options.format,
     policy,
     prefetch: prefetching ? 'on' : 'off',
     served_mib: mebibytes(served),
@@ -115,6 +130,16 @@ async function compare(options, topology) {
   return [rowOf(baseline), { ...rowOf(ripple), ...verdict }, aheadRow];
 }
 
+/**
+ * An HLS row, with its figures' greatest distance from those of the same run with MPDs.
+ * @param {Row} hls @param {Row} dash @returns {Row}
+ */
+function againstDash(hls, dash) {
+  const figures = ['origin_byte_share', 'ratio', 'top_rung_hits'].filter((figure) => figure in hls);
+  const distance = round(Math.max(...figures.map((figure) => Math.abs(Number(hls[figure]) - Number(dash[figure])))), 3);
+  return { ...hls, from_dash: distance, met: hls.met !== false && distance <= FORMAT_TOLERANCE };
+}
+
 /** @type {import('../main.js').Case} */
 export const offload = {
   summary: 'origin bytes on the reference workload, against lru at every tier',
@@ -125,8 +150,14 @@ export const offload = {
       throw new Error(
         `no topology is called "${options.topology}"; there are ${topologies.map(({ name }) => name).join(', ')}`,
       );
+    const formats = formatChoices.get(options.format ?? 'dash');
+    if (!formats) throw new Error(`--format takes ${[...formatChoices.keys()].join(', ')}, not "${options.format}"`);
     const rows = [];
-    for (const topology of chosen) rows.push(...(await compare(options, topology)));
+    for (const topology of chosen) {
+      const first = await compare({ ...options, format: formats[0] }, topology);
+      const second = formats[1] ? await compare({ ...options, format: formats[1] }, topology) : [];
+      rows.push(...first, ...second.map((row, index) => againstDash(row, first[index])));
+    }
     return rows;
   },
 };

@@ -1,4 +1,4 @@
-// An origin that makes up a catalogue of DASH titles, and counts what it sends.
+// An origin that makes up a catalogue of titles, each in DASH and HLS, and counts what it sends.
 import { randomBytes } from 'node:crypto';
 import { createServer } from 'node:http';
 import { listen } from './processes.js';
@@ -13,6 +13,12 @@ export const SEGMENT_SECONDS = 4;
 
 /** @param {number} title */
 export const manifestPath = (title) => `/title-${title}/manifest.mpd`;
+
+/** @param {number} title */
+export const multivariantPath = (title) => `/title-${title}/master.m3u8`;
+
+/** @param {number} title @param {number} rung */
+export const mediaPlaylistPath = (title, rung) => `/title-${title}/${rung}/media.m3u8`;
 
 /** @param {number} title @param {number} rung @param {number} position */
 export const segmentPath = (title, rung, position) => `/title-${title}/${rung}/${position}.m4s`;
@@ -38,16 +44,40 @@ ${ladder.map(({ bandwidth }, rung) => `   <Representation id="${rung}" bandwidth
 `;
 
 /** @param {Catalogue} catalogue */
+const multivariantOf = ({ ladder }) => `#EXTM3U
+${ladder.map(({ bandwidth }, rung) => `#EXT-X-STREAM-INF:BANDWIDTH=${bandwidth},CODECS="avc1.64001f"\n${rung}/media.m3u8`).join('\n')}
+`;
+
+/** Its references are relative, so it serves for every rung. @param {Catalogue} catalogue */
+const mediaPlaylistOf = ({ segments }) => `#EXTM3U
+#EXT-X-TARGETDURATION:${SEGMENT_SECONDS}
+#EXT-X-PLAYLIST-TYPE:VOD
+${Array.from({ length: segments }, (_, position) => `#EXTINF:${SEGMENT_SECONDS},\n${position}.m4s`).join('\n')}
+#EXT-X-ENDLIST
+`;
+
+/** @param {string} path */
+function typeOf(path) {
+  if (path.endsWith('.mpd')) return 'application/dash+xml';
+  return path.endsWith('.m3u8') ? 'application/vnd.apple.mpegurl' : 'video/mp4';
+}
+
+/** @param {Catalogue} catalogue */
 export async function startOrigin(catalogue) {
-  const manifest = Buffer.from(manifestOf(catalogue));
+  /** @type {Record<string, Buffer>} by file name */
+  const manifests = {
+    'manifest.mpd': Buffer.from(manifestOf(catalogue)),
+    'master.m3u8': Buffer.from(multivariantOf(catalogue)),
+    'media.m3u8': Buffer.from(mediaPlaylistOf(catalogue)),
+  };
   const bodies = catalogue.ladder.map(({ bytes }) => randomBytes(bytes));
   const sent = { requests: 0, bytes: 0 };
 
   /** @param {string} path @returns {Buffer | undefined} */
   function bodyOf(path) {
-    const match = /^\/title-\d+\/(?:manifest\.mpd|(\d+)\/\d+\.m4s)$/.exec(path);
+    const match = /^\/title-\d+\/(?:(manifest\.mpd|master\.m3u8)|\d+\/(media\.m3u8)|(\d+)\/\d+\.m4s)$/.exec(path);
     if (!match) return undefined;
-    return match[1] === undefined ? manifest : bodies[Number(match[1])];
+    return manifests[match[1] ?? match[2]] ?? bodies[Number(match[3])];
   }
 
   const server = createServer({ keepAliveTimeout: 0 }, (request, response) => {
@@ -56,7 +86,7 @@ export async function startOrigin(catalogue) {
     if (!body) return void response.writeHead(404).end();
     sent.bytes += body.length;
     response.writeHead(200, {
-      'Content-Type': body === manifest ? 'application/dash+xml' : 'video/mp4',
+      'Content-Type': typeOf(request.url ?? ''),
       'Content-Length': body.length,
       'Cache-Control': 'max-age=86400',
     });

@@ -1,5 +1,5 @@
 // The reference workload, scaled down for real processes. docs/benchmarks.md describes it.
-import { manifestPath, SEGMENT_SECONDS, segmentPath } from './origin.js';
+import { manifestPath, mediaPlaylistPath, multivariantPath, SEGMENT_SECONDS, segmentPath } from './origin.js';
 import { pickWeighted, seededRandom } from './random.js';
 
 export const reference = {
@@ -14,6 +14,7 @@ export const reference = {
   cacheShare: 0.05,
 };
 
+/** @typedef {'dash' | 'hls'} Format */
 /** @typedef {{time: number, edge: number, path: string}} Request  `time` only sets the order */
 
 /**
@@ -21,9 +22,10 @@ export const reference = {
  * @param {number} seed
  * @param {number} edges
  * @param {number} arrivalsPerSecond at each edge
+ * @param {Format} [format] changes only the manifests: HLS needs a rung's playlist before a viewer's first segment of it
  * @returns {Request[]}
  */
-export function referenceRequests(seed, edges, arrivalsPerSecond) {
+export function referenceRequests(seed, edges, arrivalsPerSecond, format = 'dash') {
   const random = seededRandom(seed);
   const popularity = Array.from({ length: reference.titles }, (_, i) => (i + 1) ** -reference.zipfExponent);
   /** @type {Request[]} */
@@ -35,9 +37,13 @@ export function referenceRequests(seed, edges, arrivalsPerSecond) {
     const edge = Math.floor(random() * edges);
     const title = pickWeighted(popularity, random);
     const usual = pickWeighted(reference.usualRungShares, random);
-    requests.push({ time: arrival, edge, path: manifestPath(title) });
+    requests.push({ time: arrival, edge, path: format === 'hls' ? multivariantPath(title) : manifestPath(title) });
+    const rungsSeen = new Set();
     for (let position = 0, rung = usual; position < reference.segments; position++) {
-      requests.push({ time: arrival + position * SEGMENT_SECONDS, edge, path: segmentPath(title, rung, position) });
+      const time = arrival + position * SEGMENT_SECONDS;
+      if (format === 'hls' && !rungsSeen.has(rung)) requests.push({ time, edge, path: mediaPlaylistPath(title, rung) });
+      rungsSeen.add(rung);
+      requests.push({ time, edge, path: segmentPath(title, rung, position) });
       if (++segmentRequests === reference.segmentRequests || random() >= reference.continuation) break;
       if (random() < reference.switching) rung = rung === usual ? Math.max(usual - 1, 0) : usual;
     }
