@@ -100,8 +100,10 @@ export class HlsAdapter extends Adapter {
       const failed = response?.url ?? url ?? frag?.url ?? manifest.href;
       const status = response?.code ?? 0;
       const isLoadFailure = /Load(Error|TimeOut)$/.test(details) && (status === 0 || status >= 400);
-      // It may yet recover by retrying or on another rung, but no retry reaches another server.
-      if (!fatal && !(isLoadFailure && !urlOnThisNode(failed))) return;
+      const isKeyRefused = details === ErrorDetails.KEY_LOAD_ERROR && (status === 401 || status === 403);
+      const isElsewhere = isLoadFailure && !urlOnThisNode(failed);
+      // hls.js retries for many seconds before it calls an error fatal, which cures neither of those.
+      if (!fatal && !isKeyRefused && !isElsewhere) return;
       if (details === ErrorDetails.MANIFEST_PARSING_ERROR || details === ErrorDetails.LEVEL_PARSING_ERROR) {
         this.emit('problem', `${new URL(failed).pathname} is not an HLS playlist that hls.js can read: ${error.message}`);
       } else if (isLoadFailure) {
