@@ -1,7 +1,7 @@
 /* One catalog a test, and short ways to fill and question it. URLs are given as paths under ORIGIN. */
 #pragma once
 
-#include "mpd/catalog.h"
+#include "mpd/catalog/catalog.h"
 
 #include <check.h>
 
@@ -41,3 +41,6 @@ void add_ladder_tests(TCase *tests);
 void add_rewrite_tests(TCase *tests);
 void add_sidx_tests(TCase *tests);
 void add_property_tests(TCase *tests);
+void add_playlist_tests(TCase *tests);
+void add_window_tests(TCase *tests);
+void add_family_tests(TCase *tests);
