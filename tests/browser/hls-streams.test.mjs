@@ -108,7 +108,7 @@ describe('from a page on another origin, through three tiers,', { concurrency: 3
     await Promise.all(viewers.map((viewer) => playsOn(viewer, 3)));
 
     // hls.js ignores preload hints, so its pages follow one as Apple's player would.
-    const hinted = `/part-${stream.released + 1}.m4s`;
+    const hinted = `/${/PRELOAD-HINT:.*URI="(.+)"/.exec((await edge.get('/live.m3u8')).text)[1]}`;
     const load = async (url) => (await (await fetch(url)).arrayBuffer()).byteLength;
     const sizes = await Promise.all(viewers.map(({ page }) => page.evaluate(load, edge.url + hinted)));
     assert.deepEqual(sizes, Array(2).fill(origin.requestsFor(hinted)[0].bytes));

@@ -1,7 +1,7 @@
 // A Low-Latency HLS origin (RFC 8216, second edition), which ffmpeg cannot be. It releases real CMAF parts in real time.
 import { EventEmitter } from 'node:events';
 import { runProgram } from '../e2e/harness/encoded-title.mjs';
-import { atEnd, reply, serve } from '../e2e/harness/index.mjs';
+import { PLAYLIST_TYPE, atEnd, reply, serve } from '../e2e/harness/index.mjs';
 
 const PART_S = 0.5;
 const SEGMENT_S = 4;
@@ -53,24 +53,25 @@ function playlistOf(released, isDelta) {
  */
 export async function startLowLatencyStream(t, origin) {
   const [init, ...parts] = await encodeFragments();
-  const stream = { released: PARTS_AT_START, held: [], heldTwice: [] };
+  const stream = { held: [], heldTwice: [] };
+  let released = PARTS_AT_START;
   const encoder = new EventEmitter().setMaxListeners(0);
   const start = performance.now();
   // By the clock, since a busy machine delays timers.
   const timer = setInterval(() => {
-    stream.released = Math.min(parts.length, PARTS_AT_START + Math.floor((performance.now() - start) / 1000 / PART_S));
+    released = Math.min(parts.length, PARTS_AT_START + Math.floor((performance.now() - start) / 1000 / PART_S));
     encoder.emit('release');
   }, 50);
   atEnd(t, () => clearInterval(timer));
 
   const waiting = new Set();
   function answerAfter(part, request, response, answer) {
-    if (part < stream.released) return answer(request, response);
+    if (part < released) return answer(request, response);
     (waiting.has(request.url) ? stream.heldTwice : stream.held).push(request.url);
     waiting.add(request.url);
     const stopWaiting = () => encoder.off('release', check) && waiting.delete(request.url);
     const check = () => {
-      if (part >= stream.released) return;
+      if (part >= released) return;
       stopWaiting();
       answer(request, response);
     };
@@ -78,9 +79,8 @@ export async function startLowLatencyStream(t, origin) {
     response.on('close', stopWaiting);
   }
 
-  const playlistType = { 'content-type': 'application/vnd.apple.mpegurl' };
   const mediaType = { 'content-type': 'video/mp4' };
-  origin.routes['/master.m3u8'] = serve('#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=40000,CODECS="avc1.42c00a"\nlive.m3u8\n', playlistType);
+  origin.routes['/master.m3u8'] = serve('#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=40000,CODECS="avc1.42c00a"\nlive.m3u8\n', PLAYLIST_TYPE);
   origin.routes['/init.mp4'] = serve(init, mediaType);
   origin.routes['/live.m3u8'] = (request, response) => {
     const query = new URL(request.url, origin.url).searchParams;
@@ -88,7 +88,7 @@ export async function startLowLatencyStream(t, origin) {
     const index = Math.min(Number(query.get('_HLS_part') ?? PARTS_PER_SEGMENT - 1), PARTS_PER_SEGMENT);
     const awaited = query.has('_HLS_msn') ? Number(query.get('_HLS_msn')) * PARTS_PER_SEGMENT + index : 0;
     answerAfter(awaited, request, response, () =>
-      serve(playlistOf(stream.released, query.has('_HLS_skip')), playlistType)(request, response),
+      serve(playlistOf(released, query.has('_HLS_skip')), PLAYLIST_TYPE)(request, response),
     );
   };
   origin.routes['*'] = (request, response) => {

@@ -6,8 +6,9 @@ import { promisify } from 'node:util';
 import { MANIFEST_TYPE } from './media.mjs';
 import { buildFolder } from './node.mjs';
 import { serve } from './origin.mjs';
+import { PLAYLIST_TYPE } from './playlists.mjs';
 
-const TYPES = { '.mpd': MANIFEST_TYPE, '.m3u8': { 'content-type': 'application/vnd.apple.mpegurl' } };
+const TYPES = { '.mpd': MANIFEST_TYPE, '.m3u8': PLAYLIST_TYPE };
 
 export const runProgram = promisify(execFile);
 
