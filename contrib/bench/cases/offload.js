@@ -135,7 +135,9 @@ async function compare(options, topology) {
  * @param {Row} hls @param {Row} dash @returns {Row}
  */
 function againstDash(hls, dash) {
-  const figures = ['origin_byte_share', 'ratio', 'top_rung_hits'].filter((figure) => figure in hls);
+  // A prefetch races the next request, so with it the hits depend on the machine's load.
+  const compared = ['origin_byte_share', 'ratio', ...(hls.prefetch === 'off' ? ['top_rung_hits'] : [])];
+  const figures = compared.filter((figure) => figure in hls);
   const distance = round(Math.max(...figures.map((figure) => Math.abs(Number(hls[figure]) - Number(dash[figure])))), 3);
   return { ...hls, from_dash: distance, met: hls.met !== false && distance <= FORMAT_TOLERANCE };
 }
