@@ -85,6 +85,13 @@ static uint32_t cap_kbps(const mpd_ladder *rungs, int highest, uint32_t own_audi
     return most < next_kbps ? most : least < next_kbps ? (uint32_t)next_kbps - 1 : least;
 }
 
+/* Playlists state other bitrates than the MPD for the same rungs, so the cap goes halfway to the next. */
+static uint32_t widen_for_playlists(uint32_t kbps, const mpd_ladder *rungs, int highest)
+{
+    uint64_t next_kbps = ((uint64_t)rungs->bandwidths[highest + 1] + rungs->lowest_audio_bandwidth) / 1000;
+    return next_kbps > kbps ? (uint32_t)((kbps + next_kbps) / 2) : kbps;
+}
+
 typedef struct {
     uint32_t video, audio;
 } top_bandwidths;
@@ -154,6 +161,8 @@ static void advise(playback_request *self, ladder_slot *slot, int rung)
         shown->max_kbps = cap_kbps(rungs, highest, shown->audio_bandwidth);
     else if (self->settings->cmsd && self->now_ms - *capped_ms < LIFTING_MS)
         shown->max_kbps = lifting_kbps(self, slot);
+    if (highest < top && shown->media.segment.traits & MPD_IN_BOTH)
+        shown->max_kbps = widen_for_playlists(shown->max_kbps, rungs, highest);
 }
 
 bool playback_may_reuse(playback_request *self, const playback_info *prepared)

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { MANIFEST_TYPE, eventually, gate, inSteps, seededBody, serve, startEdge, startOrigin, startTiers, together, writeConfig } from './harness/index.mjs';
+import { MANIFEST_TYPE, eventually, gate, inSteps, mediaPlaylist, multivariantPlaylist, seededBody, serve, startEdge, startOrigin, startTiers, together, writeConfig } from './harness/index.mjs';
 import { testEachLayout } from './harness/layouts.mjs';
 import { delayed, numbersFrom, play } from './harness/viewing.mjs';
 
@@ -50,6 +50,20 @@ test('CMSD-Static describes listed video segments, on misses and hits, and nothi
     for (const response of await play(node, [path, path]))
       for (const key of keys) assert.ok(staticKeys(response).includes(key), `${path}: no ${key} in ${staticKeys(response)}`);
   assert.equal((await node.get('/notes.txt')).headers['cmsd-static'], undefined);
+});
+
+test('in a title of both formats, a cap allows the same rung by the bitrates of its playlists', async (t) => {
+  const stated = LADDER_KBPS.map((kbps) => (kbps + AUDIO_KBPS) * 1.1);
+  const playlists = {
+    '/film/m.m3u8': serve(multivariantPlaylist(Object.fromEntries(LADDER_KBPS.map((kbps, rung) => [`${kbps}/v.m3u8`, Math.round(stated[rung] * 1000)])))),
+    [`/film/${TOP_KBPS}/v.m3u8`]: serve(mediaPlaylist(numbersFrom(1, SEGMENTS).map((number) => `${number}.m4s`), { seconds: 0.25 })),
+  };
+  const { node } = await startEdge(t, { ...delayed(routes, (path) => (path === MANIFEST ? 0 : 600)), ...playlists });
+  await play(node, [MANIFEST, ...Object.keys(playlists)]);
+  await together(6, (index) => node.get(segment(TOP_KBPS, 1 + 10 * index), viewer(`earlier ${index}`)));
+  const cap = capOf(await node.get(segment(TOP_KBPS, 1), viewer('new')));
+  assert.ok(cap < TOP_KBPS);
+  assert.deepEqual(stated.map((kbps) => kbps <= cap), LADDER_KBPS.map((kbps) => kbps + AUDIO_KBPS <= cap));
 });
 
 test('a hit is capped when the segments ahead are missing and the origin cannot sustain the top rung', async (t) => {
