@@ -37,7 +37,7 @@ struct count_bucket {
 
 bool counts_init(counts *self)
 {
-    *self = (counts){calloc(FIRST_BUCKETS, sizeof(count_bucket)), FIRST_BUCKETS, 1};
+    *self = (counts){calloc(FIRST_BUCKETS, sizeof(count_bucket)), FIRST_BUCKETS, 0, 1};
     return self->buckets != NULL;
 }
 
@@ -69,6 +69,7 @@ static float *claim(counts *self, uint32_t tag)
     for (int i = 1; i < WAYS; i++)
         if (bucket->sums[i] < bucket->sums[smallest])
             smallest = i;
+    self->used_slots += bucket->sums[smallest] == 0;
     bucket->tags[smallest] = tag;
     bucket->sums[smallest] = 0;
     return &bucket->sums[smallest];
@@ -97,6 +98,33 @@ static void rescale(counts *self, double factor)
             self->buckets[i].sums[j] *= (float)factor;
 }
 
+static aging rescale_if_due(counts *self, double growth)
+{
+    if (self->weight <= max_weight)
+        return (aging){growth, 0};
+    rescale(self, 1 / max_weight);
+    return (aging){growth, 1 / max_weight};
+}
+
+static void grow_to_fit(counts *self, uint32_t resident_objects)
+{
+    if ((uint64_t)resident_objects * SLOTS_PER_OBJECT > counts_slots(self))
+        grow(self, self->bucket_count + self->bucket_count / GROWTH_DIVISOR);
+}
+
+aging counts_age(counts *self, double growth)
+{
+    self->weight *= 1 + growth;
+    return rescale_if_due(self, growth);
+}
+
+void counts_note(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects)
+{
+    if (self->used_slots > counts_slots(self) / 4 * 3)
+        grow_to_fit(self, resident_objects);
+    *claim(self, tag_of(id)) += (float)(times * self->weight);
+}
+
 aging counts_add(counts *self, uint64_t id, uint32_t resident_objects)
 {
     return counts_add_many(self, id, 1, resident_objects);
@@ -104,21 +132,16 @@ aging counts_add(counts *self, uint64_t id, uint32_t resident_objects)
 
 aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects)
 {
-    if ((uint64_t)resident_objects * SLOTS_PER_OBJECT > (uint64_t)self->bucket_count * WAYS)
-        grow(self, self->bucket_count + self->bucket_count / GROWTH_DIVISOR);
+    grow_to_fit(self, resident_objects);
     float *sum = claim(self, tag_of(id));
     double half_life = (double)resident_objects * HALF_LIFE_PER_OBJECT;
     if (half_life < MIN_HALF_LIFE)
         half_life = MIN_HALF_LIFE;
     bool repeat = *sum > self->weight / 2; /* as much as one request within the last half-life */
-    aging step = {.growth = times * M_LN2 / (repeat ? half_life : half_life * FIRST_REQUEST_DISCOUNT)};
-    self->weight *= 1 + step.growth;
+    double growth = times * M_LN2 / (repeat ? half_life : half_life * FIRST_REQUEST_DISCOUNT);
+    self->weight *= 1 + growth;
     *sum += (float)(times * self->weight);
-    if (self->weight > max_weight) {
-        step.rescale = 1 / max_weight;
-        rescale(self, step.rescale);
-    }
-    return step;
+    return rescale_if_due(self, growth);
 }
 
 double counts_of(const counts *self, uint64_t id)

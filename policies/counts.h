@@ -11,7 +11,7 @@ typedef struct count_bucket count_bucket;
 
 typedef struct {
     count_bucket *buckets;
-    uint32_t bucket_count;
+    uint32_t bucket_count, used_slots;
     double weight; /* of a request made now */
 } counts;
 
@@ -29,6 +29,11 @@ void counts_clear(counts *self);
 aging counts_add(counts *self, uint64_t id, uint32_t resident_objects);
 /* The same for a request that stands for `times` of them. */
 aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects);
+
+/* These two are for an owner that sets the pace itself. The weight rises by the share `growth`. */
+aging counts_age(counts *self, double growth);
+/* The table grows only as far as it fills. */
+void counts_note(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects);
 
 /* Aged requests; 0 for an object that was never seen or has been forgotten. */
 double counts_of(const counts *self, uint64_t id);

@@ -1,14 +1,13 @@
-/* An on-demand segment's demand is estimated in steps. Each starts from the broader estimate, and moves to
- * what was observed as the evidence grows:
+/* How many views a title can expect is for popularity.h to say. This divides them among its segments, in
+ * steps. Each starts from the broader estimate, and moves to what was observed as the evidence grows:
  *
- * 1. the views of its band of positions: the title's audience, spread as the node's viewers spread theirs,
+ * 1. the views of its band of positions: the title's viewers, spread as the node's viewers spread theirs,
  *    and then the band's own count;
  * 2. times its bitrate's share: the node's mix of bitrates, and then the title's;
  * 3. and then the segment's own count.
  *
- * The result is marked down if the title's audience has clearly left. A live segment takes the views at
- * its distance from the live edge in place of step 1, and has no step 3. Any other object has only its own
- * count, and so has a duplicate of a segment (primaries.h). */
+ * A live segment takes the views at its distance from the live edge in place of step 1, and has no step 3. A
+ * duplicate of a segment (primaries.h) has only its own count. Any other object is a title by itself. */
 #include "policies/demand.h"
 
 #include "policies/mix.h"
@@ -17,19 +16,18 @@
 
 /* The strengths of the priors: the counts at which what was observed weighs the same as the broader estimate.
  * Lower follows a hot scene or an odd title sooner, and takes more chance for popularity. */
-static const double prior_requests = 16; /* of a segment */
+static const double prior_requests = 32; /* of a segment */
 static const double prior_views = 4;     /* of a band of positions */
-static const double prior_viewers = 16;  /* of a title, for its mix of bitrates */
+static const double prior_viewers = 32;  /* of a title, for its mix of bitrates */
 /* A Poisson count this many standard deviations above a rate is not put down to chance. */
 static const double chance_deviations = 2;
-/* A title is marked down only once its recent audience is this many times below its usual one. */
-static const double decline_margin = 2;
+/* A request that lifts its band above the others by less than this share of itself does so by ageing alone.
+ */
+static const double least_gain = 0.3;
 /* What the past still counts for beside a forecast: enough to order equals, and no more. */
 static const double tie_break = 1e-4;
 
 enum {
-    /* The recent sums age this many times faster. Faster sees a decline sooner, but from fewer viewers. */
-    RECENT_SPEEDUP = 8,
     /* A live edge that stands still this long was a stray request, or the numbering has restarted. */
     EDGE_TIMEOUT_SECONDS = 30,
     /* Players trail the live edge by a few segments, so this many may still be awaited by some child. */
@@ -38,12 +36,14 @@ enum {
 
 bool demand_init(demand *self)
 {
-    *self = (demand){.recent_weight = 1, .sharers = 1};
-    return counts_init(&self->own) && title_stats_init(&self->titles) && primaries_init(&self->primaries);
+    *self = (demand){.sharers = 1};
+    return popularity_init(&self->pools) && counts_init(&self->own) && title_stats_init(&self->titles) &&
+           primaries_init(&self->primaries);
 }
 
 void demand_clear(demand *self)
 {
+    popularity_clear(&self->pools);
     counts_clear(&self->own);
     title_stats_clear(&self->titles);
     primaries_clear(&self->primaries);
@@ -60,17 +60,14 @@ static uint64_t title_key(const policy_object *object)
     return mix_pair(object->title, object->live) | (uint64_t)1 << 63;
 }
 
-static void age(demand *self, aging step)
+static void age(demand *self, uint64_t key, uint32_t requests, uint32_t resident_objects)
 {
-    self->recent_weight *= 1 + RECENT_SPEEDUP * step.growth;
+    aging step = counts_age(&self->own, popularity_age(&self->pools, key, requests, resident_objects));
     if (step.rescale == 0)
         return;
-    double recent_rescale = 1 / self->recent_weight;
-    title_stats_rescale(&self->titles, step.rescale, recent_rescale);
-    self->recent_weight = 1;
-    self->recent_requests *= recent_rescale;
+    title_stats_rescale(&self->titles, step.rescale);
     self->requests *= step.rescale;
-    self->audience *= step.rescale;
+    self->peak_views *= step.rescale;
     for (int i = 0; i < PARTITION_COUNT; i++)
         self->partition_requests[i] *= step.rescale;
     for (int i = 0; i < POSITION_BANDS; i++)
@@ -101,23 +98,20 @@ void demand_note(demand *self, const policy_object *object, uint32_t resident_ob
     demand_note_many(self, object, 1, resident_objects, now_ms);
 }
 
-bool demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
-                      int64_t now_ms)
+/* A viewer asks for audio, and for each layer, beside the one video segment that stands for them all. */
+static bool stands_for_viewer(const title_summary *title, const policy_object *object)
 {
-    bool primary = primaries_note_request(&self->primaries, object, &self->own, resident_objects);
-    age(self, counts_add_many(&self->own, object->id, times, resident_objects));
-    double weight = times * self->own.weight;
-    double recent_weight = times * self->recent_weight;
-    self->requests += weight;
-    self->recent_requests += recent_weight;
-    if (!primary)
-        return false;
-    self->partition_requests[object->partition] += weight;
-    if (self->forecast.state)
-        self->forecast.note(self->forecast.state, demand_pool_key(object), times, now_ms);
-    if (!is_pooled(object))
-        return true;
+    for (int i = 0; object->partition < PARTITION_VIDEO && i < TITLE_RUNGS; i++)
+        if (title->rungs[i].partition >= PARTITION_VIDEO)
+            return false;
+    return object->layer <= 1;
+}
 
+/* A node sees no sessions. But wherever they start, a title's viewers are as many as its busiest band has
+ * had, so a request that adds to that number is a new view. On a live stream, every request is. */
+static void note_in_title(demand *self, const policy_object *object, double weight, uint32_t resident_objects,
+                          int64_t now_ms)
+{
     title_summary *title = title_stats_claim(&self->titles, title_key(object), resident_objects);
     title_rung *rung = title_claim_rung(title, object->partition, object->bandwidth);
     rung->requests += (float)weight;
@@ -125,14 +119,39 @@ bool demand_note_many(demand *self, const policy_object *object, uint32_t times,
         follow_edge(rung, object->position, now_ms);
     int band = object->live ? live_band(rung, object->position) : position_band(object->position);
     /* A viewer adds one to each band that they cross, so a long title does not pass for a popular one. */
-    double part = self->sharers / position_band_width(band);
-    title->views[band] += (float)(part * weight);
-    title->audience += part * weight;
-    title->recent_audience += part * recent_weight;
+    double part = weight * self->sharers / position_band_width(band);
+    double gain = object->live ? weight : fmin(part, title->views[band] + part - title_peak_views(title, 0));
+    title->views[band] += (float)part;
     if (!object->live) {
-        self->views[band] += part * weight;
-        self->audience += part * weight;
+        self->views[band] += part;
+        self->peak_views += gain > 0 ? gain : 0;
     }
+    if ((!object->live && gain < least_gain * part) || !stands_for_viewer(title, object))
+        return;
+    popularity_note(&self->pools, demand_pool_key(object), object->live ? POPULAR_STREAM : POPULAR_TITLE,
+                    gain / self->own.weight, title->viewers / self->own.weight);
+    title->viewers += gain;
+}
+
+bool demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
+                      int64_t now_ms)
+{
+    bool primary = primaries_note_request(&self->primaries, object, &self->own, resident_objects);
+    age(self, demand_pool_key(object), times, resident_objects);
+    double weight = times * self->own.weight;
+    self->requests += weight;
+    if (is_pooled(object))
+        counts_note(&self->own, object->id, times, resident_objects);
+    if (!primary)
+        return false;
+    self->partition_requests[object->partition] += weight;
+    if (self->forecast.state)
+        self->forecast.note(self->forecast.state, demand_pool_key(object), times, now_ms);
+    /* Any count that an object with no title has was restored from another policy, or an earlier release. */
+    if (is_pooled(object))
+        note_in_title(self, object, weight, resident_objects, now_ms);
+    else
+        popularity_note(&self->pools, object->id, POPULAR_OBJECT, times, counts_of(&self->own, object->id));
     return true;
 }
 
@@ -162,29 +181,6 @@ static double rung_share(const demand *self, const title_summary *title, const t
     return (viewers * own_share + prior_viewers * usual_share) / (viewers + prior_viewers);
 }
 
-/* Below 1 for a title whose recent audience is too small for chance. Without it, yesterday's hit would
- * hold its room for many half-lives. */
-static double decline_factor(const demand *self, const title_summary *title, double viewers)
-{
-    double weight = self->own.weight;
-    double recent_share = (self->recent_requests / self->recent_weight) / (self->requests / weight);
-    double expected = viewers * recent_share;
-    double kept = (title->recent_audience / self->recent_weight) / (title->audience / weight * recent_share);
-    /* One more viewer is granted, so a small title is not marked down for a quiet spell. */
-    double generous = decline_margin * kept + 1 / expected;
-    return generous < 1 ? generous : 1;
-}
-
-/* The busiest band from `band` on. */
-static double peak_views(const title_summary *title, int band)
-{
-    float peak = 0;
-    for (int i = band; i < POSITION_BANDS; i++)
-        if (title->views[i] > peak)
-            peak = title->views[i];
-    return peak;
-}
-
 /* The aged requests that the object's pool would have at its forecast share; negative without one. A live
  * stream's audience is known better from the last minutes. */
 static double forecast_requests(const demand *self, const policy_object *object)
@@ -202,33 +198,46 @@ static double requests_for(const demand *self, const title_summary *title)
     return sum / self->own.weight;
 }
 
-static double estimate(const demand *self, const policy_object *object, double own)
+/* For a segment whose title's summary, or whose rung in it, has been forgotten. */
+static double usual_share(const demand *self, const policy_object *object)
 {
-    double forecast = forecast_requests(self, object);
-    if (forecast >= 0 && !is_pooled(object))
-        return forecast + own * tie_break;
-    const title_summary *title =
-        is_pooled(object) ? title_stats_find(&self->titles, title_key(object)) : NULL;
-    int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
-    if (rung_index < 0 || title->rungs[rung_index].requests <= 0)
-        return counts_discount_first(own);
+    double reach = self->peak_views > 0 ? self->views[position_band(object->position)] / self->peak_views : 0;
+    return object->live || self->requests <= 0
+               ? 0
+               : reach * self->partition_requests[object->partition] / self->requests;
+}
 
-    const title_rung *rung = &title->rungs[rung_index];
-    double weight = self->own.weight;
-    double viewers = peak_views(title, 0) / weight;
-    if (viewers <= 0)
-        return counts_discount_first(own);
+/* At the title's rate so far. */
+static double requests_so_far(const demand *self, const policy_object *object, const title_summary *title,
+                              const title_rung *rung, double own)
+{
+    double weight = self->own.weight, viewers = title_peak_views(title, 0) / weight;
     double share = rung_share(self, title, rung, viewers);
-    double fade = forecast >= 0 ? forecast / requests_for(self, title) + tie_break
-                                : decline_factor(self, title, viewers);
     /* A live segment has every later band still to pass. Its own count says only who has had it already. */
     if (object->live)
-        return fade * share * peak_views(title, live_band(rung, object->position)) / weight;
-
+        return share * title_peak_views(title, live_band(rung, object->position)) / weight;
     int band = position_band(object->position);
-    double expected = title->audience / weight * self->views[band] / self->audience;
+    double expected = self->peak_views > 0 ? viewers * self->views[band] / self->peak_views : 0;
     double views = posterior_rate(expected, title->views[band] / weight, prior_views);
-    return fade * posterior_rate(share * views, own, prior_requests);
+    return posterior_rate(share * views, own, prior_requests);
+}
+
+static double estimate(const demand *self, const policy_object *object, double own)
+{
+    double views_to_come = popularity_of(&self->pools, demand_pool_key(object)).rate * demand_total(self);
+    double forecast = forecast_requests(self, object);
+    if (!is_pooled(object)) {
+        double expected = views_to_come > 0 ? views_to_come : counts_discount_first(own);
+        return forecast >= 0 ? forecast + expected * tie_break : expected;
+    }
+    const title_summary *title = title_stats_find(&self->titles, title_key(object));
+    int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
+    if (rung_index < 0 || title->rungs[rung_index].requests <= 0 || title->viewers <= 0)
+        return fmax(counts_discount_first(own), title ? 0 : views_to_come * usual_share(self, object));
+    double trend = forecast >= 0       ? forecast / requests_for(self, title) + tie_break
+                   : views_to_come > 0 ? views_to_come * self->own.weight / title->viewers
+                                       : 1;
+    return trend * requests_so_far(self, object, title, &title->rungs[rung_index], own);
 }
 
 double demand_of(const demand *self, const policy_object *object, int64_t now_ms)
@@ -256,9 +265,9 @@ uint64_t demand_pool_key(const policy_object *object)
 double demand_viewers(const demand *self, const policy_object *object)
 {
     if (!is_pooled(object))
-        return counts_of(&self->own, object->id);
+        return popularity_of(&self->pools, object->id).views;
     const title_summary *title = title_stats_find(&self->titles, title_key(object));
-    return title ? peak_views(title, 0) / self->own.weight : 0;
+    return title ? title_peak_views(title, 0) / self->own.weight : 0;
 }
 
 bool demand_is_at_live_edge(const demand *self, const policy_object *object, int64_t now_ms)

@@ -4,6 +4,7 @@
 
 #include "policies/counts.h"
 #include "policies/policy.h"
+#include "policies/popularity.h"
 #include "policies/primaries.h"
 #include "policies/title_stats.h"
 
@@ -16,14 +17,16 @@ typedef struct {
 } demand_forecast;
 
 typedef struct {
+    popularity pools;
+    /* The rest age at the slowest of its speeds. They say how a title's views divide among its segments. */
     counts own;
     title_stats titles;
     primaries primaries;
-    double recent_weight; /* of a request made now, in the sums that age faster */
     /* Sums over every title. */
-    double requests, recent_requests;
+    double requests;
     double partition_requests[PARTITION_COUNT];
-    double audience, views[POSITION_BANDS]; /* on demand only */
+    double views[POSITION_BANDS]; /* on demand only */
+    double peak_views;            /* the sum of each such title's */
     /* Nodes that share this tier's keys. This one sees only its part of each title's requests. */
     double sharers;
     demand_forecast forecast;
@@ -49,5 +52,5 @@ double demand_viewers(const demand *self, const policy_object *object);
 /* Whether the object is among the newest few segments of a live stream that is still running. */
 bool demand_is_at_live_edge(const demand *self, const policy_object *object, int64_t now_ms);
 
-/* The object's aged request count, with chance taken out as far as pooling can. No side effects. */
+/* The requests that the object can expect, out of the next demand_total. No side effects. */
 double demand_of(const demand *self, const policy_object *object, int64_t now_ms);

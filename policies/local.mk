@@ -5,6 +5,7 @@ libpolicies_a_SOURCES = \
 	policies/lru.c policies/messages.c policies/messages.h policies/mix.h policies/partition.c \
 	policies/pins.c policies/pins.h policies/policy.c policies/policy.h policies/prefetch.c \
 	policies/prefetch.h policies/rate_gauge.c policies/rate_gauge.h policies/resident.c policies/resident.h \
+	policies/popularity.c policies/popularity.h \
 	policies/primaries.c policies/primaries.h \
 	policies/reward.c policies/reward.h policies/saving.c policies/saving.h policies/scheme.h \
 	policies/stream_tables.c policies/stream_tables.h policies/streamcache.c policies/tiers.c \

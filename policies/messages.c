@@ -5,7 +5,7 @@
 #include <assert.h>
 
 enum { FORMAT_VERSION = 1, HEADER_BYTES = 2, SECTION_HEADER_BYTES = 3 };
-enum { SUMMARY_BYTES = 5, HIT_REPORT_BYTES = 29, VOLUME_BYTES = 8 };
+enum { SUMMARY_BYTES = 5, HIT_REPORT_BYTES = 29, VOLUME_BYTES = 8, FLOOR_BYTES = 4 };
 enum { FLAG_MEDIA = 1, FLAG_LIVE = 2 };
 /* Where the hit reports' section starts in a report written here. It comes last, so it can grow. */
 enum { HIT_REPORTS_AT = HEADER_BYTES + SECTION_HEADER_BYTES + SUMMARY_BYTES };
@@ -125,20 +125,24 @@ bool report_parse(const uint8_t *bytes, size_t size, report *parsed)
            (!list.next || parse_hit_reports(list, parsed));
 }
 
-size_t reply_write(uint8_t *bytes, uint64_t volume)
+size_t reply_write(uint8_t *bytes, reply_summary summary)
 {
     uint8_t *cursor = bytes;
     put_header(&cursor, KIND_REPLY);
-    message_begin_section(&cursor, SECTION_VOLUME, VOLUME_BYTES);
-    le_put(&cursor, volume, VOLUME_BYTES);
+    message_begin_section(&cursor, SECTION_VOLUME, VOLUME_BYTES + (summary.floor >= 0 ? FLOOR_BYTES : 0));
+    le_put(&cursor, summary.volume, VOLUME_BYTES);
+    if (summary.floor >= 0)
+        le_put_float(&cursor, summary.floor);
     return (size_t)(cursor - bytes);
 }
 
-bool reply_parse(const uint8_t *bytes, size_t size, uint64_t *volume)
+bool reply_parse(const uint8_t *bytes, size_t size, reply_summary *summary)
 {
     le_reader found;
     if (!message_find_section(bytes, size, KIND_REPLY, SECTION_VOLUME, &found) || found.left < VOLUME_BYTES)
         return false;
-    *volume = le_take(&found, VOLUME_BYTES);
+    summary->volume = le_take(&found, VOLUME_BYTES);
+    float floor = found.left >= FLOOR_BYTES ? le_take_float(&found) : -1;
+    summary->floor = floor >= 0 && floor <= 1 ? floor : -1;
     return true;
 }

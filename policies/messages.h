@@ -44,8 +44,16 @@ size_t report_add(uint8_t *bytes, size_t size, const hit_report *seen);
 bool report_parse(const uint8_t *bytes, size_t size, report *parsed);
 hit_report report_hit_at(const report *parsed, size_t index);
 
-size_t reply_write(uint8_t *bytes, uint64_t volume);
-bool reply_parse(const uint8_t *bytes, size_t size, uint64_t *volume);
+/* What a parent tells a child of the tiers above it. */
+typedef struct {
+    uint64_t volume; /* the bytes that the child's path can count on */
+    /* About the least that they keep, as a share of the child's requests. Negative if the parent does not
+     * say. */
+    float floor;
+} reply_summary;
+
+size_t reply_write(uint8_t *bytes, reply_summary summary);
+bool reply_parse(const uint8_t *bytes, size_t size, reply_summary *summary);
 
 /* For the sections of other policies, which follow these. */
 

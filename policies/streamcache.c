@@ -303,7 +303,7 @@ static size_t streamcache_read_report(policy *self, unsigned child, const uint8_
         return 0;
     replace_child(self->state, child, tables);
     catch_up(self->state, now_ms);
-    return reply_write(reply, self->setup.capacity);
+    return reply_write(reply, (reply_summary){self->setup.capacity, -1});
 }
 
 /* A child that sends its tables has counted the request already, unless the title was too rare to be in them.

@@ -3,11 +3,11 @@
 #include <assert.h>
 #include <stdlib.h>
 
-enum { WAYS = 4, FIRST_SLOTS = 4096, OBJECTS_PER_SLOT = 64 };
+enum { WAYS = 4, FIRST_SLOTS = 4096, OBJECTS_PER_SLOT = 16 };
 
 bool title_stats_init(title_stats *self)
 {
-    *self = (title_stats){calloc(FIRST_SLOTS, sizeof(title_summary)), FIRST_SLOTS};
+    *self = (title_stats){calloc(FIRST_SLOTS, sizeof(title_summary)), FIRST_SLOTS, 0};
     return self->slots != NULL;
 }
 
@@ -25,7 +25,7 @@ static title_summary *slot_for(const title_stats *self, uint64_t key)
     for (int i = 0; i < WAYS; i++) {
         if (ways[i].key == key)
             return &ways[i];
-        if (ways[i].audience < smallest->audience)
+        if (!ways[i].key || (smallest->key && ways[i].viewers < smallest->viewers))
             smallest = &ways[i];
     }
     return smallest;
@@ -40,7 +40,7 @@ const title_summary *title_stats_find(const title_stats *self, uint64_t key)
 /* Without memory the old table stays, and merely forgets sooner. */
 static void grow(title_stats *self)
 {
-    title_stats grown = {.slot_count = self->slot_count * 2};
+    title_stats grown = {.slot_count = self->slot_count * 2, .used_slots = self->used_slots};
     grown.slots = calloc(grown.slot_count, sizeof(title_summary));
     if (!grown.slots)
         return;
@@ -54,9 +54,10 @@ static void grow(title_stats *self)
 title_summary *title_stats_claim(title_stats *self, uint64_t key, uint32_t resident_objects)
 {
     assert(key != 0);
-    if (resident_objects / OBJECTS_PER_SLOT > self->slot_count)
+    if (self->used_slots > self->slot_count / 4 * 3 && resident_objects / OBJECTS_PER_SLOT > self->slot_count)
         grow(self);
     title_summary *slot = slot_for(self, key);
+    self->used_slots += !slot->key;
     if (slot->key != key)
         *slot = (title_summary){.key = key};
     return slot;
@@ -70,19 +71,27 @@ void title_stats_reserve(title_stats *self, uint32_t slots)
     }
 }
 
-void title_stats_rescale(title_stats *self, double factor, double recent_factor)
+void title_stats_rescale(title_stats *self, double factor)
 {
     for (uint32_t i = 0; i < self->slot_count; i++) {
         title_summary *title = &self->slots[i];
         if (!title->key)
             continue;
-        title->audience *= factor;
-        title->recent_audience *= recent_factor;
+        title->viewers *= factor;
         for (int j = 0; j < POSITION_BANDS; j++)
             title->views[j] *= (float)factor;
         for (int j = 0; j < TITLE_RUNGS; j++)
             title->rungs[j].requests *= (float)factor;
     }
+}
+
+double title_peak_views(const title_summary *title, int band)
+{
+    float peak = 0;
+    for (int i = band; i < POSITION_BANDS; i++)
+        if (title->views[i] > peak)
+            peak = title->views[i];
+    return peak;
 }
 
 int title_find_rung(const title_summary *title, uint8_t partition, uint32_t bandwidth)

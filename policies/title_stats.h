@@ -16,9 +16,8 @@ typedef struct {
 } title_rung;
 
 typedef struct {
-    uint64_t key;           /* 0 in an empty slot */
-    double audience;        /* the sum of `views` */
-    double recent_audience; /* the same, aged faster */
+    uint64_t key;   /* 0 in an empty slot */
+    double viewers; /* those that popularity.h was told of */
     /* Requests for each segment of a band of positions. A live title's bands count back from its edge. */
     float views[POSITION_BANDS];
     title_rung rungs[TITLE_RUNGS];
@@ -27,6 +26,7 @@ typedef struct {
 typedef struct {
     title_summary *slots;
     uint32_t slot_count; /* a power of two */
+    uint32_t used_slots;
 } title_stats;
 
 /* False when memory ran out. */
@@ -36,14 +36,18 @@ void title_stats_clear(title_stats *self);
 /* `key` is well mixed and not 0. NULL for a title that was never seen or has been forgotten. */
 const title_summary *title_stats_find(const title_stats *self, uint64_t key);
 
-/* Finds or adds a title, forgetting a little-watched one if need be. The table grows with `resident_objects`.
+/* Finds or adds a title, forgetting a little-watched one if need be. A full table grows with
+ * `resident_objects`.
  */
 title_summary *title_stats_claim(title_stats *self, uint64_t key, uint32_t resident_objects);
 
 /* Grows the table to at most `slots`, as far as memory allows. */
 void title_stats_reserve(title_stats *self, uint32_t slots);
 
-void title_stats_rescale(title_stats *self, double factor, double recent_factor);
+void title_stats_rescale(title_stats *self, double factor);
+
+/* The views of the busiest band from `band` on. */
+double title_peak_views(const title_summary *title, int band);
 
 /* The index of a representation among the title's rungs, or -1. */
 int title_find_rung(const title_summary *title, uint8_t partition, uint32_t bandwidth);

@@ -17,9 +17,12 @@
 #include <math.h>
 
 enum {
-    /* From each partition searched. More would find weaker victims, at the cost of an estimate each. A few
-     * are enough because the weakest of one search joins the next. */
-    SAMPLES = 4,
+    /* Shared among the partitions searched. More would find weaker victims, at the cost of an estimate each.
+     */
+    SAMPLES = 32,
+    /* A candidate worth this many times its victim is a sudden hit, and does not wait for the upload budget.
+     */
+    URGENT_ADVANTAGE = 100,
     /* A partition takes back lent room even from an object worth this many times its own. At 1 a quota would
      * mean nothing; with no limit, an object that nobody asks for again could evict a popular one. */
     OWNER_ADVANTAGE = 2,
@@ -32,6 +35,8 @@ enum {
 
 /* So large that a pinned quota decides before demand does, yet finite, so that demand still breaks ties. */
 static const double pinned_advantage = 1e6;
+/* RippleFinder's cutoff runs high, since it is drawn from objects just as they are asked for. */
+static const double planned_leniency = 0.5;
 /* Above any count: a new live segment that some child has yet to fetch. */
 static const double awaited_value = 1e12;
 
@@ -75,8 +80,8 @@ static double priority(const policy *self, uint8_t partition, uint64_t added, do
     bool within = self->resident.partitions[partition].pool_bytes + added <= state->quotas.bytes[partition];
     if (state->quotas.pinned[partition] > 0)
         return within ? value * pinned_advantage : value / pinned_advantage;
-    bool planned =
-        state->parents.live && within && value >= state->finder.cutoff * demand_total(&state->demand);
+    bool planned = state->parents.live && within &&
+                   value >= planned_leniency * state->finder.cutoff * demand_total(&state->demand);
     return planned ? value * PLANNED_ADVANTAGE : value;
 }
 
@@ -90,11 +95,11 @@ static victim weaker(const policy *self, victim first, victim second)
     return priority_of(self, second) < priority_of(self, first) ? second : first;
 }
 
-static victim weakest_in(policy *self, uint8_t partition, int64_t now_ms)
+static victim weakest_in(policy *self, uint8_t partition, size_t samples, int64_t now_ms)
 {
     weakest_seen *known = &((ripple *)self->state)->weakest[partition];
     resident_entry *sample[SAMPLES + 1];
-    size_t count = resident_sample(&self->resident, partition, sample, SAMPLES);
+    size_t count = resident_sample(&self->resident, partition, sample, samples);
     resident_entry *remembered = resident_find(&self->resident, known->id);
     if (remembered && remembered->settled && remembered->object.partition == partition)
         sample[count++] = remembered;
@@ -131,10 +136,12 @@ static victim weakest_elsewhere(policy *self, uint8_t home, victim *at_home, int
     }
     uint8_t chance = count ? occupied[random_below(&self->resident.random, count)] : home;
 
-    *at_home = weakest_in(self, home, now_ms);
-    victim weakest = likeliest != home ? weakest_in(self, likeliest, now_ms) : no_victim;
-    if (chance != home && chance != likeliest)
-        weakest = weaker(self, weakest, weakest_in(self, chance, now_ms));
+    bool has_third = chance != home && chance != likeliest;
+    size_t samples = SAMPLES / (1 + (size_t)(likeliest != home) + has_third);
+    *at_home = weakest_in(self, home, samples, now_ms);
+    victim weakest = likeliest != home ? weakest_in(self, likeliest, samples, now_ms) : no_victim;
+    if (has_third)
+        weakest = weaker(self, weakest, weakest_in(self, chance, samples, now_ms));
     return weakest;
 }
 
@@ -184,8 +191,26 @@ static resident_entry *borrower_victim(policy *self, const policy_object *candid
     int borrower = quotas_borrower(shares, &self->resident);
     if (borrower < 0 || !quotas_cover(shares, &self->resident, candidate->partition, candidate->size))
         return NULL;
-    victim borrowed = weakest_in(self, (uint8_t)borrower, now_ms);
+    victim borrowed = weakest_in(self, (uint8_t)borrower, SAMPLES / 3, now_ms);
     return value * OWNER_ADVANTAGE > borrowed.value ? borrowed.entry : NULL;
+}
+
+/* A climb is free, but its victim then has to be uploaded, or the path loses it. While the budget is scarce
+ * the candidate is better left above, where it displaces the path's weakest. A higher bitrate may still take
+ * the room that RippleFinder has planned for it. */
+static bool waits_for_budget(const policy *self, const policy_object *candidate, double value,
+                             victim displaced)
+{
+    const ripple *state = self->state;
+    const policy_object *loser = &displaced.entry->object;
+    uint8_t home = candidate->partition;
+    bool is_planned =
+        home > loser->partition &&
+        self->resident.partitions[home].pool_bytes + candidate->size <= state->quotas.bytes[home];
+    double floor = state->parents.floor * demand_total(&state->demand);
+    return uploads_are_scarce(&state->uploads, &self->setup) && floor > 0 && displaced.value > floor &&
+           value < displaced.value * URGENT_ADVANTAGE && !is_planned && !candidate->live && !loser->live &&
+           state->quotas.pinned[home] == 0;
 }
 
 admission_decision ripple_decide_admission(policy *self, const policy_object *candidate, fill_intent intent,
@@ -198,10 +223,10 @@ admission_decision ripple_decide_admission(policy *self, const policy_object *ca
         return (admission_decision){0};
     resident_entry *released = oldest_released(self);
     if (released)
-        return (admission_decision){released, follows_demand};
+        return (admission_decision){released, follows_demand, 0};
     resident_entry *borrowed = follows_demand ? borrower_victim(self, candidate, value, now_ms) : NULL;
     if (borrowed)
-        return (admission_decision){borrowed, false};
+        return (admission_decision){borrowed, false, 0};
 
     double factor = follows_demand ? 1 : intent_factors[intent];
     victim at_home;
@@ -209,7 +234,10 @@ admission_decision ripple_decide_admission(policy *self, const policy_object *ca
     /* Taking another partition's room makes this one grow, so both its objects are weighed as if it had. */
     double claim = priority(self, candidate->partition, candidate->size, value) * factor;
     double home_priority = priority(self, candidate->partition, candidate->size, at_home.value);
-    if (priority_of(self, elsewhere) < fmin(claim, home_priority))
-        return (admission_decision){elsewhere.entry, follows_demand};
-    return (admission_decision){value * factor > at_home.value ? at_home.entry : NULL, false};
+    bool takes_room = priority_of(self, elsewhere) < fmin(claim, home_priority);
+    victim chosen = takes_room ? elsewhere : value * factor > at_home.value ? at_home : no_victim;
+    bool is_climb = !follows_demand && (intent == FILL_UNANNOUNCED || intent == FILL_DECLINED);
+    if (!chosen.entry || (is_climb && waits_for_budget(self, candidate, value, chosen)))
+        return (admission_decision){0};
+    return (admission_decision){chosen.entry, takes_room && follows_demand, chosen.value};
 }

@@ -6,15 +6,15 @@
  * 2. a periodic report lists the hits, which the parent never saw, and the objects taken or dropped since;
  * 3. a victim that still belongs on the path is offered upward, within the upload budget.
  *
- * The reply to a report gives the room above, from which RippleFinder sets this node's quotas. Any message
+ * The reply to a report gives the room above, from which RippleFinder sets this node's quotas, and the least
+ * that is kept there, which says which victims to offer. Any message
  * may be lost: the next request or hit for an object puts the parent right. */
 #include "policies/ripple/ripple.h"
 
 #include <math.h>
 
-/* A victim is offered if it is worth this share of the least that the path should hold. That cutoff is an
- * estimate and the parent makes its own test, so a near miss is let through, at some cost in budget. */
-static const double offer_leniency = 0.5;
+/* Where a parent does not say what it keeps, this share of RippleFinder's cutoff stands in. */
+static const double cutoff_to_floor = 0.25;
 
 static pending_admission *pending_slot(ripple *state, uint64_t id)
 {
@@ -87,8 +87,7 @@ void ripple_before_evict(policy *self, const resident_entry *entry, int64_t now_
     if (!self->setup.demote || object->live)
         return;
     double share = ripple_value(self, object, now_ms) / demand_total(&state->demand);
-    if (share > state->finder.cutoff * offer_leniency &&
-        uploads_spend(&state->uploads, &self->setup, object->size, share))
+    if (share > state->parents.floor && uploads_spend(&state->uploads, &self->setup, object->size, share))
         policy_demote(self, entry, note_of(self, object, false, now_ms));
 }
 
@@ -150,18 +149,19 @@ bool ripple_read_reply(policy *self, unsigned parent, const uint8_t *bytes, size
 {
     (void)now_ms;
     ripple *state = self->state;
-    uint64_t volume = 0;
-    if (!reply_parse(bytes, size, &volume))
+    reply_summary above;
+    if (!reply_parse(bytes, size, &above))
         return false;
     if (!(state->parents.live >> parent & 1))
         journal_skip(&state->journal, parent);
     state->parents.live |= 1U << parent;
-    set_volume(&state->parents, parent, (double)volume);
+    set_volume(&state->parents, parent, (double)above.volume);
 
     double room = (double)(self->setup.capacity - ripple_transit_size(self));
     double targets[PARTITION_COUNT];
     if (finder_plan(&state->finder, &state->quotas, room, state->parents.volume, targets))
         quotas_steer(&state->quotas, targets);
+    state->parents.floor = above.floor >= 0 ? above.floor : state->finder.cutoff * cutoff_to_floor;
     return true;
 }
 

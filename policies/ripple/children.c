@@ -82,7 +82,7 @@ void children_count(children *self, unsigned source, const policy_object *object
 }
 
 /* Every child is granted one request, so a quiet one is still waited for. */
-static double traffic_share(const children *self, unsigned child)
+double children_traffic_share(const children *self, unsigned child)
 {
     double weight = self->by_title.weight;
     return (self->requests[child] + weight) / (self->all_requests + self->count * weight);
@@ -100,7 +100,7 @@ static double share_from(const children *self, const demand *known, const policy
     for (; members; members &= members - 1) {
         unsigned child = (unsigned)__builtin_ctzll(members);
         of_title += counts_of(&self->by_title, mix_pair(key, child));
-        of_traffic += traffic_share(self, child);
+        of_traffic += children_traffic_share(self, child);
     }
     double title_requests = counts_of(&self->by_title, key);
     if (title_requests <= 0 || of_title <= 0)
@@ -132,7 +132,7 @@ allotment children_allot(const children *self, const demand *known, unsigned chi
     double need = present.whole & bit ? 0 : share_from(self, known, object, bit);
     if (present.part & bit)
         need /= 2;
-    return (allotment){fmin(1, need / unmet), 1 - fmin(1, need / traffic_share(self, child))};
+    return (allotment){fmin(1, need / unmet), 1 - fmin(1, need / children_traffic_share(self, child))};
 }
 
 void children_note_allotment(children *self, unsigned child, allotment sampled)

@@ -38,6 +38,8 @@ void children_forget(children *self, unsigned child);
 void children_note_summary(children *self, unsigned child, report_summary summary);
 /* Among how many nodes this tier's keys are shared, averaged over the traffic. */
 double children_sharers(const children *self);
+/* Of the requests that this node counts. */
+double children_traffic_share(const children *self, unsigned child);
 
 void children_count(children *self, unsigned source, const policy_object *object, uint32_t times,
                     uint32_t path_objects);

@@ -63,6 +63,14 @@ static uint64_t volume_for(const policy *self, unsigned child)
     return (uint64_t)fmin(volume * fmax(0, 1 - state->children.each[child].allotted.denied), max_volume);
 }
 
+/* What an object that this child alone wants must be worth to it, to find a place here or above. */
+static float floor_for(const ripple *state, unsigned child)
+{
+    double share =
+        state->parents.live ? fmin(state->evicted_share, state->parents.floor) : state->evicted_share;
+    return (float)fmin(1, share / children_traffic_share(&state->children, child));
+}
+
 static void apply_hit_report(policy *self, unsigned child, const hit_report *seen, int64_t now_ms)
 {
     ripple *state = self->state;
@@ -92,7 +100,7 @@ size_t ripple_read_report(policy *self, unsigned child, const uint8_t *bytes, si
         apply_hit_report(self, child, &seen, now_ms);
     }
     sample_allotment(self, child);
-    return reply_write(reply, volume_for(self, child));
+    return reply_write(reply, (reply_summary){volume_for(self, child), floor_for(state, child)});
 }
 
 bool ripple_wants(policy *self, unsigned child, const policy_object *object, policy_note note, int64_t now_ms)

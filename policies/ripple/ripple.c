@@ -25,6 +25,7 @@ enum {
     /* Demand is remembered for the objects of other tiers too, up to this many for each one resident here.
      * The limit keeps the tables in proportion to this node, whatever size its peers claim. */
     MAX_OTHERS_PER_OBJECT = 7,
+    VICTIMS_BLENDED = 32,
 };
 
 void ripple_destroy(void *opaque)
@@ -105,6 +106,10 @@ static void evict_candidate_or_victim(policy *self, resident_entry *candidate, i
     }
     assert(outcome.victim->settled); /* so the candidate, which is still queued, outlives it */
     policy_object evicted = outcome.victim->object;
+    double share = fmin(1, outcome.victim_value / demand_total(&state->demand));
+    if (share > 0)
+        state->evicted_share +=
+            (share - state->evicted_share) / (state->evicted_share > 0 ? VICTIMS_BLENDED : 1);
     drop(self, outcome.victim, now_ms);
     if (outcome.moves_quota)
         quotas_concede(&state->quotas, &self->resident, evicted.partition, candidate->object.partition,

@@ -38,6 +38,7 @@ typedef struct {
     uint32_t live;                      /* a bit for each parent */
     double volumes[POLICY_MAX_PARENTS]; /* the bytes that this node can count on, there and above */
     double volume;                      /* their sum */
+    double floor; /* the share of this node's requests that makes an object worth keeping there or above */
 } parents;
 
 typedef struct {
@@ -47,6 +48,8 @@ typedef struct {
     /* Objects here and in other tiers, and the latter alone. The first sets how fast demand ages and how much
      * of it is remembered. */
     uint32_t path_objects, objects_elsewhere;
+
+    double evicted_share; /* a moving mean, of the victims that somebody wanted */
 
     children children;
     /* A ring of copies that nobody needs, oldest first. Sampling finds those that it has no room for. */
@@ -68,6 +71,7 @@ typedef struct {
 typedef struct {
     resident_entry *victim; /* NULL when the candidate loses */
     bool moves_quota;
+    double victim_value;
 } admission_decision;
 
 /* ripple.c. A scheme may be built on these, with a state that starts with a `ripple`. */

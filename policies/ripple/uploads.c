@@ -23,6 +23,11 @@ void uploads_earn(uploads *self, const policy_setup *setup, uint64_t size)
     add_credit(self, setup, setup->upload_budget * (double)size);
 }
 
+bool uploads_are_scarce(const uploads *self, const policy_setup *setup)
+{
+    return setup->upload_budget > 0 && self->credit < (double)setup->capacity * 2 * reserve;
+}
+
 bool uploads_spend(uploads *self, const policy_setup *setup, uint64_t size, double value)
 {
     bool is_short = self->credit < (double)setup->capacity * reserve;

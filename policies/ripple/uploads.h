@@ -14,4 +14,6 @@ typedef struct {
 void uploads_earn(uploads *self, const policy_setup *setup, uint64_t size);
 /* True, and the bytes are spent, if a victim of this value should be offered. */
 bool uploads_spend(uploads *self, const policy_setup *setup, uint64_t size, double value);
+/* Whether there is a budget, and a few more victims would leave it short. */
+bool uploads_are_scarce(const uploads *self, const policy_setup *setup);
 void uploads_refund(uploads *self, const policy_setup *setup, uint64_t size);

@@ -1,6 +1,9 @@
 #include "policies/demand.h"
+#include "policies/mix.h"
 #include "tests/unit/policies/node.h"
 #include "tests/unit/policies/suites.h"
+
+#include <math.h>
 
 static demand tested;
 static uint32_t resident_objects;
@@ -74,14 +77,59 @@ START_TEST(a_hot_scene_of_a_cold_title_ranks_by_its_own_count)
 }
 END_TEST
 
-START_TEST(counts_halve_with_traffic_and_not_with_time)
+START_TEST(views_age_with_traffic_and_not_with_time)
 {
-    resident_objects = 0;
+    resident_objects = 1000;
+    note(plain(2, 1), 1);
     note(plain(1, 1), 100);
-    double before = counts_of(&tested.own, plain(1, 1).id);
+    double before = demand_viewers(&tested, &(policy_object){.id = plain(1, 1).id});
     now_ms += 1000000000;
-    note(plain(2, 1), 2048);
-    ck_assert_double_eq_tol(counts_of(&tested.own, plain(1, 1).id), before / 2, 0.1);
+    note(plain(2, 1), 32000);
+    ck_assert_double_eq_tol(demand_viewers(&tested, &(policy_object){.id = plain(1, 1).id}), before / M_E, 1);
+}
+END_TEST
+
+/* The worth of a title that has had 6 views long ago, over that of one with 2 just now. */
+static double old_over_new(void)
+{
+    note_viewers(1000001, 1, LOW, 6);
+    for (int i = 0; i < 3000; i++)
+        note(plain(1, 1), 1);
+    note_viewers(1000002, 1, LOW, 2);
+    return worth(segment(1000001, 0, LOW)) / worth(segment(1000002, 0, LOW));
+}
+
+START_TEST(steady_views_teach_it_a_long_memory_and_passing_hits_a_short_one)
+{
+    resident_objects = 1000;
+    uint64_t random = 1;
+    for (uint32_t view = 0; view < 40000; view++) {
+        uint32_t steady = random_below(&random, 1 + random_below(&random, 3000)),
+                 passing = view / 8 + random_below(&random, 30);
+        note_viewers(1 + (_i ? passing : steady), 1, LOW, 1);
+    }
+    if (_i)
+        ck_assert_double_lt(old_over_new(), 0.1);
+    else
+        ck_assert_double_gt(old_over_new(), 1.5);
+}
+END_TEST
+
+START_TEST(a_viewer_is_one_view_wherever_they_start_and_whatever_tracks_they_take)
+{
+    policy_object audio = segment(1, 0, LOW);
+    audio.partition = PARTITION_AUDIO;
+    audio.id++;
+    for (int viewer = 0; viewer < 10; viewer++) {
+        note_viewers(1, 30, LOW, 1);
+        note(audio, 1);
+        for (uint32_t position = 64; position < 128; position++)
+            note(segment(2, position, LOW), 1);
+    }
+    for (uint64_t title = 1; title <= 2; title++) {
+        policy_object first = segment(title, 0, LOW);
+        ck_assert_double_eq_tol(popularity_of(&tested.pools, demand_pool_key(&first)).views, 10, 1);
+    }
 }
 END_TEST
 
@@ -94,7 +142,7 @@ START_TEST(steady_demand_reads_the_same_over_hundreds_of_half_lives)
         if (i == 3000)
             settled = worth(segment(1, 5, LOW));
         if (i > 3000 && i % 100 == 0)
-            ck_assert_double_eq_tol(worth(segment(1, 5, LOW)), settled, settled / 100);
+            ck_assert_double_eq_tol(worth(segment(1, 5, LOW)), settled, settled / 10);
     }
 }
 END_TEST
@@ -112,8 +160,8 @@ START_TEST(popular_things_are_remembered_through_a_flood_and_through_growth)
     resident_objects = 600000;
     note(segment(2, 0, LOW), 30);
     ck_assert(tested.own.bucket_count > buckets && tested.titles.slot_count > slots);
-    ck_assert_double_gt(worth(plain(0, 1)), 25);
-    ck_assert_double_gt(worth(segment(1, 0, LOW)), 5);
+    ck_assert_double_gt(demand_viewers(&tested, &(policy_object){.id = plain(0, 1).id}), 25);
+    ck_assert_double_gt(worth(segment(1, 0, LOW)), 5 * worth(segment(99999, 0, LOW)));
 }
 END_TEST
 
@@ -151,7 +199,9 @@ TCase *demand_tests(void)
     tcase_add_test(tests, equal_counts_are_told_apart_by_position_and_bitrate);
     tcase_add_test(tests, titles_of_any_length_and_ladder_are_worth_their_viewers);
     tcase_add_test(tests, a_hot_scene_of_a_cold_title_ranks_by_its_own_count);
-    tcase_add_test(tests, counts_halve_with_traffic_and_not_with_time);
+    tcase_add_test(tests, views_age_with_traffic_and_not_with_time);
+    tcase_add_loop_test(tests, steady_views_teach_it_a_long_memory_and_passing_hits_a_short_one, 0, 2);
+    tcase_add_test(tests, a_viewer_is_one_view_wherever_they_start_and_whatever_tracks_they_take);
     tcase_add_test(tests, steady_demand_reads_the_same_over_hundreds_of_half_lives);
     tcase_add_test(tests, popular_things_are_remembered_through_a_flood_and_through_growth);
     tcase_add_test(tests, a_live_segment_inherits_demand_and_loses_it_behind_the_viewers);

@@ -38,7 +38,9 @@ START_TEST(messages_are_written_as_documented)
     size_t size = report_add(message, report_begin(message, (report_summary){0x1234, 2}), &seen);
     ck_assert_uint_eq(size, DOCUMENTED_BYTES);
     ck_assert_mem_eq(message, documented_report, size);
-    ck_assert_uint_eq(reply_write(message, 0x0201), 13);
+    ck_assert_uint_eq(reply_write(message, (reply_summary){0x0201, 0.5F}), 17);
+    ck_assert_mem_eq(message, "\1\2\3\x0c\0\1\2\0\0\0\0\0\0\0\0\0\x3f", 17);
+    ck_assert_uint_eq(reply_write(message, (reply_summary){0x0201, -1}), 13);
     ck_assert_mem_eq(message, "\1\2\3\x08\0\1\2\0\0\0\0\0\0", 13);
 }
 END_TEST
@@ -95,7 +97,7 @@ START_TEST(damaged_messages_and_absurd_notes_do_no_lasting_harm)
         uint8_t *bytes = damaged(message, &size, &nodes->random);
         refused += !policy_read_report(parent, 1, bytes, size, answer, &size, 0);
         free(bytes);
-        size = reply_write(answer, mix_bits(i) >> i % 64);
+        size = reply_write(answer, (reply_summary){mix_bits(i) >> i % 64, (float)(i % 5) / 2 - 0.5F});
         bytes = damaged(answer, &size, &nodes->random);
         refused += !policy_read_reply(child, i % 2 ? 0 : POLICY_MAX_PARENTS, bytes, size, 0);
         free(bytes);

@@ -41,6 +41,26 @@ START_TEST(a_line_of_any_depth_does_nearly_as_well_as_one_cache_of_its_size)
 }
 END_TEST
 
+/* Each title is a hit for a while, and then others take its place. */
+static double origin_bytes_for_passing_hits(tree *nodes)
+{
+    for (int day = 0; day < 60; day++) {
+        nodes->origin_bytes = day == 30 ? 0 : nodes->origin_bytes;
+        tree_watch_catalogue(nodes, nodes->count - 1, nodes->count - 1, 1 + 2 * (uint64_t)day, 60);
+    }
+    double bytes = (double)nodes->origin_bytes;
+    tree_free(nodes);
+    return bytes;
+}
+
+START_TEST(hits_that_pass_do_not_climb_faster_than_their_victims_can_be_uploaded)
+{
+    double alone = origin_bytes_for_passing_hits(
+        tree_create("ripple", "", (policy_setup){.capacity = 3 * (uint64_t)CAPACITY}));
+    ck_assert_double_lt(origin_bytes_for_passing_hits(tree_create("ripple", "01", usual)), 1.05 * alone);
+}
+END_TEST
+
 START_TEST(a_path_holds_one_copy_with_the_high_bitrate_at_the_edge)
 {
     tree *nodes = measure(tree_create("ripple", "01", usual), 2);
@@ -286,6 +306,7 @@ TCase *tiers_tests(void)
     TCase *tests = tcase_create("tiers");
     tcase_set_timeout(tests, 60);
     tcase_add_loop_test(tests, a_line_of_any_depth_does_nearly_as_well_as_one_cache_of_its_size, 0, 3);
+    tcase_add_test(tests, hits_that_pass_do_not_climb_faster_than_their_victims_can_be_uploaded);
     tcase_add_test(tests, a_path_holds_one_copy_with_the_high_bitrate_at_the_edge);
     tcase_add_loop_test(tests, a_tree_pulls_less_than_lru_even_when_messages_are_lost, 0, 2);
     tcase_add_test(tests, two_parents_that_share_the_keys_add_their_room);
