@@ -60,9 +60,11 @@ static uint64_t title_key(const policy_object *object)
     return mix_pair(object->title, object->live) | (uint64_t)1 << 63;
 }
 
-static void age(demand *self, uint64_t key, uint32_t requests, uint32_t resident_objects)
+static void age(demand *self, const policy_object *object, uint32_t requests, uint32_t resident_objects)
 {
-    aging step = counts_age(&self->own, popularity_age(&self->pools, key, requests, resident_objects));
+    double seen =
+        is_pooled(object) ? counts_of(&self->own, object->id) : popularity_of(&self->pools, object->id).views;
+    aging step = counts_age(&self->own, popularity_age(&self->pools, requests, seen == 0, resident_objects));
     if (step.rescale == 0)
         return;
     title_stats_rescale(&self->titles, step.rescale);
@@ -137,7 +139,7 @@ bool demand_note_many(demand *self, const policy_object *object, uint32_t times,
                       int64_t now_ms)
 {
     bool primary = primaries_note_request(&self->primaries, object, &self->own, resident_objects);
-    age(self, demand_pool_key(object), times, resident_objects);
+    age(self, object, times, resident_objects);
     double weight = times * self->own.weight;
     self->requests += weight;
     if (is_pooled(object))

@@ -19,16 +19,16 @@ enum {
     GROWTH_DIVISOR = 3, /* doubling would leave up to half of the table spare */
     GROUP_BITS = 7,     /* of a tag, which hold its group plus 1 */
     SPEED_STEP = 4,
-    /* The fastest sum decays by e in an eighth of the requests that would fill the cache, so the middle one
-     * in twice as many as would. */
-    FASTEST_DIVISOR = 8,
+    /* The fastest sum decays by e in a sixteenth of the requests that would fill the cache, so the middle one
+     * in as many as would. */
+    FASTEST_DIVISOR = 16,
     MIN_OBJECTS = 256, /* an empty or tiny cache would otherwise forget a view before its repeat came */
     /* Ageing in steps this fine is as good as smooth, and spares most requests the work. */
     STEPS_PER_FASTEST = 32,
     MIN_STEP_REQUESTS = 4,
     MAX_STEP_REQUESTS = 64, /* well under the views of a fit, whose exposures must be up to date */
-    /* A request for an unknown key ages the rest this many times less, so a scan erases little. */
-    UNKNOWN_KEY_DISCOUNT = 16,
+    /* The first request for an object ages the rest this many times less, so a scan erases little. */
+    SCAN_DISCOUNT = 16,
     /* One request for an object is at first taken for no sign of a second. */
     FIRST_REQUEST_DISCOUNT = 64,
     VIEWS_PER_FIT = 250,
@@ -204,12 +204,11 @@ static bool is_step_due(const popularity *self, double fastest)
            (self->uncounted >= step && (self->uncounted >= MIN_STEP_REQUESTS || counted < fastest));
 }
 
-double popularity_age(popularity *self, uint64_t key, uint32_t requests, uint32_t objects)
+double popularity_age(popularity *self, uint32_t requests, bool is_first, uint32_t objects)
 {
     double time_constant = (objects > MIN_OBJECTS ? objects : MIN_OBJECTS) / (double)FASTEST_DIVISOR,
            growth = 0;
-    uint32_t tag = (uint32_t)(key >> 32);
-    self->unaged += find(bucket_of(self, tag), tag) >= 0 ? requests : requests / (double)UNKNOWN_KEY_DISCOUNT;
+    self->unaged += is_first ? requests / (double)SCAN_DISCOUNT : requests;
     self->uncounted += requests;
     if (!is_step_due(self, time_constant))
         return 0;

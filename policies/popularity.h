@@ -43,8 +43,9 @@ typedef struct {
 bool popularity_init(popularity *self);
 void popularity_clear(popularity *self);
 
-/* Lets requests for `key` pass, at a cache of `objects`. Returns the share by which the slowest unit rose. */
-double popularity_age(popularity *self, uint64_t key, uint32_t requests, uint32_t objects);
+/* Lets requests pass, at a cache of `objects`. `is_first` if they are for an object never seen. Returns the
+ * share by which the slowest unit rose. */
+double popularity_age(popularity *self, uint32_t requests, bool is_first, uint32_t objects);
 /* `key` is well mixed. A key that is not known starts from `earlier` views, taken to have come evenly. */
 void popularity_note(popularity *self, uint64_t key, popular_kind kind, double views, double earlier);
 

@@ -84,7 +84,7 @@ START_TEST(views_age_with_traffic_and_not_with_time)
     note(plain(1, 1), 100);
     double before = demand_viewers(&tested, &(policy_object){.id = plain(1, 1).id});
     now_ms += 1000000000;
-    note(plain(2, 1), 32000);
+    note(plain(2, 1), 16000);
     ck_assert_double_eq_tol(demand_viewers(&tested, &(policy_object){.id = plain(1, 1).id}), before / M_E, 1);
 }
 END_TEST
@@ -111,7 +111,7 @@ START_TEST(steady_views_teach_it_a_long_memory_and_passing_hits_a_short_one)
     if (_i)
         ck_assert_double_lt(old_over_new(), 0.1);
     else
-        ck_assert_double_gt(old_over_new(), 1.5);
+        ck_assert_double_gt(old_over_new(), 1);
 }
 END_TEST
 

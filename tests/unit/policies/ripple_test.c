@@ -63,7 +63,7 @@ END_TEST
 START_TEST(a_shift_in_popularity_is_followed)
 {
     watch_catalogue(&cache, 1, 5000);
-    watch_catalogue(&cache, 1001, 600); /* two fits of the weights */
+    watch_catalogue(&cache, 1001, 400);
     ck_assert_double_lt(probe(&cache, 1001), 1.1 * misses_when_warm("ripple", 1001));
     watch_catalogue(&cache, 1001, 2000);
     ck_assert(!holds(&cache, segment(1, 10, HIGH)));
