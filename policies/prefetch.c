@@ -5,9 +5,9 @@
 
 #include <math.h>
 
-/* The buffer is outside the cache's size, so it stays small beside it; the floor holds a few large segments.
- */
-enum { MIN_BUFFER_BYTES = 8 * 1024 * 1024, BUFFER_DIVISOR = 16 };
+/* The floor holds a few large segments. A server's store lends the rest, so the buffer stays under the half
+ * that it can lend, with room left for real misses. */
+enum { MIN_BUFFER_BYTES = 8 * 1024 * 1024, SIXTEENTHS_FOR_NEXT = 6, SIXTEENTHS_FOR_OTHERS = 1 };
 
 static unsigned clamp(double value, unsigned min, unsigned max)
 {
@@ -34,21 +34,21 @@ prefetch_plan prefetch_plan_for(const viewer_pace *pace)
     return (prefetch_plan){depth, clamp(headroom / 2, 1, depth)};
 }
 
-void prefetch_walk(const viewer_pace *pace, segment_presence (*fetch_next)(void *context, unsigned at_once),
-                   void *context)
+void prefetch_walk(const viewer_pace *pace,
+                   segment_presence (*fetch_next)(void *context, const prefetch_step *step), void *context)
 {
     prefetch_plan plan = prefetch_plan_for(pace);
     for (unsigned step = 0, in_flight = 0; step < plan.depth && in_flight < plan.at_once; step++) {
-        segment_presence found = fetch_next(context, plan.at_once);
+        segment_presence found = fetch_next(context, &(prefetch_step){plan.at_once, step == 0});
         if (found == SEGMENT_ABSENT)
             return;
         in_flight += found == SEGMENT_IN_FLIGHT;
     }
 }
 
-bool prefetch_buffer_has_room(uint64_t buffered_bytes, uint64_t cache_size)
+uint64_t prefetch_buffer_limit(uint64_t cache_size, bool is_next)
 {
-    return buffered_bytes < MIN_BUFFER_BYTES + cache_size / BUFFER_DIVISOR;
+    return MIN_BUFFER_BYTES + cache_size / 16 * (is_next ? SIXTEENTHS_FOR_NEXT : SIXTEENTHS_FOR_OTHERS);
 }
 
 bool prefetch_gives_way(uint32_t prefetch_bitrate, uint32_t missed_bitrate, double upstream_rate)

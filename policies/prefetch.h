@@ -25,12 +25,19 @@ prefetch_plan prefetch_plan_for(const viewer_pace *pace);
 
 typedef enum { SEGMENT_ABSENT, SEGMENT_IN_FLIGHT, SEGMENT_PRESENT } segment_presence;
 
+typedef struct {
+    unsigned at_once; /* as in the plan */
+    bool is_next;     /* nothing else has been fetched ahead for this viewer */
+} prefetch_step;
+
 /* Walks ahead as far as the plan allows. `fetch_next` steps to the next segment, starts its fetch if it is
  * absent, and returns what it is afterwards. SEGMENT_ABSENT, as past the title's end, stops the walk. */
-void prefetch_walk(const viewer_pace *pace, segment_presence (*fetch_next)(void *context, unsigned at_once),
-                   void *context);
+void prefetch_walk(const viewer_pace *pace,
+                   segment_presence (*fetch_next)(void *context, const prefetch_step *step), void *context);
 
-bool prefetch_buffer_has_room(uint64_t buffered_bytes, uint64_t cache_size);
+/* A prefetch starts only while fewer bytes than this are in the buffer or on their way to it. Most of the
+ * room is kept for each viewer's next segment, so that a few hurried viewers cannot take it from the rest. */
+uint64_t prefetch_buffer_limit(uint64_t cache_size, bool is_next);
 
 /* Whether an unclaimed prefetch is given up for a real miss of the same title. Its viewer has then switched,
  * and on a tight link the old bitrate would only slow the new. */

@@ -15,6 +15,7 @@
     X(REQUESTS_REFUSED, "requests", "refused", "Requests turned away as malformed or past a limit")          \
     X(REQUESTS_ERRORS, "requests", "errors", "Requests answered 502 or 504 because upstream failed")         \
     X(REQUESTS_PREFLIGHTS, "requests", "preflights", "CORS preflights answered here")                        \
+    X(REQUESTS_PREFETCHED, "requests", "prefetched", "Hits that were the first use of a prefetch")           \
     X(RESPONSES_2XX, "responses", "status_2xx", "Proxied responses that were a success")                     \
     X(RESPONSES_3XX, "responses", "status_3xx", "Proxied responses that were a redirect or a 304")           \
     X(RESPONSES_4XX, "responses", "status_4xx", "Proxied responses that were a client error")                \
@@ -44,6 +45,9 @@
     X(PREFETCH_WASTED, "prefetch", "wasted", "Prefetches that failed, or that nobody asked for in time")     \
     X(PREFETCH_USED_BYTES, "prefetch", "used_bytes", "Body bytes of the used prefetches")                    \
     X(PREFETCH_WASTED_BYTES, "prefetch", "wasted_bytes", "Body bytes of the wasted prefetches")              \
+    X(PREFETCH_SKIPPED_MEMORY, "prefetch", "skipped_memory", "Prefetches that the buffer had no room for")   \
+    X(PREFETCH_SKIPPED_BUSY, "prefetch", "skipped_busy", "Prefetches past a limit on fetches")               \
+    X(PREFETCH_SKIPPED_LINK, "prefetch", "skipped_link", "Prefetches that upstream was too slow for")        \
     X(QOE_SEGMENTS, "qoe", "segments", "Video segments that viewers asked for")                              \
     X(QOE_SWITCHES, "qoe", "switches", "Changes of bitrate between a viewer's segments")                     \
     X(QOE_STARVATIONS, "qoe", "starvations", "Requests in which a player said that its buffer ran dry")      \

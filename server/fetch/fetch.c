@@ -90,7 +90,8 @@ void fetch_finish_fill(fetch *self)
         if (self->length == LENGTH_UNKNOWN)
             fetch_weigh(self, whole->size);
         int64_t now_us = clock_steady_us();
-        fetch_report report = {response, storable, paced ? 0 : now_us - self->began_us, self->sharing};
+        fetch_report report = {response, storable, paced ? 0 : now_us - self->began_us, self->sharing,
+                               self->requested_ms};
         self->began_us = now_us;
         self->home->observer.completed(self->home->observer.context, &report);
         parser_notice_response(self->home->parser, self->listed.data, response);
@@ -443,6 +444,7 @@ static fetch *create(fetcher *home, const fetch_order *order)
     self->fill->nudge = on_nudge;
     self->fill->producer = self;
     self->fill->speculative = order->speculative;
+    self->fill->expected_bytes = order->expected_bytes;
     self->fill->bandwidth = media_is_video_segment(&order->media) ? order->media.segment.bandwidth : 0;
     return self;
 }

@@ -16,6 +16,7 @@ typedef struct {
     bool storable;
     int64_t took_us;  /* 0 if that says nothing of the path */
     unsigned sharing; /* as in the order */
+    int64_t asked_ms; /* when upstream was asked, by the wall clock */
 } fetch_report;
 
 /* Tells the layers above about fetches, on the fetcher's thread. */
@@ -60,11 +61,12 @@ struct fetch_order {
     cached stale;                                          /* to revalidate, if any */
     const peer_header *peer;                               /* if a peer sent the request */
     bool is_secure;                                        /* the viewer used HTTPS */
-    bool gated;       /* a pass, since the origin may want the viewer's own fields */
-    bool alone;       /* neither joins a fill nor lets others join */
-    bool speculative; /* a prefetch */
-    bool forecast;    /* a prefetch that is offered to the store at once */
-    unsigned sharing; /* how many fetches run for the same viewer; 0 is 1 */
+    bool gated;              /* a pass, since the origin may want the viewer's own fields */
+    bool alone;              /* neither joins a fill nor lets others join */
+    bool speculative;        /* a prefetch */
+    bool forecast;           /* a prefetch that is offered to the store at once */
+    unsigned sharing;        /* how many fetches run for the same viewer; 0 is 1 */
+    uint64_t expected_bytes; /* of a prefetch; 0 when unknown */
 };
 
 typedef enum { FETCH_STARTED, FETCH_JOINED, FETCH_REFUSED } fetch_result;

@@ -91,6 +91,7 @@ struct fill {
     fill *prev, *next;
     bool joinable;
     bool speculative;                    /* a prefetch that nobody has asked for yet */
+    uint64_t expected_bytes;             /* what a prefetch reserves of the buffer while it is in flight */
     int64_t buffered_until_ms;           /* 0 unless it is a complete prefetch, in the buffer */
     fill *prefetch_prev, *prefetch_next; /* a prefetch is listed as in flight, and then in the buffer */
 

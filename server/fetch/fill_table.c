@@ -16,8 +16,8 @@ enum { MAX_SPECULATIVE = 256 };
 
 struct fill_table {
     store *store;
-    atomic_size_t count, speculative; /* in flight */
-    _Atomic uint64_t buffer_bytes;
+    atomic_size_t count, speculative;              /* in flight */
+    _Atomic uint64_t buffer_bytes, reserved_bytes; /* the latter for prefetches that are yet to arrive */
     hints hints;
     pthread_mutex_t lock;
     fill *all, *joinable, *prefetching, *buffer;
@@ -61,6 +61,12 @@ static void unbuffer(fill_table *self, fill *taken)
     self->count++; /* until it is removed */
 }
 
+static void end_reservation(fill_table *self, fill *prefetch)
+{
+    self->reserved_bytes -= prefetch->expected_bytes;
+    prefetch->expected_bytes = 0;
+}
+
 /* `claimed` is set to a fill that the caller must pass to `adopt` once the lock is released. */
 static bool join(fill_table *self, span key, fill_reader *reader, fill **claimed)
 {
@@ -76,6 +82,7 @@ static bool join(fill_table *self, span key, fill_reader *reader, fill **claimed
     fill_attach(found, reader);
     reader->claimed = found->speculative;
     found->speculative = false;
+    end_reservation(self, found);
     counter_add(PREFETCH_USED, reader->claimed);
     if (reader->claimed && found->buffered_until_ms) {
         unbuffer(self, found);
@@ -125,6 +132,7 @@ bool fill_table_add(fill_table *self, fill *added, bool joinable, fill_reader *r
         DL_APPEND(self->all, added);
         self->count++;
         self->speculative += added->speculative;
+        self->reserved_bytes += added->expected_bytes;
         if (added->speculative)
             DL_APPEND2(self->prefetching, added, prefetch_prev, prefetch_next);
         if (joinable) {
@@ -167,6 +175,7 @@ bool fill_table_buffer_prefetch(fill_table *self, fill *ended, bool keepable)
 {
     pthread_mutex_lock(&self->lock);
     self->speculative--;
+    end_reservation(self, ended);
     DL_DELETE2(self->prefetching, ended, prefetch_prev, prefetch_next);
     bool unclaimed = ended->speculative;
     if (unclaimed && keepable && ended->joinable) {
@@ -202,9 +211,14 @@ void fill_table_abandon(fill_table *self, bool (*selects)(const void *context, c
     pthread_mutex_unlock(&self->lock);
 }
 
-bool fill_table_has_prefetch_room(fill_table *self, uint64_t cache_size)
+bool fill_table_has_prefetch_place(fill_table *self)
 {
-    return self->speculative < MAX_SPECULATIVE && prefetch_buffer_has_room(self->buffer_bytes, cache_size);
+    return self->speculative < MAX_SPECULATIVE;
+}
+
+uint64_t fill_table_prefetch_bytes(fill_table *self)
+{
+    return self->buffer_bytes + self->reserved_bytes;
 }
 
 void fill_table_expire_prefetches(fill_table *self, int64_t now_ms)

@@ -31,7 +31,9 @@ bool fill_table_buffer_prefetch(fill_table *self, fill *ended, bool keepable);
 /* Gives up the selected prefetches in flight that nobody has asked for. */
 void fill_table_abandon(fill_table *self, bool (*selects)(const void *context, const fill *prefetch),
                         const void *context);
-bool fill_table_has_prefetch_room(fill_table *self, uint64_t cache_size);
+bool fill_table_has_prefetch_place(fill_table *self);
+/* In the buffer, and expected to arrive there. */
+uint64_t fill_table_prefetch_bytes(fill_table *self);
 void fill_table_expire_prefetches(fill_table *self, int64_t now_ms);
 
 /* Keeps the selected fills from being stored or joined. */

@@ -4,6 +4,7 @@
 
 #include "policies/mix.h"
 #include "server/base/clock.h"
+#include "server/base/counters.h"
 #include "server/http/cmcd.h"
 #include "server/http/location.h"
 #include "server/http/signature.h"
@@ -28,7 +29,7 @@ struct prefetch_request {
     text target, key, headers;
     uint64_t slice;
     media_info media;
-    unsigned sharing;
+    prefetch_step step;
     bool is_secure;
 };
 
@@ -40,11 +41,33 @@ static void free_prefetch_request(prefetch_request *self)
     free(self);
 }
 
+static uint64_t expected_bytes(const prefetch_request *self)
+{
+    if (self->slice != WHOLE_RESOURCE)
+        return SLICE_SIZE;
+    uint64_t declared = (uint64_t)(playback_bits_of(&self->media, 0) / 8);
+    return declared < self->settings->max_object_size ? declared : self->settings->max_object_size;
+}
+
+/* Real misses come first. They need the rest of --max-transit-size, and of what the store can lend. */
+static bool has_memory(const fetcher *home, const prefetch_request *wanted)
+{
+    const config *node = *home->settings;
+    uint64_t ahead = fill_table_prefetch_bytes(home->fills);
+    return ahead < prefetch_buffer_limit(node->cache_size, wanted->step.is_next) &&
+           ahead < node->max_transit_size / 2 && store_can_lend_more(home->store);
+}
+
 static bool start(fetcher *home, const prefetch_request *wanted)
 {
-    if (!fetcher_may_prefetch(home, wanted->settings) ||
-        !fill_table_has_prefetch_room(home->fills, (*home->settings)->cache_size))
+    if (!fetcher_may_prefetch(home, wanted->settings) || !fill_table_has_prefetch_place(home->fills)) {
+        counter_add(PREFETCH_SKIPPED_BUSY, 1);
         return false;
+    }
+    if (!has_memory(home, wanted)) {
+        counter_add(PREFETCH_SKIPPED_MEMORY, 1);
+        return false;
+    }
     fetch_order order = {.settings = wanted->settings,
                          .method = "GET",
                          .target = wanted->target.data,
@@ -55,7 +78,8 @@ static bool start(fetcher *home, const prefetch_request *wanted)
                          .viewer_headers = text_span(&wanted->headers),
                          .is_secure = wanted->is_secure,
                          .speculative = true,
-                         .sharing = wanted->sharing};
+                         .sharing = wanted->step.at_once,
+                         .expected_bytes = expected_bytes(wanted)};
     return fetch_start(home, &order, NULL) != FETCH_REFUSED;
 }
 
@@ -108,7 +132,7 @@ static bool may_fetch_for_viewer(const playback_request *self, const place *ther
 
 /* True if the fetch has started, so that it makes sense to look further. */
 static bool request_prefetch(playback_request *self, const place *there, span key, uint64_t slice,
-                             unsigned sharing)
+                             const prefetch_step *step)
 {
     playback_local *local = self->local;
     const char *target = there->target.forwarded.data;
@@ -118,15 +142,19 @@ static bool request_prefetch(playback_request *self, const place *there, span ke
     bool postponed = what.role == ROLE_LIVE_SEGMENT && wait_ms > 0;
     if (!may_fetch_for_viewer(self, there) || role_is_manifest(what.role) || what.role == ROLE_CLOCK ||
         media_is_key(&what) || (what.role == ROLE_LIVE_SEGMENT && !what.segment.available_ms) ||
-        (postponed && (wait_ms > MAX_POSTPONED_MS || local->postponed_count == MAX_POSTPONED)))
+        (postponed && wait_ms > MAX_POSTPONED_MS))
         return false;
+    if (postponed && local->postponed_count == MAX_POSTPONED) {
+        counter_add(PREFETCH_SKIPPED_BUSY, 1);
+        return false;
+    }
     prefetch_request *wanted = malloc(sizeof *wanted);
     if (!wanted)
         return false;
     *wanted = (prefetch_request){.settings = there->target.settings,
                                  .slice = slice,
                                  .media = what,
-                                 .sharing = sharing,
+                                 .step = *step,
                                  .is_secure = self->request->is_secure};
     text_add(&wanted->target, target);
     text_append(&wanted->key, key.data, key.size);
@@ -141,13 +169,13 @@ static bool request_prefetch(playback_request *self, const place *there, span ke
 }
 
 /* Returns what the place is afterwards. */
-static segment_presence bring(playback_request *self, const place *there, unsigned sharing)
+static segment_presence bring(playback_request *self, const place *there, const prefetch_step *step)
 {
     text key = {0};
     uint64_t slice;
     segment_presence found = place_presence(self, there, &key, &slice);
     for (int i = 0; i < MAX_SLICES_AT_ONCE && found == SEGMENT_ABSENT && !key.failed &&
-                    request_prefetch(self, there, text_span(&key), slice, sharing);
+                    request_prefetch(self, there, text_span(&key), slice, step);
          i++)
         found = place_presence(self, there, &key, &slice);
     text_free(&key);
@@ -159,10 +187,10 @@ typedef struct {
     place here;
 } walk;
 
-static segment_presence fetch_next(void *context, unsigned at_once)
+static segment_presence fetch_next(void *context, const prefetch_step *step)
 {
     walk *self = context;
-    return place_advance(self->cause, &self->here, NO_RUNG) ? bring(self->cause, &self->here, at_once)
+    return place_advance(self->cause, &self->here, NO_RUNG) ? bring(self->cause, &self->here, step)
                                                             : SEGMENT_ABSENT;
 }
 
@@ -200,8 +228,9 @@ static void follow_hint(playback_request *self)
     } else if (!data.next[0] && there.ranged) {
         text_add(&path, target);
     }
+    /* Anybody can send a hint, so it gets none of the room that is kept for next segments. */
     if (path.size && !path.failed && !target_parse(path.data, self->settings, &there.target))
-        bring(self, &there, 1);
+        bring(self, &there, &(prefetch_step){.at_once = 1});
     target_free(&there.target);
     text_free(&path);
 }
@@ -273,8 +302,12 @@ void prefetch_consider(playback_request *self, bool still_arriving)
     if (!self->settings->prefetch || !playback_is_for_viewer(self) || asked->fields.authorization ||
         head->facts.status != HTTP_OK || head->facts.freshness.lifetime_ms <= 0)
         return;
-    if (self->info.media.segment.title && (!is_playing(self) || self->info.unsettled))
+    if (self->info.media.segment.title && !is_playing(self))
         return;
+    if (self->info.unsettled) {
+        counter_add(PREFETCH_SKIPPED_LINK, 1);
+        return;
+    }
     /* While this segment is still arriving, the next would compete with it. */
     self->prefetches_at_end = still_arriving;
     if (!still_arriving)

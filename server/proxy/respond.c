@@ -188,6 +188,8 @@ void respond_found(exchange *self)
     if (!self->lookup.pass)
         playback_prepare(&self->playback, head);
     exchange_count(self, found->outcome);
+    if (found->prefetched && found->outcome == OUTCOME_HIT)
+        site_count(self->settings, REQUESTS_PREFETCHED, 1);
     if (plan.status == HTTP_RANGE_NOT_SATISFIABLE && head->facts.status == HTTP_OK) {
         refuse_range(self, &plan);
         return;

@@ -155,6 +155,11 @@ static uint64_t room_to_lend(const store *self)
     return excess > withheld ? excess : withheld;
 }
 
+bool store_can_lend_more(const store *self)
+{
+    return !self->withheld && store_unstored_bytes(self) < UNSTORED_ALLOWANCE + self->memory_size / 2;
+}
+
 void store_lend_room(store *self)
 {
     if (room_to_lend(self) == self->lent)

@@ -45,6 +45,7 @@ uint64_t store_unstored_bytes(const store *self);
 /* Bodies in flight, and evicted ones that are still being read, take memory too. Past an allowance the store
  * lends them its room, up to half. Cheap when nothing needs to change. */
 void store_lend_room(store *self);
+bool store_can_lend_more(const store *self);
 
 /* The same, to be called a few times a second. It also shrinks the store when memory has run out. */
 void store_watch_memory(store *self);

@@ -131,7 +131,7 @@ static void prefetch_by_forecast(timed_run *run, const edge_request *cause, cons
             prefetch(run, cause, objects[i], 1, true);
 }
 
-static segment_presence fetch_next(void *context, unsigned at_once)
+static segment_presence fetch_next(void *context, const prefetch_step *step)
 {
     title_cursor *self = context;
     timed_run *run = self->run;
@@ -144,9 +144,9 @@ static segment_presence fetch_next(void *context, unsigned at_once)
         return SEGMENT_IN_FLIGHT;
     if (is_here(run, node, object))
         return SEGMENT_PRESENT;
-    if (!prefetch_buffer_has_room(sweep_buffer(run, node), plan->nodes[node].capacity))
+    if (sweep_buffer(run, node) >= prefetch_buffer_limit(plan->nodes[node].capacity, step->is_next))
         return SEGMENT_ABSENT;
-    prefetch(run, self->request, object, at_once, false);
+    prefetch(run, self->request, object, step->at_once, false);
     return SEGMENT_IN_FLIGHT;
 }
 

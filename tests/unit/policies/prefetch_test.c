@@ -22,11 +22,11 @@ typedef struct {
     unsigned visited, at_once;
 } scripted_title;
 
-static segment_presence visit_next(void *context, unsigned at_once)
+static segment_presence visit_next(void *context, const prefetch_step *step)
 {
     scripted_title *title = context;
     char next = title->ahead[title->visited++];
-    title->at_once = at_once;
+    title->at_once = step->at_once;
     if (!next)
         return SEGMENT_ABSENT;
     return next == 'p' ? SEGMENT_PRESENT : SEGMENT_IN_FLIGHT;
@@ -56,13 +56,12 @@ START_TEST(a_walk_ends_at_the_depth_the_fetches_at_once_or_the_titles_end)
 }
 END_TEST
 
-START_TEST(the_buffer_takes_8_mib_and_a_sixteenth_of_the_cache_size)
+START_TEST(most_of_the_buffer_is_kept_for_next_segments)
 {
     const uint64_t mib = 1 << 20;
-    ck_assert(prefetch_buffer_has_room(8 * mib - 1, 0));
-    ck_assert(!prefetch_buffer_has_room(8 * mib, 0));
-    ck_assert(prefetch_buffer_has_room(24 * mib - 1, 256 * mib));
-    ck_assert(!prefetch_buffer_has_room(24 * mib, 256 * mib));
+    ck_assert_uint_eq(prefetch_buffer_limit(0, true), 8 * mib);
+    ck_assert_uint_eq(prefetch_buffer_limit(256 * mib, false), 24 * mib);
+    ck_assert_uint_eq(prefetch_buffer_limit(256 * mib, true), 104 * mib);
 }
 END_TEST
 
@@ -82,7 +81,7 @@ TCase *prefetch_tests(void)
     tcase_add_test(cases, prefetch_goes_only_as_far_as_the_viewers_pace_needs);
     tcase_add_loop_test(cases, a_walk_ends_at_the_depth_the_fetches_at_once_or_the_titles_end, 0,
                         sizeof walks / sizeof *walks);
-    tcase_add_test(cases, the_buffer_takes_8_mib_and_a_sixteenth_of_the_cache_size);
+    tcase_add_test(cases, most_of_the_buffer_is_kept_for_next_segments);
     tcase_add_test(cases, a_prefetch_gives_way_only_to_another_bitrate_on_a_tight_link);
     return cases;
 }

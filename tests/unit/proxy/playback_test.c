@@ -4,6 +4,8 @@
 #include "policies/primaries.h"
 #include "server/base/counters.h"
 
+#include <stdio.h>
+
 /* Ten segments of 4 s, at 1 and 5 Mbit/s. */
 static const char manifest[] =
     "<MPD xmlns='urn:mpeg:dash:schema:mpd:2011' type='static' mediaPresentationDuration='PT40S'><Period>"
@@ -93,6 +95,60 @@ END_TEST
 
 #define SD_SET ADAPTATION_SET("video", RUNG(300) RUNG(600))
 #define HD_SET ADAPTATION_SET("video", RUNG(3000) RUNG(8000))
+
+/* Each starts a title of its own, whose segments are declared as 6 MB. Returns how many get their second
+ * segment fetched ahead. The prefetches stay in flight. */
+static unsigned start_viewers(unsigned count)
+{
+    unsigned served = 0;
+    for (unsigned i = 0; i < count; i++) {
+        char target[32];
+        snprintf(target, sizeof target, "/%c/m.mpd", 'a' + i);
+        miss(target, "", MPD(PERIOD(ADAPTATION_SET("video", RUNG(12000)))));
+        snprintf(target, sizeof target, "/%c/12000/1.m4s", 'a' + i);
+        slow_miss(target, 10);
+        served += pending() > 0;
+        for (unsigned number = 2; pending(); number++) {
+            snprintf(target, sizeof target, "/%c/12000/%u.m4s", 'a' + i, number);
+            take(target);
+        }
+    }
+    return served;
+}
+
+static const struct {
+    const char *options;
+    unsigned served;
+    counter reason;
+} crowds[] = {
+    {"--cache-size 256M", 12, PREFETCH_SKIPPED_MEMORY}, /* only the deeper ones are skipped */
+    {"--cache-size 16M --prefetch 1", 3, PREFETCH_SKIPPED_MEMORY},
+    {"--cache-size 256M --prefetch 1 --max-transit-size 40M", 4, PREFETCH_SKIPPED_MEMORY},
+    {"--cache-size 256M --prefetch 1 --max-fills 10", 5, PREFETCH_SKIPPED_BUSY},
+};
+
+START_TEST(every_viewer_gets_a_next_segment_until_a_limit_and_skips_are_counted)
+{
+    rig_open(crowds[_i].options);
+    uint64_t before = counter_read(crowds[_i].reason);
+    ck_assert_uint_eq(start_viewers(12), crowds[_i].served);
+    ck_assert_uint_gt(counter_read(crowds[_i].reason), before);
+}
+END_TEST
+
+START_TEST(a_prefetch_reserves_room_until_it_is_claimed_or_ends)
+{
+    open_title("--prefetch 1");
+    slow_miss("/film/low/1.m4s", 10);
+    transfer *ahead = take("/film/low/2.m4s");
+    ck_assert_uint_eq(fill_table_prefetch_bytes(rig_proxy()->fills), 500000);
+    if (_i)
+        get("/film/low/2.m4s", "");
+    else
+        reply_fail(ahead, false);
+    ck_assert_uint_eq(fill_table_prefetch_bytes(rig_proxy()->fills), 0);
+}
+END_TEST
 
 static const char *advice_for(const char *target, const char *fields)
 {
@@ -235,6 +291,9 @@ TCase *playback_cases(void)
     tcase_add_test(cases, a_prefetch_that_nobody_asks_for_is_dropped);
     tcase_add_loop_test(cases, nothing_is_prefetched_without_a_viewer_a_next_segment_or_room, 0,
                         sizeof not_playback / sizeof *not_playback);
+    tcase_add_loop_test(cases, every_viewer_gets_a_next_segment_until_a_limit_and_skips_are_counted, 0,
+                        sizeof crowds / sizeof *crowds);
+    tcase_add_loop_test(cases, a_prefetch_reserves_room_until_it_is_claimed_or_ends, 0, 2);
     tcase_add_test(cases, a_slow_origin_caps_the_advice_and_a_fast_one_lifts_it);
     tcase_add_test(cases, another_titles_cap_is_no_reason_for_advice);
     tcase_add_loop_test(cases, a_lifting_cap_clears_every_variant_of_the_title, 0, 2);
