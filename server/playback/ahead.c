@@ -45,7 +45,7 @@ bool place_advance(const playback_request *self, place *here, int rung)
     return moved;
 }
 
-static segment_presence presence_of_key(const fetcher *owner, const text *key)
+segment_presence presence_of_key(const fetcher *owner, const text *key)
 {
     cached found;
     if (store_find(owner->store, text_span(key), &found)) {

@@ -63,6 +63,8 @@ double playback_bits_of(const media_info *what, uint64_t bytes)
 void playback_record_fetch(playback *self, const fetch_report *report)
 {
     const entry_facts *facts = &report->response.entry->facts;
+    if (facts->status == HTTP_OK || facts->status == HTTP_NOT_FOUND)
+        lateness_learn(&self->lateness, &facts->media.segment, report->asked_ms, facts->status == HTTP_OK);
     if (!report->took_us || facts->status != HTTP_OK || !media_is_video_segment(&facts->media))
         return;
     uint64_t size = report->response.body->size;

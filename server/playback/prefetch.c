@@ -99,11 +99,12 @@ static void take_postponed(playback_local *self, bool to_start)
     int64_t now_ms = clock_wall_ms();
     prefetch_request *each, *next;
     DL_FOREACH_SAFE (self->postponed, each, next) {
-        if (to_start && each->media.segment.available_ms > now_ms)
+        if (to_start && lateness_due_ms(&self->shared->lateness, &each->media.segment, now_ms) > now_ms)
             continue;
         DL_DELETE(self->postponed, each);
         self->postponed_count--;
-        if (to_start)
+        /* A viewer may have come for it meanwhile. */
+        if (to_start && presence_of_key(self->fetcher, &each->key) == SEGMENT_ABSENT)
             start(self->fetcher, each);
         free_prefetch_request(each);
     }
@@ -138,7 +139,7 @@ static bool request_prefetch(playback_request *self, const place *there, span ke
     const char *target = there->target.forwarded.data;
     media_info what =
         catalog_identify_slice(self->local->shared->catalog, target_listed(&there->target), slice);
-    int64_t wait_ms = what.segment.available_ms - self->now_ms;
+    int64_t wait_ms = lateness_due_ms(&local->shared->lateness, &what.segment, self->now_ms) - self->now_ms;
     bool postponed = what.role == ROLE_LIVE_SEGMENT && wait_ms > 0;
     if (!may_fetch_for_viewer(self, there) || role_is_manifest(what.role) || what.role == ROLE_CLOCK ||
         media_is_key(&what) || (what.role == ROLE_LIVE_SEGMENT && !what.segment.available_ms) ||

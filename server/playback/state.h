@@ -4,6 +4,7 @@
 #include "policies/advice.h"
 #include "policies/prefetch.h"
 #include "server/http/status.h"
+#include "server/playback/lateness.h"
 #include "server/playback/playback.h"
 #include "server/playback/throughput.h"
 #include "server/playback/viewers.h"
@@ -23,6 +24,7 @@ struct playback {
     playback_local *locals;
     size_t local_count;
     throughput throughput;
+    lateness_table lateness;
     viewer_table *viewers;
     _Atomic int64_t capped_ms[CAP_SLOTS];  /* by title: when a cap was last sent */
     _Atomic uint64_t recent[RECENT_SLOTS]; /* requested lately: half a hash, and the time's low half */
@@ -80,6 +82,7 @@ typedef struct {
 bool place_of_request(const playback_request *self, place *here);
 /* Moves on to the next segment; in another rung unless `rung` is NO_RUNG. False at the end. */
 bool place_advance(const playback_request *self, place *here, int rung);
+segment_presence presence_of_key(const fetcher *owner, const text *key);
 /* Builds in `key` that of the first of its pieces that is absent. */
 segment_presence place_presence(const playback_request *self, const place *here, text *key, uint64_t *slice);
 

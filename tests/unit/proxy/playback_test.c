@@ -5,6 +5,7 @@
 #include "server/base/counters.h"
 
 #include <stdio.h>
+#include <time.h>
 
 /* Ten segments of 4 s, at 1 and 5 Mbit/s. */
 static const char manifest[] =
@@ -147,6 +148,74 @@ START_TEST(a_prefetch_reserves_room_until_it_is_claimed_or_ends)
     else
         reply_fail(ahead, false);
     ck_assert_uint_eq(fill_table_prefetch_bytes(rig_proxy()->fills), 0);
+}
+END_TEST
+
+enum { LIVE_SEGMENT_MS = 4000, TICK_MS = 250 };
+
+typedef struct {
+    int64_t start_ms;
+    unsigned number; /* of the segment that is next to be available */
+    unsigned not_found, hits;
+} live_stream;
+
+static live_stream open_live_stream(void)
+{
+    rig_open("--prefetch 1");
+    advance(1000 - fake_now_ms % 1000);
+    live_stream self = {.start_ms = fake_now_ms - INT64_C(10) * LIVE_SEGMENT_MS, .number = 10};
+    time_t start_s = self.start_ms / 1000;
+    char live[512];
+    strftime(live, sizeof live,
+             "<MPD xmlns='urn:mpeg:dash:schema:mpd:2011' type='dynamic' availabilityStartTime='%FT%TZ'>"
+             "<Period start='PT0S'>" ADAPTATION_SET("video", RUNG(1000)) "</Period></MPD>",
+             gmtime_r(&start_s, &(struct tm){0}));
+    miss("/live/m.mpd", "", live);
+    return self;
+}
+
+/* The packager has each segment `late_ms` after its time, and the viewer asks `behind_ms` after it. */
+static void play_live(live_stream *self, unsigned segments, int64_t late_ms, int64_t behind_ms)
+{
+    self->not_found = self->hits = 0;
+    for (; segments--; self->number++) {
+        char target[32];
+        snprintf(target, sizeof target, "/live/1000/%u.m4s", self->number);
+        for (int64_t after_ms = 0; after_ms < LIVE_SEGMENT_MS; after_ms += TICK_MS) {
+            viewer *asking = after_ms == behind_ms ? get(target, "") : NULL;
+            if (pending()) {
+                reply(take(target), after_ms < late_ms ? 404 : 200, "", "segment");
+                self->not_found += after_ms < late_ms;
+            }
+            if (asking) {
+                assert_served(asking, "segment");
+                self->hits += status_has(asking, "hit");
+            }
+            advance(TICK_MS);
+        }
+    }
+}
+
+START_TEST(prefetch_learns_how_late_a_packager_is)
+{
+    live_stream stream = open_live_stream();
+    play_live(&stream, 5, 1500, 3500);
+    ck_assert_uint_eq(stream.not_found, 3);
+    play_live(&stream, 20, 1500, 3500);
+    ck_assert_uint_eq(stream.not_found, 0);
+    ck_assert_uint_eq(stream.hits, 20);
+}
+END_TEST
+
+START_TEST(a_viewer_who_gets_a_live_segment_sooner_brings_prefetch_forward)
+{
+    live_stream stream = open_live_stream();
+    play_live(&stream, 5, 1500, 3500);
+    uint64_t started = counter_read(PREFETCH_STARTED);
+    play_live(&stream, 1, 0, 500);
+    ck_assert_uint_eq(counter_read(PREFETCH_STARTED), started);
+    play_live(&stream, 3, 0, 750);
+    ck_assert_uint_eq(stream.hits, 3);
 }
 END_TEST
 
@@ -294,6 +363,8 @@ TCase *playback_cases(void)
     tcase_add_loop_test(cases, every_viewer_gets_a_next_segment_until_a_limit_and_skips_are_counted, 0,
                         sizeof crowds / sizeof *crowds);
     tcase_add_loop_test(cases, a_prefetch_reserves_room_until_it_is_claimed_or_ends, 0, 2);
+    tcase_add_test(cases, prefetch_learns_how_late_a_packager_is);
+    tcase_add_test(cases, a_viewer_who_gets_a_live_segment_sooner_brings_prefetch_forward);
     tcase_add_test(cases, a_slow_origin_caps_the_advice_and_a_fast_one_lifts_it);
     tcase_add_test(cases, another_titles_cap_is_no_reason_for_advice);
     tcase_add_loop_test(cases, a_lifting_cap_clears_every_variant_of_the_title, 0, 2);
