@@ -4,7 +4,7 @@
  * The fields of /_ripple/stats that the dashboard reads.
  * @typedef {object} Stats
  * @property {{uptime_s: number}} node
- * @property {{total: number, hits: number}} requests
+ * @property {{total: number, hits: number, prefetched?: number}} requests an older release has no `prefetched`
  * @property {{status_2xx: number, status_3xx: number, status_4xx: number, status_5xx: number}} responses
  * @property {{status_4xx: number, status_5xx: number, failures: number}} upstream
  * @property {Record<string, number>} not_stored
@@ -12,7 +12,7 @@
  * @property {{charged_bytes: number, capacity: number}} store
  * @property {{name: string, min_bitrate?: number, bytes: number}[]} partitions
  * @property {{climbed: number, uploaded: number}} moves
- * @property {{started: number, used: number, wasted: number}} prefetch
+ * @property {{started: number, used: number, wasted: number, skipped_memory: number, skipped_busy: number, skipped_link: number}} prefetch
  * @property {{count: number, buckets: {le_ms: number | null, count: number}[]}} latency
  * @property {Experience} qoe
  * @property {SiteSummary[]} [sites] each a whole Site for the node that was asked; an older release has none

@@ -3,7 +3,7 @@ import { Chart } from './chart.js';
 import { element, setText } from './dom.js';
 import { formatBitrate, formatBytes, formatCount, formatMilliseconds, formatNumber, formatPercent } from './format.js';
 import { ORIGIN_COLOUR, seriesColour } from './palette.js';
-import { countsOf, hitRatioOf, latencyWithin, offloadOf, sumOf, toViewers } from './traffic.js';
+import { countsOf, hitRatioOf, latencyWithin, offloadOf, prefetchedShareOf, sumOf, toViewers } from './traffic.js';
 
 /** @typedef {import('./api.js').Stats} Stats */
 /** @typedef {import('./traffic.js').Counts} Counts */
@@ -23,18 +23,20 @@ const charts = {
  */
 export function showTotals(own, nodes) {
   const hierarchy = sumOf(nodes.flatMap(({ stats }) => (stats ? [countsOf(stats)] : [])));
-  const { qoe, prefetch, requests } = own;
+  const { qoe, prefetch } = own;
+  const counts = countsOf(own);
+  const skipped = prefetch.skipped_memory + prefetch.skipped_busy + prefetch.skipped_link;
   const texts = {
     offload: formatPercent(offloadOf(hierarchy)),
     'offload-detail': `${formatBytes(hierarchy.fromOrigin)} fetched, ${formatBytes(toViewers(hierarchy))} delivered`,
-    'hit-ratio': formatPercent(hitRatioOf(countsOf(own))),
-    'hit-ratio-detail': `${formatCount(requests.hits)} of ${formatCount(requests.total)} requests`,
+    'hit-ratio': formatPercent(hitRatioOf(counts)),
+    'hit-ratio-detail': `${formatCount(counts.hits)} of ${formatCount(counts.requests)} requests`,
     viewers: formatCount(qoe.viewers),
     'viewers-detail': `mean bitrate ${formatBitrate(qoe.mean_bitrate_kbps * 1000 || null)}`,
     starvations: formatCount(qoe.starvations),
     'starvations-detail': `${formatCount(qoe.switches)} bitrate switches`,
-    prefetch: formatPercent(prefetch.started > 0 ? prefetch.used / prefetch.started : null),
-    'prefetch-detail': `${formatCount(prefetch.used)} used, ${formatCount(prefetch.wasted)} wasted`,
+    prefetch: formatPercent(prefetchedShareOf(counts)),
+    'prefetch-detail': `${formatCount(prefetch.used)} used, ${formatCount(prefetch.wasted)} wasted, ${formatCount(skipped)} skipped`,
   };
   for (const [id, text] of Object.entries(texts)) setText(element(id), text);
 }
@@ -52,6 +54,7 @@ export function plotRates(own, ownRates, hierarchy) {
   charts.ratios.add([
     { label: 'origin offload', value: offloadOf(hierarchy) },
     { label: 'hit ratio', value: hitRatioOf(ownRates) },
+    { label: 'prefetched', value: prefetchedShareOf(ownRates) },
   ]);
   charts.throughput.add([
     { label: 'to viewers', value: toViewers(hierarchy) * 8 },

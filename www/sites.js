@@ -2,7 +2,7 @@
 import { element, make } from './dom.js';
 import { formatCount, formatNumber, formatPath, formatPercent } from './format.js';
 import { DEFAULT_SITE } from './site-route.js';
-import { bytesOf, hitRatioOf, offloadOf, siteRequestsKey, sumOf } from './traffic.js';
+import { bytesOf, hitRatioOf, hitsOf, offloadOf, siteRequestsKey, sumOf } from './traffic.js';
 
 /** @typedef {import('./api.js').Site} Site */
 /** @typedef {import('./api.js').Origin} Origin */
@@ -82,7 +82,7 @@ function siteRow(site, reports, rate) {
     '',
     make('td', '', make('b', '', site.name), make('div', 'quiet', scopeOf(site))),
     cell('Requests/s', formatNumber(rate)),
-    cell('Hit ratio', formatPercent(hitRatioOf({ hits: requests.hits, requests: requests.total }))),
+    cell('Hit ratio', formatPercent(hitRatioOf(hitsOf(requests)))),
     cell('Offload', formatPercent(offloadOf(sumOf(reports.map(({ bytes }) => bytesOf(bytes)))))),
     cell('Errors', make('span', responses.status_5xx > 0 ? 'failed' : '', formatCount(responses.status_5xx))),
     make('td', '', ...(origins.length > 0 ? origins.map(originLine) : [make('span', 'quiet', 'no origin, so these get 404')])),

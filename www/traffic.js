@@ -8,6 +8,12 @@ const WINDOW_S = 10;
 /** @param {import('./api.js').Bytes} bytes */
 export const bytesOf = (bytes) => ({ served: bytes.served, fromOrigin: bytes.from_origin, fromPeers: bytes.from_peers });
 
+/**
+ * A prefetched hit saved the viewer's time but no upstream traffic, so it is counted apart.
+ * @param {Stats['requests']} requests
+ */
+export const hitsOf = ({ total, hits, prefetched = 0 }) => ({ requests: total, hits: Math.max(0, hits - prefetched), prefetched });
+
 /** @param {string} name a site's */
 export const siteRequestsKey = (name) => `site:${name}`;
 
@@ -17,8 +23,7 @@ export const siteRequestsKey = (name) => `site:${name}`;
  */
 export function countsOf({ requests, bytes, moves, qoe, latency, sites = [] }) {
   return {
-    requests: requests.total,
-    hits: requests.hits,
+    ...hitsOf(requests),
     ...bytesOf(bytes),
     climbed: moves.climbed,
     uploaded: moves.uploaded,
@@ -49,6 +54,9 @@ export const offloadOf = (hierarchy) =>
 
 /** @param {Counts} counts */
 export const hitRatioOf = ({ hits, requests }) => (requests > 0 ? hits / requests : null);
+
+/** @param {Counts} counts */
+export const prefetchedShareOf = ({ prefetched, requests }) => (requests > 0 ? prefetched / requests : null);
 
 /**
  * The bound of the bucket that holds a percentile of the latency; past the last bound, that bound.

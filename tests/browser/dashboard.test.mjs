@@ -49,6 +49,23 @@ describe('the dashboard', () => {
     assert.deepEqual(faults, []);
   });
 
+  test('counts prefetched hits apart from those that spare the origin', async (t) => {
+    const title = makeTitle({ segments: 3 });
+    const { node } = await startEdge(t, title.routes, { prefetch: 1 });
+    await node.get(title.path);
+    for (const number of [1, 2, 3]) {
+      await node.get(title.segment(number));
+      await node.statsReach({ prefetch: { started: Math.min(number, 2) }, upstream: { in_flight: 0 } });
+    }
+    await node.statsReach({ requests: { total: 4, hits: 2, prefetched: 2 } });
+    const { page, faults } = await openDashboard(t, node);
+    await textMatches(page, '#prefetch', /^50%$/);
+    await textMatches(page, '#hit-ratio', /^0%$/);
+    await textMatches(page, '#offload', /^0%$/);
+    assert.equal(await page.locator('#board :is(h2, dt):not(:has(small))').count(), 0, 'a panel has no explanation');
+    assert.deepEqual(faults, []);
+  });
+
   test('says why nothing hits, and that the origin fails', async (t) => {
     const { node } = await startEdge(t, { '/broken': reply(500), '*': reply(200, 'a', { 'set-cookie': 'a=1' }) });
     const { page, faults } = await openDashboard(t, node);
