@@ -17,13 +17,15 @@ typedef struct {
 } viewer_pace;
 
 typedef struct {
-    unsigned depth;   /* how many segments to look ahead */
+    unsigned depth;   /* how many segments to have fetched ahead */
     unsigned at_once; /* how many of them may be in flight */
+    unsigned reach;   /* how far to look for them, past those that are stored */
 } prefetch_plan;
 
 prefetch_plan prefetch_plan_for(const viewer_pace *pace);
 
-typedef enum { SEGMENT_ABSENT, SEGMENT_IN_FLIGHT, SEGMENT_PRESENT } segment_presence;
+/* From the least ready to the most. */
+typedef enum { SEGMENT_ABSENT, SEGMENT_IN_FLIGHT, SEGMENT_BUFFERED, SEGMENT_STORED } segment_presence;
 
 typedef struct {
     unsigned at_once; /* as in the plan */

@@ -27,6 +27,9 @@ enum { TITLE_GAUGES = 1024 };
 typedef struct {
     rate_gauge together; /* one viewer's fetches */
     rate_gauge each;     /* of them, which is less when they overlap */
+    double best_rate;    /* of `each`; it fades */
+    /* `each`, when fetches last slowed one another down, and that time. */
+    _Atomic double crowded_rate, crowded_s;
     struct title_gauge {
         _Atomic uint64_t title;
         rate_gauge gauge;
@@ -36,5 +39,8 @@ typedef struct {
 /* `sharing` fetches ran for the same viewer, this one included. */
 void upstream_rates_add(upstream_rates *self, uint64_t title, double bits, double seconds, unsigned sharing,
                         double now_s);
+/* Whether viewers have lately slowed one another down until a title's top bitrate is tight. Distance alone
+ * does not count: there each fetch is slow, but no slower in company. */
+bool upstream_is_saturated(const upstream_rates *self, uint32_t top_bitrate, double now_s);
 /* Under parents, a title that they hold comes faster than one that only the origin has. */
 double upstream_rate_for(const upstream_rates *self, uint64_t title, bool has_parents, double now_s);

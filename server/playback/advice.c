@@ -48,7 +48,7 @@ static unsigned scan_ahead(void *context, int rung, unsigned count, uint32_t *pr
     bool known = place_of_request(self, &here);
     unsigned seen = 0;
     for (; known && seen < count && place_advance(self, &here, seen ? NO_RUNG : rung); seen++)
-        *present |= (uint32_t)(place_presence(self, &here, &key, &slice) == SEGMENT_PRESENT) << seen;
+        *present |= (uint32_t)(place_presence(self, &here, &key, &slice) >= SEGMENT_BUFFERED) << seen;
     target_free(&here.target);
     text_free(&key);
     /* A rung whose playlist or index has not been read is as long as this one, and none of it is known to be
@@ -139,9 +139,9 @@ static void advise(playback_request *self, ladder_slot *slot, int rung)
     playback_info *shown = &self->info;
     playback *shared = self->local->shared;
     uint64_t title = shown->media.segment.title;
+    const upstream_rates *rates = throughput_upstream(&shared->throughput, self->settings->origin_tag);
     double upstream_rate =
-        upstream_rate_for(throughput_upstream(&shared->throughput, self->settings->origin_tag), title,
-                          self->settings->parents.count > 0, gauge_time(self->now_ms));
+        upstream_rate_for(rates, title, self->settings->parents.count > 0, gauge_time(self->now_ms));
     viewer_outlook outlook = {.rungs = rungs_of(rungs),
                               .rung = rung,
                               .audio_bitrate = rungs->audio_bandwidth,
@@ -153,7 +153,9 @@ static void advise(playback_request *self, ladder_slot *slot, int rung)
     shown->for_cache = is_for_cache(self);
     int highest = self->settings->cmsd ? highest_for_viewer(self, rungs, &outlook) : top;
     shown->capped = highest < top && !shown->for_cache;
-    shown->unsettled = advice_expects_switch(&outlook, shown->capped ? highest : top);
+    shown->spares_link = advice_expects_switch(&outlook, shown->capped ? highest : top) ||
+                         upstream_is_saturated(rates, rungs->bandwidths[top], gauge_time(self->now_ms));
+    shown->is_lowest_rung = rung == 0 && top > 0;
     _Atomic int64_t *capped_ms = &shared->capped_ms[title % CAP_SLOTS];
     if (shown->capped)
         *capped_ms = self->now_ms;

@@ -50,12 +50,12 @@ segment_presence presence_of_key(const fetcher *owner, const text *key)
     cached found;
     if (store_find(owner->store, text_span(key), &found)) {
         cached_release(&found);
-        return SEGMENT_PRESENT;
+        return SEGMENT_STORED;
     }
     bool complete;
     if (!fill_table_has(owner->fills, text_span(key), &complete))
         return SEGMENT_ABSENT;
-    return complete ? SEGMENT_PRESENT : SEGMENT_IN_FLIGHT;
+    return complete ? SEGMENT_BUFFERED : SEGMENT_IN_FLIGHT;
 }
 
 segment_presence place_presence(const playback_request *self, const place *here, text *key, uint64_t *slice)
@@ -74,7 +74,7 @@ segment_presence place_presence(const playback_request *self, const place *here,
     if (last - first >= MAX_SLICES)
         last = first; /* its end is not known */
     size_t whole_size = key->size;
-    found = SEGMENT_PRESENT;
+    found = SEGMENT_STORED;
     for (*slice = first; *slice <= last; ++*slice) {
         key->size = whole_size;
         key_append_slice(key, *slice);

@@ -18,7 +18,8 @@ typedef struct {
     bool depends_on_audio;
     bool for_cache; /* which would store the advice, so it is not sent */
     bool capped;
-    bool unsettled; /* the viewer is likely to switch, and the link has no room for a wasted prefetch */
+    bool spares_link; /* upstream has no room for a prefetch, or for one that a switch is likely to waste */
+    bool is_lowest_rung; /* of several */
 } playback_info;
 
 /* What is remembered of a connection. Start from its socket alone. */

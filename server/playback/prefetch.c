@@ -195,12 +195,20 @@ static segment_presence fetch_next(void *context, const prefetch_step *step)
                                                             : SEGMENT_ABSENT;
 }
 
+/* hls.js starts by timing one segment of the lowest rung, and then chooses another. Other players stay
+ * there, so the next segment is still worth its few bytes. */
+static bool may_be_bandwidth_test(const playback_request *self)
+{
+    return self->info.is_lowest_rung && self->interval_ms == NOT_RECENT &&
+           self->info.media.segment.traits & (MPD_IN_PLAYLIST | MPD_IN_BOTH);
+}
+
 static void follow_catalog(playback_request *self)
 {
     const mpd_segment *segment = &self->info.media.segment;
     const upstream_rates *rates =
         throughput_upstream(&self->local->shared->throughput, self->settings->origin_tag);
-    viewer_pace pace = {.max_depth = (unsigned)self->settings->prefetch,
+    viewer_pace pace = {.max_depth = may_be_bandwidth_test(self) ? 1 : (unsigned)self->settings->prefetch,
                         .bitrate = segment->bandwidth,
                         .duration_ms = segment->duration_ms,
                         .upstream_rate = rate_gauge_read(&rates->together, gauge_time(self->now_ms)),
@@ -305,7 +313,7 @@ void prefetch_consider(playback_request *self, bool still_arriving)
         return;
     if (self->info.media.segment.title && !is_playing(self))
         return;
-    if (self->info.unsettled) {
+    if (self->info.spares_link) {
         counter_add(PREFETCH_SKIPPED_LINK, 1);
         return;
     }

@@ -18,6 +18,15 @@ test('on ripple-16 the default switches less than lfu, and CMSD is why', () => {
   assert.ok(lru.aggregated_requests > 0 && lru.reward_bytes_correlation > 0.5);
 });
 
+test('prefetch stands down on the links that ripple-16 saturates, and not on ample ones', () => {
+  const prefetchedShare = (...changes) => {
+    const { ripple } = simulate('ripple-16', 'ripple', ...BRIEF, '--set', 'forwarding=stream', ...changes);
+    return ripple.prefetched_bytes / ripple.served_bytes;
+  };
+  assert.ok(prefetchedShare() < 0.05);
+  assert.ok(prefetchedShare('--set', 'link.bandwidth=1000000000') > 0.3);
+});
+
 test('every scheme that can meet players does, when bodies stream and come from several origins', () => {
   const small = ['audience.titles=6', 'video.segments=6', 'duration_seconds=1500', 'forwarding=stream', 'solver_seconds=1', 'total_capacity_share=1', 'player.rule=buffer', 'planning_rounds=1'];
   const results = simulate('ripple-42', 'all', ...small.flatMap((change) => ['--set', change]));

@@ -143,7 +143,7 @@ static segment_presence fetch_next(void *context, const prefetch_step *step)
     if (traffic_into(&run->traffic, node, object))
         return SEGMENT_IN_FLIGHT;
     if (is_here(run, node, object))
-        return SEGMENT_PRESENT;
+        return fetch_of(run, node, object) ? SEGMENT_BUFFERED : SEGMENT_STORED;
     if (sweep_buffer(run, node) >= prefetch_buffer_limit(plan->nodes[node].capacity, step->is_next))
         return SEGMENT_ABSENT;
     prefetch(run, self->request, object, step->at_once, false);
@@ -225,6 +225,8 @@ static void steer(timed_run *run, edge_request *request)
     if (options->cmsd)
         request->highest = (unsigned)highest;
     if (!options->prefetch ||
+        upstream_is_saturated(&run->edges[request->node].rates, setting->bitrates[setting->rung_count - 1],
+                              run->time.now) ||
         advice_expects_switch(&seen, options->cmsd ? highest : (int)setting->rung_count - 1))
         return;
     /* While this segment is still arriving, the next would compete with it. */

@@ -16,7 +16,7 @@ START_TEST(prefetch_goes_only_as_far_as_the_viewers_pace_needs)
 }
 END_TEST
 
-/* The segments ahead, a letter each: `p` is present, and `f` is in flight once it has been visited. */
+/* The segments ahead, a letter each: `s` is stored, `b` buffered, and `f` in flight once visited. */
 typedef struct {
     const char *ahead;
     unsigned visited, at_once;
@@ -29,7 +29,7 @@ static segment_presence visit_next(void *context, const prefetch_step *step)
     title->at_once = step->at_once;
     if (!next)
         return SEGMENT_ABSENT;
-    return next == 'p' ? SEGMENT_PRESENT : SEGMENT_IN_FLIGHT;
+    return next == 's' ? SEGMENT_STORED : next == 'b' ? SEGMENT_BUFFERED : SEGMENT_IN_FLIGHT;
 }
 
 /* A viewer of 1 Mbit/s who has just started and had to wait, so the plan looks the whole 4 ahead. */
@@ -38,12 +38,15 @@ static const struct {
     const char *ahead;
     unsigned visited, at_once;
 } walks[] = {
-    {20e6, "ffffff", 4, 4},  /* to the depth */
-    {20e6, "pppppp", 4, 4},  /* what is present counts toward the depth */
-    {4e6, "fpffff", 3, 2},   /* but not toward the fetches at once */
-    {1.5e6, "ppffff", 3, 1}, /* a tight link takes one at a time */
-    {20e6, "f", 2, 4},       /* the title ends */
-    {0, "pppppp", 1, 1},     /* nothing is known of the link */
+    {20e6, "ffffff", 4, 4},    /* to the depth */
+    {20e6, "ssssss", 4, 4},    /* with time to spare, what is stored counts toward the depth */
+    {4e6, "fsffff", 3, 2},     /* but not toward the fetches at once */
+    {1.5e6, "ssffff", 3, 1},   /* a tight link takes one at a time */
+    {1.5e6, "sssssfff", 6, 1}, /* and looks past hits for it */
+    {1.5e6, "ssssssff", 6, 1}, /* but not for one that would expire unplayed */
+    {1.5e6, "sbbbbfff", 5, 1}, /* nor past the depth */
+    {20e6, "f", 2, 4},         /* the title ends */
+    {0, "ssssss", 1, 1},       /* nothing is known of the link */
 };
 
 START_TEST(a_walk_ends_at_the_depth_the_fetches_at_once_or_the_titles_end)

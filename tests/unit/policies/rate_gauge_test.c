@@ -70,6 +70,30 @@ START_TEST(a_title_that_takes_anothers_slot_starts_afresh)
 }
 END_TEST
 
+/* After a fetch alone at 10 Mbit/s, two more, the second of which ends `gap_s` after the first. */
+static const struct {
+    double seconds, gap_s;
+    unsigned sharing;
+    uint32_t top_bitrate;
+    bool is_saturated;
+} pairs[] = {
+    {2, 0.5, 1, 8000000, true},  {1, 0.5, 1, 8000000, false}, /* no slower in company */
+    {2, 2, 1, 8000000, false},                                /* slower, but not for each other */
+    {2, 0.5, 2, 8000000, false},                              /* one viewer's */
+    {2, 0.5, 1, 2000000, false},                              /* still fast enough for this title */
+};
+
+START_TEST(a_link_is_saturated_for_a_while_once_viewers_slow_each_other_down)
+{
+    upstream_rates rates = {0};
+    upstream_rates_add(&rates, 7, 10e6, 1, 1, 100);
+    upstream_rates_add(&rates, 7, 10e6, pairs[_i].seconds, pairs[_i].sharing, 200);
+    upstream_rates_add(&rates, 8, 10e6, pairs[_i].seconds, pairs[_i].sharing, 200 + pairs[_i].gap_s);
+    ck_assert_int_eq(upstream_is_saturated(&rates, pairs[_i].top_bitrate, 210), pairs[_i].is_saturated);
+    ck_assert(!upstream_is_saturated(&rates, pairs[_i].top_bitrate, 810));
+}
+END_TEST
+
 TCase *rate_gauge_tests(void)
 {
     TCase *cases = tcase_create("rate_gauge");
@@ -80,5 +104,7 @@ TCase *rate_gauge_tests(void)
     tcase_add_test(cases, overlapping_fetches_get_more_together_than_each);
     tcase_add_test(cases, a_title_has_its_own_rate_only_under_parents);
     tcase_add_test(cases, a_title_that_takes_anothers_slot_starts_afresh);
+    tcase_add_loop_test(cases, a_link_is_saturated_for_a_while_once_viewers_slow_each_other_down, 0,
+                        sizeof pairs / sizeof *pairs);
     return cases;
 }

@@ -305,6 +305,55 @@ START_TEST(on_a_tight_link_a_switch_ends_the_old_bitrates_prefetch)
 }
 END_TEST
 
+START_TEST(on_a_tight_link_hits_are_the_time_to_fetch_the_gap_after_them)
+{
+    open_title("--cmsd off");
+    for (int number = 1; number <= 6; number++) {
+        char target[32];
+        snprintf(target, sizeof target, "/film/high/%d.m4s", number);
+        get(target, "CDN-Loop: another-cache");
+        transfer *fetching = take(target);
+        advance(4000);
+        reply(fetching, 200, "", "segment");
+    }
+    get("/film/high/1.m4s", "");
+    take("/film/high/7.m4s");
+    ck_assert_uint_eq(pending(), 0);
+}
+END_TEST
+
+START_TEST(prefetch_stands_down_when_viewers_slow_each_other)
+{
+    open_title("--cmsd off");
+    slow_miss("/film/high/10.m4s", 2000);
+    advance(30 * 1000);
+    uint64_t skipped = counter_read(PREFETCH_SKIPPED_LINK);
+    get("/film/high/8.m4s", "CDN-Loop: another-cache");
+    get("/film/high/5.m4s", "CDN-Loop: another-cache");
+    advance(4000);
+    reply(take("/film/high/8.m4s"), 200, "", "segment");
+    reply(take("/film/high/5.m4s"), 200, "", "segment");
+    slow_miss("/film/high/1.m4s", 4000);
+    ck_assert_uint_eq(pending(), 0);
+    ck_assert_uint_eq(counter_read(PREFETCH_SKIPPED_LINK), skipped + 1);
+}
+END_TEST
+
+START_TEST(a_start_on_a_playlists_lowest_rung_prefetches_only_one_segment)
+{
+    static const char media[] = "#EXTM3U\n#EXT-X-TARGETDURATION:4\n#EXTINF:4,\n1.ts\n#EXTINF:4,\n2.ts\n"
+                                "#EXTINF:4,\n3.ts\n#EXT-X-ENDLIST\n";
+    rig_open("");
+    miss("/film/m.m3u8", "",
+         "#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1000000,RESOLUTION=640x360\nlow/v.m3u8\n"
+         "#EXT-X-STREAM-INF:BANDWIDTH=5000000,RESOLUTION=1920x1080\nhigh/v.m3u8\n");
+    miss("/film/low/v.m3u8", "", media);
+    miss("/film/high/v.m3u8", "", media);
+    slow_miss(_i ? "/film/low/1.ts" : "/film/high/1.ts", 10);
+    ck_assert_uint_eq(pending(), _i ? 1 : 2);
+}
+END_TEST
+
 START_TEST(a_change_of_bitrate_counts_as_one_switch)
 {
     open_title("--prefetch 0");
@@ -371,6 +420,9 @@ TCase *playback_cases(void)
     tcase_add_loop_test(cases, another_cache_gets_no_advice_and_a_viewer_still_does, 0, 2);
     tcase_add_loop_test(cases, the_cap_counts_the_viewers_own_audio, 0, 2);
     tcase_add_test(cases, on_a_tight_link_a_switch_ends_the_old_bitrates_prefetch);
+    tcase_add_test(cases, on_a_tight_link_hits_are_the_time_to_fetch_the_gap_after_them);
+    tcase_add_test(cases, prefetch_stands_down_when_viewers_slow_each_other);
+    tcase_add_loop_test(cases, a_start_on_a_playlists_lowest_rung_prefetches_only_one_segment, 0, 2);
     tcase_add_test(cases, a_change_of_bitrate_counts_as_one_switch);
     tcase_add_test(cases, tracks_and_slices_are_not_copies_of_each_other_but_queries_are);
     return cases;
