@@ -2,37 +2,47 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { checkingClient } from '../parts/client.js';
 import { startLink } from '../parts/link.js';
 import {
-  MANIFEST_PATH,
+  PLAYLIST_PATH,
   encodePaddedTitle,
   ffmpeg,
   startFileOrigin,
   trackPath,
+  trackPlaylistPath,
   tracksOf,
 } from '../parts/padded-title.js';
-import { chromium, launchBrowser, openPlayer } from '../parts/player.js';
+import { chromium, launchBrowser, openPlayer, players } from '../parts/player.js';
 import { seededRandom } from '../parts/random.js';
 import { mebibytes, progress, round } from '../parts/report.js';
+import { withScope } from '../parts/scope.js';
+import { figuresOf, meanOf, meetsTarget } from '../parts/score.js';
 import { peers, startPeer, startRipplecache } from '../parts/servers.js';
 
 /**
- * @typedef {import('../main.js').Options} Options
- * @typedef {{server: string, prefetch?: string, cmsd?: string}} Configuration
- * @typedef {{startupMs: number, kbps: number, switches: number, stallMs: number, originBytes: number}} Figures
+ * @typedef {import('../parts/score.js').Figures & {originBytes: number}} Figures
+ * @typedef {{link: string, player: string, server: string}} Setting
  */
 
 const TITLE = { segments: 30, segmentSeconds: 2, ladderKbps: [300, 600, 1200, 2000, 3000], audioKbps: 64 };
-const TITLE_SECONDS = TITLE.segments * TITLE.segmentSeconds;
-const ORIGIN_LINK = { kbps: 1800, roundTripMs: 80 };
-const VIEWER_LINK = { kbps: 20000, roundTripMs: 10 };
+/** @type {Record<string, import('../parts/link.js').LinkShape>} */
+const ORIGIN_LINKS = {
+  steady: { kbps: [1800], roundTripMs: 80 },
+  varying: { kbps: [2400, 1200], roundTripMs: 80 },
+  ample: { kbps: [20000], roundTripMs: 80 },
+};
+const VIEWER_LINK = { kbps: [20000], roundTripMs: 10 };
 const CACHED_RUN = { least: 3, most: 5 };
 const MISSING_RUN = { least: 5, most: 9 };
-const TARGET = { switches: 0.5, bitrate: 0.95 };
+/** Players start this far apart, so that start-up is not a contest for the CPU. */
+const STAGGER_MS = 3000;
 
-/** The baseline is first, and ripplecache's defaults, which the target is for, last. @type {Configuration[]} */
-const configurations = [
-  { server: 'nginx' },
-  ...['off', 'on'].flatMap((prefetch) => ['off', 'on'].map((cmsd) => ({ server: 'ripplecache', prefetch, cmsd }))),
-];
+/** Of nginx's score, on a narrow link. @type {Record<string, number>} */
+const NARROW_FACTORS = { 'dash.js': 1.25, shaka: 1.5, 'hls.js': 1.25 };
+const AMPLE_FACTOR = 0.98;
+
+/** Each baseline is just before the setting that is judged against it. @type {Setting[]} */
+const settings = Object.keys(ORIGIN_LINKS).flatMap((link) =>
+  Object.keys(players).flatMap((player) => ['nginx', 'ripplecache'].map((server) => ({ link, player, server }))),
+);
 
 /** The numbers of the segments that are cached, in runs, the first of which opens the title. @param {number} seed */
 function cachedNumbers(seed) {
@@ -45,92 +55,105 @@ function cachedNumbers(seed) {
   return numbers.filter((number) => number <= TITLE.segments);
 }
 
-/** @param {number} seed */
-function pathsToWarm(seed) {
+/** @param {number} seed @param {string} manifest */
+function pathsToWarm(seed, manifest) {
+  const tracks = tracksOf(TITLE);
   const numbers = [/** @type {const} */ ('init'), ...cachedNumbers(seed)];
-  return [MANIFEST_PATH, ...numbers.flatMap((number) => tracksOf(TITLE).map((track) => trackPath(track, number)))];
+  const playlists = manifest === PLAYLIST_PATH ? tracks.map(trackPlaylistPath) : [];
+  return [manifest, ...playlists, ...numbers.flatMap((number) => tracks.map((track) => trackPath(track, number)))];
 }
 
 /**
  * A partly filled cache, with an origin and two links of its own.
- * @param {string} program @param {Configuration} configuration
- * @param {import('../parts/padded-title.js').Files} files @param {string[]} paths
+ * @param {string} program @param {Setting} setting
+ * @param {import('../parts/padded-title.js').Files} files @param {number} seed
  */
-async function prepare(program, { server, prefetch, cmsd = 'on' }, files, paths) {
+async function prepare(program, setting, files, seed) {
+  const { link, player, server } = setting;
   const origin = await startFileOrigin(files);
-  const { url } = await startLink(origin, ORIGIN_LINK);
-  const flags = { origin: url, workers: 1, 'cache-size': '256M', cmsd, ...(prefetch === 'off' && { prefetch: 0 }) };
-  const cache = await (server in peers ? startPeer(peers[server], url) : startRipplecache(program, flags));
+  const upstream = await startLink(origin, ORIGIN_LINKS[link]);
+  const flags = { origin: upstream.url, workers: 1, 'cache-size': '256M' };
+  const cache = await (server in peers ? startPeer(peers[server], upstream.url) : startRipplecache(program, flags));
   // Asked as by a cache below, so that prefetch adds nothing.
   const fetchChecked = checkingClient({ url: cache.url, headers: { 'CDN-Loop': 'filler' } }, origin);
+  const paths = pathsToWarm(seed, players[player].manifest);
   for (const path of paths) await fetchChecked(path);
   const extra = [...origin.asked].filter((path) => !paths.includes(path));
   if (extra.length) throw new Error(`${server} would start with more than the others: ${extra.join(', ')}`);
   origin.sent.bytes = 0;
-  return { origin, entrance: await startLink(cache, VIEWER_LINK) };
+  return { setting, origin, upstream, entrance: await startLink(cache, VIEWER_LINK) };
 }
 
-/** @param {import('../parts/player.js').Viewing} viewing @param {number} originBytes @returns {Figures} */
-function figuresOf({ startupMs, stallMs, shown }, originBytes) {
-  const kilobits = shown.reduce((sum, { at, kbps }, i) => sum + kbps * ((shown[i + 1]?.at ?? TITLE_SECONDS) - at), 0);
-  return { startupMs, stallMs, kbps: kilobits / TITLE_SECONDS, switches: shown.length - 1, originBytes };
+/**
+ * @param {import('playwright-core').Browser} browser @param {Awaited<ReturnType<typeof prepare>>[]} stages
+ * @returns {Promise<Figures[]>}
+ */
+async function playSideBySide(browser, stages) {
+  const loaded = await Promise.all(stages.map(({ setting, entrance }) => openPlayer(browser, setting.player, entrance, TITLE)));
+  return Promise.all(
+    stages.map(async ({ origin, upstream }, i) => {
+      await sleep(i * STAGGER_MS);
+      upstream.rewind();
+      return { ...figuresOf(await loaded[i](), Math.max(...TITLE.ladderKbps)), originBytes: origin.sent.bytes };
+    }),
+  );
 }
 
-/** @param {Figures[]} runs @param {keyof Figures} figure */
-const meanOf = (runs, figure) => runs.reduce((sum, run) => sum + run[figure], 0) / runs.length;
+/** @param {Figures[]} runs */
+const summarise = (runs) => ({
+  score: Math.round(meanOf(runs, 'score')),
+  kbps: Math.round(meanOf(runs, 'kbps')),
+  switches: round(meanOf(runs, 'switches'), 1),
+  stalls: round(meanOf(runs, 'stalls'), 1),
+  stall_ms: Math.round(meanOf(runs, 'stallMs')),
+  startup_ms: Math.round(meanOf(runs, 'startupMs')),
+  origin_mib: mebibytes(meanOf(runs, 'originBytes')),
+  score_by_seed: runs.map(({ score }) => Math.round(score)).join(','),
+});
 
-/** @param {Figures[]} runs @param {Figures[]} baseline @param {boolean} judged */
-function summarise(runs, baseline, judged) {
-  /** @param {keyof Figures} figure */
-  const each = (figure) => runs.map((run) => Math.round(run[figure])).join(',');
-  /** @param {keyof Figures} figure @param {number} factor */
-  const excess = (figure, factor) => meanOf(runs, figure) - factor * meanOf(baseline, figure);
-  const met =
-    excess('switches', TARGET.switches) <= 0 && excess('stallMs', 1) <= 0 && excess('kbps', TARGET.bitrate) >= 0;
+/** @param {Setting} setting @param {Figures[]} runs @param {Figures[]} baseline */
+function judge({ link, player }, runs, baseline) {
+  const isNarrow = link !== 'ample';
+  const target = isNarrow ? NARROW_FACTORS[player] : AMPLE_FACTOR;
+  const base = meanOf(baseline, 'score');
   return {
-    startup_ms: Math.round(meanOf(runs, 'startupMs')),
-    kbps: Math.round(meanOf(runs, 'kbps')),
-    switches: round(meanOf(runs, 'switches'), 1),
-    stall_ms: Math.round(meanOf(runs, 'stallMs')),
-    origin_mib: mebibytes(meanOf(runs, 'originBytes')),
-    kbps_by_run: each('kbps'),
-    switches_by_run: each('switches'),
-    stall_ms_by_run: each('stallMs'),
-    bitrate_ratio: round(meanOf(runs, 'kbps') / meanOf(baseline, 'kbps'), 3),
-    switch_ratio: round(meanOf(runs, 'switches') / meanOf(baseline, 'switches'), 2),
-    ...(judged && { met }),
+    score_ratio: base > 0 ? round(meanOf(runs, 'score') / base, 2) : '',
+    target,
+    met: meetsTarget(runs, baseline, target, isNarrow ? ['stalls', 'stallMs', 'startupMs'] : []),
   };
 }
 
 /** @type {import('../main.js').Case} */
 export const playback = {
-  summary: 'what a viewer of dash.js sees behind a narrow origin link, against nginx',
+  summary: 'what viewers of dash.js, Shaka Player and hls.js see of a partly cached title, against nginx',
   tools: [peers.nginx.tool, chromium, ffmpeg],
   async run({ server, seed, rounds }) {
     const [files, browser] = await Promise.all([encodePaddedTitle(TITLE), launchBrowser()]);
-    /** @type {Promise<Figures[]>[]} */
-    const runs = [];
+    /** @type {Figures[][]} by setting */
+    const runs = settings.map(() => []);
 
-    /** A run's caches are filled while the run before it plays. @param {number} index */
-    async function playRun(index) {
-      await sleep(index * TITLE_SECONDS * 1000);
-      const paths = pathsToWarm(seed + index);
-      const stages = await Promise.all(configurations.map((each) => prepare(server, each, files, paths)));
-      await runs[index - 1];
-      progress('playback', index / rounds);
-      const players = await Promise.all(stages.map(({ entrance }) => openPlayer(browser, entrance, TITLE_SECONDS)));
-      const viewings = await Promise.all(players.map((play) => play()));
-      return viewings.map((viewing, i) => figuresOf(viewing, stages[i].origin.sent.bytes));
+    /** @param {number} index */
+    async function playRound(index) {
+      const stages = await Promise.all(settings.map((each) => prepare(server, each, files, seed + index)));
+      // Whoever starts later meets a busier machine, so the servers take turns to go first.
+      if (index % 2) stages.reverse();
+      for (const link of Object.keys(ORIGIN_LINKS)) {
+        progress('playback', runs.flat().length / (rounds * settings.length));
+        const group = stages.filter(({ setting }) => setting.link === link);
+        const results = await playSideBySide(browser, group);
+        group.forEach(({ setting }, i) => runs[settings.indexOf(setting)].push(results[i]));
+      }
     }
 
-    for (let i = 0; i < rounds; i++) runs.push(playRun(i));
-    const results = await Promise.all(runs).finally(() => browser.close());
-    const figures = configurations.map((_, i) => results.map((run) => run[i]));
-    return configurations.map((configuration, i) => ({
-      server: configuration.server,
-      prefetch: configuration.prefetch ?? '',
-      cmsd: configuration.cmsd ?? '',
-      ...summarise(figures[i], figures[0], i === configurations.length - 1),
+    try {
+      for (let i = 0; i < rounds; i++) await withScope(() => playRound(i));
+    } finally {
+      await browser.close();
+    }
+    return settings.map((setting, i) => ({
+      ...setting,
+      ...summarise(runs[i]),
+      ...(setting.server === 'ripplecache' && judge(setting, runs[i], runs[i - 1])),
     }));
   },
 };

@@ -9,11 +9,16 @@ import { defer } from './scope.js';
 const TURN_MS = 10;
 /** Time that a late timer lost is made up, to this much, so that a busy machine does not narrow the link. */
 const CATCH_UP_MS = 100;
+const STEP_MS = 10000;
 
-/** @param {{url: string}} target @param {{kbps: number, roundTripMs: number}} shape */
+/** @typedef {{kbps: number[], roundTripMs: number}} LinkShape  the bandwidths take turns, for STEP_MS each */
+
+/** @param {{url: string}} target @param {LinkShape} shape */
 export async function startLink(target, { kbps, roundTripMs }) {
-  const turnBytes = Math.ceil((kbps * TURN_MS) / 8);
+  const turnBytes = Math.ceil((Math.min(...kbps) * TURN_MS) / 8);
   let freeAt = 0;
+  let startedAt = performance.now();
+  const kbpsNow = () => kbps[Math.floor((performance.now() - startedAt) / STEP_MS) % kbps.length];
 
   /** @param {import('node:net').Socket} near */
   async function carry(near) {
@@ -27,7 +32,7 @@ export async function startLink(target, { kbps, roundTripMs }) {
     for await (const chunk of far) {
       for (let offset = 0; offset < chunk.length && !near.destroyed; offset += turnBytes) {
         const piece = chunk.subarray(offset, offset + turnBytes);
-        freeAt = Math.max(freeAt, askedAt, performance.now() - CATCH_UP_MS) + (piece.length * 8) / kbps;
+        freeAt = Math.max(freeAt, askedAt, performance.now() - CATCH_UP_MS) + (piece.length * 8) / kbpsNow();
         if (freeAt > performance.now()) await sleep(freeAt - performance.now());
         if (!near.write(piece) && !near.destroyed) await once(near, 'drain');
       }
@@ -37,5 +42,6 @@ export async function startLink(target, { kbps, roundTripMs }) {
 
   const server = createServer({ noDelay: true }, (near) => carry(near).catch(() => near.destroy()));
   defer(() => server.close());
-  return { url: `http://127.0.0.1:${await listen(server)}` };
+  const rewind = () => void (startedAt = performance.now());
+  return { url: `http://127.0.0.1:${await listen(server)}`, rewind };
 }

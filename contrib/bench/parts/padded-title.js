@@ -1,7 +1,8 @@
 // A playable title that costs almost nothing to decode: one tiny picture, padded to each rung's bitrate.
+// It has an MPD and HLS playlists, and each segment ends with its own path.
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { join } from 'node:path';
+import { extname, join } from 'node:path';
 import { listen, outputOf } from './processes.js';
 import { defer, temporaryFolder } from './scope.js';
 
@@ -14,14 +15,41 @@ import { defer, temporaryFolder } from './scope.js';
 export const ffmpeg = { program: 'ffmpeg', debianPackage: 'ffmpeg' };
 
 export const MANIFEST_PATH = '/title/manifest.mpd';
+export const PLAYLIST_PATH = '/title/master.m3u8';
 export const PAGE_PATH = '/page.html';
 const FRAMES_PER_SECOND = 10;
+/** @type {Record<string, string>} */
+const CONTENT_TYPES = { '.mpd': 'application/dash+xml', '.m3u8': 'application/vnd.apple.mpegurl', '.html': 'text/html' };
 
 /** @param {Shape} shape */
 export const tracksOf = ({ ladderKbps }) => [...ladderKbps.map((kbps) => `video-${kbps}`), 'audio'];
 
 /** @param {string} track @param {number | 'init'} number counted from 1 */
 export const trackPath = (track, number) => `/title/${track}/${number}.m4s`;
+
+/** @param {string} track */
+export const trackPlaylistPath = (track) => `/title/${track}/media.m3u8`;
+
+/** @param {Shape} shape */
+const multivariantPlaylistOf = ({ ladderKbps, audioKbps }) => `#EXTM3U
+#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="audio",NAME="audio",DEFAULT=YES,URI="audio/media.m3u8"
+${ladderKbps
+  .map(
+    (kbps) => `#EXT-X-STREAM-INF:BANDWIDTH=${(kbps + audioKbps) * 1000},CODECS="avc1.42c00a,mp4a.40.2",RESOLUTION=64x36,AUDIO="audio"
+video-${kbps}/media.m3u8`,
+  )
+  .join('\n')}
+`;
+
+/** @param {Shape} shape */
+const mediaPlaylistOf = ({ segments, segmentSeconds }) => `#EXTM3U
+#EXT-X-VERSION:6
+#EXT-X-TARGETDURATION:${segmentSeconds}
+#EXT-X-PLAYLIST-TYPE:VOD
+#EXT-X-MAP:URI="init.m4s"
+${Array.from({ length: segments }, (_, i) => `#EXTINF:${segmentSeconds},\n${i + 1}.m4s`).join('\n')}
+#EXT-X-ENDLIST
+`;
 
 /** @param {Shape} shape */
 const manifestOf = ({ segments, segmentSeconds, ladderKbps, audioKbps }) => {
@@ -44,11 +72,15 @@ ${ladderKbps.map((kbps) => `   <Representation id="video-${kbps}" bandwidth="${k
 `;
 };
 
-/** Adds a `free` box, which players skip. @param {Buffer} segment @param {number} bytes */
-function padded(segment, bytes) {
+/**
+ * Adds a `free` box, which players skip.
+ * @param {Buffer} segment @param {number} bytes @param {string} label ends the box
+ */
+function padded(segment, bytes, label) {
   const box = Buffer.alloc(bytes - segment.length);
   box.writeUInt32BE(box.length);
   box.write('free', 4);
+  box.write(label, box.length - label.length);
   return Buffer.concat([segment, box]);
 }
 
@@ -68,13 +100,16 @@ export async function encodePaddedTitle(shape) {
   /** @type {Files} */
   const files = new Map();
   files.set(MANIFEST_PATH, Buffer.from(manifestOf(shape)));
-  files.set(PAGE_PATH, Buffer.from('<!doctype html><link rel="icon" href="data:,"><video muted></video>'));
+  files.set(PLAYLIST_PATH, Buffer.from(multivariantPlaylistOf(shape)));
+  files.set(PAGE_PATH, Buffer.from('<!doctype html><link rel="icon" href="data:,"><video muted autoplay></video>'));
   for (const [index, track] of tracksOf(shape).entries()) {
     /** @param {number | 'init'} number */
     const encoded = (number) => readFileSync(join(folder, `${track === 'audio' ? 1 : 0}-${number}.m4s`));
     const bytes = ((ladderKbps[index] ?? audioKbps) * 1000 * segmentSeconds) / 8;
     files.set(trackPath(track, 'init'), encoded('init'));
-    for (let number = 1; number <= segments; number++) files.set(trackPath(track, number), padded(encoded(number), bytes));
+    files.set(trackPlaylistPath(track), Buffer.from(mediaPlaylistOf(shape)));
+    for (let number = 1; number <= segments; number++)
+      files.set(trackPath(track, number), padded(encoded(number), bytes, trackPath(track, number)));
   }
   return files;
 }
@@ -93,7 +128,7 @@ export async function startFileOrigin(files) {
     if (!body) return void response.writeHead(404).end();
     sent.bytes += body.length;
     response.writeHead(200, {
-      'Content-Type': { [MANIFEST_PATH]: 'application/dash+xml', [PAGE_PATH]: 'text/html' }[url] ?? 'video/mp4',
+      'Content-Type': CONTENT_TYPES[extname(url)] ?? 'video/mp4',
       'Content-Length': body.length,
       'Cache-Control': 'max-age=86400',
     });
