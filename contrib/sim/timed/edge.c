@@ -131,7 +131,7 @@ static void prefetch_by_forecast(timed_run *run, const edge_request *cause, cons
             prefetch(run, cause, objects[i], 1, true);
 }
 
-static segment_presence fetch_next(void *context, unsigned at_once)
+static segment_presence fetch_next(void *context, const prefetch_step *step)
 {
     title_cursor *self = context;
     timed_run *run = self->run;
@@ -143,10 +143,10 @@ static segment_presence fetch_next(void *context, unsigned at_once)
     if (traffic_into(&run->traffic, node, object))
         return SEGMENT_IN_FLIGHT;
     if (is_here(run, node, object))
-        return SEGMENT_PRESENT;
-    if (!prefetch_buffer_has_room(sweep_buffer(run, node), plan->nodes[node].capacity))
+        return fetch_of(run, node, object) ? SEGMENT_BUFFERED : SEGMENT_STORED;
+    if (sweep_buffer(run, node) >= prefetch_buffer_limit(plan->nodes[node].capacity, step->is_next))
         return SEGMENT_ABSENT;
-    prefetch(run, self->request, object, at_once, false);
+    prefetch(run, self->request, object, step->at_once, false);
     return SEGMENT_IN_FLIGHT;
 }
 
@@ -225,6 +225,8 @@ static void steer(timed_run *run, edge_request *request)
     if (options->cmsd)
         request->highest = (unsigned)highest;
     if (!options->prefetch ||
+        upstream_is_saturated(&run->edges[request->node].rates, setting->bitrates[setting->rung_count - 1],
+                              run->time.now) ||
         advice_expects_switch(&seen, options->cmsd ? highest : (int)setting->rung_count - 1))
         return;
     /* While this segment is still arriving, the next would compete with it. */

@@ -16,20 +16,20 @@ START_TEST(prefetch_goes_only_as_far_as_the_viewers_pace_needs)
 }
 END_TEST
 
-/* The segments ahead, a letter each: `p` is present, and `f` is in flight once it has been visited. */
+/* The segments ahead, a letter each: `s` is stored, `b` buffered, and `f` in flight once visited. */
 typedef struct {
     const char *ahead;
     unsigned visited, at_once;
 } scripted_title;
 
-static segment_presence visit_next(void *context, unsigned at_once)
+static segment_presence visit_next(void *context, const prefetch_step *step)
 {
     scripted_title *title = context;
     char next = title->ahead[title->visited++];
-    title->at_once = at_once;
+    title->at_once = step->at_once;
     if (!next)
         return SEGMENT_ABSENT;
-    return next == 'p' ? SEGMENT_PRESENT : SEGMENT_IN_FLIGHT;
+    return next == 's' ? SEGMENT_STORED : next == 'b' ? SEGMENT_BUFFERED : SEGMENT_IN_FLIGHT;
 }
 
 /* A viewer of 1 Mbit/s who has just started and had to wait, so the plan looks the whole 4 ahead. */
@@ -38,12 +38,15 @@ static const struct {
     const char *ahead;
     unsigned visited, at_once;
 } walks[] = {
-    {20e6, "ffffff", 4, 4},  /* to the depth */
-    {20e6, "pppppp", 4, 4},  /* what is present counts toward the depth */
-    {4e6, "fpffff", 3, 2},   /* but not toward the fetches at once */
-    {1.5e6, "ppffff", 3, 1}, /* a tight link takes one at a time */
-    {20e6, "f", 2, 4},       /* the title ends */
-    {0, "pppppp", 1, 1},     /* nothing is known of the link */
+    {20e6, "ffffff", 4, 4},    /* to the depth */
+    {20e6, "ssssss", 4, 4},    /* with time to spare, what is stored counts toward the depth */
+    {4e6, "fsffff", 3, 2},     /* but not toward the fetches at once */
+    {1.5e6, "ssffff", 3, 1},   /* a tight link takes one at a time */
+    {1.5e6, "sssssfff", 6, 1}, /* and looks past hits for it */
+    {1.5e6, "ssssssff", 6, 1}, /* but not for one that would expire unplayed */
+    {1.5e6, "sbbbbfff", 5, 1}, /* nor past the depth */
+    {20e6, "f", 2, 4},         /* the title ends */
+    {0, "ssssss", 1, 1},       /* nothing is known of the link */
 };
 
 START_TEST(a_walk_ends_at_the_depth_the_fetches_at_once_or_the_titles_end)
@@ -56,13 +59,12 @@ START_TEST(a_walk_ends_at_the_depth_the_fetches_at_once_or_the_titles_end)
 }
 END_TEST
 
-START_TEST(the_buffer_takes_8_mib_and_a_sixteenth_of_the_cache_size)
+START_TEST(most_of_the_buffer_is_kept_for_next_segments)
 {
     const uint64_t mib = 1 << 20;
-    ck_assert(prefetch_buffer_has_room(8 * mib - 1, 0));
-    ck_assert(!prefetch_buffer_has_room(8 * mib, 0));
-    ck_assert(prefetch_buffer_has_room(24 * mib - 1, 256 * mib));
-    ck_assert(!prefetch_buffer_has_room(24 * mib, 256 * mib));
+    ck_assert_uint_eq(prefetch_buffer_limit(0, true), 8 * mib);
+    ck_assert_uint_eq(prefetch_buffer_limit(256 * mib, false), 24 * mib);
+    ck_assert_uint_eq(prefetch_buffer_limit(256 * mib, true), 104 * mib);
 }
 END_TEST
 
@@ -82,7 +84,7 @@ TCase *prefetch_tests(void)
     tcase_add_test(cases, prefetch_goes_only_as_far_as_the_viewers_pace_needs);
     tcase_add_loop_test(cases, a_walk_ends_at_the_depth_the_fetches_at_once_or_the_titles_end, 0,
                         sizeof walks / sizeof *walks);
-    tcase_add_test(cases, the_buffer_takes_8_mib_and_a_sixteenth_of_the_cache_size);
+    tcase_add_test(cases, most_of_the_buffer_is_kept_for_next_segments);
     tcase_add_test(cases, a_prefetch_gives_way_only_to_another_bitrate_on_a_tight_link);
     return cases;
 }
