@@ -2,6 +2,7 @@
 
 #include "mpd/catalog/url.h"
 #include "server/http/ignored_path.h"
+#include "server/http/role.h"
 
 #include <string.h>
 
@@ -131,8 +132,6 @@ static bool is_listed_argument(span name, const string_list *names)
 static bool is_keyed(span argument, const config *settings)
 {
     span name = span_cut(&argument, '=');
-    if (mpd_is_directive((mpd_slice){name.data, name.size})) /* they choose the version of a playlist */
-        return true;
     if (is_listed_argument(name, &settings->ignored_arguments))
         return false;
     return settings->keyed_arguments.count ? is_listed_argument(name, &settings->keyed_arguments)
@@ -163,7 +162,10 @@ static const char *make_key(request_target *self)
     for (bool more = has_query; more;) {
         more = memchr(query.data, '&', query.size);
         span argument = span_cut(&query, '&');
-        if (is_keyed(argument, settings))
+        /* HLS's directives choose the version of a playlist, which may have any name but that of media. */
+        bool is_directive =
+            mpd_is_directive((mpd_slice){argument.data, argument.size}) && role_of_path(path) != ROLE_MEDIA;
+        if (is_directive || is_keyed(argument, settings))
             append_argument(&self->url, path_size, argument);
     }
     if (path_size != parts.route.size + path.size)

@@ -108,7 +108,7 @@ test('blocking reloads and a hinted part are one request each through three tier
   made.open();
   (await crowd).forEach((response, index) => assertBody(response, index % 3 < 2 ? next : fragment('part')));
   assert.deepEqual(origin.requests.slice(2).map(({ url }) => url).sort(), paths.sort());
-  assert.equal((await edge.get('/live/104.0.m4s')).outcome, 'hit');
+  assert.equal((await edge.get('/live/104.0.m4s?_HLS_msn=1')).outcome, 'hit');
   const { upstream, qoe } = await edge.stats();
   assert.deepEqual([upstream.failures, backup.requests.length, qoe.sources.filter(({ tier }) => tier !== 0)], [0, 0, []]);
 });
