@@ -44,7 +44,7 @@ libsim_a_SOURCES = \
 	contrib/sim/replay/log_line.c contrib/sim/replay/log_line.h contrib/sim/replay/manifests.c \
 	contrib/sim/replay/manifests.h contrib/sim/replay/plan_file.c contrib/sim/replay/plan_file.h \
 	contrib/sim/replay/columns.c contrib/sim/replay/columns.h contrib/sim/replay/log_file.c \
-	contrib/sim/replay/log_file.h contrib/sim/replay/log_stream.c contrib/sim/replay/log_stream.h \
+	contrib/sim/replay/log_file.h \
 	contrib/sim/replay/summary.c contrib/sim/replay/summary.h contrib/sim/replay/timestamp.c \
 	contrib/sim/replay/timestamp.h contrib/sim/replay/views.c contrib/sim/replay/views.h \
 	contrib/sim/replay/replay.c contrib/sim/replay/replay.h contrib/sim/report/charts.c \

@@ -103,12 +103,13 @@ static const char *read_line(plan_reader *self, span line)
 
 static const char *read_lines(plan_reader *self, line_reader *lines)
 {
-    span line = span_of("");
-    if (!line_reader_next(lines, &line) || !span_is(span_cut(&line, ' '), "ripplecache-plan"))
+    span line = line_reader_next(lines) ? span_trim(text_span(&lines->line)) : span_of("");
+    if (!span_is(span_cut(&line, ' '), "ripplecache-plan"))
         return "it is not a plan; ripplecache-sim --plan writes one";
     if (!span_is(span_trim(line), "1"))
         return "its version is not 1, which this release reads";
-    while (line_reader_next(lines, &line)) {
+    while (line_reader_next(lines)) {
+        line = span_trim(text_span(&lines->line));
         const char *cause = lines->too_long ? "the line is longer than 64 KiB" : NULL;
         if (cause || (line.size && line.data[0] != '#' && (cause = read_line(self, line))))
             return cause;

@@ -36,7 +36,7 @@ static span current_line(const log_file *self)
 /* A spreadsheet's empty row has only separators. */
 static bool next_line(log_file *self)
 {
-    while (log_stream_next(&self->lines))
+    while (line_reader_next(&self->lines))
         if (strspn(text_string(&self->lines.line), " \t,;") < self->lines.line.size)
             return true;
     return false;
@@ -103,7 +103,7 @@ bool log_file_open(log_file *self, const char *path, text *error)
 {
     *self = (log_file){.name = strcmp(path, "-") == 0 ? "standard input" : path};
     candidate header = {0};
-    self->line_is_unread = log_stream_open(&self->lines, path) && find_kind(self, &header);
+    self->line_is_unread = line_reader_open(&self->lines, path) && find_kind(self, &header);
     text_free(&header.line);
     if (!self->line_is_unread)
         return refuse(self,
@@ -168,6 +168,6 @@ bool log_file_check(const log_file *self, text *error)
 
 void log_file_close(log_file *self)
 {
-    log_stream_close(&self->lines);
+    line_reader_close(&self->lines);
     text_free(&self->entry.path);
 }

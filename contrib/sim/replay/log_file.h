@@ -3,7 +3,7 @@
 
 #include "contrib/sim/replay/columns.h"
 #include "contrib/sim/replay/log_line.h"
-#include "contrib/sim/replay/log_stream.h"
+#include "server/base/line_reader.h"
 
 typedef enum { LOG_ACCESS, LOG_VIEWS, LOG_OBJECTS } log_kind;
 
@@ -14,7 +14,7 @@ typedef struct {
     log_line entry;
     size_t entry_count, skipped[SKIP_REASONS];
 
-    log_stream lines;
+    line_reader lines;
     columns layout;
     bool line_is_unread; /* the one that showed the kind */
 } log_file;

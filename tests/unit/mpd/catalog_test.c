@@ -196,16 +196,6 @@ START_TEST(a_ladder_is_the_video_by_rising_bandwidth)
 }
 END_TEST
 
-static const char *switch_from(const char *path, size_t rung)
-{
-    mpd_location next;
-    if (!mpd_catalog_switch(catalog, format(ORIGIN "%s", path), NULL, rung, &next))
-        return "none";
-    const char *result = format("%s", next.url + strlen(ORIGIN));
-    free(next.url);
-    return result;
-}
-
 START_TEST(a_switch_carries_on_at_the_same_time)
 {
     learn_ladder();

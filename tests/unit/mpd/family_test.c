@@ -35,16 +35,6 @@ static void learn_shuffled(size_t count, unsigned seed)
         learn(documents[order[i]].path, documents[order[i]].text);
 }
 
-static const char *switched(const char *path, size_t rung)
-{
-    mpd_location next;
-    if (!mpd_catalog_switch(catalog, format(ORIGIN "%s", path), NULL, rung, &next))
-        return "none";
-    const char *result = format("%s", next.url + strlen(ORIGIN));
-    free(next.url);
-    return result;
-}
-
 START_TEST(playlists_make_the_same_title_in_any_order)
 {
     uint64_t title = learn(documents[0].path, documents[0].text).title;
@@ -58,8 +48,8 @@ START_TEST(playlists_make_the_same_title_in_any_order)
     mpd_ladder ladder;
     ck_assert(mpd_catalog_ladder(catalog, ORIGIN "/film/lo/1.m4s", NULL, &ladder));
     ck_assert(ladder.count == 2 && ladder.bandwidths[1] == 5000 && ladder.audio_bandwidth == 0);
-    ck_assert_str_eq(switched("/film/lo/1.m4s", 1), "/film/hi/2.m4s");
-    ck_assert_str_eq(switched("/film/hi/3.m4s", 0), "none");
+    ck_assert_str_eq(switch_from("/film/lo/1.m4s", 1), "/film/hi/2.m4s");
+    ck_assert_str_eq(switch_from("/film/hi/3.m4s", 0), "none");
 }
 END_TEST
 
@@ -130,7 +120,7 @@ START_TEST(one_script_serves_every_playlist)
     ck_assert(find("/2/1/1.ts").title == find("/2/2/1.ts").title &&
               find("/2/1/1.ts").title != find("/1/1/1.ts").title);
     ck_assert_uint_eq(find("/0/2/1.ts").bandwidth, 2);
-    ck_assert_str_eq(switched("/1/1/1.ts", 1), "/1/2/2.ts");
+    ck_assert_str_eq(switch_from("/1/1/1.ts", 1), "/1/2/2.ts");
 }
 END_TEST
 
@@ -155,7 +145,7 @@ START_TEST(a_full_catalog_keeps_its_bound_and_its_count)
         size_t which = (size_t)rand_r(&seed) % DOCUMENTS;
         int copy = rand_r(&seed) % 3;
         learn(format("/%d%s", copy, documents[which].path), documents[which].text);
-        switched(format("/%d/film/lo/1.m4s", copy), 1);
+        switch_from(format("/%d/film/lo/1.m4s", copy), 1);
         mpd_catalog_usage usage = mpd_catalog_measure(catalog);
         ck_assert(usage.bytes <= MAX_BYTES && usage.titles <= 3 * (size_t)DOCUMENTS);
     }

@@ -92,3 +92,13 @@ const char *next_of(const char *path)
 {
     return next_of_range(path, NULL);
 }
+
+const char *switch_from(const char *path, size_t rung)
+{
+    mpd_location next;
+    if (!mpd_catalog_switch(catalog, format(ORIGIN "%s", path), NULL, rung, &next))
+        return "none";
+    const char *result = format("%s", next.url + strlen(ORIGIN));
+    free(next.url);
+    return result;
+}

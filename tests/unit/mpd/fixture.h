@@ -30,6 +30,7 @@ mpd_segment find_range(const char *path, uint64_t first, uint64_t last);
 /* A path, followed by " first-last" if it has a range, or "none". */
 const char *next_of_range(const char *path, const mpd_range *range);
 const char *next_of(const char *path);
+const char *switch_from(const char *path, size_t rung);
 
 void add_manifest_tests(TCase *tests);
 void add_addressing_tests(TCase *tests);
