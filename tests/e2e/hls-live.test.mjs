@@ -129,16 +129,15 @@ testEachLayout('a hinted range of a growing segment is one request, and the fini
   const made = gate();
   const { origin, node } = await start({
     [LIVE]: serve(windowFrom(100, withParts([...parts, `#EXT-X-PRELOAD-HINT:TYPE=PART,URI="104.m4s",BYTERANGE-START=${first.length}`]))),
-    '/live/104.m4s': heldUntil(made, (request, response) => {
+    '/live/104.m4s': (request, response) => {
       response.writeHead(206, { 'content-range': `bytes ${first.length}-${Number.MAX_SAFE_INTEGER}/*` }).write(second);
-      response.end();
-    }),
+      made.then(() => response.end());
+    },
   });
   await node.get(LIVE);
-  const crowd = together(10, () => node.get('/live/104.m4s', { range: `bytes=${first.length}-` }));
-  await crowded(node, 10);
+  const crowd = await together(10, () => node.stream('/live/104.m4s', { headers: { range: `bytes=${first.length}-` } }));
   made.open();
-  for (const response of await crowd) assert.deepEqual([response.status, response.body.equals(second)], [206, true]);
+  for (const response of crowd) assert.deepEqual([response.status, (await response.finish()).body.equals(second)], [206, true]);
   assert.equal(origin.count('/live/104.m4s'), 1);
 
   const finished = windowFrom(100, withParts([...parts, '#EXTINF:2,', '104.m4s']));

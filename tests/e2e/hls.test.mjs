@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   ADMIN_TOKEN, CACHEABLE, KiB, MiB, PLAYLIST_TYPE, assertBody, eventually, heldAmong, holds, linesWith, makeFolder, makeHlsTitle, mediaPlaylist,
   multivariantPlaylist, playlistOf, publicData, purge, reply, runCommand, seededBody, serve, startEdge, startTiers,
@@ -103,8 +104,11 @@ test('a title keeps its id through a restart, whichever format came first', asyn
   const titles = numbersFrom(1, 6).map((number) => makeHlsTitle({ base: `/${number}` }));
   const routes = Object.assign({}, ...titles.map((title) => title.routes));
   const { node } = await startEdge(t, routes, { cacheDir: makeFolder(t), diskSize: '16M' });
-  for (const [index, title] of titles.entries())
-    await play(node, index % 2 ? [title.path, title.master, title.playlist()] : [title.master, title.playlist(), title.path]);
+  for (const [index, title] of titles.entries()) {
+    await node.get(index % 2 ? title.path : title.master);
+    await sleep(2); // what came first is saved to the millisecond
+    await play(node, [title.master, title.playlist(), title.path]);
+  }
   const paths = () => Promise.all(titles.map(async (title) => (await mapOf(node, title.playlist())).path));
   const before = await paths();
   assert.deepEqual(before, titles.map((title, index) => (index % 2 ? title.path : title.master)));
