@@ -1,6 +1,7 @@
 #include "server/fetch/fill.h"
 
 #include "server/http/range.h"
+#include "server/http/status.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -258,8 +259,11 @@ bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view)
     fill *self = reader->fill;
     pthread_mutex_lock(&self->lock);
     *view = self->view;
-    bool enough = (view->head.length != LENGTH_UNKNOWN && wanted != FILL_WHOLE) || self->visible >= wanted ||
-                  view->windowed;
+    /* A body that is itself a range does not start where `wanted` counts from, and is passed on as it comes.
+     */
+    bool is_range = view->head.entry && view->head.entry->facts.status == HTTP_PARTIAL_CONTENT;
+    bool enough = ((view->head.length != LENGTH_UNKNOWN || is_range) && wanted != FILL_WHOLE) ||
+                  self->visible >= wanted || view->windowed;
     bool ready = self->ended || (self->published && enough);
     if (!ready)
         DL_APPEND(self->waiting, &reader->wake->work);
