@@ -98,12 +98,12 @@ static void rescale(counts *self, double factor)
             self->buckets[i].sums[j] *= (float)factor;
 }
 
-static aging rescale_if_due(counts *self, double growth)
+static double rescale_if_due(counts *self)
 {
     if (self->weight <= max_weight)
-        return (aging){growth, 0};
+        return 0;
     rescale(self, 1 / max_weight);
-    return (aging){growth, 1 / max_weight};
+    return 1 / max_weight;
 }
 
 static void grow_to_fit(counts *self, uint32_t resident_objects)
@@ -112,10 +112,10 @@ static void grow_to_fit(counts *self, uint32_t resident_objects)
         grow(self, self->bucket_count + self->bucket_count / GROWTH_DIVISOR);
 }
 
-aging counts_age(counts *self, double growth)
+double counts_age(counts *self, double growth)
 {
     self->weight *= 1 + growth;
-    return rescale_if_due(self, growth);
+    return rescale_if_due(self);
 }
 
 void counts_note(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects)
@@ -125,12 +125,12 @@ void counts_note(counts *self, uint64_t id, uint32_t times, uint32_t resident_ob
     *claim(self, tag_of(id)) += (float)(times * self->weight);
 }
 
-aging counts_add(counts *self, uint64_t id, uint32_t resident_objects)
+double counts_add(counts *self, uint64_t id, uint32_t resident_objects)
 {
     return counts_add_many(self, id, 1, resident_objects);
 }
 
-aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects)
+double counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects)
 {
     grow_to_fit(self, resident_objects);
     float *sum = claim(self, tag_of(id));
@@ -141,7 +141,7 @@ aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t reside
     double growth = times * M_LN2 / (repeat ? half_life : half_life * FIRST_REQUEST_DISCOUNT);
     self->weight *= 1 + growth;
     *sum += (float)(times * self->weight);
-    return rescale_if_due(self, growth);
+    return rescale_if_due(self);
 }
 
 double counts_of(const counts *self, uint64_t id)

@@ -15,23 +15,20 @@ typedef struct {
     double weight; /* of a request made now */
 } counts;
 
-/* What one request did to the weight, for those who keep sums of their own in the same unit. */
-typedef struct {
-    double growth;  /* the weight rose by this share */
-    double rescale; /* if not 0, the weight and every sum were then multiplied by this */
-} aging;
-
 /* False when memory ran out. */
 bool counts_init(counts *self);
 void counts_clear(counts *self);
 
-/* Notes a request to a cache that holds `resident_objects`, which sets the half-life and the table's size. */
-aging counts_add(counts *self, uint64_t id, uint32_t resident_objects);
+/* Notes a request to a cache that holds `resident_objects`, which sets the half-life and the table's size.
+ * Returns 0, or a factor by which the weight and every sum were then multiplied, for those who keep sums of
+ * their own in the same unit. */
+double counts_add(counts *self, uint64_t id, uint32_t resident_objects);
 /* The same for a request that stands for `times` of them. */
-aging counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects);
+double counts_add_many(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects);
 
-/* These two are for an owner that sets the pace itself. The weight rises by the share `growth`. */
-aging counts_age(counts *self, double growth);
+/* These two are for an owner that sets the pace itself. The weight rises by the share `growth`, and the
+ * result is as above. */
+double counts_age(counts *self, double growth);
 /* The table grows only as far as it fills. */
 void counts_note(counts *self, uint64_t id, uint32_t times, uint32_t resident_objects);
 

@@ -64,16 +64,17 @@ static void age(demand *self, const policy_object *object, uint32_t requests, ui
 {
     double seen =
         is_pooled(object) ? counts_of(&self->own, object->id) : popularity_of(&self->pools, object->id).views;
-    aging step = counts_age(&self->own, popularity_age(&self->pools, requests, seen == 0, resident_objects));
-    if (step.rescale == 0)
+    double rescale =
+        counts_age(&self->own, popularity_age(&self->pools, requests, seen == 0, resident_objects));
+    if (rescale == 0)
         return;
-    title_stats_rescale(&self->titles, step.rescale);
-    self->requests *= step.rescale;
-    self->peak_views *= step.rescale;
+    title_stats_rescale(&self->titles, rescale);
+    self->requests *= rescale;
+    self->peak_views *= rescale;
     for (int i = 0; i < PARTITION_COUNT; i++)
-        self->partition_requests[i] *= step.rescale;
+        self->partition_requests[i] *= rescale;
     for (int i = 0; i < POSITION_BANDS; i++)
-        self->views[i] *= step.rescale;
+        self->views[i] *= rescale;
 }
 
 static bool stands_still(const title_rung *rung, int64_t now_ms)

@@ -139,17 +139,25 @@ static void make_room(mpd_catalog *catalog, mpd_title *kept, size_t needed)
     }
 }
 
+/* The current version becomes the newest of the previous ones, or is dropped. */
+static void end_current(mpd_catalog *catalog, mpd_title *title, bool is_kept)
+{
+    mpd_manifest_version *last = title->current;
+    if (is_kept) {
+        title->current = NULL;
+        DL_PREPEND(title->previous, last);
+    } else {
+        drop_version(catalog, last);
+    }
+}
+
 /* Of the versions before a delta update, keeps the fewest that list the segments it skips. Each stays until
  * its segments have left the window, so an update costs no more than the delta itself. */
 static void keep_skipped(mpd_catalog *catalog, mpd_title *title, const mpd_manifest *delta)
 {
-    mpd_manifest_version *last = title->current;
-    if (title->previous && mpd_window_end(title->previous->manifest) > delta->tracks->start_number) {
-        drop_version(catalog, last);
-    } else {
-        title->current = NULL;
-        DL_PREPEND(title->previous, last);
-    }
+    bool is_covered =
+        title->previous && mpd_window_end(title->previous->manifest) > delta->tracks->start_number;
+    end_current(catalog, title, !is_covered);
     while (title->previous && mpd_window_end(title->previous->prev->manifest) <= mpd_window_start(delta))
         drop_version(catalog, title->previous->prev);
 }
@@ -172,13 +180,7 @@ static void retire_version(mpd_catalog *catalog, mpd_title *title, mpd_manifest 
     }
     bool keep = !superseded && before->paths_digest != after->paths_digest;
     drop_previous(catalog, title, !superseded && !keep);
-    mpd_manifest_version *last = title->current;
-    if (keep) {
-        title->current = NULL;
-        DL_PREPEND(title->previous, last);
-    } else {
-        drop_version(catalog, last);
-    }
+    end_current(catalog, title, keep);
 }
 
 /* NULL when memory ran out. */

@@ -61,12 +61,12 @@ double children_sharers(const children *self)
 
 static void count_under(children *self, uint64_t key, uint32_t times, uint32_t path_objects)
 {
-    aging step = counts_add_many(&self->by_title, key, times, path_objects);
-    if (step.rescale == 0)
+    double rescale = counts_add_many(&self->by_title, key, times, path_objects);
+    if (rescale == 0)
         return;
-    self->all_requests *= step.rescale;
+    self->all_requests *= rescale;
     for (int i = 0; i <= OWN_VIEWERS; i++)
-        self->requests[i] *= step.rescale;
+        self->requests[i] *= rescale;
 }
 
 void children_count(children *self, unsigned source, const policy_object *object, uint32_t times,

@@ -286,8 +286,8 @@ manifest_facts catalog_restore(catalog *self, const char *target, span bytes, in
         log_warn("manifest %.*s does not fit in the catalog; raise --catalog-size",
                  target_path_length(target), target);
     return (manifest_facts){.media = {.role = summary.dynamic ? ROLE_LIVE_MANIFEST : ROLE_MANIFEST,
-                                      .segment = {.title = kept ? learned.title : 0,
-                                                  .representation = kept ? learned.manifest : 0,
+                                      .segment = {.title = learned.title,
+                                                  .representation = learned.manifest,
                                                   .duration_ms = summary.target_duration_ms}},
                             .shows_cut = summary.format != MPD_MULTIVARIANT_PLAYLIST,
                             .update_period_ms = summary.minimum_update_period_ms,

@@ -16,14 +16,11 @@
 
 #include <assert.h>
 #include <stdlib.h>
-#include <sys/param.h>
 
 /* How often a silent peer's health is looked up: well within the time that health checks take to fail. */
 static const double WATCH_PERIOD_S = 0.25;
 
 enum { FINISHED_AFTER_S = 10 * 60 }; /* allows for an origin whose clock is off */
-
-enum { USUAL_DURATION_MS = 6000, MAX_HOLD_MS = 60 * 1000 };
 
 static bool ask_next_source(fetch *self);
 
@@ -355,20 +352,9 @@ static void on_nudge(void *producer)
         transfer_resume(self->transfer);
 }
 
-/* A blocking reload or a hinted part is answered within three durations (RFC 8216, second edition, 6.2.5). */
-static int64_t hold_ms_of(const fetch_order *order)
-{
-    span number;
-    bool is_held = media_is_part(&order->media) || (order->media.role == ROLE_MANIFEST &&
-                                                    query_find(span_of(order->target), "_HLS_msn", &number));
-    int64_t duration_ms =
-        order->media.segment.duration_ms ? order->media.segment.duration_ms : USUAL_DURATION_MS;
-    return is_held ? MIN(3 * duration_ms, MAX_HOLD_MS) : 0;
-}
-
 static void plan_search(fetch *self, const fetch_order *order)
 {
-    self->hold_ms = hold_ms_of(order);
+    self->hold_ms = reloads_hold_ms(&order->media, order->target);
     route_search *search = &self->search;
     search->object = hash_stable(order->key.data, order->key.size);
     search->peeked = order->mode == FORWARD_PASS;

@@ -1,8 +1,23 @@
 #include "server/fetch/reloads.h"
 
+#include "server/http/target.h"
 #include "server/store/backing.h"
 
+#include <sys/param.h>
+
 enum { KEPT_MS = 2000 }; /* twice the longest lifetime */
+
+enum { USUAL_DURATION_MS = 6000, MAX_HOLD_MS = 60 * 1000 };
+
+/* The origin answers within three durations (RFC 8216, second edition, 6.2.5). */
+int64_t reloads_hold_ms(const media_info *media, const char *target)
+{
+    span number;
+    bool is_held = media_is_part(media) ||
+                   (media->role == ROLE_MANIFEST && query_find(span_of(target), "_HLS_msn", &number));
+    int64_t duration_ms = media->segment.duration_ms ? media->segment.duration_ms : USUAL_DURATION_MS;
+    return is_held ? MIN(3 * duration_ms, MAX_HOLD_MS) : 0;
+}
 
 static bool oldest_is_over(const stored_reloads *self, int64_t now_ms)
 {

@@ -1,8 +1,13 @@
-/* Each answer to a blocking reload has a URL of its own, which nobody asks for a few seconds later. Many
+/* Low-latency HLS: how long the origin may hold a request, and what becomes of the answers.
+ *
+ * Each answer to a blocking reload has a URL of its own, which nobody asks for a few seconds later. Many
  * viewers have made it look popular by then, so it is dropped here and not left to the policy. */
 #pragma once
 
 #include "server/store/store.h"
+
+/* 0 unless it is a blocking reload or a part. */
+int64_t reloads_hold_ms(const media_info *media, const char *target);
 
 enum { MAX_STORED_RELOADS = 4096 };
 

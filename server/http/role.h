@@ -29,12 +29,6 @@ bool role_admits_listing(span url, const char *content_type, bool is_image);
 bool role_admits_key(const char *content_type, uint64_t length);
 bool role_is_key_by_name(span url);
 
-/* Whether a player loads it, so that it needs CORS. Keys are known apart from their role. */
-static inline bool role_is_for_player(role self)
-{
-    return self != ROLE_OTHER;
-}
-
 static inline bool role_is_video(role self)
 {
     return self >= ROLE_MEDIA;

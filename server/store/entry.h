@@ -75,9 +75,10 @@ static inline bool media_is_part(const media_info *self)
     return self->segment.traits & MPD_PART;
 }
 
+/* Whether a player loads it, so that it needs CORS. */
 static inline bool media_is_for_player(const media_info *self)
 {
-    return role_is_for_player(self->role) || media_is_key(self);
+    return self->role != ROLE_OTHER || media_is_key(self);
 }
 
 /* What the name alone tells. */
