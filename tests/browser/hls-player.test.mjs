@@ -116,6 +116,7 @@ describe('the player, with HLS,', { concurrency: 2 }, () => {
     await page.getByRole('img', { name: /^3\d\d kbit\/s: edge 25%/ }).waitFor();
 
     await page.getByRole('link', { name: 'Watch' }).click();
+    await videoReaches(page, ({ time }) => time > 0);
     await page.getByLabel('Quality').selectOption({ label: `216p, ${kilobits[0]} kbit/s` });
     await videoReaches(page, ({ time, height }) => time > 0 && height === 216);
     assert.deepEqual(plain.requests, []);
