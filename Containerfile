@@ -9,7 +9,7 @@ ARG DEBIAN_FRONTEND=noninteractive
 RUN apt-get update && apt-get install --yes --no-install-recommends \
         autoconf automake ca-certificates check dpkg-dev gcc libc6-dev make pkg-config \
         libcjson-dev libcurl4-openssl-dev libev-dev libexpat1-dev libgnutls28-dev libinih-dev \
-        libmicrohttpd-dev libsodium-dev libxxhash-dev uthash-dev zlib1g-dev
+        libmicrohttpd-dev libnghttp2-dev libsodium-dev libxxhash-dev uthash-dev zlib1g-dev
 WORKDIR /src
 COPY . .
 # dash.js, hls.js and uPlot come from the checkout if it has them.

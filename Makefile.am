@@ -1,6 +1,6 @@
 AM_CPPFLAGS = -D_GNU_SOURCE -DPKGDATADIR='"$(pkgdatadir)"' -I$(top_srcdir) \
 	$(MHD_CFLAGS) $(CURL_CFLAGS) $(CJSON_CFLAGS) $(EXPAT_CFLAGS) \
-	$(INIH_CFLAGS) $(ZLIB_CFLAGS) $(SODIUM_CFLAGS) $(GNUTLS_CFLAGS)
+	$(INIH_CFLAGS) $(ZLIB_CFLAGS) $(SODIUM_CFLAGS) $(GNUTLS_CFLAGS) $(NGHTTP2_CFLAGS)
 AM_CFLAGS = -std=c11 -pthread -Wall -Wextra -Wshadow -Wformat=2 -Wstrict-prototypes $(WERROR)
 
 bin_PROGRAMS =

@@ -41,6 +41,12 @@ AC_LINK_IFELSE([AC_LANG_CALL([], [curl_version])], [CURL_LIBS=$by_soname])
 LIBS=$other_libs
 AC_MSG_RESULT([$CURL_LIBS])
 
+AC_ARG_WITH([nghttp2], [AS_HELP_STRING([--without-nghttp2], [serve only HTTP/1.1])])
+AS_IF([test "x$with_nghttp2" != xno], [PKG_CHECK_MODULES([NGHTTP2], [libnghttp2 >= 1.49], [with_nghttp2=yes], [
+    AS_IF([test "x$with_nghttp2" = xyes], [AC_MSG_ERROR([nghttp2 is missing; on Debian: apt-get install libnghttp2-dev])])
+    AC_MSG_WARN([without nghttp2 the server speaks only HTTP/1.1; on Debian: apt-get install libnghttp2-dev])])])
+AM_CONDITIONAL([HTTP2], [test "x$with_nghttp2" = xyes])
+
 dnl Only the simulator's two integer programs need it.
 PKG_CHECK_MODULES([CBC], [cbc], [AC_DEFINE([HAVE_CBC])],
     [AC_MSG_WARN([without Cbc the simulator lacks rippleclassic and dacplace; on Debian: apt-get install coinor-libcbc-dev])])

@@ -15,8 +15,9 @@ enum {
 };
 
 /* Counts in segment durations: each segment adds one to the viewer's buffer, and a missing one costs its
- * fetch. For a viewer to rise, hits must pay for each miss beforehand: dash.js spends its buffer on fetching
- * that buffer again at the new bitrate. For one who stays, it is enough that they do so within the horizon.
+ * fetch. For a viewer to rise, hits must pay for the misses beforehand, to within one segment: dash.js spends
+ * the rest of its buffer on fetching that buffer again at the new bitrate. For one who stays, it is enough
+ * that they do so within the horizon.
  */
 static bool can_keep_up(const viewer_outlook *outlook, int rung)
 {
@@ -33,7 +34,7 @@ static bool can_keep_up(const viewer_outlook *outlook, int rung)
     unsigned count = outlook->scan_ahead(
         outlook->context, rung, (unsigned)fmin(fmax(ceil(HORIZON_MS / duration_ms), MIN_AHEAD), MAX_AHEAD),
         &resident);
-    for (unsigned i = 0; i < count && (!rising || buffer >= 0); i++)
+    for (unsigned i = 0; i < count && (!rising || buffer >= -1); i++)
         buffer += resident >> i & 1 ? 1 : 1 - cost;
     return count > 0 && buffer >= 0;
 }
@@ -47,8 +48,8 @@ int advice_highest_rung(const viewer_outlook *outlook)
 }
 
 /* Where upstream has room to spare, a wasted prefetch costs the viewer nothing. */
-bool advice_expects_switch(const viewer_outlook *outlook, int highest)
+bool advice_expects_rise(const viewer_outlook *outlook, int highest)
 {
-    return outlook->rung != highest &&
+    return outlook->rung < highest &&
            rate_is_tight(outlook->upstream_rate, outlook->rungs.bitrates[outlook->rungs.count - 1]);
 }

@@ -25,6 +25,6 @@ typedef struct {
 /* The highest rung that the viewer can keep up: upstream can bring what is missing of it in time. */
 int advice_highest_rung(const viewer_outlook *outlook);
 
-/* Whether the viewer is about to move toward the `highest`, so that nothing should be fetched ahead on its
+/* Whether the viewer is about to move up toward the `highest`, so that nothing should be fetched ahead on its
  * rung. */
-bool advice_expects_switch(const viewer_outlook *outlook, int highest);
+bool advice_expects_rise(const viewer_outlook *outlook, int highest);

@@ -19,6 +19,9 @@
 static const double prior_requests = 32; /* of a segment */
 static const double prior_views = 4;     /* of a band of positions */
 static const double prior_viewers = 32;  /* of a title, for its mix of bitrates */
+/* A title is taken to lack the bitrates that none of its viewers chose, once the odds of that are this long.
+ */
+static const double ladder_odds = 64;
 /* A Poisson count this many standard deviations above a rate is not put down to chance. */
 static const double chance_deviations = 2;
 /* A request that lifts its band above the others by less than this share of itself does so by ageing alone.
@@ -96,11 +99,6 @@ static int live_band(const title_rung *rung, uint32_t position)
     return position_band(position < edge ? edge - position : position - edge);
 }
 
-void demand_note(demand *self, const policy_object *object, uint32_t resident_objects, int64_t now_ms)
-{
-    demand_note_many(self, object, 1, resident_objects, now_ms);
-}
-
 /* A viewer asks for audio, and for each layer, beside the one video segment that stands for them all. */
 static bool stands_for_viewer(const title_summary *title, const policy_object *object)
 {
@@ -136,8 +134,8 @@ static void note_in_title(demand *self, const policy_object *object, double weig
     title->viewers += gain;
 }
 
-bool demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
-                      int64_t now_ms)
+bool demand_note(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
+                 int64_t now_ms)
 {
     bool primary = primaries_note_request(&self->primaries, object, &self->own, resident_objects);
     age(self, object, times, resident_objects);
@@ -167,6 +165,16 @@ static double posterior_rate(double expected, double observed, double prior_coun
     return blend > certain ? blend : certain;
 }
 
+/* The node's requests for the bitrates that a title has, given those for the ones that it was seen to have. A
+ * few viewers show little of a ladder, so at first it is taken to be the node's. */
+static double requests_for_ladder(const demand *self, double seen, double viewers)
+{
+    double all = 0;
+    for (int i = PARTITION_AUDIO; i < PARTITION_COUNT; i++)
+        all += self->partition_requests[i];
+    return all > seen ? seen + (all - seen) * fmin(1, ladder_odds * pow(seen / all, viewers)) : seen;
+}
+
 /* The share of a title's requests that go to one rung. It starts from the node's taste in bitrates,
  * narrowed to this title's ladder. */
 static double rung_share(const demand *self, const title_summary *title, const title_rung *rung,
@@ -180,7 +188,8 @@ static double rung_share(const demand *self, const title_summary *title, const t
             at_node += self->partition_requests[title->rungs[i].partition];
         }
     double own_share = rung->requests / in_title;
-    double usual_share = self->partition_requests[rung->partition] / at_node;
+    double usual_share =
+        self->partition_requests[rung->partition] / requests_for_ladder(self, at_node, viewers);
     return (viewers * own_share + prior_viewers * usual_share) / (viewers + prior_viewers);
 }
 
@@ -201,7 +210,7 @@ static double requests_for(const demand *self, const title_summary *title)
     return sum / self->own.weight;
 }
 
-/* For a segment whose title's summary, or whose rung in it, has been forgotten. */
+/* For a segment whose title has no summary, or whose rung is not in it. */
 static double usual_share(const demand *self, const policy_object *object)
 {
     double reach = self->peak_views > 0 ? self->views[position_band(object->position)] / self->peak_views : 0;
@@ -236,7 +245,7 @@ static double estimate(const demand *self, const policy_object *object, double o
     const title_summary *title = title_stats_find(&self->titles, title_key(object));
     int rung_index = title ? title_find_rung(title, object->partition, object->bandwidth) : -1;
     if (rung_index < 0 || title->rungs[rung_index].requests <= 0 || title->viewers <= 0)
-        return fmax(counts_discount_first(own), title ? 0 : views_to_come * usual_share(self, object));
+        return fmax(counts_discount_first(own), views_to_come * usual_share(self, object));
     double trend = forecast >= 0       ? forecast / requests_for(self, title) + tie_break
                    : views_to_come > 0 ? views_to_come * self->own.weight / title->viewers
                                        : 1;

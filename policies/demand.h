@@ -36,12 +36,10 @@ typedef struct {
 bool demand_init(demand *self);
 void demand_clear(demand *self);
 
-/* `resident_objects` sets how fast demand ages, and how much of it is remembered. */
-void demand_note(demand *self, const policy_object *object, uint32_t resident_objects, int64_t now_ms);
-/* The same for a request that stands for `times` of them. False for a duplicate's, which counts for that
- * object alone. */
-bool demand_note_many(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
-                      int64_t now_ms);
+/* Notes `times` requests. `resident_objects` sets how fast demand ages, and how much of it is remembered.
+ * False for a duplicate's, which count for that object alone. */
+bool demand_note(demand *self, const policy_object *object, uint32_t times, uint32_t resident_objects,
+                 int64_t now_ms);
 
 /* The aged count of all requests; at least 1. */
 double demand_total(const demand *self);

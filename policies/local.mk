@@ -1,6 +1,7 @@
 noinst_LIBRARIES += libpolicies.a
 libpolicies_a_SOURCES = \
-	policies/advice.c policies/advice.h policies/counts.c policies/counts.h policies/demand.c \
+	policies/advice.c policies/advice.h policies/counts.c policies/counts.h policies/head_start.c policies/head_start.h \
+	policies/demand.c \
 	policies/demand.h policies/layering.c policies/layering.h policies/lfu.c policies/little_endian.h \
 	policies/lru.c policies/messages.c policies/messages.h policies/mix.h policies/partition.c \
 	policies/pins.c policies/pins.h policies/policy.c policies/policy.h policies/prefetch.c \

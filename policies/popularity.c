@@ -23,6 +23,8 @@ enum {
      * in as many as would. */
     FASTEST_DIVISOR = 16,
     MIN_OBJECTS = 256, /* an empty or tiny cache would otherwise forget a view before its repeat came */
+    MIN_BATCHES = 2,   /* for the fastest sum to decay by e */
+    BATCHES_BLENDED = 8,
     /* Ageing in steps this fine is as good as smooth, and spares most requests the work. */
     STEPS_PER_FASTEST = 32,
     MIN_STEP_REQUESTS = 4,
@@ -204,10 +206,17 @@ static bool is_step_due(const popularity *self, double fastest)
            (self->uncounted >= step && (self->uncounted >= MIN_STEP_REQUESTS || counted < fastest));
 }
 
+void popularity_note_batch(popularity *self, uint32_t requests)
+{
+    self->batch += (requests - self->batch) / BATCHES_BLENDED;
+}
+
 double popularity_age(popularity *self, uint32_t requests, bool is_first, uint32_t objects)
 {
     double time_constant = (objects > MIN_OBJECTS ? objects : MIN_OBJECTS) / (double)FASTEST_DIVISOR,
            growth = 0;
+    if (time_constant < self->batch * MIN_BATCHES)
+        time_constant = self->batch * MIN_BATCHES;
     self->unaged += is_first ? requests / (double)SCAN_DISCOUNT : requests;
     self->uncounted += requests;
     if (!is_step_due(self, time_constant))

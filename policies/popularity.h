@@ -34,6 +34,7 @@ typedef struct {
     double requests[AGEING_SPEEDS];  /* to the node, in those units */
     double scales[POPULARITY_TERMS]; /* turn a sum into views for each request */
     double uncounted, unaged;        /* requests since the last step, and the time that they took */
+    double batch;                    /* a moving mean of the requests that are reported together */
     double unfitted[POPULAR_KINDS];  /* views */
     popularity_group groups[POPULARITY_GROUPS];
     uint64_t random;
@@ -46,6 +47,9 @@ void popularity_clear(popularity *self);
 /* Lets requests pass, at a cache of `objects`. `is_first` if they are for an object never seen. Returns the
  * share by which the slowest unit rose. */
 double popularity_age(popularity *self, uint32_t requests, bool is_first, uint32_t objects);
+/* Says that this many requests came together and late, as a child's hits do. No sum then ages within a batch
+ * or two, since it would learn the order of reporting and not that of the views. */
+void popularity_note_batch(popularity *self, uint32_t requests);
 /* `key` is well mixed. A key that is not known starts from `earlier` views, taken to have come evenly. */
 void popularity_note(popularity *self, uint64_t key, popular_kind kind, double views, double earlier);
 

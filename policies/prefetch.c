@@ -45,7 +45,7 @@ void prefetch_walk(const viewer_pace *pace,
     prefetch_plan plan = prefetch_plan_for(pace);
     unsigned ahead = 0, in_flight = 0;
     for (unsigned step = 0; step < plan.reach && ahead < plan.depth && in_flight < plan.at_once; step++) {
-        segment_presence found = fetch_next(context, &(prefetch_step){plan.at_once, ahead == 0});
+        segment_presence found = fetch_next(context, &(prefetch_step){plan.at_once, step + 1, ahead == 0});
         if (found == SEGMENT_ABSENT)
             return;
         ahead += found != SEGMENT_STORED;

@@ -28,8 +28,9 @@ prefetch_plan prefetch_plan_for(const viewer_pace *pace);
 typedef enum { SEGMENT_ABSENT, SEGMENT_IN_FLIGHT, SEGMENT_BUFFERED, SEGMENT_STORED } segment_presence;
 
 typedef struct {
-    unsigned at_once; /* as in the plan */
-    bool is_next;     /* nothing else has been fetched ahead for this viewer */
+    unsigned at_once;  /* as in the plan */
+    unsigned distance; /* from the viewer's segment */
+    bool is_next;      /* nothing else has been fetched ahead for this viewer */
 } prefetch_step;
 
 /* Walks ahead as far as the plan allows. `fetch_next` steps to the next segment, starts its fetch if it is

@@ -18,6 +18,7 @@ include server/proxy/local.mk
 include server/admin/local.mk
 include server/frontend/local.mk
 include server/frontend/http1/local.mk
+include server/frontend/http2/local.mk
 include server/runtime/local.mk
 include server/commands/local.mk
 

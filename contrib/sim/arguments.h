@@ -1,7 +1,7 @@
 /* The simulator's command line. */
 #pragma once
 
-#include "contrib/sim/report/report.h"
+#include "contrib/sim/results.h"
 #include "contrib/sim/schemes.h"
 
 enum { MAX_WORDS = 4096, NOT_GIVEN = -1 };

@@ -116,10 +116,10 @@ bool caches_hold(const caches *self, int node, uint32_t object)
                           : self->chosen.reference->holds(self->reference_state, node, object);
 }
 
-static int first_holder(const caches *self, const world_request *request)
+static int first_holder(const caches *self, const world_request *request, int arriving_at)
 {
     int origin = world_describe(&self->setting, request->object).origin, node = request->node;
-    while (node != ORIGIN && !caches_hold(self, node, request->object))
+    while (node != ORIGIN && node != arriving_at && !caches_hold(self, node, request->object))
         node = world_above(&self->setting, node, origin);
     return node;
 }
@@ -136,14 +136,14 @@ int caches_serve(caches *self, const world_request *request, int arriving_at)
         return placement_source(&self->placed, request->node, object);
     }
     if (self->frozen)
-        return first_holder(self, request);
+        return first_holder(self, request, arriving_at);
     return self->policies ? hierarchy_serve(self->policies, request, arriving_at)
                           : self->chosen.reference->serve(self->reference_state, request);
 }
 
 int caches_fetch_ahead(caches *self, const world_request *request, int arriving_at)
 {
-    return self->frozen ? first_holder(self, request)
+    return self->frozen ? first_holder(self, request, arriving_at)
                         : hierarchy_fetch_ahead(self->policies, request, arriving_at);
 }
 

@@ -1,6 +1,6 @@
-/* A server's policy at every node, called in the order in which the server calls it. A server fronts one
- * origin, so under a policy that knows of tiers a node runs one for each, with room in step with the edges it
- * serves. */
+/* A server's policy at every node, called in the order in which the server calls it. A policy that knows of
+ * tiers has the same parents for every object, so a node runs one for each origin, with room in step with the
+ * edges it serves. */
 #pragma once
 
 #include "contrib/sim/scenario.h"

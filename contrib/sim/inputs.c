@@ -10,8 +10,9 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Logs take the place of a scenario's viewers, and leave its nodes and links. */
-static const char *const changes_for_logs[] = {"duration_seconds=null", "requests=1",
+/* Logs take the place of a scenario's viewers, and leave its nodes and links. The length only has to be
+ * valid, and a duration is so for any audience that a node names. */
+static const char *const changes_for_logs[] = {"requests=null", "duration_seconds=1",
                                                "audience={\"titles\":1}", "drift=null", "player=null"};
 /* The most that the server charges an object with usual headers, so that a plan fits. */
 static const char access_log_overhead[] = "object_overhead_bytes=5120";
@@ -39,7 +40,7 @@ static const char *path_of_log(const char *word)
 static bool load_scenario(inputs *self, const arguments *given, text *error)
 {
     enum { FOR_LOGS = sizeof changes_for_logs / sizeof *changes_for_logs };
-    const char *changes[FOR_LOGS + MAX_WORDS + 4] = {0};
+    const char *changes[FOR_LOGS + MAX_WORDS + 5] = {0};
     size_t count = given->logs.count ? FOR_LOGS : 0;
     memcpy(changes, changes_for_logs, count * sizeof *changes);
     bool of_views = given->logs.count && self->logged.past.kind == LOG_VIEWS;
@@ -47,8 +48,11 @@ static bool load_scenario(inputs *self, const arguments *given, text *error)
         changes[count++] = of_views ? usual_session : "video=null";
     if (given->logs.count && self->logged.past.kind == LOG_ACCESS)
         changes[count++] = access_log_overhead;
-    if (given->plan)
+    /* With no warm-up, frozen caches would stay empty. */
+    if (given->plan) {
         changes[count++] = "warm_up_share=0";
+        changes[count++] = "freeze_after_warm_up=false";
+    }
     memcpy(changes + count, given->changes.items, given->changes.count * sizeof *changes);
     /* Again, for --set video=null. */
     if (of_views)
@@ -59,6 +63,8 @@ static bool load_scenario(inputs *self, const arguments *given, text *error)
                         : !scenario_parse(&self->plan, one_node, changes, error))
         return false;
     text_clear(error);
+    if (given->logs.count && self->plan.player.given)
+        return fields_refuse(error, "", "player", "does not go with --log, which fixes every request");
     span name = given->scenario ? span_of("") : node_of_log(given->logs.items[0]);
     if (name.size)
         snprintf(self->plan.names[0], NODE_NAME_BYTES, "%.*s", (int)name.size, name.data);

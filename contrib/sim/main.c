@@ -3,6 +3,7 @@
 #include "contrib/sim/learned/models.h"
 #include "contrib/sim/output.h"
 #include "contrib/sim/replay/plan_file.h"
+#include "contrib/sim/report/report.h"
 #include "contrib/sim/trial.h"
 
 #include <errno.h>
@@ -199,8 +200,8 @@ static bool publish(command *self)
                        .bound = plan->player.last_mile_varies ? &bound : NULL};
     output_clear_progress();
     if (!given->json)
-        output_table(&run);
-    if ((given->json && !output_json(&run)) || fflush(stdout) != 0) {
+        results_print_table(&run);
+    if ((given->json && !results_print_json(&run)) || fflush(stdout) != 0) {
         text_printf(&self->error, "cannot write the results: %s", strerror(errno));
         return false;
     }

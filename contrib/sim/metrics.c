@@ -41,7 +41,6 @@ void metrics_count(metrics *self, tally *batch, const workload *load, const worl
     self->hits[tier] += source < MAX_NODES;
     self->requests++;
     self->bytes += load->sizes[request->object];
-    batch->requests++;
     batch->bytes += load->sizes[request->object];
     if (asked.segment && asked.rung + 1U == load->world.rung_count) {
         self->top_rung_requests++;

@@ -8,7 +8,7 @@ enum { BATCHES = 10, MAX_FIGURES = 48 };
 
 /* Sums over one batch. A session belongs whole to the batch in which it began. */
 typedef struct {
-    double requests, bytes, origin_bytes;
+    double bytes, origin_bytes;
     double segments, kilobits_per_second, delay_seconds, seconds_per_bit, reward, aggregated;
     double sessions, switches, drops, startup_seconds, stall_seconds, session_seconds;
     double prefetched_bytes, prefetch_used_bytes;

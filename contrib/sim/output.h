@@ -1,11 +1,8 @@
-/* Results go to standard output or a file; progress and warnings to standard error. */
+/* Writes files, and puts progress and warnings on standard error. */
 #pragma once
 
-#include "contrib/sim/results.h"
+#include "server/base/text.h"
 
-void output_table(const run_results *run);
-/* One object a line. False when memory ran out. */
-bool output_json(const run_results *run);
 /* On failure `error` has the file and the cause. */
 bool output_file(const char *file, const text *contents, text *error);
 

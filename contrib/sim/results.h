@@ -1,8 +1,10 @@
-/* All that one command has measured. */
+/* All that one command has measured, and how it is printed. */
 #pragma once
 
 #include "contrib/sim/bound.h"
 #include "contrib/sim/metrics.h"
+
+enum { MAX_SCHEMES = 64, MAX_SIZES = 32 };
 
 typedef struct {
     const char *title; /* the scenario's name, or the log's */
@@ -20,3 +22,7 @@ static inline const metrics *results_at(const run_results *run, size_t size, siz
 {
     return &run->results[size * run->scheme_count + index];
 }
+
+void results_print_table(const run_results *run);
+/* One object a line. False when memory ran out. */
+bool results_print_json(const run_results *run);

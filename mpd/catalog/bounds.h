@@ -1,4 +1,4 @@
-/* What one manifest may hold. docs/video.md repeats these. */
+/* What one manifest may hold. docs/video.md and docs/hls.md repeat these. */
 #pragma once
 
 enum {

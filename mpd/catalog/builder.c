@@ -16,6 +16,7 @@ bool mpd_builder_open(mpd_builder *builder, mpd_slice text, const mpd_source *so
         return mpd_fail_at(document, 0, "out of memory");
     manifest->arena.limit = MPD_MAX_MEMORY;
     manifest->read_ms = source->now_ms;
+    manifest->age_ms = source->age_ms;
     mpd_buffer resolved, canonical;
     if (!mpd_resolve(builder, 0, NULL, source->url, &resolved))
         return false;

@@ -289,15 +289,6 @@ void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
     }
 }
 
-const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title)
-{
-    mpd_title *found = mpd_find_title(catalog, title);
-    if (!found)
-        return NULL;
-    mpd_title_touch(found);
-    return found->current->manifest->url;
-}
-
 const mpd_manifest *mpd_catalog_manifest(const mpd_catalog *catalog, uint64_t title)
 {
     const mpd_title *found = mpd_find_title(catalog, title);

@@ -127,15 +127,11 @@ void mpd_catalog_visit_unindexed(const mpd_catalog *catalog, uint64_t title,
  * range, whichever title wins the claim. A playlist that has a parent is no title. Does not count as use. */
 bool mpd_catalog_title_lists(const mpd_catalog *catalog, uint64_t title, const char *url);
 
-/* The manifest's URL without its query, or NULL if the title is not held. Counts as a use of the title.
- * The string lasts until the catalog next changes. */
-const char *mpd_catalog_title_url(const mpd_catalog *catalog, uint64_t title);
-
 /* The latest version of the manifest with this id, or NULL. It lasts until the catalog next changes. Does not
  * count as use. */
 const mpd_manifest *mpd_catalog_manifest(const mpd_catalog *catalog, uint64_t title);
 
-/* Calls `visit` for each manifest, with its id and its URL as above. Does not count as use. */
+/* Calls `visit` for each manifest, with its id and its URL less the query. Does not count as use. */
 void mpd_catalog_visit_manifests(const mpd_catalog *catalog,
                                  void (*visit)(void *context, uint64_t id, const char *url), void *context);
 

@@ -30,7 +30,7 @@ void mpd_family_leave(mpd_catalog *catalog, mpd_title *title)
 
 static mpd_title *parent_of(const mpd_catalog *catalog, const mpd_title *title)
 {
-    return title->family.parent ? mpd_find_title(catalog, title->family.parent) : NULL;
+    return mpd_find_title(catalog, title->family.parent);
 }
 
 mpd_title *mpd_family_head(const mpd_catalog *catalog, const mpd_title *title)
@@ -49,7 +49,7 @@ void mpd_family_touch(const mpd_catalog *catalog, mpd_title *title)
 {
     mpd_title_touch(title);
     mpd_title *head = mpd_family_head(catalog, title);
-    mpd_title *partner = head->family.partner ? mpd_find_title(catalog, head->family.partner) : NULL;
+    mpd_title *partner = mpd_find_title(catalog, head->family.partner);
     mpd_title_touch(head);
     if (partner)
         mpd_title_touch(partner);
@@ -108,9 +108,8 @@ static size_t list_candidates(const mpd_catalog *catalog, const mpd_track *varia
     const uint64_t keys[] = {mpd_manifest_url_key(url), mpd_manifest_path_key(url)};
     size_t count = 0, budget = 4 * (size_t)MAX_AT_PATH;
     for (size_t i = 0; i < 2; i++) {
-        const mpd_bucket *bucket = mpd_index_find(&catalog->index, keys[i]);
-        for (const mpd_link *link = bucket ? bucket->links : NULL; link && count < MAX_AT_PATH && budget > 0;
-             link = link->next, budget--) {
+        for (const mpd_link *link = mpd_index_links(&catalog->index, keys[i]);
+             link && count < MAX_AT_PATH && budget > 0; link = link->next, budget--) {
             mpd_title *title = link->version->title;
             if (link->version == title->current && mpd_is_media_playlist(link->version->manifest) &&
                 (count == 0 || found[0] != title))
@@ -267,7 +266,7 @@ static void adopt(mpd_catalog *catalog, mpd_title *playlist)
         mpd_title *parent = named.version->title;
         if (!family->parent && !parent->has_rival && is_selected_by_query(catalog, playlist, &named))
             separate(catalog, parent);
-        mpd_title *twin = family->twin ? mpd_find_title(catalog, family->twin) : NULL;
+        mpd_title *twin = mpd_find_title(catalog, family->twin);
         if (twin && twin->family.alias == playlist->id) /* which no longer names a title */
             set_ties(catalog, twin, 0, 0);
         set_ties(catalog, playlist, parent->id, 0);

@@ -132,9 +132,8 @@ mpd_kin mpd_recognise(const mpd_catalog *catalog, const mpd_manifest *manifest)
     size_t budget = MAX_CANDIDATES;
     const mpd_manifest_version *last = NULL;
     for (size_t i = 0; i < manifest->identity_count && budget > 0; i++) {
-        const mpd_bucket *bucket = mpd_index_find(&catalog->index, manifest->keys[i].hash);
-        for (const mpd_link *link = bucket ? bucket->links : NULL; link && budget > 0;
-             link = link->next, budget--) {
+        for (const mpd_link *link = mpd_index_links(&catalog->index, manifest->keys[i].hash);
+             link && budget > 0; link = link->next, budget--) {
             if (link->version != last)
                 consider(&self, link->version, manifest);
             last = link->version;

@@ -24,7 +24,7 @@ bool mpd_ring_add(mpd_hash_ring *ring, uint64_t hash)
     return true;
 }
 
-unsigned mpd_index_hash(const mpd_index *index, uint64_t key)
+static unsigned keyed_hash(const mpd_index *index, uint64_t key)
 {
     uint64_t value;
     crypto_shorthash((unsigned char *)&value, (const unsigned char *)&key, sizeof key, index->secret);
@@ -33,10 +33,16 @@ unsigned mpd_index_hash(const mpd_index *index, uint64_t key)
 
 mpd_bucket *mpd_index_find(const mpd_index *index, uint64_t key)
 {
-    unsigned hash = mpd_index_hash(index, key);
+    unsigned hash = keyed_hash(index, key);
     mpd_bucket *bucket;
     HASH_FIND_BYHASHVALUE(hh, index->buckets, &key, sizeof key, hash, bucket);
     return bucket;
+}
+
+const mpd_link *mpd_index_links(const mpd_index *index, uint64_t key)
+{
+    const mpd_bucket *bucket = mpd_index_find(index, key);
+    return bucket ? bucket->links : NULL;
 }
 
 static mpd_bucket *open_bucket(mpd_index *index, uint64_t key)
@@ -48,7 +54,7 @@ static mpd_bucket *open_bucket(mpd_index *index, uint64_t key)
     if (!bucket)
         return NULL;
     bucket->key = key;
-    unsigned hash = mpd_index_hash(index, key);
+    unsigned hash = keyed_hash(index, key);
     HASH_ADD_BYHASHVALUE(hh, index->buckets, key, sizeof key, hash, bucket);
     if (bucket->hh.tbl)
         return bucket;
@@ -178,7 +184,9 @@ void mpd_index_remove(mpd_index *index, mpd_manifest_version *version)
 
 mpd_title *mpd_find_title(const mpd_catalog *catalog, uint64_t id)
 {
-    unsigned hash = mpd_index_hash(&catalog->index, id);
+    if (id == 0)
+        return NULL;
+    unsigned hash = keyed_hash(&catalog->index, id);
     mpd_title *title;
     HASH_FIND_BYHASHVALUE(hh, catalog->titles, &id, sizeof id, hash, title);
     return title;
@@ -186,7 +194,7 @@ mpd_title *mpd_find_title(const mpd_catalog *catalog, uint64_t id)
 
 bool mpd_file_title(mpd_catalog *catalog, mpd_title *title)
 {
-    unsigned hash = mpd_index_hash(&catalog->index, title->id);
+    unsigned hash = keyed_hash(&catalog->index, title->id);
     HASH_ADD_BYHASHVALUE(hh, catalog->titles, id, sizeof title->id, hash, title);
     return title->hh.tbl != NULL;
 }

@@ -5,7 +5,7 @@
 
 #include <stdatomic.h>
 
-/* Hashes are always passed in, keyed by mpd_index_hash. After a failed add, the item's hh.tbl is NULL. */
+/* Hashes are always passed in, keyed by the index's secret. After a failed add, the item's hh.tbl is NULL. */
 #define HASH_NONFATAL_OOM 1
 #include <uthash.h>
 
@@ -124,8 +124,9 @@ struct mpd_catalog {
     uint64_t added, evictions;
 };
 
-unsigned mpd_index_hash(const mpd_index *index, uint64_t key);
 mpd_bucket *mpd_index_find(const mpd_index *index, uint64_t key);
+/* The first of the links that are filed under the key, or NULL. */
+const mpd_link *mpd_index_links(const mpd_index *index, uint64_t key);
 
 /* An upper bound on the memory that the manifest takes once filed. */
 size_t mpd_version_cost(const mpd_manifest *manifest);
@@ -134,6 +135,7 @@ mpd_manifest_version *mpd_index_add(mpd_index *index, mpd_title *title, mpd_mani
 /* Frees the version and its manifest. */
 void mpd_index_remove(mpd_index *index, mpd_manifest_version *version);
 
+/* NULL for an id of 0, which stands for none, and for one that has been evicted. */
 mpd_title *mpd_find_title(const mpd_catalog *catalog, uint64_t id);
 /* Puts it in the table under its id. False when memory ran out. */
 bool mpd_file_title(mpd_catalog *catalog, mpd_title *title);

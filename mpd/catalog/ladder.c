@@ -2,9 +2,26 @@
 
 #include <string.h>
 
-bool mpd_is_rung(const mpd_track *track)
+static bool is_rung(const mpd_track *track)
 {
     return track->about.type == MPD_VIDEO && !track->trick_mode && !track->about.fault;
+}
+
+mpd_media_type mpd_codec_type(mpd_slice codec)
+{
+    static const struct {
+        const char *prefix;
+        mpd_media_type type;
+    } known[] = {{"mp4a", MPD_AUDIO},   {"ac-", MPD_AUDIO},  {"ec-3", MPD_AUDIO}, {"opus", MPD_AUDIO},
+                 {"vorbis", MPD_AUDIO}, {"flac", MPD_AUDIO}, {"alac", MPD_AUDIO}, {"dts", MPD_AUDIO},
+                 {"mhm", MPD_AUDIO},    {"mha", MPD_AUDIO},  {"stpp", MPD_TEXT},  {"wvtt", MPD_TEXT},
+                 {"tx3g", MPD_TEXT}};
+    for (size_t i = 0; i < sizeof known / sizeof *known; i++) {
+        size_t size = strlen(known[i].prefix);
+        if (codec.size >= size && strncasecmp(codec.data, known[i].prefix, size) == 0)
+            return known[i].type;
+    }
+    return MPD_VIDEO;
 }
 
 mpd_slice mpd_codec_family(const char *codecs)
@@ -19,7 +36,7 @@ mpd_slice mpd_codec_family(const char *codecs)
 const mpd_track *mpd_rung_between(const mpd_track_set *set, const mpd_track *below, const mpd_track *lowest)
 {
     for (const mpd_track *each = set->first; each < set->end; each++) {
-        if (mpd_is_rung(each) && (!below || each->about.bandwidth > below->about.bandwidth) &&
+        if (is_rung(each) && (!below || each->about.bandwidth > below->about.bandwidth) &&
             (!lowest || each->about.bandwidth < lowest->about.bandwidth))
             lowest = each;
     }
@@ -48,7 +65,7 @@ bool mpd_add_ladder(mpd_builder *builder, const mpd_track_set *own, const mpd_tr
     memcpy(rungs, found, rung_count * sizeof(mpd_track *));
     for (mpd_track *each = own->first; each < own->end; each++) {
         each->rungs = rungs;
-        each->rung_count = mpd_is_rung(each) ? rung_count : 0;
+        each->rung_count = is_rung(each) ? rung_count : 0;
     }
     return true;
 }

@@ -9,7 +9,8 @@ typedef struct {
     size_t ladder; /* equal for the sets on one */
 } mpd_track_set;
 
-bool mpd_is_rung(const mpd_track *track);
+/* MPD_VIDEO for any codec that is not known to be audio or text. */
+mpd_media_type mpd_codec_type(mpd_slice codec);
 /* "avc1.64001f" and "avc3.4d401e" need the same decoder. */
 mpd_slice mpd_codec_family(const char *codecs);
 /* The set's lowest rung above `below`, if that is lower than `lowest`. Either may be NULL. */

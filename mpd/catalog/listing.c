@@ -44,8 +44,7 @@ int64_t mpd_list_start_ms(const mpd_manifest *manifest, size_t representation, u
 {
     const mpd_track *track = &manifest->tracks[representation];
     uint64_t time = mpd_track_slot(track, (int64_t)segment).time;
-    uint64_t elapsed = time > track->time_offset ? time - track->time_offset : 0;
-    return mpd_add(track->period_start_us / 1000, (int64_t)mpd_scale(elapsed, 1000, track->timescale));
+    return mpd_add(track->period_start_us / 1000, (int64_t)mpd_track_elapsed_ms(track, time));
 }
 
 bool mpd_list_init(const mpd_manifest *manifest, size_t representation, size_t nth, mpd_buffer *url)
@@ -68,10 +67,8 @@ bool mpd_list_media(const mpd_manifest *manifest, size_t representation, uint64_
     const mpd_address *address = address_of(track, segment);
     if (!address || (part > 1 && (!track->templated || part > slot.parts)))
         return false;
-    mpd_values values = {
-        .value = {[MPD_NUMBER] = slot.number, [MPD_TIME] = slot.time, [MPD_SUB_NUMBER] = part}};
-    if (track->stretches)
-        values = mpd_stretch_values(mpd_stretch_from(track, segment), segment);
+    mpd_values values = track->stretches ? mpd_stretch_values(mpd_stretch_from(track, segment), segment)
+                                         : mpd_slot_values(&slot, part);
     mpd_pattern_expand(address->pattern->url, &values, url);
     return !url->overflowed;
 }

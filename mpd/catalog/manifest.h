@@ -49,6 +49,7 @@ typedef struct {
 typedef struct {
     const char *url; /* absolute */
     int64_t now_ms;  /* since 1970 */
+    int64_t age_ms;  /* the most that may have passed since the origin sent it */
     /* Changes each absolute URL or template that the manifest lists, in place. */
     void (*filter)(void *context, mpd_buffer *url);
     /* As mpd_catalog_import. */

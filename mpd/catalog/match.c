@@ -250,8 +250,8 @@ bool mpd_is_mpd(const void *context, const mpd_title *title)
 /* The playlist's word stands where the MPD is left over from another run, or lacks a file's index. */
 static void prefer_twin(const mpd_catalog *catalog, const char *url, const mpd_range *range, mpd_match *match)
 {
-    uint64_t id = match->version->title->family.twin;
-    const mpd_title *twin = id && !match->use->part ? mpd_find_title(catalog, id) : NULL;
+    const mpd_title *twin =
+        match->use->part ? NULL : mpd_find_title(catalog, match->version->title->family.twin);
     mpd_match other;
     if (twin &&
         mpd_match_best(catalog, url, &(mpd_search){.range = range, .admits = mpd_is_title, .context = twin},

@@ -152,11 +152,11 @@ struct mpd_manifest {
     size_t argument_count;
     const mpd_packaging *packagings; /* sorted and distinct */
     size_t packaging_count;
-    uint64_t stream_digest; /* of the start time and the main period's packagings */
-    uint64_t digest;        /* of the bytes and the URL */
-    uint64_t paths_digest;  /* of the set of segment paths */
-    uint64_t title;         /* used unless it turns out to update a known title */
-    int64_t read_ms;
+    uint64_t stream_digest;  /* of the start time and the main period's packagings */
+    uint64_t digest;         /* of the bytes and the URL */
+    uint64_t paths_digest;   /* of the set of segment paths */
+    uint64_t title;          /* used unless it turns out to update a known title */
+    int64_t read_ms, age_ms; /* as in mpd_source */
     int64_t start_ms, window_us;
     bool has_start;
     mpd_window window;

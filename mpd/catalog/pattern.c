@@ -90,6 +90,16 @@ bool mpd_pattern_has(const char *pattern, mpd_variable variable)
     return strstr(pattern, (char[]){'{', variable_names[variable][0], '\0'}) != NULL;
 }
 
+bool mpd_pattern_is_intact(const char *pattern)
+{
+    for (const char *marker; (marker = strpbrk(pattern, "{}")); pattern = marker + MARKER_SIZE) {
+        if (marker[0] != '{' || strspn(marker + 1, "NTS") != 1 || strspn(marker + 2, "0123456789") != 2 ||
+            marker[4] != '}')
+            return false;
+    }
+    return true;
+}
+
 void mpd_pattern_expand(const char *pattern, const mpd_values *values, mpd_buffer *url)
 {
     mpd_buffer_clear(url);

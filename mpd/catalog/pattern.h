@@ -25,6 +25,8 @@ typedef struct {
 const char *mpd_pattern_compile(const char *template, const char *representation_id, uint64_t bandwidth,
                                 mpd_buffer *pattern);
 bool mpd_pattern_has(const char *pattern, mpd_variable variable);
+/* Whether every brace belongs to a whole variable, which the functions below rely on. */
+bool mpd_pattern_is_intact(const char *pattern);
 void mpd_pattern_expand(const char *pattern, const mpd_values *values, mpd_buffer *url);
 /* Adds to `values`; a variable that is there already must agree. */
 bool mpd_pattern_match(mpd_slice pattern, mpd_slice text, mpd_values *values);

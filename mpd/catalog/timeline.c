@@ -129,6 +129,11 @@ int64_t mpd_track_index_at(const mpd_track *track, uint64_t time)
     return mpd_add((int64_t)run->index, time < run->time ? -steps : steps);
 }
 
+uint64_t mpd_track_elapsed_ms(const mpd_track *track, uint64_t time)
+{
+    return mpd_scale(time > track->time_offset ? time - track->time_offset : 0, 1000, track->timescale);
+}
+
 bool mpd_track_admits(const mpd_track *track, const mpd_slot *slot)
 {
     if (slot->listed)

@@ -26,6 +26,16 @@ int64_t mpd_track_index_at(const mpd_track *track, uint64_t time);
 bool mpd_track_admits(const mpd_track *track, const mpd_slot *slot);
 bool mpd_track_locate(const mpd_track *track, const mpd_values *values, mpd_slot *slot);
 
+/* A media time, in milliseconds from the start of the track's period. */
+uint64_t mpd_track_elapsed_ms(const mpd_track *track, uint64_t time);
+
+/* What a template's variables are for one part of the segment. */
+static inline mpd_values mpd_slot_values(const mpd_slot *slot, uint64_t part)
+{
+    return (mpd_values){
+        .value = {[MPD_NUMBER] = slot->number, [MPD_TIME] = slot->time, [MPD_SUB_NUMBER] = part}};
+}
+
 /* value x multiplier / divisor, rounded down and capped at MPD_ENDLESS. */
 uint64_t mpd_scale(uint64_t value, uint64_t multiplier, uint64_t divisor);
 

@@ -34,9 +34,8 @@ static bool belongs(const void *context, const mpd_title *other)
 
 static bool is_filed_under(const membership *self, uint64_t key)
 {
-    const mpd_bucket *bucket = mpd_index_find(&self->catalog->index, key);
     size_t budget = MAX_CANDIDATES;
-    for (const mpd_link *link = bucket ? bucket->links : NULL; link && budget > 0;
+    for (const mpd_link *link = mpd_index_links(&self->catalog->index, key); link && budget > 0;
          link = link->next, budget--) {
         if (belongs(self, link->version->title))
             return true;
@@ -68,7 +67,7 @@ static size_t list_heads(const mpd_catalog *catalog, uint64_t id, const mpd_titl
     if (!title)
         return 0;
     heads[0] = mpd_family_head(catalog, title);
-    heads[1] = heads[0]->family.partner ? mpd_find_title(catalog, heads[0]->family.partner) : NULL;
+    heads[1] = mpd_find_title(catalog, heads[0]->family.partner);
     return heads[1] ? 2 : 1;
 }
 
@@ -107,7 +106,7 @@ static mpd_title_track describe_track(const mpd_catalog *catalog, const mpd_titl
                              .manifest = manifest,
                              .index = index,
                              .representation = mpd_family_representation(title, track)};
-    const mpd_title *twin = title->family.twin ? mpd_find_title(catalog, title->family.twin) : NULL;
+    const mpd_title *twin = mpd_find_title(catalog, title->family.twin);
     const mpd_track *same = twin ? mpd_find_track(twin->current->manifest, title->family.twin_track) : NULL;
     found.twin = same ? &same->about : NULL;
     return found;
@@ -148,8 +147,8 @@ bool mpd_catalog_visit_tracks(const mpd_catalog *catalog, uint64_t title,
 
 static const mpd_title *read_at(const mpd_catalog *catalog, uint64_t key)
 {
-    const mpd_bucket *bucket = mpd_index_find(&catalog->index, key);
-    const mpd_title *title = bucket && bucket->links ? bucket->links->version->title : NULL;
+    const mpd_link *link = mpd_index_links(&catalog->index, key);
+    const mpd_title *title = link ? link->version->title : NULL;
     return title && mpd_is_media_playlist(title->current->manifest) ? title : NULL;
 }
 

@@ -110,19 +110,36 @@ static int hex_value(char digit)
     return isdigit((unsigned char)digit) ? digit - '0' : tolower((unsigned char)digit) - 'a' + 10;
 }
 
-static void add_decoded(mpd_buffer *buffer, mpd_slice text, const char *separators, bool is_pattern)
+/* Decodes the next byte. Returns whether it was escaped. */
+static inline bool take_byte(mpd_slice *rest, unsigned char *byte)
 {
-    for (size_t i = 0; i < text.size; i++) {
-        const char *here = text.data + i;
-        bool escaped = *here == '%' && i + 2 < text.size && isxdigit((unsigned char)here[1]) &&
-                       isxdigit((unsigned char)here[2]);
-        unsigned char byte = (unsigned char)(escaped ? hex_value(here[1]) * 16 + hex_value(here[2]) : *here);
+    const char *here = rest->data;
+    bool escaped = *here == '%' && rest->size >= 3 && isxdigit((unsigned char)here[1]) &&
+                   isxdigit((unsigned char)here[2]);
+    size_t size = escaped ? 3 : 1;
+    *byte = (unsigned char)(escaped ? hex_value(here[1]) * 16 + hex_value(here[2]) : *here);
+    *rest = (mpd_slice){here + size, rest->size - size};
+    return escaped;
+}
+
+void mpd_buffer_add_decoded(mpd_buffer *buffer, mpd_slice text)
+{
+    while (text.size > 0) {
+        unsigned char byte;
+        take_byte(&text, &byte);
+        add_byte(buffer, byte, false);
+    }
+}
+
+static void add_canonical(mpd_buffer *buffer, mpd_slice text, const char *separators, bool is_pattern)
+{
+    while (text.size > 0) {
+        unsigned char byte;
+        bool escaped = take_byte(&text, &byte);
         bool is_brace = byte == '{' || byte == '}';
         /* strchr finds the terminator too, so a NUL stays escaped. */
         bool is_special = escaped ? is_brace || strchr(separators, byte) : is_brace && !is_pattern;
         add_byte(buffer, byte, is_special || byte == '%');
-        if (escaped)
-            i += 2;
     }
 }
 
@@ -145,15 +162,14 @@ void mpd_url_canonicalize(const char *url, bool is_pattern, mpd_buffer *canonica
         add_byte(canonical, (unsigned char)tolower((unsigned char)*here), *here == '{');
     drop_default_port(canonical, "http://", ":80");
     drop_default_port(canonical, "https://", ":443");
-    add_decoded(canonical, path.size > 0 ? path : mpd_slice_of("/"), "/?#", is_pattern);
+    add_canonical(canonical, path.size > 0 ? path : mpd_slice_of("/"), "/?#", is_pattern);
     if (query.size > 0) {
         add_byte(canonical, '?', false);
-        add_decoded(canonical, query, "&#", is_pattern);
+        add_canonical(canonical, query, "&#", is_pattern);
     }
 }
 
-/* Without the port, if that is either scheme's default. Empty for any other scheme. */
-static mpd_slice http_authority(const char *url)
+mpd_slice mpd_url_authority(const char *url)
 {
     if (strncasecmp(url, "http://", 7) != 0 && strncasecmp(url, "https://", 8) != 0)
         return mpd_slice_of(NULL);
@@ -169,7 +185,7 @@ static mpd_slice http_authority(const char *url)
 
 const char *mpd_url_on_host(const char *url, const char *origin)
 {
-    mpd_slice named = http_authority(url), own = http_authority(origin);
+    mpd_slice named = mpd_url_authority(url), own = mpd_url_authority(origin);
     bool same = own.size > 0 && named.size == own.size && strncasecmp(named.data, own.data, own.size) == 0;
     return same ? mpd_url_path(url).data : NULL;
 }

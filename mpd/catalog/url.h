@@ -30,6 +30,7 @@ void mpd_buffer_clear(mpd_buffer *buffer);
 void mpd_buffer_add(mpd_buffer *buffer, mpd_slice text);
 /* Percent-encodes spaces, control characters, non-ASCII bytes and braces. */
 void mpd_buffer_add_escaped(mpd_buffer *buffer, mpd_slice text);
+void mpd_buffer_add_decoded(mpd_buffer *buffer, mpd_slice text);
 
 /* Both are escaped already; `base` is NULL when `reference` must be absolute. Returns NULL, or why it failed.
  */
@@ -39,6 +40,8 @@ const char *mpd_url_resolve(const char *base, const char *reference, mpd_buffer 
  * mark variables in a pattern; in any other URL they are escaped. */
 void mpd_url_canonicalize(const char *url, bool is_pattern, mpd_buffer *canonical);
 
+/* The host of an HTTP or HTTPS URL, with its port unless that is either one's default. Otherwise empty. */
+mpd_slice mpd_url_authority(const char *url);
 /* What follows the host and port of `url`, if `origin` names the same ones; otherwise NULL. HTTP and HTTPS
  * count as one, since a packager behind a TLS proxy often names itself with the other. */
 const char *mpd_url_on_host(const char *url, const char *origin);

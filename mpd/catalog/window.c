@@ -63,15 +63,17 @@ mpd_window_step mpd_window_compare(const mpd_manifest *before, const mpd_manifes
         return WINDOW_FOLLOWS;
     uint64_t start_back = shortfall(mpd_window_start(before), mpd_window_start(after));
     uint64_t end_back = shortfall(mpd_window_end(before), mpd_window_end(after));
-    bool is_young = mpd_window_end(after) < YOUNG_STREAM_SEGMENTS;
+    /* Answers under different queries can overtake each other, or come from a cache. */
+    bool is_surely_newer = after->read_ms - after->age_ms >= before->read_ms;
+    bool any_step_counts = is_surely_newer && mpd_window_end(after) < YOUNG_STREAM_SEGMENTS;
     if (!before->summary.dynamic && !after->summary.dynamic)
         return WINDOW_FOLLOWS;
-    if (!before->summary.dynamic && (is_young || mpd_window_end(after) > mpd_window_end(before)))
+    if (!before->summary.dynamic && (any_step_counts || mpd_window_end(after) > mpd_window_end(before)))
         return WINDOW_RESTARTS;
     /* A window may grow backwards, as when a live stream ends and is listed whole. */
     if (end_back == 0 && (start_back == 0 || !after->summary.dynamic))
         return WINDOW_FOLLOWS;
-    if (is_young || end_back > MAX_LATE_SEGMENTS || start_back > MAX_LATE_SEGMENTS)
+    if (any_step_counts || end_back > MAX_LATE_SEGMENTS || start_back > MAX_LATE_SEGMENTS)
         return WINDOW_RESTARTS;
     return end_back ? WINDOW_IS_LATE : WINDOW_FOLLOWS;
 }

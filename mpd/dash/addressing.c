@@ -68,7 +68,9 @@ static const mpd_pattern *keep_pattern(addressing *self, const mpd_element *plac
     mpd_buffer_clear(&filtered);
     mpd_buffer_add(&filtered, mpd_slice_of(listed));
     mpd_filter_url(self->builder, &filtered);
-    return mpd_keep_pattern(self->builder, mpd_line(place), filtered.data);
+    /* What a filter finds inside a variable is in no segment's URL. */
+    return mpd_keep_pattern(self->builder, mpd_line(place),
+                            mpd_pattern_is_intact(filtered.data) ? filtered.data : listed);
 }
 
 /* An absent attribute means the BaseURL itself. */

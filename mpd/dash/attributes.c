@@ -1,4 +1,4 @@
-/* The attribute readers of document.h. */
+/* The attribute readers of xml.h. */
 #include "mpd/dash/xml.h"
 
 #include <ctype.h>

@@ -1,6 +1,7 @@
 /* Walks periods, adaptation sets and representations. */
 #include "mpd/dash/reader.h"
 
+#include "mpd/catalog/ladder.h"
 #include "mpd/catalog/timeline.h"
 
 #include <assert.h>
@@ -75,43 +76,38 @@ static const char *common_attribute(const mpd_element *const levels[LEVEL_COUNT]
     return mpd_attribute(holder_of(levels, name), name);
 }
 
-static mpd_media_type read_type(const mpd_element *const levels[LEVEL_COUNT])
+/* `label` is a content type or a MIME type, and may be NULL. */
+static bool read_label(const char *label, mpd_media_type *type)
 {
     static const struct {
         const char *prefix;
         mpd_media_type type;
-    } signs[] = {
-        {"video", MPD_VIDEO},
-        {"audio", MPD_AUDIO},
-        {"text", MPD_TEXT},
-        {"image", MPD_IMAGE},
-        {"application/ttml", MPD_TEXT},
-        {"stpp", MPD_TEXT},
-        {"wvtt", MPD_TEXT},
-        {"tx3g", MPD_TEXT},
-        {"mp4a", MPD_AUDIO},
-        {"ac-", MPD_AUDIO},
-        {"ec-3", MPD_AUDIO},
-        {"opus", MPD_AUDIO},
-        {"vorbis", MPD_AUDIO},
-        {"flac", MPD_AUDIO},
-        {"dts", MPD_AUDIO},
-        {"mhm", MPD_AUDIO},
-    };
-    const char *codecs = common_attribute(levels, "codecs");
-    const mpd_element *component = mpd_child(levels[LEVEL_ADAPTATION_SET], ELEMENT_CONTENT_COMPONENT);
-    /* A lone codec goes before the MIME type, since audio is often labelled video/mp2t or video/mp4. */
-    const char *clues[] = {common_attribute(levels, "contentType"),
-                           codecs && !strchr(codecs, ',') ? codecs : NULL,
-                           common_attribute(levels, "mimeType"),
-                           component && !component->next ? mpd_attribute(component, "contentType") : NULL};
-    for (size_t i = 0; i < sizeof clues / sizeof *clues; i++) {
-        for (size_t j = 0; clues[i] && j < sizeof signs / sizeof *signs; j++) {
-            if (strncasecmp(clues[i], signs[j].prefix, strlen(signs[j].prefix)) == 0)
-                return signs[j].type;
+    } signs[] = {{"video", MPD_VIDEO},
+                 {"audio", MPD_AUDIO},
+                 {"text", MPD_TEXT},
+                 {"image", MPD_IMAGE},
+                 {"application/ttml", MPD_TEXT}};
+    for (size_t i = 0; label && i < sizeof signs / sizeof *signs; i++) {
+        if (strncasecmp(label, signs[i].prefix, strlen(signs[i].prefix)) == 0) {
+            *type = signs[i].type;
+            return true;
         }
     }
-    return MPD_VIDEO;
+    return false;
+}
+
+static mpd_media_type read_type(const mpd_element *const levels[LEVEL_COUNT])
+{
+    /* A lone codec goes before the MIME type, since audio is often labelled video/mp2t or video/mp4. */
+    const char *codecs = common_attribute(levels, "codecs");
+    mpd_media_type type = codecs && !strchr(codecs, ',') ? mpd_codec_type(mpd_slice_of(codecs)) : MPD_VIDEO;
+    if (read_label(common_attribute(levels, "contentType"), &type) || type != MPD_VIDEO ||
+        read_label(common_attribute(levels, "mimeType"), &type))
+        return type;
+    const mpd_element *component = mpd_child(levels[LEVEL_ADAPTATION_SET], ELEMENT_CONTENT_COMPONENT);
+    if (component && !component->next)
+        read_label(mpd_attribute(component, "contentType"), &type);
+    return type;
 }
 
 /* Only shown, so a bad one is not worth refusing the manifest for. */

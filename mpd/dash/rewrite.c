@@ -1,6 +1,7 @@
 #include "mpd/dash/reader.h"
 #include "mpd/dash/splice.h"
 
+#include <ctype.h>
 #include <string.h>
 
 typedef struct {
@@ -129,8 +130,25 @@ static void rewrite_document(rewriter *self, const mpd_element *root, const char
         rewrite_period(self, period, bases);
 }
 
+/* Most manifests never name their origin, and this is far quicker to tell than by parsing. UTF-16 or a
+ * character reference could hide the name. */
+static bool may_name_origin(mpd_slice xml, const mpd_root *root)
+{
+    mpd_slice name = mpd_url_authority(root->origin.data);
+    if (name.size == 0 || memchr(xml.data, 0, xml.size) || memmem(xml.data, xml.size, "&#", 2))
+        return true;
+    for (size_t i = 0; i + name.size <= xml.size; i++) {
+        if (tolower((unsigned char)xml.data[i]) == tolower((unsigned char)name.data[0]) &&
+            strncasecmp(xml.data + i, name.data, name.size) == 0)
+            return true;
+    }
+    return false;
+}
+
 mpd_rewritten mpd_rewrite_dash(mpd_slice xml, const char *url, const mpd_root *root)
 {
+    if (!root->moves && !may_name_origin(xml, root))
+        return (mpd_rewritten){0};
     mpd_error error;
     mpd_document document = {.arena = {.limit = MPD_MAX_MEMORY}, .error = &error};
     rewriter self = {.splicer = {.document = &document, .xml = xml}, .root = root};

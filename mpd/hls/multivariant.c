@@ -27,25 +27,12 @@ static const char *keep_attribute(hls_reader *reader, const char *name)
                                                               : "";
 }
 
-static bool is_audio_codec(mpd_slice codec)
-{
-    static const char *const prefixes[] = {"mp4a", "ac-", "ec-3", "opus", "flac",
-                                           "alac", "dts", "mhm",  "mha"};
-    for (size_t i = 0; i < sizeof prefixes / sizeof *prefixes; i++) {
-        size_t size = strlen(prefixes[i]);
-        if (codec.size >= size && hls_is((mpd_slice){codec.data, size}, prefixes[i]))
-            return true;
-    }
-    return false;
-}
-
 /* NULL if it lists audio alone, and empty if it lists nothing. */
 static const char *video_codec(const char *codecs)
 {
     for (mpd_slice rest = mpd_slice_of(codecs); rest.size;) {
         mpd_slice codec = hls_cut(&rest, ',');
-        if (!is_audio_codec(codec) && strncmp(codec.data, "wvtt", 4) != 0 &&
-            strncmp(codec.data, "stpp", 4) != 0)
+        if (mpd_codec_type(codec) == MPD_VIDEO)
             return codec.data;
     }
     return *codecs ? NULL : codecs;

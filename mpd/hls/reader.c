@@ -2,7 +2,6 @@
 #include "mpd/hls/reader.h"
 
 #include <ctype.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* Variables and a long base can make a short playlist spell out far more than it holds. */
@@ -81,16 +80,9 @@ static bool add_argument_value(const char *url, mpd_slice name, mpd_buffer *valu
     mpd_slice argument;
     if (!mpd_query_find(mpd_url_query(url), name, &argument))
         return false;
-    for (size_t i = name.size + 1; i < argument.size; i++) {
-        const char *here = argument.data + i;
-        char byte = *here;
-        if (byte == '%' && i + 2 < argument.size && isxdigit((unsigned char)here[1]) &&
-            isxdigit((unsigned char)here[2])) {
-            byte = (char)strtoul((char[]){here[1], here[2], '\0'}, NULL, 16);
-            i += 2;
-        }
-        mpd_buffer_add(value, (mpd_slice){&byte, 1});
-    }
+    if (argument.size > name.size)
+        mpd_buffer_add_decoded(value,
+                               (mpd_slice){argument.data + name.size + 1, argument.size - name.size - 1});
     return true;
 }
 

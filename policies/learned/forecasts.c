@@ -51,7 +51,9 @@ static void catch_up(forecasts *self, int64_t now_ms)
     int64_t steps = now_ms / step_ms - self->step_began_ms / step_ms;
     for (int64_t i = 0; self->step_began_ms && i < steps && i <= span; i++)
         end_step(self);
-    self->step_began_ms = now_ms ? now_ms : 1;
+    /* Threads read the clock in any order, and one that is a little behind must not begin a step again. */
+    if (steps != -1)
+        self->step_began_ms = now_ms ? now_ms : 1;
 }
 
 void forecasts_note(forecasts *self, uint64_t key, uint32_t times, int64_t now_ms)

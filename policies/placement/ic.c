@@ -22,6 +22,6 @@ static const char *approximate_plan(const placement_problem *problem, placement 
     return plan_within(problem->setting->settings.knapsack_epsilon, problem, result);
 }
 
-const planner ic_planner = {.name = "ic", .why_unfit = planner_needs_few_copies, .plan = exact_plan};
+const planner ic_planner = {.name = "ic", .why_unfit = stacks_why_unfit, .plan = exact_plan};
 const planner ic_approximate_planner = {
-    .name = "ic-approximate", .why_unfit = planner_needs_few_copies, .plan = approximate_plan};
+    .name = "ic-approximate", .why_unfit = stacks_why_unfit, .plan = approximate_plan};

@@ -3,8 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-_Static_assert((int)MAX_RUNGS <= (int)KNAPSACK_MAX_ITEMS, "a stack must fit in a class");
-
 uint32_t layers_above(const world *setting, uint32_t object)
 {
     uint32_t count = 0;
@@ -46,6 +44,16 @@ double layers_total_delay(const placement_problem *problem, const placement *pla
          base += layers_above(problem->setting, base) + 1)
         sum += layers_delay(problem, placed, base, ORIGIN, 0);
     return sum;
+}
+
+/* A log's manifests may have more layers than a scenario can. */
+const char *stacks_why_unfit(const world *setting)
+{
+    const char *cause = planner_needs_few_copies(setting);
+    for (uint32_t object = 0; !cause && object < setting->object_count; object++)
+        if (world_describe(setting, object).layer >= KNAPSACK_MAX_ITEMS)
+            cause = "it takes at most 16 layers";
+    return cause;
 }
 
 bool stacks_init(stacks *self, const world *setting)

@@ -23,6 +23,8 @@ typedef struct {
     size_t count;
 } stacks;
 
+/* For the `why_unfit` of a planner that uses them. */
+const char *stacks_why_unfit(const world *setting);
 /* False when memory ran out. Clearing is safe either way. */
 bool stacks_init(stacks *self, const world *setting);
 void stacks_clear(stacks *self);

@@ -86,4 +86,4 @@ static const char *lcc_plan(const placement_problem *problem, placement *result)
                                                                                             : "out of memory";
 }
 
-const planner lcc_planner = {.name = "lcc", .why_unfit = planner_needs_few_copies, .plan = lcc_plan};
+const planner lcc_planner = {.name = "lcc", .why_unfit = stacks_why_unfit, .plan = lcc_plan};

@@ -208,7 +208,7 @@ static bool waits_for_budget(const policy *self, const policy_object *candidate,
         home > loser->partition &&
         self->resident.partitions[home].pool_bytes + candidate->size <= state->quotas.bytes[home];
     double floor = state->parents.floor * demand_total(&state->demand);
-    return uploads_are_scarce(&state->uploads, &self->setup) && floor > 0 && displaced.value > floor &&
+    return uploads_are_scarce(&state->uploads, &self->setup) && displaced.value > floor &&
            value < displaced.value * URGENT_ADVANTAGE && !is_planned && !candidate->live && !loser->live &&
            state->quotas.pinned[home] == 0;
 }

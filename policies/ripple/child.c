@@ -31,6 +31,12 @@ static bool is_kept(const resident_entry *entry)
     return entry->settled || entry->scheme_data == FILL_PROMISED || entry->scheme_data == FILL_UPLOADED;
 }
 
+bool ripple_keeps(const policy *self, uint64_t id)
+{
+    const resident_entry *entry = resident_find(&self->resident, id);
+    return entry && is_kept(entry);
+}
+
 /* How much of the demand for an object stops at this node or below it. */
 static coverage coverage_of(policy *self, const policy_object *object)
 {

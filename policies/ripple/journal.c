@@ -28,6 +28,15 @@ void journal_skip(journal *self, unsigned parent)
     self->cursors[parent] = self->end;
 }
 
+/* Among the newest entries that would fill a report. */
+static unsigned recent_hit_entries(const journal *self)
+{
+    unsigned count = 0;
+    for (uint64_t i = self->end > MAX_HIT_REPORTS ? self->end - MAX_HIT_REPORTS : 0; i < self->end; i++)
+        count += self->entries[i % JOURNAL_SLOTS].hits > 0;
+    return count;
+}
+
 void journal_begin_reading(journal *self, unsigned parent)
 {
     assert(self->cursors[parent] <= self->end);
@@ -38,9 +47,11 @@ void journal_begin_reading(journal *self, unsigned parent)
     if (self->cursors[parent] < self->paced_at && backlog <= MAX_HIT_REPORTS)
         return;
     self->paced_at = self->end;
-    if (backlog > MAX_HIT_REPORTS && 1U << self->sampling_shift < MAX_HITS)
+    /* Fewer hits would not clear a backlog of changes, and the parent would rank by noise. */
+    unsigned hits = recent_hit_entries(self);
+    if (backlog > MAX_HIT_REPORTS && hits > MAX_HIT_REPORTS / 4 && 1U << self->sampling_shift < MAX_HITS)
         self->sampling_shift++;
-    else if (backlog < MAX_HIT_REPORTS / 2 && self->sampling_shift)
+    else if ((backlog < MAX_HIT_REPORTS / 2 || hits < MAX_HIT_REPORTS / 8) && self->sampling_shift)
         self->sampling_shift--;
 }
 

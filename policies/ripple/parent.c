@@ -81,7 +81,7 @@ static void apply_hit_report(policy *self, unsigned child, const hit_report *see
         return;
     if (seen->hits)
         journal_add_hits(&state->journal, &seen->object, seen->hits, &self->resident.random);
-    else
+    else if (!ripple_keeps(self, seen->object.id)) /* or the parent would hear nothing new */
         journal_add_change(&state->journal, &seen->object);
 }
 
@@ -95,10 +95,13 @@ size_t ripple_read_report(policy *self, unsigned child, const uint8_t *bytes, si
     children_add(&state->children, child);
     children_note_summary(&state->children, child, parsed.summary);
     state->demand.sharers = children_sharers(&state->children);
+    uint32_t hits = 0;
     for (size_t i = 0; i < parsed.hit_report_count; i++) {
         hit_report seen = report_hit_at(&parsed, i);
         apply_hit_report(self, child, &seen, now_ms);
+        hits += seen.hits;
     }
+    popularity_note_batch(&state->demand.pools, hits);
     sample_allotment(self, child);
     return reply_write(reply, (reply_summary){volume_for(self, child), floor_for(state, child)});
 }
@@ -122,6 +125,8 @@ void ripple_forget_child(policy *self, unsigned child)
 {
     ripple *state = self->state;
     children_forget(&state->children, child);
+    if (!state->children.count)
+        state->demand.pools.batch = 0;
     state->demand.sharers = children_sharers(&state->children);
 }
 

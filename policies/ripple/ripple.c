@@ -14,12 +14,17 @@
 
 enum {
     /* The transit area is room that demand does not choose, so it is only 1% of the capacity. In a small
-     * cache that would not hold one segment, so there it holds a few average objects, up to an eighth. */
+     * cache it holds a few average objects, up to a sixteenth. */
     MIN_TRANSIT_DIVISOR = 100,
     TRANSIT_OBJECTS = 4,
-    MAX_TRANSIT_DIVISOR = 8,
-    /* Two fills may outgrow the area up to this fraction of the capacity: see due_to_leave. */
-    OUTGROWN_TRANSIT_DIVISOR = 4,
+    USUAL_TRANSIT_DIVISOR = 16,
+    /* Up to this fraction, it always holds a large fill and its audio. A fill that did not fit would take the
+     * room of a settled object, with no comparison of the two. */
+    MAX_TRANSIT_DIVISOR = 4,
+    AUDIO_DIVISOR = 8,
+    LARGE_FILL_MEMORY = 256, /* fills, in which the size of a large one fades by e */
+    /* With a forecast to judge it by, a fill above this fraction has to earn its transit. */
+    MAX_FORECAST_STAY_DIVISOR = 8,
     /* A fill above this fraction would empty most of the cache, so it has to earn even its transit. */
     MAX_FREE_STAY_DIVISOR = 2,
     /* Demand is remembered for the objects of other tiers too, up to this many for each one resident here.
@@ -68,7 +73,7 @@ static void update_path_objects(policy *self)
 void ripple_count(policy *self, unsigned source, const policy_object *object, uint32_t times, int64_t now_ms)
 {
     ripple *state = self->state;
-    if (demand_note_many(&state->demand, object, times, state->path_objects, now_ms))
+    if (demand_note(&state->demand, object, times, state->path_objects, now_ms))
         children_count(&state->children, source, object, times, state->path_objects);
     if (state->parents.live)
         finder_age(&state->finder, times, state->path_objects);
@@ -118,40 +123,17 @@ static void evict_candidate_or_victim(policy *self, resident_entry *candidate, i
 
 uint64_t ripple_transit_size(const policy *self)
 {
-    uint64_t min = self->setup.capacity / MIN_TRANSIT_DIVISOR;
-    uint64_t max = self->setup.capacity / MAX_TRANSIT_DIVISOR;
-    uint64_t average = self->resident.objects ? self->resident.bytes / self->resident.objects : 0;
-    if (average > max / TRANSIT_OBJECTS)
-        return max;
-    return average * TRANSIT_OBJECTS > min ? average * TRANSIT_OBJECTS : min;
-}
-
-/* The fill whose stay is over once `incoming` more bytes arrive, if any. The latest one may outgrow the
- * area: a viewer's audio must not push out the video that the next viewer is about to ask for. */
-static resident_entry *due_to_leave(const policy *self, uint64_t incoming, uint64_t transit)
-{
-    uint64_t wanted = self->resident.queued_bytes + incoming;
-    if (wanted <= transit ||
-        (self->resident.queued_objects == 1 && wanted <= self->setup.capacity / OUTGROWN_TRANSIT_DIVISOR))
-        return NULL;
-    return resident_oldest(&self->resident);
+    const ripple *state = self->state;
+    double capacity = (double)self->setup.capacity;
+    double average = self->resident.objects ? (double)self->resident.bytes / self->resident.objects : 0;
+    double for_usual = fmin(average * TRANSIT_OBJECTS, capacity / USUAL_TRANSIT_DIVISOR);
+    double for_large = fmin(state->large_fill * (1 + 1.0 / AUDIO_DIVISOR), capacity / MAX_TRANSIT_DIVISOR);
+    return (uint64_t)fmax(capacity / MIN_TRANSIT_DIVISOR, fmax(for_usual, for_large));
 }
 
 bool ripple_has_room(const policy *self, uint64_t size)
 {
     return self->resident.bytes + size <= self->setup.capacity - ripple_transit_size(self);
-}
-
-/* The room that a leaving fill may not settle in. If it took what an outgrown area is about to use, that
- * would be won back from a better object with no comparison of the two. */
-static uint64_t transit_after(const policy *self, const resident_entry *leaving, uint64_t incoming,
-                              uint64_t transit)
-{
-    assert(self->resident.queued_bytes >= leaving->object.size);
-    uint64_t wanted = self->resident.queued_bytes - leaving->object.size + incoming;
-    bool outgrown = self->resident.queued_objects == 2 && wanted > transit &&
-                    wanted <= self->setup.capacity / OUTGROWN_TRANSIT_DIVISOR;
-    return outgrown ? wanted : transit;
 }
 
 /* Settles a fill if that displaces nothing. */
@@ -165,18 +147,17 @@ static bool settle(policy *self, resident_entry *entry, uint64_t transit)
     resident_settle(&self->resident, entry);
     if (!state->parents.live)
         quotas_settle(&state->quotas, &self->resident, entry->object.partition, entry->object.size);
-    else if (entry->scheme_data != FILL_PROMISED)
+    else if (entry->scheme_data != FILL_PROMISED && entry->scheme_data != FILL_UPLOADED)
         journal_add_change(&state->journal, &entry->object);
     ripple_release_if_unneeded(self, entry);
     return true;
 }
 
-/* An object that would empty most of the cache gets no free stay. With a forecast to judge it by, nor does
- * one that outgrows the transit area. */
+/* An object that would empty most of the cache gets no free stay. */
 static bool is_too_costly(policy *self, const policy_object *object, int64_t now_ms)
 {
     uint64_t divisor =
-        ((ripple *)self->state)->demand.forecast.state ? MAX_TRANSIT_DIVISOR : MAX_FREE_STAY_DIVISOR;
+        ((ripple *)self->state)->demand.forecast.state ? MAX_FORECAST_STAY_DIVISOR : MAX_FREE_STAY_DIVISOR;
     if (object->size <= self->setup.capacity / divisor || object->size <= policy_room(self))
         return false;
     victim weakest = ripple_weakest(self, object->partition, now_ms);
@@ -196,10 +177,13 @@ bool ripple_admit(policy *self, const policy_object *object, void *handle, int64
     fill_intent intent = ripple_track_fill(self, object);
     if (is_too_costly(self, object, now_ms))
         return false;
+    if (object->size <= self->setup.capacity / MAX_TRANSIT_DIVISOR)
+        state->large_fill = fmax((double)object->size, state->large_fill * (1 - 1.0 / LARGE_FILL_MEMORY));
     uint64_t transit = ripple_transit_size(self);
     for (;;) {
-        resident_entry *leaving = due_to_leave(self, object->size, transit);
-        if (leaving && settle(self, leaving, transit_after(self, leaving, object->size, transit)))
+        resident_entry *leaving =
+            self->resident.queued_bytes + object->size > transit ? resident_oldest(&self->resident) : NULL;
+        if (leaving && settle(self, leaving, transit))
             continue;
         if (policy_room(self) >= object->size)
             break;

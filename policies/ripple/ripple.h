@@ -49,6 +49,7 @@ typedef struct {
      * of it is remembered. */
     uint32_t path_objects, objects_elsewhere;
 
+    double large_fill;    /* the largest size of late */
     double evicted_share; /* a moving mean, of the victims that somebody wanted */
 
     children children;
@@ -110,6 +111,8 @@ void ripple_release_if_unneeded(policy *self, const resident_entry *entry);
 /* child.c */
 
 void ripple_track_request(policy *self, const policy_object *object, int64_t now_ms);
+/* Whether the object is here, and not just in transit. */
+bool ripple_keeps(const policy *self, uint64_t id);
 void ripple_expect_fill(policy *self, uint64_t id, fill_intent intent);
 /* Accounts for an object on offer, and takes up its pending admission. */
 fill_intent ripple_track_fill(policy *self, const policy_object *object);

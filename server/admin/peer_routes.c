@@ -52,7 +52,7 @@ http_response serve_peer_message(const admin_call *self)
     while (kind < MESSAGE_KINDS && !is_message(self->settings, self->request, kind))
         kind++;
     if (kind == MESSAGE_KINDS)
-        return response_error(HTTP_UNAUTHORIZED, "the message is not sealed with this node's peer secret");
+        return response_error(HTTP_UNAUTHORIZED, "the message is not signed with this node's peer secret");
     message_job *job = malloc(sizeof *job);
     if (!job)
         return admin_out_of_memory();

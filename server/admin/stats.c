@@ -97,13 +97,12 @@ static void add_catalog(cJSON *root, const admin *self)
 
 static cJSON *describe_peer(const admin *self, const peer_summary *peer)
 {
-    static const char *const relations[] = {"parent", "sibling", "child"};
     cJSON *about = cJSON_CreateObject();
     cJSON_AddStringToObject(about, "name", peer->name);
     cJSON_AddStringToObject(about, "url", peer->url);
     if (peer->address[0])
         cJSON_AddStringToObject(about, "address", peer->address);
-    cJSON_AddStringToObject(about, "relation", relations[peer->relation]);
+    cJSON_AddStringToObject(about, "relation", relation_name(peer->relation));
     cJSON_AddStringToObject(about, "state", !peer->up ? "down" : peer->in_cycle ? "cycle" : "up");
     cJSON_AddBoolToObject(about, "cooperating", peer->cooperating);
     cJSON_AddNumberToObject(about, "rtt_ms", (double)peer->round_trip_us / 1000);

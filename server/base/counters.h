@@ -30,7 +30,8 @@
     X(UPSTREAM_4XX, "upstream", "status_4xx", "Client errors that upstream answered with")                   \
     X(UPSTREAM_5XX, "upstream", "status_5xx", "Server errors that upstream answered with")                   \
     X(UPSTREAM_FAILOVERS, "upstream", "failovers", "Requests sent because another source had failed")        \
-    X(UPSTREAM_GIVEN_UP, "upstream", "given_up", "Fetches whose viewers had left, ended to make room")       \
+    X(UPSTREAM_GIVEN_UP, "upstream", "given_up",                                                             \
+      "Fetches whose viewers had left, ended for the sake of others")                                        \
     X(UPSTREAM_RESUMES, "upstream", "resumes", "Cut bodies that another source carried on")                  \
     X(UPSTREAM_DETOURS, "upstream", "detours", "Requests sent to a peer in search of a way to the origin")   \
     X(UPSTREAM_SIBLING_HITS, "upstream", "sibling_hits", "Misses that a sibling answered")                   \
@@ -51,6 +52,7 @@
     X(QOE_SEGMENTS, "qoe", "segments", "Video segments that viewers asked for")                              \
     X(QOE_SWITCHES, "qoe", "switches", "Changes of bitrate between a viewer's segments")                     \
     X(QOE_STARVATIONS, "qoe", "starvations", "Requests in which a player said that its buffer ran dry")      \
+    X(QOE_HEAD_STARTS, "qoe", "head_starts", "Misses that were held back until they could flow faster")      \
     X(QOE_CAPPED, "qoe", "capped", "Responses that advised less than the top bitrate")                       \
     X(QOE_REWARD, "qoe", "reward", "The cache reward of all hits")                                           \
     X(STORE_PURGED, "store", "purged", "Objects dropped by purges")                                          \

@@ -2,7 +2,6 @@
 
 #include "mpd/catalog/sidx.h"
 #include "mpd/formats.h"
-#include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
@@ -64,7 +63,8 @@ static text absolute_url(const catalog *self, const char *target)
     return url;
 }
 
-bool catalog_append_target(const catalog *self, const char *url, text *target)
+/* The reverse, for a manifest's URL. False if no target stands for it. Takes no lock. */
+static bool append_target(const catalog *self, const char *url, text *target)
 {
     mpd_slice realm = mpd_url_realm(url);
     const char *path = realm.size ? realm.data + realm.size : url_below(url, self->origin_url);
@@ -83,7 +83,7 @@ static media_info identify_unlisted(const catalog *self, const char *target, con
 {
     static const media_info by_reference[] = {[MPD_UNNAMED] = {ROLE_OTHER},
                                               [MPD_CLOCK] = {ROLE_CLOCK},
-                                              [MPD_UPDATE] = {ROLE_PLAYLIST},
+                                              [MPD_UPDATE] = {ROLE_VOLATILE},
                                               [MPD_DECRYPTION_KEY] = {ROLE_OTHER, .segment.traits = MPD_KEY}};
     media_info found = media_of_path(span_of(target));
     if (found.role == ROLE_MANIFEST) {
@@ -143,7 +143,7 @@ bool catalog_next(catalog *self, const char *target, const mpd_range *range, int
     if (found) {
         *following = (catalog_location){.ranged = place.ranged, .range = place.range};
         found = mpd_slice_equals(mpd_url_realm(place.url), mpd_url_realm(url.data)) &&
-                catalog_append_target(self, place.url, &following->target);
+                append_target(self, place.url, &following->target);
         free(place.url);
     }
     text_free(&url);
@@ -163,9 +163,9 @@ bool catalog_title_lists(catalog *self, uint64_t title, const char *target)
 void catalog_append_path(catalog *self, uint64_t title, text *path)
 {
     pthread_rwlock_rdlock(&self->lock);
-    const char *url = mpd_catalog_title_url(self->titles, title);
-    if (url)
-        catalog_append_target(self, url, path);
+    const mpd_manifest *manifest = mpd_catalog_manifest(self->titles, title);
+    if (manifest)
+        append_target(self, mpd_manifest_url(manifest), path);
     pthread_rwlock_unlock(&self->lock);
 }
 
@@ -189,7 +189,7 @@ static void strip_listed(void *context, mpd_buffer *url)
 {
     const listing_filter *self = context;
     text target = {0}, stripped = {0};
-    const config *settings = catalog_append_target(self->owner, url->data, &target)
+    const config *settings = append_target(self->owner, url->data, &target)
                                  ? site_target_settings(*self->owner->settings, text_span(&target))
                                  : NULL;
     if (settings && settings->ignored_in_path) {
@@ -218,13 +218,14 @@ static bool import(void *context, const char *url, mpd_slice name, mpd_buffer *v
     return found;
 }
 
-static mpd_manifest *parse(catalog *self, const char *target, span bytes, int64_t now_ms)
+static mpd_manifest *parse(catalog *self, const char *target, span bytes, int64_t now_ms, int64_t age_ms)
 {
     text plain = {0}, url = absolute_url(self, target);
     const char *problem = gzip_unpack(&bytes, MANIFEST_MAX_BYTES, &plain);
     mpd_error error = {0};
     mpd_source source = {.url = text_string(&url),
                          .now_ms = now_ms,
+                         .age_ms = age_ms,
                          .import = import,
                          .filter = (*self->settings)->sites->has_path_pattern ? strip_listed : NULL,
                          .context = &(listing_filter){self, url_folder(span_of(target))}};
@@ -256,16 +257,11 @@ static void log_faults(const char *target, span lines)
                  span_cut(&lines, '\0').data);
 }
 
-manifest_facts catalog_learn(catalog *self, const char *target, span bytes)
+manifest_facts catalog_learn(catalog *self, const char *target, span bytes, int64_t now_ms, int64_t age_ms)
 {
-    return catalog_restore(self, target, bytes, clock_wall_ms());
-}
-
-manifest_facts catalog_restore(catalog *self, const char *target, span bytes, int64_t since_ms)
-{
-    mpd_manifest *manifest = parse(self, target, bytes, since_ms);
+    mpd_manifest *manifest = parse(self, target, bytes, now_ms, age_ms);
     if (!manifest)
-        return (manifest_facts){.media.role = ROLE_PLAYLIST};
+        return (manifest_facts){.media.role = ROLE_VOLATILE};
     counter_add(CATALOG_MANIFESTS, 1);
     mpd_summary summary = mpd_manifest_summary(manifest);
     mpd_learned learned = {0};
@@ -333,7 +329,7 @@ typedef struct {
 static void list_if_on_origin(void *context, const char *url)
 {
     target_list *list = context;
-    if (catalog_append_target(list->owner, url, list->targets))
+    if (append_target(list->owner, url, list->targets))
         text_add(list->targets, "\n");
 }
 
@@ -382,7 +378,7 @@ static void select_if_at_path(void *context, uint64_t id, const char *url)
 {
     title_search *search = context;
     text_clear(&search->target);
-    if (catalog_append_target(search->owner, url, &search->target) &&
+    if (append_target(search->owner, url, &search->target) &&
         selector_matches(&search->at_path, text_span(&search->target), 0))
         selector_add_title(search->which, mpd_catalog_title_of(search->owner->titles, id));
 }

@@ -12,7 +12,7 @@ typedef struct catalog catalog;
 enum { MANIFEST_MAX_BYTES = 16 * 1024 * 1024 };
 
 typedef struct {
-    media_info media; /* ROLE_PLAYLIST if it could not be read */
+    media_info media; /* ROLE_VOLATILE if it could not be read */
     int64_t update_period_ms;
     bool shows_cut; /* had its end been lost, it would not have been read, or would pass for live */
     bool restarted, repackaged; /* as in mpd_learned: the title's stored segments are out of date */
@@ -41,17 +41,12 @@ bool catalog_next(catalog *self, const char *target, const mpd_range *range, int
 /* Whether the title's manifest lists the target, whole or by range, whichever title wins the claim. */
 bool catalog_title_lists(catalog *self, uint64_t title, const char *target);
 
-/* Appends the target that one of its manifests' URLs stands for. False if there is none. Takes no lock. */
-bool catalog_append_target(const catalog *self, const char *url, text *target);
-
 /* Appends the path of the title's manifest, if the title is known. */
 void catalog_append_path(catalog *self, uint64_t title, text *path);
 
-/* Parses the manifest, gzip or not, and learns its title. A failure is counted and logged. Not for a worker.
- */
-manifest_facts catalog_learn(catalog *self, const char *target, span bytes);
-/* The same for one that was saved, with the time at which it was first learned. */
-manifest_facts catalog_restore(catalog *self, const char *target, span bytes, int64_t since_ms);
+/* Parses the manifest, gzip or not, and learns its title. A failure is counted and logged. The times are as
+ * in mpd_source; for one that was saved, `now_ms` is when it was first learned. Not for a worker. */
+manifest_facts catalog_learn(catalog *self, const char *target, span bytes, int64_t now_ms, int64_t age_ms);
 /* Whether a reference from the root, in the manifest at this target, would be taken for another path. */
 bool catalog_needs_relative_paths(const catalog *self, const char *target);
 

@@ -1,5 +1,6 @@
 #include "server/catalog/parser.h"
 
+#include "server/base/clock.h"
 #include "server/http/target.h"
 
 #include <stdlib.h>
@@ -168,8 +169,8 @@ static void relearn(task *work)
     if (!catalog_knows(owner->catalog, id_of(self->response.entry)) &&
         body_flatten(self->response.body, &bytes))
         parser_read_stored_indexes(
-            owner,
-            catalog_learn(owner->catalog, self->target, text_span(&bytes)).media.segment.representation);
+            owner, catalog_learn(owner->catalog, self->target, text_span(&bytes), clock_wall_ms(), 0)
+                       .media.segment.representation);
     text_free(&bytes);
     owner->relearning--;
     free_job(self);

@@ -33,7 +33,7 @@ uint64_t parser_transit_bytes(const manifest_parser *self);
 /* For a complete response. If it holds part of an index, has that read. */
 void parser_notice_response(manifest_parser *self, const char *target, cached response);
 
-/* On a manifest hit: marks its title as in use, or has it learned again if the catalog dropped it. */
+/* On a manifest hit: has its title learned again if the catalog dropped it. */
 void parser_refresh_title(manifest_parser *self, cached manifest);
 
 /* For a title that was just learned: reads the indexes that are in memory already. On the parser's thread. */

@@ -5,6 +5,7 @@
 #include "server/config/model_file.h"
 #include "server/config/warnings.h"
 #include "server/frontend/http1/file_send.h"
+#include "server/frontend/http2/server.h"
 #include "server/runtime/generation.h"
 #include "server/runtime/node.h"
 
@@ -115,8 +116,10 @@ int command_serve(int argc, char **argv)
     char error[CONFIG_ERROR_SIZE];
     config_result result = config_load(argc, argv, &loaded, error);
     /* On standard error, since programs read the version from standard output. */
-    if (result == CONFIG_VERSION_PRINTED)
+    if (result == CONFIG_VERSION_PRINTED) {
         file_send_report();
+        fprintf(stderr, "HTTP/2: %s\n", http2_is_built ? "built" : "not built");
+    }
     if (result == CONFIG_HELP_PRINTED || result == CONFIG_VERSION_PRINTED)
         return EXIT_SUCCESS;
     if (result == CONFIG_LOADED && !loaded->check_only)

@@ -25,7 +25,7 @@ bool warm_split_url(const char *url, text *node, text *path)
 {
     CURLU *parsed = curl_url();
     bool valid =
-        parsed && (is_http_url(span_of(url))) && curl_url_set(parsed, CURLUPART_URL, url, 0) == CURLUE_OK &&
+        parsed && is_http_url(span_of(url)) && curl_url_set(parsed, CURLUPART_URL, url, 0) == CURLUE_OK &&
         add_part(parsed, CURLUPART_SCHEME, "", node) && add_part(parsed, CURLUPART_HOST, "://", node) &&
         add_part(parsed, CURLUPART_PORT, ":", node) && add_part(parsed, CURLUPART_PATH, "", path);
     if (valid)

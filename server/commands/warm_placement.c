@@ -165,7 +165,7 @@ static cJSON *ask_stats(const warm_options *options)
 }
 
 /* One that fails is only named: its segments may load all the same. */
-static void show_manifests(const warm_plan *manifests, const warm_options *options)
+static void fetch_manifests(const warm_plan *manifests, const warm_options *options)
 {
     warm_client client = {.options = options};
     const warm_object *objects = (const void *)manifests->objects.data;
@@ -188,7 +188,7 @@ bool warm_plan_from_file(warm_plan *self, const warm_options *options, const cha
     bool read = has_sites && read_plan(&reader, options->plan_file);
     if (read) {
         printf("%s: %zu objects\n", name, self->count);
-        show_manifests(&reader.manifests, options);
+        fetch_manifests(&reader.manifests, options);
     }
     warm_plan_free(&reader.manifests);
     text_free(&reader.names);

@@ -55,20 +55,20 @@ typedef struct {
     const site_table *sites;
     const site *site;
 
-    char *
-        origin; /* a URL with no trailing slash, or a folder's real path; NULL if only other sites have one */
-    char *backup_origin;                      /* likewise */
+    /* Each a URL with no trailing slash, or a folder's real path. Only the default site may lack `origin`. */
+    char *origin, *backup_origin;
     char *origin_ca_file;                     /* NULL for the system's authorities */
     char *origin_host;                        /* in lower case; NULL for the one in the origin's URL */
     bool sends_viewer_host;                   /* derived from `origin_host` */
     text origin_headers, origin_file_headers; /* packed fields, and secret */
     char *s3_region;
     struct s3_credentials *s3_credentials; /* there are some whenever there is a region */
-    uint32_t
-        origin_tag; /* derived: tells apart settings under which one key names different objects; never 0 */
+    /* Derived: tells apart settings under which one key names different objects. Never 0. */
+    uint32_t origin_tag;
     struct folder_server *folder_server; /* set by the runtime, if any origin is a folder */
 
     listen_address listen, listen_tls, listen_admin; /* `length` is 0 if it is not given */
+    bool http2;
     block_list trusted_proxies;
     char *name;
     uint64_t workers;
@@ -81,7 +81,7 @@ typedef struct {
     char *policy;
     char *model_file;  /* given just when the policy needs one */
     uint64_t prefetch; /* segments ahead */
-    bool cmsd;
+    bool cmsd, head_start;
     int64_t segment_ttl_ms;
     int64_t manifest_ttl_ms;
     int64_t forced_segment_ttl_ms, forced_ttl_ms, error_ttl_ms; /* each may be UNSET_MS */

@@ -3,7 +3,6 @@
 #include "server/config/s3_credentials.h"
 
 #include <assert.h>
-#include <ctype.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
@@ -36,7 +35,7 @@ static bool read_section(section *self, const option_source *source, text *probl
 static bool add_site(site_table *all, const option_source *source, text *problem)
 {
     const char *name = source->argument;
-    if (!isalnum((unsigned char)name[0]) || !option_has_only(name, "-._") || strlen(name) > MAX_SITE_NAME)
+    if (!site_name_is_valid(span_of(name)))
         return refuse(source, problem, "a site's name is up to %d letters, digits, '-', '.' or '_'",
                       MAX_SITE_NAME);
     const site *namesake = site_named(all, span_of(name));

@@ -1,9 +1,11 @@
 #include "server/config/sites.h"
 
 #include "server/base/hash.h"
+#include "server/base/log.h"
 #include "server/base/url.h"
 #include "server/config/options.h"
 
+#include <ctype.h>
 #include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
@@ -152,6 +154,16 @@ uint64_t site_match_rules(const site *self, span path)
     return matched;
 }
 
+/* Loading checks each rule by itself, and several can still come to this. */
+static const config *unless_unsafe(const config *combined)
+{
+    if (!combined->s3_region || (combined->s3_credentials && !combined->sends_viewer_host))
+        return combined;
+    log_warn("site %s refuses a path, since the [path] sections that match it give s3-region %s",
+             combined->site->name, combined->s3_credentials ? "with origin-host viewer" : "no credentials");
+    return NULL;
+}
+
 const config *site_settings(const site *self, uint64_t rules)
 {
     if (!rules)
@@ -161,7 +173,7 @@ const config *site_settings(const site *self, uint64_t rules)
     combination *first = *bucket;
     for (const combination *each = first; each; each = each->next) {
         if (each->rules == rules)
-            return &each->settings;
+            return unless_unsafe(&each->settings);
     }
     combination *added = shared->combination_count < MAX_COMBINATIONS ? malloc(sizeof *added) : NULL;
     if (!added)
@@ -173,7 +185,7 @@ const config *site_settings(const site *self, uint64_t rules)
     do
         added->next = first;
     while (!atomic_compare_exchange_weak(bucket, &first, added));
-    return &added->settings;
+    return unless_unsafe(&added->settings);
 }
 
 size_t site_match_host(const site *self, span name)
@@ -230,6 +242,16 @@ bool site_has_path(const site_table *all, const site *self, span path)
             return true;
     }
     return self->hosts.count == 0 && site_choose(all, span_of(""), path) == self;
+}
+
+bool site_name_is_valid(span name)
+{
+    for (size_t i = 0; i < name.size; i++) {
+        char letter = name.data[i];
+        if (!isalnum((unsigned char)letter) && (i == 0 || (letter != '-' && letter != '.' && letter != '_')))
+            return false;
+    }
+    return name.size > 0 && name.size <= MAX_SITE_NAME;
 }
 
 const site *site_named(const site_table *all, span name)

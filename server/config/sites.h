@@ -56,6 +56,7 @@ const site *site_choose(const site_table *all, span host, span path);
 /* Whether a request for this path could be the site's, under any of its hosts. */
 bool site_has_path(const site_table *all, const site *self, span path);
 const site *site_named(const site_table *all, span name); /* NULL if there is none */
+bool site_name_is_valid(span name);                       /* in any letter case */
 /* How well one of its hosts matches: 0 for not at all, and an exact name best. */
 size_t site_match_host(const site *self, span name);
 
@@ -67,7 +68,8 @@ static inline bool site_is_default(const site *self)
 /* A bit for each rule that matches. */
 uint64_t site_match_rules(const site *self, span path);
 void site_combine(const site *self, uint64_t rules, config *combined);
-/* They last as long as the site. NULL past MAX_COMBINATIONS, or without memory. */
+/* They last as long as the site. NULL past MAX_COMBINATIONS, without memory, or if the rules come to a bucket
+ * that has no credentials or that a viewer's Host would choose. */
 const config *site_settings(const site *self, uint64_t rules);
 
 /* Calls `visit` with the top level, and with what each section sets. */

@@ -15,7 +15,7 @@
 
 enum { MIN_QUEUE_BYTES = 32 * 1024 * 1024, MAX_OPEN_FILES = 65536, RECOVERY_US = 2 * 1000 * 1000 };
 
-static const double tick_s = 0.5;
+static const double TICK_S = 0.5;
 
 bool waiter_add(waiter **list, disk_callback done)
 {
@@ -76,7 +76,10 @@ static void on_added(void *context, item *added)
         store_drop_item(self->store, added);
         return;
     }
-    writer_save(self, holder);
+    if (store_is_evicting(self->store))
+        writer_save_waiting(self);
+    else
+        writer_save(self, holder);
     memory_tier_trim(self);
 }
 
@@ -129,7 +132,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     disk *self = CONTAINER_OF(timer, disk, tick);
     store_lock(self->store);
     memory_tier_close_old_files(self);
-    writer_retry(self);
+    writer_save_waiting(self);
     store_unlock(self->store);
     space_check_if_due(self);
     purges_maintain(self);
@@ -192,7 +195,7 @@ bool disk_start(disk *self, store *backed, catalog *titles)
     store_set_backing(backed, &backing, self, self->memory_size);
     snapshot_restore(self);
     reload_start(self);
-    ev_timer_init(&self->tick, on_tick, tick_s, tick_s);
+    ev_timer_init(&self->tick, on_tick, TICK_S, TICK_S);
     ev_timer_start(self->maintenance.loop, &self->tick);
     return loop_thread_start(&self->maintenance, "disk-chores");
 }
@@ -203,6 +206,7 @@ void disk_end_waits(disk *self)
         return;
     store_lock(self->store);
     self->stopping = true;
+    writer_save_waiting(self);
     store_unlock(self->store);
     loop_thread_flush(self->reloader);
     for (size_t i = 0; i < READER_COUNT; i++)

@@ -23,6 +23,7 @@ static void unlist(disk *self, resident *listed)
 {
     DL_DELETE(self->places[listed->place].oldest, listed);
     self->places[listed->place].count--;
+    self->places[listed->place].bytes -= memory_of(listed);
     self->memory_bytes -= memory_of(listed);
 }
 
@@ -35,6 +36,7 @@ bool memory_tier_enter(disk *self, disk_item *holder, place where)
     *holder->resident = (resident){.holder = holder, .place = where, .since_s = clock_steady_s()};
     DL_APPEND(self->places[where].oldest, holder->resident);
     self->places[where].count++;
+    self->places[where].bytes += memory_of(holder->resident);
     self->memory_bytes += memory_of(holder->resident);
     return true;
 }

@@ -119,7 +119,7 @@ static void relearn(disk *self, title_source source)
         return;
     }
     uint64_t saved_as = source.title;
-    source.title = catalog_restore(self->catalog, source.target, source.bytes, source.since_ms)
+    source.title = catalog_learn(self->catalog, source.target, source.bytes, source.since_ms, 0)
                        .media.segment.representation;
     if (source.title && source.title != saved_as) /* it was first met under another URL */
         note_manifest(self, &source);

@@ -16,7 +16,7 @@ typedef struct waiter {
 /* Where the bytes of a body that is not cold are. */
 typedef enum {
     PLACE_QUEUED,  /* in memory, about to be written */
-    PLACE_UNSAVED, /* in memory alone, since the disk failed or fell behind */
+    PLACE_UNSAVED, /* in memory alone, for now: see writer_save_waiting */
     PLACE_MEMORY,  /* in memory and on disk */
     PLACE_OPEN,    /* in its open file */
     PLACE_COUNT
@@ -39,7 +39,7 @@ typedef struct disk_item {
 
 typedef struct {
     resident *oldest;
-    uint64_t count;
+    uint64_t count, bytes;
 } resident_list;
 
 typedef struct {
@@ -141,7 +141,10 @@ bool disk_item_is_saved(const disk_item *self);
 
 /* Queues the write of an unsaved item, if there is room. */
 bool writer_save(disk *self, disk_item *unsaved);
-void writer_retry(disk *self);
+/* Queues the unsaved items: those that the disk failed or had no time for, and those that were left to wait.
+ * While the store is evicting, most new objects soon lose their place again. So the latest few then wait, and
+ * many are never written. */
+void writer_save_waiting(disk *self);
 void writer_renew(disk *self, const disk_item *holder, cached response);
 /* Queues the write of a head that has been made stale. False without memory. */
 bool writer_expire(disk *self, const disk_item *holder);

@@ -2,12 +2,12 @@
 #include "server/disk/state.h"
 
 #include "server/base/counters.h"
-#include "server/store/maintenance.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <stdlib.h>
 
-enum { JOB_BYTES = 1024, MAX_RETRIES = 4096, WRITES_PER_HEAP_TRIM = 64 };
+enum { JOB_BYTES = 1024, MAX_AT_ONCE = 4096, WAITING_DIVISOR = 8 };
 
 typedef struct {
     task work;
@@ -53,11 +53,8 @@ static void finish(writing *job)
 {
     job->owner->queued_bytes -= cost_of(job->response);
     store_unlock(job->owner->store);
-    bool trim = job->response.body->size >= BODY_LARGE_SIZE || job->serial % WRITES_PER_HEAP_TRIM == 0;
     cached_release(&job->response);
     free(job);
-    if (trim)
-        maintenance_trim_heap();
 }
 
 static void write_object(task *work)
@@ -90,10 +87,13 @@ bool writer_save(disk *self, disk_item *unsaved)
            memory_tier_enter(self, unsaved, PLACE_QUEUED);
 }
 
-void writer_retry(disk *self)
+void writer_save_waiting(disk *self)
 {
     const resident_list *unsaved = &self->places[PLACE_UNSAVED];
-    for (int left = self->failing ? 1 : MAX_RETRIES; left && unsaved->oldest; left--) {
+    bool may_wait = store_is_evicting(self->store) && !self->failing && !self->stopping;
+    uint64_t waiting_bytes = may_wait ? self->memory_size / WAITING_DIVISOR : 0;
+    int most = self->stopping ? INT_MAX : MAX_AT_ONCE;
+    for (int left = self->failing ? 1 : most; left && unsaved->bytes > waiting_bytes; left--) {
         if (!writer_save(self, unsaved->oldest->holder))
             break;
     }

@@ -67,6 +67,7 @@ struct fetch_order {
     bool forecast;           /* a prefetch that is offered to the store at once */
     unsigned sharing;        /* how many fetches run for the same viewer; 0 is 1 */
     uint64_t expected_bytes; /* of a prefetch; 0 when unknown */
+    int64_t expected_by_ms;  /* when a viewer should have asked for a prefetch; 0 when unknown */
 };
 
 typedef enum { FETCH_STARTED, FETCH_JOINED, FETCH_REFUSED } fetch_result;

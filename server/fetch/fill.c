@@ -63,6 +63,7 @@ static void wake_and_unlock(fill *self)
 {
     task *waiting = self->waiting, *each, *next;
     self->waiting = NULL;
+    self->wakings++;
     pthread_mutex_unlock(&self->lock);
     DL_FOREACH_SAFE (waiting, each, next)
         wakeup_post(CONTAINER_OF(each, wakeup, work));
@@ -225,6 +226,7 @@ void fill_attach(fill *self, fill_reader *reader)
     assert(!reader->fill);
     self->references++;
     reader->fill = self;
+    reader->awaited_waking = 0;
     reader->position = 0;
     reader->claimed = false;
     pthread_mutex_lock(&self->lock);
@@ -254,6 +256,29 @@ void fill_follow(fill_reader *reader, fill *next)
     fill_release(next);
 }
 
+static void begin_wait(fill_reader *reader)
+{
+    fill *self = reader->fill;
+    assert(IS_LOCKED(&self->lock));
+    DL_APPEND(self->waiting, &reader->wake->work);
+    reader->awaited_waking = self->wakings + 1;
+}
+
+void fill_end_wait(fill_reader *reader)
+{
+    fill *self = reader->fill;
+    if (!self)
+        return;
+    pthread_mutex_lock(&self->lock);
+    bool is_waiting = reader->awaited_waking > self->wakings;
+    if (is_waiting)
+        DL_DELETE(self->waiting, &reader->wake->work);
+    reader->awaited_waking = 0;
+    pthread_mutex_unlock(&self->lock);
+    if (is_waiting)
+        wakeup_post(reader->wake);
+}
+
 bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view)
 {
     fill *self = reader->fill;
@@ -266,7 +291,26 @@ bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view)
                   self->visible >= wanted || view->windowed;
     bool ready = self->ended || (self->published && enough);
     if (!ready)
-        DL_APPEND(self->waiting, &reader->wake->work);
+        begin_wait(reader);
+    pthread_mutex_unlock(&self->lock);
+    return ready;
+}
+
+uint64_t fill_arrived(fill *self)
+{
+    pthread_mutex_lock(&self->lock);
+    uint64_t arrived = self->visible;
+    pthread_mutex_unlock(&self->lock);
+    return arrived;
+}
+
+bool fill_await(fill_reader *reader, uint64_t wanted)
+{
+    fill *self = reader->fill;
+    pthread_mutex_lock(&self->lock);
+    bool ready = self->ended || self->visible >= wanted || self->view.windowed;
+    if (!ready)
+        begin_wait(reader);
     pthread_mutex_unlock(&self->lock);
     return ready;
 }
@@ -290,7 +334,7 @@ ssize_t fill_read(fill_reader *reader, uint64_t offset, char *buffer, size_t siz
         result = self->view.failure ? FILL_BROKEN : FILL_END;
     } else {
         result = FILL_WAIT;
-        DL_APPEND(self->waiting, &reader->wake->work);
+        begin_wait(reader);
     }
     if (self->paused && reader->position + WINDOW_BYTES / 2 > self->body->size)
         nudge_producer(self);

@@ -69,7 +69,8 @@ typedef struct fill_reader {
     bool (*has_left)(const struct fill_reader *self); /* its viewer; called on any thread */
     struct fill_reader *prev, *next;
     uint64_t position;
-    bool claimed; /* it was the first to ask for a prefetch */
+    uint64_t awaited_waking; /* it is waiting if this is the fill's next */
+    bool claimed;            /* it was the first to ask for a prefetch */
 } fill_reader;
 
 struct fill {
@@ -92,6 +93,7 @@ struct fill {
     bool joinable;
     bool speculative;                    /* a prefetch that nobody has asked for yet */
     uint64_t expected_bytes;             /* what a prefetch reserves of the buffer while it is in flight */
+    int64_t expected_by_ms;              /* as in its order */
     int64_t buffered_until_ms;           /* 0 unless it is a complete prefetch, in the buffer */
     fill *prefetch_prev, *prefetch_next; /* a prefetch is listed as in flight, and then in the buffer */
 
@@ -104,6 +106,7 @@ struct fill {
     uint64_t max_kept;
     fill_reader *readers;
     task *waiting;
+    uint64_t wakings;
     task nudge_task;
 
     uint64_t title;
@@ -114,7 +117,7 @@ struct fill {
 
 enum { FILL_WAIT = -1, FILL_END = -2, FILL_BROKEN = -3 };
 
-/* A body that grows past `most_kept` goes on through a window. */
+/* A body that grows past `max_kept` goes on through a window. */
 fill *fill_create(loop_thread *owner, span key, uint64_t title, uint64_t max_kept);
 void fill_release(fill *self);
 
@@ -149,5 +152,10 @@ void fill_follow(fill_reader *reader, fill *next);
 bool fill_poll(fill_reader *reader, uint64_t wanted, fill_view *view);
 /* As `wanted`, it waits for the end even where the length is known. */
 #define FILL_WHOLE (UINT64_MAX - 1)
+uint64_t fill_arrived(fill *self);
+/* False, and waits for the next arrival, unless `wanted` bytes are there or waiting would bring no more. */
+bool fill_await(fill_reader *reader, uint64_t wanted);
+/* Posts its wakeup now, if it is waiting for the fill. */
+void fill_end_wait(fill_reader *reader);
 /* The number of bytes copied, or FILL_WAIT, FILL_END or FILL_BROKEN. */
 ssize_t fill_read(fill_reader *reader, uint64_t offset, char *buffer, size_t size);

@@ -14,10 +14,13 @@ enum { MAX_FILLS_EXAMINED = 32 };
 /* Bounds the search for prefetches that must give way, which each real miss makes. */
 enum { MAX_SPECULATIVE = 256 };
 
+enum { PREFETCHES_JUDGED = 64 };
+
 struct fill_table {
     store *store;
     atomic_size_t count, speculative;              /* in flight */
     _Atomic uint64_t buffer_bytes, reserved_bytes; /* the latter for prefetches that are yet to arrive */
+    _Atomic float late_share;                      /* of the latest prefetches; written under the lock */
     hints hints;
     pthread_mutex_t lock;
     fill *all, *joinable, *prefetching, *buffer;
@@ -67,6 +70,14 @@ static void end_reservation(fill_table *self, fill *prefetch)
     prefetch->expected_bytes = 0;
 }
 
+static void judge_prefetch(fill_table *self, const fill *prefetch, bool is_claimed)
+{
+    if (!prefetch->expected_by_ms)
+        return;
+    bool is_late = !is_claimed || clock_wall_ms() > prefetch->expected_by_ms;
+    self->late_share = self->late_share + ((float)is_late - self->late_share) / PREFETCHES_JUDGED;
+}
+
 /* `claimed` is set to a fill that the caller must pass to `adopt` once the lock is released. */
 static bool join(fill_table *self, span key, fill_reader *reader, fill **claimed)
 {
@@ -84,6 +95,8 @@ static bool join(fill_table *self, span key, fill_reader *reader, fill **claimed
     found->speculative = false;
     end_reservation(self, found);
     counter_add(PREFETCH_USED, reader->claimed);
+    if (reader->claimed)
+        judge_prefetch(self, found, true);
     if (reader->claimed && found->buffered_until_ms) {
         unbuffer(self, found);
         *claimed = found;
@@ -167,6 +180,7 @@ static void discard(fill_table *self, fill *unwanted)
     close_fill(self, unwanted);
     DL_DELETE(self->all, unwanted);
     self->count--;
+    judge_prefetch(self, unwanted, false);
     counter_add(PREFETCH_WASTED, 1);
     counter_add(PREFETCH_WASTED_BYTES, unwanted->body->size);
 }
@@ -216,6 +230,11 @@ bool fill_table_has_prefetch_place(fill_table *self)
     return self->speculative < MAX_SPECULATIVE;
 }
 
+bool fill_table_prefetches_are_timely(fill_table *self)
+{
+    return self->late_share < 0.5F;
+}
+
 uint64_t fill_table_prefetch_bytes(fill_table *self)
 {
     return self->buffer_bytes + self->reserved_bytes;
@@ -257,6 +276,28 @@ size_t fill_table_count(fill_table *self)
     return self->count;
 }
 
+static bool give_up_if_deserted(fill_table *self, fill *suspect)
+{
+    if (!fill_abandon_if_deserted(suspect))
+        return false;
+    close_fill(self, suspect);
+    counter_add(UPSTREAM_GIVEN_UP, 1);
+    return true;
+}
+
+void fill_table_leave_bitrate(fill_table *self, uint64_t title, uint32_t new_bandwidth)
+{
+    int tries = 0;
+    pthread_mutex_lock(&self->lock);
+    for (fill *each = self->all; each && tries < MAX_FILLS_EXAMINED; each = each->next) {
+        if (each->title == title && each->bandwidth && each->bandwidth != new_bandwidth) {
+            give_up_if_deserted(self, each);
+            tries++;
+        }
+    }
+    pthread_mutex_unlock(&self->lock);
+}
+
 bool fill_table_make_room(fill_table *self)
 {
     bool made = false;
@@ -265,12 +306,9 @@ bool fill_table_make_room(fill_table *self)
         fill *oldest = self->all;
         DL_DELETE(self->all, oldest); /* so that the next search goes on from here */
         DL_APPEND(self->all, oldest);
-        made = fill_abandon_if_deserted(oldest);
-        if (made)
-            close_fill(self, oldest);
+        made = give_up_if_deserted(self, oldest);
     }
     pthread_mutex_unlock(&self->lock);
-    counter_add(UPSTREAM_GIVEN_UP, made);
     return made;
 }
 

@@ -32,6 +32,8 @@ bool fill_table_buffer_prefetch(fill_table *self, fill *ended, bool keepable);
 void fill_table_abandon(fill_table *self, bool (*selects)(const void *context, const fill *prefetch),
                         const void *context);
 bool fill_table_has_prefetch_place(fill_table *self);
+/* Whether most of the latest were asked for when they were expected to be. */
+bool fill_table_prefetches_are_timely(fill_table *self);
 /* In the buffer, and expected to arrive there. */
 uint64_t fill_table_prefetch_bytes(fill_table *self);
 void fill_table_expire_prefetches(fill_table *self, int64_t now_ms);
@@ -43,5 +45,7 @@ size_t fill_table_count(fill_table *self);
 
 /* Gives up one fetch whose viewers have all left. False if it finds none. */
 bool fill_table_make_room(fill_table *self);
+/* Gives up such fetches of the title's video at other bitrates. It looks at every fill. */
+void fill_table_leave_bitrate(fill_table *self, uint64_t title, uint32_t new_bandwidth);
 
 hints *fill_table_hints(fill_table *self);

@@ -4,6 +4,7 @@
 #include "server/fetch/state.h"
 
 #include "mpd/formats.h"
+#include "server/base/clock.h"
 #include "server/base/counters.h"
 #include "server/base/gzip.h"
 #include "server/base/log.h"
@@ -21,7 +22,7 @@ static bool has_token(const fetch *self)
 bool fetch_needs_gathering(const fetch *self)
 {
     role kind = self->facts.media.role;
-    return kind == ROLE_MANIFEST || (kind == ROLE_PLAYLIST && has_token(self));
+    return kind == ROLE_MANIFEST || (kind == ROLE_VOLATILE && has_token(self));
 }
 
 static flow append_gathered(fetch *self)
@@ -39,7 +40,7 @@ static flow append_gathered(fetch *self)
 static void publish_unread(fetch *self, const char *cause)
 {
     catalog_report_unread(self->target.data, 0, cause);
-    self->facts.media.role = ROLE_PLAYLIST;
+    self->facts.media.role = ROLE_VOLATILE;
     self->personal |= has_token(self);
     fetch_publish(self);
 }
@@ -117,7 +118,10 @@ static manifest_facts learn_and_rewrite(fetch *self, span content)
         rewrite(self, text_string(&names.urls[i]), &content, &rewritten);
     origin_names_free(&names);
     counter_add(CATALOG_REWRITES, rewritten != NULL);
-    manifest_facts learned = catalog_learn(self->home->catalog, self->listed.data, content);
+    int64_t now_ms = clock_wall_ms();
+    int64_t age_ms =
+        (clock_steady_us() - self->hop_started_us) / 1000 + freshness_live_age_ms(text_span(&self->headers));
+    manifest_facts learned = catalog_learn(self->home->catalog, self->listed.data, content, now_ms, age_ms);
     repack(self, content, rewritten != NULL);
     free(rewritten);
     return learned;
@@ -196,8 +200,8 @@ static void parse(task *work)
         problem || has_other_coding(self) ? has_token(self) : echo_is_in(content, fetch_echo_source(self));
     if (problem) {
         catalog_report_unread(self->target.data, 0, problem);
-        take_facts(self, (manifest_facts){.media.role = ROLE_PLAYLIST});
-    } else if (self->facts.media.role != ROLE_PLAYLIST) {
+        take_facts(self, (manifest_facts){.media.role = ROLE_VOLATILE});
+    } else if (self->facts.media.role != ROLE_VOLATILE) {
         take_facts(self, learn_and_rewrite(self, content));
     }
     text_free(&plain);

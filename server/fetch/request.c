@@ -61,7 +61,7 @@ static void add_request_headers(const fetch *self, text *headers)
         headers_printf(headers, "Range", "bytes=%" PRIu64 "-%" PRIu64, slice * SLICE_SIZE,
                        (slice + self->followers + 1) * SLICE_SIZE - 1);
     /* A playlist that could not be read may have lacked only its parent's variables. */
-    bool reads_again = self->stale.entry && self->stale.entry->facts.media.role == ROLE_PLAYLIST &&
+    bool reads_again = self->stale.entry && self->stale.entry->facts.media.role == ROLE_VOLATILE &&
                        self->ordered.media.segment.title;
     if (self->stale.entry && !resuming && !reads_again)
         conditional_add_validators(headers, entry_headers(self->stale.entry),

@@ -190,7 +190,7 @@ static void refine_role(fetch *self, const transfer_head *head)
     /* Nor a shared file of what it only calls its patch or its steering file. That is handled as a clock is.
      */
     role by_type = role_of_content_type(type);
-    if (known->role == ROLE_PLAYLIST && role_of_path(text_span(&self->url)) == ROLE_OTHER &&
+    if (known->role == ROLE_VOLATILE && role_of_path(text_span(&self->url)) == ROLE_OTHER &&
         by_type == ROLE_OTHER && !(type && strcasestr(type, "dash-patch")))
         *known = (media_info){.role = ROLE_CLOCK};
     if (by_type != ROLE_OTHER && (known->role == ROLE_OTHER || known->role == ROLE_MEDIA))

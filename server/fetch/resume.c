@@ -36,7 +36,7 @@ bool resume_prepare(fetch *self, bool origin_failed)
     if (!verifiable || self->resume.count++ == MAX_RESUMES)
         return false;
     self->resume.pending = true;
-    fetch_renew_deadline(self);
+    search_renew_deadline(self);
     return true;
 }
 

@@ -104,13 +104,17 @@ static inline bool fetch_may_repeat(const fetch *self)
 
 /* fetch.c */
 bool fetch_is_bodiless(const fetch *self);
-void fetch_renew_deadline(fetch *self);
 void fetch_fail(fetch *self, unsigned status);
 flow fetch_take_data(fetch *self, span bytes);
 /* Stores the body if it may be, and releases the readers. */
 void fetch_finish_fill(fetch *self);
 /* The same, and frees the fetch. */
 void fetch_conclude(fetch *self);
+
+/* search.c. Beginning may conclude the fetch. */
+void search_plan(fetch *self, const fetch_order *order);
+void search_begin(fetch *self);
+void search_renew_deadline(fetch *self);
 
 /* request.c */
 void fetch_build_common_headers(fetch *self, const fetch_order *order);

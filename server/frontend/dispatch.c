@@ -39,7 +39,7 @@ bool dispatch_admits(exchange *self)
 }
 
 void dispatch_limit_client(exchange *self, client_limit *clients, client_record **of_connection,
-                           client_record **of_request)
+                           bool is_extra, client_record **of_request)
 {
     const request *asked = &self->request;
     if (!self->settings->max_client_connections || self->connection->is_on_admin_port ||
@@ -48,7 +48,7 @@ void dispatch_limit_client(exchange *self, client_limit *clients, client_record 
     if (self->peer || (asked->fields.peer_header && is_peer_message(self))) {
         if (!asked->is_from_proxy)
             client_limit_exempt(clients, asked->client, of_connection);
-    } else if (request_names_viewer(asked) &&
+    } else if ((request_names_viewer(asked) || is_extra) &&
                !client_limit_take(clients, self->settings, asked->client, of_request)) {
         exchange_refuse(self, HTTP_SERVICE_UNAVAILABLE, CLIENT_OVER_LIMIT);
     }

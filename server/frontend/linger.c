@@ -3,7 +3,6 @@
 #include "server/base/tasks.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -49,18 +48,17 @@ static void on_deadline(struct ev_loop *loop, ev_timer *timer, int events)
     finish(self->owner, self);
 }
 
-void linger_add(linger_list *self, int socket)
+void linger_close(linger_list *self, int socket)
 {
     if (self->count == MAX_LINGERING)
         finish(self, self->sockets);
     lingering *added = shutdown(socket, SHUT_WR) == 0 ? malloc(sizeof *added) : NULL;
-    int copy = added ? fcntl(socket, F_DUPFD_CLOEXEC, 0) : -1;
-    if (copy < 0) {
-        free(added);
+    if (!added) {
+        close(socket);
         return;
     }
     added->owner = self;
-    ev_io_init(&added->readable, on_readable, copy, EV_READ);
+    ev_io_init(&added->readable, on_readable, socket, EV_READ);
     ev_timer_init(&added->deadline, on_deadline, LINGER_S, 0);
     ev_io_start(self->loop, &added->readable);
     ev_timer_start(self->loop, &added->deadline);

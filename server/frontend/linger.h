@@ -11,6 +11,6 @@ typedef struct {
     unsigned count;
 } linger_list;
 
-/* Ends the sending side and keeps a copy of the descriptor. The caller closes its own. */
-void linger_add(linger_list *self, int socket);
+/* Takes the socket, which may be -1, and ends its sending side. */
+void linger_close(linger_list *self, int socket);
 void linger_close_all(linger_list *self);

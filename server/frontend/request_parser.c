@@ -7,6 +7,7 @@
 
 enum {
     REQUEST_MAX_BODY_BYTES = 8 * 1024 * 1024,
+    BODY_STEP_BYTES = 64 * 1024,
     ALL_BODIES_MAX_BYTES = 256 * 1024 * 1024,
     /* Licence requests and beacons are smaller than this, and large uploads must leave room for them. */
     SMALL_BODY_BYTES = 64 * 1024,
@@ -61,7 +62,7 @@ void parse_head(exchange *self, const char *method, const char *version, int fie
         limit_body(self, length);
 }
 
-void parse_body(exchange *self, span bytes)
+bool parse_body(exchange *self, span bytes)
 {
     text *gathered = &self->request.body;
     size_t before = gathered->size;
@@ -72,6 +73,7 @@ void parse_body(exchange *self, span bytes)
     all_body_bytes += gathered->size - before;
     if (gathered->size == before)
         exchange_refuse(self, HTTP_SERVICE_UNAVAILABLE, "too many request bodies are arriving at once");
+    return gathered->size / BODY_STEP_BYTES != before / BODY_STEP_BYTES;
 }
 
 void parse_forget_body(exchange *self)

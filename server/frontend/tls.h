@@ -5,6 +5,8 @@
 
 #include <gnutls/abstract.h>
 
+#define TLS_PRIORITIES "NORMAL:-VERS-TLS1.0:-VERS-TLS1.1"
+
 typedef struct tls_certificates tls_certificates;
 
 /* For settings that have at least one, and that outlive the result. NULL on failure, with the cause in

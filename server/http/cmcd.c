@@ -31,14 +31,12 @@ static span choose_item(span value, span *parameters)
     return chosen;
 }
 
-static bool read_number(span value, uint32_t *number)
+static void read_number(span value, uint32_t *number)
 {
     span parameters, item = choose_item(value, &parameters);
     uint64_t whole;
-    if (!span_to_number(span_cut(&item, '.'), &whole) || whole > UINT32_MAX)
-        return false;
-    *number = (uint32_t)whole;
-    return true;
+    if (span_to_number(span_cut(&item, '.'), &whole) && whole <= UINT32_MAX)
+        *number = (uint32_t)whole;
 }
 
 static void read_next_range(span value, cmcd *data)
@@ -76,12 +74,6 @@ void cmcd_parse(span list, cmcd *data)
             data->session = hash_secret(value.data, value.size) | 1;
         else if (span_is(key, "br"))
             read_number(value, &data->bitrate_kbps);
-        else if (span_is(key, "mtp"))
-            read_number(value, &data->throughput_kbps);
-        else if (span_is(key, "d"))
-            read_number(value, &data->duration_ms);
-        else if (span_is(key, "bl"))
-            data->has_buffer = read_number(value, &data->buffer_ms);
         else if (span_is(key, "bs"))
             data->starved = value.size == 0 || span_is(value, "?1") || span_is(value, "true");
         else if (span_is(key, "ot"))

@@ -8,10 +8,7 @@ enum { CMCD_NEXT_SIZE = 512 };
 typedef struct {
     bool present;
     uint64_t session;      /* a keyed hash of `sid`; 0 without one */
-    uint32_t bitrate_kbps; /* 0 when absent, as are the next two */
-    uint32_t throughput_kbps, duration_ms;
-    bool has_buffer;
-    uint32_t buffer_ms;
+    uint32_t bitrate_kbps; /* 0 when absent */
     bool starved;
     bool is_video;             /* `ot` is v or av */
     char next[CMCD_NEXT_SIZE]; /* `nor`, a reference relative to the request's URL; empty when absent */

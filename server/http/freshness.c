@@ -93,7 +93,7 @@ static int64_t lifetime_cap_ms(const freshness_facts *facts)
         return NOT_YET_PUBLISHED_MS;
     if (facts->may_grow)
         return 0;
-    if (facts->role == ROLE_PLAYLIST && is_media)
+    if (facts->role == ROLE_VOLATILE && is_media)
         return PLAYLIST_MS;
     if (facts->role != ROLE_LIVE_MANIFEST)
         return NO_LIFETIME;
@@ -138,6 +138,14 @@ static int64_t age_field_ms(span headers)
     return list_next(&rest, ',', &first) && delta_seconds_parse(span_cut(&first, ';'), &seconds)
                ? seconds * 1000
                : 0;
+}
+
+int64_t freshness_live_age_ms(span headers)
+{
+    int64_t left_above = upstream_fresh_ms(headers);
+    if (left_above != NO_LIFETIME)
+        return MAX(LIVE_MANIFEST_MS - left_above, 0);
+    return headers_find(headers, "Age") ? age_field_ms(headers) + 1000 : 0; /* it was rounded down */
 }
 
 static not_stored why_personal(const freshness_facts *facts, const cache_control *control)
@@ -201,7 +209,7 @@ static void allow_stale(const freshness_facts *facts, const cache_control *contr
         result->stale_if_error_s = (uint32_t)control->stale_if_error;
     else if (control->s_maxage == SECONDS_ABSENT) /* s-maxage implies proxy-revalidate */
         result->stale_if_error_s =
-            result->shortened || facts->role == ROLE_PLAYLIST ? LIVE_STALE_IF_ERROR_S : STALE_IF_ERROR_S;
+            result->shortened || facts->role == ROLE_VOLATILE ? LIVE_STALE_IF_ERROR_S : STALE_IF_ERROR_S;
 }
 
 reuse freshness_judge(const freshness_facts *facts, freshness *result)

@@ -41,6 +41,9 @@ reuse freshness_judge(const freshness_facts *facts, freshness *result);
 /* For a response that is not REUSE_STORED. */
 not_stored freshness_why_not(const freshness_facts *facts);
 
+/* The longest that the caches above may have held a live manifest that came with these headers. */
+int64_t freshness_live_age_ms(span headers);
+
 /* Negative once stale. */
 static inline int64_t freshness_left_ms(const freshness *self, int64_t now_ms)
 {

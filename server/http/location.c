@@ -18,7 +18,8 @@ static char *resolve(const char *base, const char *reference)
     return url;
 }
 
-bool location_resolve(const char *reference, const char *origin_url, const char *target, text *path)
+/* As location_resolve_target, for paths without a route. */
+static bool resolve_path(const char *reference, const char *origin_url, const char *target, text *path)
 {
     text base = {0};
     text_printf(&base, "%s%s", origin_url, target);
@@ -45,7 +46,7 @@ bool location_resolve_target(const char *reference, const char *origin_url, cons
     site_target from = site_target_of(span_of(target));
     text path = {0};
     bool found =
-        location_resolve(reference, origin_url, from.rest.data, &path) && !path_is_reserved(text_span(&path));
+        resolve_path(reference, origin_url, from.rest.data, &path) && !path_is_reserved(text_span(&path));
     if (found)
         text_printf(resolved, "%.*s%s", (int)from.route.size, from.route.data, path.data);
     text_free(&path);
@@ -55,7 +56,7 @@ bool location_resolve_target(const char *reference, const char *origin_url, cons
 bool location_on_cache(const char *reference, const char *origin_url, text *path)
 {
     bool is_rooted = reference[0] == '/' || is_http_url(span_of(reference));
-    return is_rooted && location_resolve(reference, origin_url, "/", path);
+    return is_rooted && resolve_path(reference, origin_url, "/", path);
 }
 
 bool location_of_redirect(const char *reference, const char *origin_url, const char *target, text *path)

@@ -3,16 +3,13 @@
 
 #include "server/base/text.h"
 
-/* Resolves `reference` against the origin's `target`. If the result lies on the origin, under either scheme,
- * appends its path on the cache and returns true. */
-bool location_resolve(const char *reference, const char *origin_url, const char *target, text *path);
-
-/* The same from a target with its route to another, in the same site. */
+/* Resolves `reference` against `target`, which has its route. If the result lies on the origin, under either
+ * scheme, appends its target in the same site and returns true. */
 bool location_resolve_target(const char *reference, const char *origin_url, const char *target,
                              text *resolved);
 
-/* As the first, for a reference that would take a viewer past the cache, or beside it. False if it needs no
- * change. */
+/* Appends the path on the cache for a reference that would take a viewer past the cache, or beside it. False
+ * if it needs no change. */
 bool location_on_cache(const char *reference, const char *origin_url, text *path);
 
 /* The same for a redirect from `target`, into an empty `path`. One that asks for the same path under the

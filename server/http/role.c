@@ -11,7 +11,7 @@ role role_of_path(span url)
     if (span_ends_with(path, ".mpd") || span_ends_with(path, ".m3u8"))
         return ROLE_MANIFEST;
     if (span_ends_with(path, ".mpp"))
-        return ROLE_PLAYLIST;
+        return ROLE_VOLATILE;
     for (size_t i = 0; i < sizeof media_suffixes / sizeof *media_suffixes; i++) {
         if (span_ends_with(path, media_suffixes[i]))
             return ROLE_MEDIA;
@@ -19,15 +19,20 @@ role role_of_path(span url)
     return ROLE_OTHER;
 }
 
-role role_of_content_type(const char *content_type)
+static span without_parameters(const char *content_type)
 {
     span rest = span_of(content_type);
-    span type = span_trim(span_cut(&rest, ';'));
+    return span_trim(span_cut(&rest, ';'));
+}
+
+role role_of_content_type(const char *content_type)
+{
+    span type = without_parameters(content_type);
     if (span_is(type, "application/dash+xml") || span_is(type, "video/vnd.mpeg.dash.mpd") ||
         span_ends_with(type, "mpegurl"))
         return ROLE_MANIFEST;
     if (span_is(type, "application/dash-patch+xml"))
-        return ROLE_PLAYLIST;
+        return ROLE_VOLATILE;
     if (span_starts_with(type, "video/") || span_starts_with(type, "audio/") ||
         span_is(type, "application/mp4") || span_is(type, "text/vtt") ||
         span_is(type, "application/ttml+xml"))
@@ -42,7 +47,7 @@ static bool is_page(span type)
 
 bool role_admits_listing(span url, const char *content_type, bool is_image)
 {
-    span rest = span_of(content_type), type = span_trim(span_cut(&rest, ';')), path = span_cut(&url, '?');
+    span type = without_parameters(content_type), path = span_cut(&url, '?');
     if (is_page(type))
         return false;
     if (is_image)
@@ -55,7 +60,7 @@ bool role_admits_listing(span url, const char *content_type, bool is_image)
 bool role_admits_key(const char *content_type, uint64_t length)
 {
     enum { MAX_KEY_BYTES = 64 }; /* AES has 16 or 32, which some servers spell in hexadecimal */
-    span rest = span_of(content_type), type = span_trim(span_cut(&rest, ';'));
+    span type = without_parameters(content_type);
     /* Scripts label their keys as pages, so the type counts only where the length is not one of AES's. */
     return length == 16 || length == 32 ||
            (!is_page(type) && (length <= MAX_KEY_BYTES || length == UINT64_MAX));

@@ -13,7 +13,7 @@ typedef enum {
     ROLE_LIVE_SEGMENT,
     ROLE_MANIFEST,
     ROLE_LIVE_MANIFEST,
-    ROLE_PLAYLIST, /* a patch, a steering file or a manifest that could not be read: it may change at any
+    ROLE_VOLATILE, /* a patch, a steering file or a manifest that could not be read: it may change at any
                       moment */
     ROLE_COUNT
 } role;

@@ -78,8 +78,9 @@ const char *target_read(const char *raw, request_target *target)
     }
     /* RFC 9112 section 3.2.2: the absolute form is accepted, and its host takes the place of Host. */
     if (is_http_url(query)) {
-        text_set(&target->host, url_authority(query));
-        query = span_of(strchr(strstr(raw, "//") + 2, '/'));
+        span host = url_authority(query);
+        text_set(&target->host, host);
+        query = span_of(host.data + host.size);
     }
     span path = span_cut(&query, '?');
     if (path.size == 0 || path.data[0] != '/')
@@ -118,7 +119,7 @@ const char *target_read_typed(span typed, request_target *target)
 
 const char TARGET_HAS_NO_SITE[] = "no site on this node has that host and path";
 const char TARGET_NEEDS_ROOM[] =
-    "out of memory, or paths match more than 4096 combinations of this site's rules";
+    "this path's rules cannot be used: they conflict, the site has over 4096 combinations, or memory ran out";
 
 static bool is_listed_argument(span name, const string_list *names)
 {

@@ -59,8 +59,8 @@ static void on_end(void *context, const transfer_failure *failure)
         self->status = 0;
         self->cause = failure->cause;
         self->timed_out = failure->timed_out;
-    } else if (self->has_mac && self->status == 200 && !is_genuine(self)) {
-        self->status = 401;
+    } else if (self->has_mac && self->status == HTTP_OK && !is_genuine(self)) {
+        self->status = HTTP_UNAUTHORIZED;
     }
     /* `done` may start the next call in the same place. */
     peer_call ended = *self;

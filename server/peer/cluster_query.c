@@ -126,7 +126,8 @@ static void on_answer(peer_call *call)
     cluster_query *self = asked->query;
     span reports = text_span(&call->response);
     asked->up = call->status != 0;
-    if (call->status == 200 && self->heard.size + reports.size <= MAX_REPORTS_BYTES && are_reports(reports))
+    if (call->status == HTTP_OK && self->heard.size + reports.size <= MAX_REPORTS_BYTES &&
+        are_reports(reports))
         text_append(&self->heard, reports.data, reports.size);
     settle(self, clock_steady_us());
 }

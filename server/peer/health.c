@@ -14,11 +14,6 @@ enum {
     FOREIGN_PERIOD_US = 300 * 1000 * 1000,
 };
 
-static const char *relation_name(relation kind)
-{
-    return kind == RELATION_PARENT ? "parent" : kind == RELATION_SIBLING ? "sibling" : "child";
-}
-
 void health_set_cooperating(peer *self, bool cooperating, const char *why_not)
 {
     mesh_lock(self->link.mesh);
@@ -113,13 +108,13 @@ static void on_checked(peer_call *call)
 {
     peer *self = call->callee;
     int64_t now_us = clock_steady_us();
-    if (call->status == 0 || (call->status == 503 && self->link.responder_id)) {
+    if (call->status == 0 || (call->status == HTTP_SERVICE_UNAVAILABLE && self->link.responder_id)) {
         take_failure(self, call);
         self->link.next_hello_us = now_us + RECHECK_PERIOD_US;
         return;
     }
     health_response hello;
-    if (call->status != 200 || !health_response_read(text_span(&call->response), &hello))
+    if (call->status != HTTP_OK || !health_response_read(text_span(&call->response), &hello))
         hello = (health_response){0};
     if (self->link.told_down)
         log_info("%s %s is up", relation_name(link_view(self).relation), self->url);

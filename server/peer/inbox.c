@@ -82,14 +82,15 @@ static bool authenticate(mesh *self, peer_message *received, uint64_t *sender)
     text_free(&payload);
     *sender = claims.sender;
     if (!genuine)
-        return refuse(received, 401, "the message does not match its seal");
+        return refuse(received, HTTP_UNAUTHORIZED, "the message does not match its MAC");
     if (!is_recent(claims.sent_ms))
-        return refuse(received, 403, "the message is old, or the clocks differ by more than a minute");
+        return refuse(received, HTTP_FORBIDDEN,
+                      "the message is old, or the clocks differ by more than a minute");
     if (claims.receiver != self->id)
-        return refuse(received, 409, "the message is meant for another process");
+        return refuse(received, HTTP_CONFLICT, "the message is meant for another process");
     /* Cluster queries overtake each other. They change nothing, and a repeat is known by its id. */
     return received->kind == MESSAGE_QUERY || is_first_delivery(self, &claims, received->kind) ||
-           refuse(received, 409, "the message is a replay");
+           refuse(received, HTTP_CONFLICT, "the message is a replay");
 }
 
 static bool callback_url(span announced, const char *address, char url[PEER_URL_SIZE])
@@ -157,7 +158,7 @@ static bool take_sync(mesh *self, peer_message *received, uint64_t sender)
 {
     sync_request request;
     if (!sync_request_decode(received->body, &request))
-        return refuse(received, 400, "the message is malformed");
+        return refuse(received, HTTP_BAD_REQUEST, "the message is malformed");
     uint8_t policy_reply[POLICY_REPORT_BYTES];
     text wanted = {0}, purges = {0};
     sync_reply reply = {
@@ -213,23 +214,23 @@ static bool take_upload(mesh *self, peer_message *received)
     cached upload = {entry_decode(&in, clock_wall_ms()), body_create()};
     span bytes = wire_take_span(&in);
     if (in.failed || (upload.entry && !entry_fits_body(upload.entry, bytes.size)))
-        refuse(received, 400, "the message is malformed");
+        refuse(received, HTTP_BAD_REQUEST, "the message is malformed");
     else if (ticket != self->purges_applied)
-        refuse(received, 409, "there has been a purge since the offer");
+        refuse(received, HTTP_CONFLICT, "there has been a purge since the offer");
     else if (!upload.entry || !upload.body || !body_append(upload.body, bytes, bytes.size))
-        refuse(received, 503, "out of memory");
+        refuse(received, HTTP_SERVICE_UNAVAILABLE, "out of memory");
     else
         keep_upload(self, upload);
     cached_release(&upload);
-    return received->status == 200;
+    return received->status == HTTP_OK;
 }
 
 static void answer(purge_wait *wait)
 {
     peer_message *self = CONTAINER_OF(wait, peer_message, wait);
     if (self->answer.failed)
-        refuse(self, 503, "out of memory");
-    if (self->status == 200) {
+        refuse(self, HTTP_SERVICE_UNAVAILABLE, "out of memory");
+    if (self->status == HTTP_OK) {
         unsigned char hash[BODY_HASH_BYTES];
         mac_hash_body(text_span(&self->answer), hash);
         mac_write(&(mac_context){mesh_settings(wait->mesh)->peer_secret, "answer", span_of(self->mac)},
@@ -270,7 +271,7 @@ static void take_purges(mesh *self, peer_message *received, uint64_t sender)
     purge_request request = purge_request_of(received->body);
     bool news = false;
     if (!request.sound || !purge_apply_orders(self, request.orders, sender, &news))
-        refuse(received, 400, "the message is malformed");
+        refuse(received, HTTP_BAD_REQUEST, "the message is malformed");
     received->wait.done = answer_purges;
     received->wait.deadline_us = clock_steady_us() + 1000 * (int64_t)MIN(request.budget_ms, MAX_SPREAD_MS);
     if (news)
@@ -285,7 +286,7 @@ static void on_reports(void *context, const text *reports)
     if (reports)
         text_append(&received->answer, text_string(reports), reports->size);
     else
-        refuse(received, 503, "this node is too busy for another survey");
+        refuse(received, HTTP_SERVICE_UNAVAILABLE, "this node is too busy for another cluster query");
     answer(&received->wait);
 }
 
@@ -294,7 +295,7 @@ static bool take_query(mesh *self, peer_message *received)
 {
     query_request request;
     if (!query_request_decode(received->body, &request))
-        return refuse(received, 400, "the message is malformed");
+        return refuse(received, HTTP_BAD_REQUEST, "the message is malformed");
     cluster_query_start(self, &request, on_reports, received);
     return true;
 }
@@ -320,7 +321,7 @@ static void take_message(task *work)
 
 void inbox_post(mesh *self, peer_message *received)
 {
-    received->status = 200;
+    received->status = HTTP_OK;
     received->wait = (purge_wait){.work.run = take_message, .mesh = self, .done = answer};
     loop_thread_post(self->inbox, &received->wait.work);
 }

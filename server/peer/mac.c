@@ -36,6 +36,8 @@ static void append_part(text *value, const void *bytes, size_t size)
 
 void mac_write(const mac_context *context, span payload, text *value)
 {
+    if (!context->secret)
+        return;
     unsigned char tag[crypto_auth_hmacsha256_BYTES];
     sign(context, payload, tag);
     text_printf(value, "%d", PEER_PROTOCOL);

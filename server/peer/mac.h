@@ -14,7 +14,8 @@ typedef struct {
     span bound;          /* the request's target, or the header of the request that is answered */
 } mac_context;
 
-/* Appends the header's value. */
+/* Appends the header's value, or nothing without a secret: a reload can take that away while peers still
+ * count as cooperating. */
 void mac_write(const mac_context *context, span payload, text *value);
 
 /* Appends the payload if the value is genuine. `value` may be NULL. */

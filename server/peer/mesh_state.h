@@ -6,6 +6,7 @@
 #include "policies/tiers.h"
 #include "server/base/loop_thread.h"
 #include "server/http/site_route.h"
+#include "server/http/status.h"
 #include "server/peer/cluster_query.h"
 #include "server/peer/mesh.h"
 #include "server/peer/purge.h"
@@ -16,7 +17,8 @@ enum { MAX_SENDERS = 512, REMEMBERED_QUERIES = 1024, CLOCK_TOLERANCE_MS = 60 * 1
 
 typedef struct peer peer;
 
-/* One request to a peer. `done` gets a status of 0 when there was no whole, genuine response. */
+/* One request to a peer. `done` gets a status of 0 without a whole response, and 401 for a 200 with a bad
+ * MAC. */
 typedef struct peer_call {
     peer *callee;
     transfer *transfer;
@@ -173,14 +175,6 @@ void health_set_cooperating(peer *self, bool cooperating, const char *why_not);
 void sync_if_due(peer *self, int64_t now_us);
 void sync_forget_parent(peer *self);
 
-/* uploads.c */
-bool uploads_take_victim(void *context, cached stored, const policy_object *object, policy_note note);
-void uploads_assign(mesh *self);
-void uploads_encode_offers(peer *self, text *offers);
-void uploads_take_verdicts(peer *self, span wanted, uint64_t ticket);
-void uploads_send_next(peer *self);
-void uploads_drop(mesh *self, victim **list);
-
 /* The parents that keys are shared among, as they were at one moment. */
 typedef struct {
     size_t count;
@@ -190,6 +184,13 @@ typedef struct {
 
 void parent_ring_read(mesh *self, parent_ring *ring);
 peer *parent_ring_owner(const parent_ring *ring, uint64_t id);
+
+/* uploads.c */
+bool uploads_take_victim(void *context, cached stored, const policy_object *object, policy_note note);
+void uploads_assign(mesh *self);
+void uploads_encode_offers(peer *self, text *offers);
+void uploads_take_verdicts(peer *self, span wanted, uint64_t ticket);
+void uploads_drop(mesh *self, victim **list);
 
 /* cluster_query.c */
 void cluster_query_settle_all(mesh *self, int64_t now_us);

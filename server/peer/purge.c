@@ -11,8 +11,8 @@
 
 enum {
     SPREAD_US = 3 * 1000 * 1000,
-    HOP_MARGIN_US =
-        200 * 1000, /* each node gives the next this much less, so that answers come back in time */
+    /* Each node gives the next this much less, so that answers come back in time. */
+    HOP_MARGIN_US = 200 * 1000,
     RETRY_US = 200 * 1000,
     /* A late purge spares what was fetched well after it. Age loses up to a second at each tier. */
     BIRTH_MARGIN_MS = 10 * 1000,
@@ -182,13 +182,13 @@ static void on_pushed(peer_call *call)
     mesh *owner = self->link.mesh;
     int64_t now_us = clock_steady_us();
     mesh_lock(owner);
-    if (call->status == 200 && self->route.id == call->receiver &&
+    if (call->status == HTTP_OK && self->route.id == call->receiver &&
         self->link.purges_in_flight > self->purges_delivered)
         self->purges_delivered = self->link.purges_in_flight;
     mesh_unlock(owner);
-    if (call->status == 200)
+    if (call->status == HTTP_OK)
         take_reports(self, text_span(&call->response));
-    self->link.next_purge_us = call->status == 200 ? 0 : now_us + RETRY_US;
+    self->link.next_purge_us = call->status == HTTP_OK ? 0 : now_us + RETRY_US;
     purge_push_if_due(self, now_us);
     purge_settle_waits(owner, now_us);
 }

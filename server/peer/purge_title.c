@@ -1,6 +1,8 @@
 /* Finds out what a purge by title is about. */
 #include "server/peer/mesh_state.h"
 
+#include "server/base/clock.h"
+
 #include <semaphore.h>
 
 /* The stored manifests at a path, under any query: one for each title. */
@@ -64,7 +66,8 @@ static uint64_t relearn(mesh *self, cached manifest)
     text_append(&target, manifest.entry->strings, manifest.entry->url_size);
     uint64_t title = 0;
     if (bytes && !bytes->cold && body_flatten(bytes, &flat) && !target.failed)
-        title = catalog_learn(self->uses.catalog, text_string(&target), text_span(&flat)).media.segment.title;
+        title = catalog_learn(self->uses.catalog, text_string(&target), text_span(&flat), clock_wall_ms(), 0)
+                    .media.segment.title;
     text_free(&target);
     text_free(&flat);
     body_release(bytes);

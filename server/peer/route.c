@@ -34,6 +34,11 @@ void node_set_merge(node_set *self, const node_set *other)
         node_set_add(self, other->ids[i]);
 }
 
+const char *relation_name(relation kind)
+{
+    return kind == RELATION_PARENT ? "parent" : kind == RELATION_SIBLING ? "sibling" : "child";
+}
+
 uint64_t route_score(uint64_t ring, uint64_t object)
 {
     return mix_pair(ring, object);

@@ -28,6 +28,8 @@ typedef enum {
     HOP_PREFETCH /* like HOP_UP, but no demand; routing does not tell them apart */
 } hop_kind;
 
+const char *relation_name(relation kind);
+
 typedef enum {
     HEALTH_UP,
     HEALTH_REFUSING, /* fails at once, so it costs little to try when all else has failed */

@@ -99,7 +99,7 @@ static void on_synced(peer_call *call)
 {
     peer *self = call->callee;
     sync_reply reply;
-    if (call->status == 200 && sync_reply_decode(text_span(&call->response), &reply)) {
+    if (call->status == HTTP_OK && sync_reply_decode(text_span(&call->response), &reply)) {
         health_set_cooperating(self, true, NULL);
         take_policy_reply(self, reply.reply);
         take_digest(self, &reply);
@@ -108,10 +108,11 @@ static void on_synced(peer_call *call)
         return;
     }
     uploads_drop(self->link.mesh, &self->link.offered);
-    if (call->status == 401 || call->status == 403) {
+    if (call->status == HTTP_UNAUTHORIZED || call->status == HTTP_FORBIDDEN) {
         health_set_cooperating(self, false,
-                               call->status == 401 ? "it has another peer secret, or none"
-                                                   : "its clock and ours differ by more than a minute");
+                               call->status == HTTP_UNAUTHORIZED
+                                   ? "it has another peer secret, or none"
+                                   : "its clock and ours differ by more than a minute");
         self->link.next_sync_us = clock_steady_us() + REFUSED_PERIOD_US;
     } else {
         self->link.next_hello_us = 0; /* it may have restarted, or died */

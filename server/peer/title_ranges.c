@@ -1,6 +1,7 @@
 #include "server/peer/title_ranges.h"
 
 #include "server/base/wire.h"
+#include "server/http/status.h"
 
 #include <stdlib.h>
 
@@ -8,7 +9,7 @@ enum { RUN_BYTES = 24, MAX_RUNS = 32 * 1024, MAX_OBJECTS = 512 * 1024 };
 
 typedef struct {
     uint64_t title;
-    text found; /* of `holding` */
+    text found; /* of title_range */
 } search;
 
 static void collect(const item *each, void *context)
@@ -17,7 +18,7 @@ static void collect(const item *each, void *context)
     const entry *head = each->stored.entry;
     const entry_facts *facts = &head->facts;
     const mpd_segment *segment = &facts->media.segment;
-    if (segment->title != self->title || !role_is_listed(facts->media.role) || facts->status != 200 ||
+    if (segment->title != self->title || !role_is_listed(facts->media.role) || facts->status != HTTP_OK ||
         self->found.size >= MAX_OBJECTS * sizeof(title_range))
         return;
     title_range unit = {segment->representation, segment->title_position, segment->title_position};

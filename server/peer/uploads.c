@@ -9,7 +9,19 @@
 
 enum { MAX_WAITING_BYTES = 16 * 1024 * 1024, MAX_OFFERS = 512 };
 
-static void give_up(mesh *self, victim *unsent);
+static void free_victim(mesh *self, victim *gone)
+{
+    self->victim_bytes -= gone->offer.size;
+    cached_release(&gone->stored);
+    free(gone);
+}
+
+static void give_up(mesh *self, victim *unsent)
+{
+    policy_refund_upload(store_lock(self->uses.store), unsent->offer.size);
+    store_unlock(self->uses.store);
+    free_victim(self, unsent);
+}
 
 static void line_up(mesh *self, victim *added)
 {
@@ -24,13 +36,6 @@ static void on_rescued(void *context, body *loaded)
     body_release(waiting->stored.body);
     waiting->stored.body = loaded;
     (loaded ? line_up : give_up)(waiting->mesh, waiting);
-}
-
-static void free_victim(mesh *self, victim *gone)
-{
-    self->victim_bytes -= gone->offer.size;
-    cached_release(&gone->stored);
-    free(gone);
 }
 
 /* Runs under the store's lock. */
@@ -57,13 +62,6 @@ bool uploads_take_victim(void *context, cached stored, const policy_object *obje
         return false;
     }
     return true;
-}
-
-static void give_up(mesh *self, victim *unsent)
-{
-    policy_refund_upload(store_lock(self->uses.store), unsent->offer.size);
-    store_unlock(self->uses.store);
-    free_victim(self, unsent);
 }
 
 static victim *take_first(victim **list)
@@ -118,30 +116,19 @@ void uploads_encode_offers(peer *self, text *offers)
     }
 }
 
-void uploads_take_verdicts(peer *self, span wanted, uint64_t ticket)
-{
-    victim *each;
-    for (size_t i = 0; (each = take_first(&self->link.offered)); i++) {
-        each->ticket = ticket;
-        if (i < wanted.size && wanted.data[i])
-            DL_APPEND(self->link.to_upload, each);
-        else
-            give_up(self->link.mesh, each);
-    }
-    uploads_send_next(self);
-}
+static void send_next(peer *self);
 
 static void on_uploaded(peer_call *call)
 {
-    if (call->status == 200) {
+    if (call->status == HTTP_OK) {
         counter_add(MOVES_UPLOADED, 1);
-        uploads_send_next(call->callee);
+        send_next(call->callee);
     } else {
         uploads_drop(call->callee->link.mesh, &call->callee->link.to_upload);
     }
 }
 
-void uploads_send_next(peer *self)
+static void send_next(peer *self)
 {
     mesh *owner = self->link.mesh;
     peer_call *call = &self->link.messages[MESSAGE_UPLOAD];
@@ -158,4 +145,17 @@ void uploads_send_next(peer *self)
         free_victim(owner, next);
         call_message(self, MESSAGE_UPLOAD, on_uploaded);
     }
+}
+
+void uploads_take_verdicts(peer *self, span wanted, uint64_t ticket)
+{
+    victim *each;
+    for (size_t i = 0; (each = take_first(&self->link.offered)); i++) {
+        each->ticket = ticket;
+        if (i < wanted.size && wanted.data[i])
+            DL_APPEND(self->link.to_upload, each);
+        else
+            give_up(self->link.mesh, each);
+    }
+    send_next(self);
 }

@@ -151,17 +151,24 @@ static void advise(playback_request *self, ladder_slot *slot, int rung)
                               .context = self};
     int top = (int)rungs->count - 1;
     shown->for_cache = is_for_cache(self);
-    int highest = self->settings->cmsd ? highest_for_viewer(self, rungs, &outlook) : top;
-    shown->capped = highest < top && !shown->for_cache;
-    shown->spares_link = advice_expects_switch(&outlook, shown->capped ? highest : top) ||
-                         upstream_is_saturated(rates, rungs->bandwidths[top], gauge_time(self->now_ms));
+    int highest = highest_for_viewer(self, rungs, &outlook);
+    bool is_saturated = upstream_is_saturated(rates, rungs->bandwidths[top], gauge_time(self->now_ms));
+    shown->spares_link = is_saturated || advice_expects_rise(&outlook, highest);
     shown->is_lowest_rung = rung == 0 && top > 0;
+    if (rate_is_tight(upstream_rate, rungs->bandwidths[top])) {
+        shown->advised_bitrate = is_saturated ? 0 : rungs->bandwidths[highest] + outlook.audio_bitrate;
+        shown->tight_rate = (uint32_t)fmin(upstream_rate, UINT32_MAX);
+        shown->is_below_advice = rung < highest;
+    }
+    if (!self->settings->cmsd)
+        return;
+    shown->capped = highest < top && !shown->for_cache;
     _Atomic int64_t *capped_ms = &shared->capped_ms[title % CAP_SLOTS];
     if (shown->capped)
         *capped_ms = self->now_ms;
     if (highest < top)
         shown->max_kbps = cap_kbps(rungs, highest, shown->audio_bandwidth);
-    else if (self->settings->cmsd && self->now_ms - *capped_ms < LIFTING_MS)
+    else if (self->now_ms - *capped_ms < LIFTING_MS)
         shown->max_kbps = lifting_kbps(self, slot);
     if (highest < top && shown->media.segment.traits & MPD_IN_BOTH)
         shown->max_kbps = widen_for_playlists(shown->max_kbps, rungs, highest);
@@ -209,7 +216,7 @@ void playback_prepare(playback_request *self, const entry *head)
     const mpd_ladder *rungs = &slot->ladder;
     int rung = ladder_rung_of(rungs_of(rungs), what->segment.bandwidth);
     reward(self, rungs, rung);
-    if (self->settings->cmsd || self->settings->prefetch)
+    if (self->settings->cmsd || self->settings->prefetch || self->settings->head_start)
         advise(self, slot, rung);
 }
 

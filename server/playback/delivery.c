@@ -55,7 +55,7 @@ void delivery_init(playback_local *self)
 void delivery_watch(playback_request *ended, uint64_t bytes)
 {
     playback_local *self = ended->local;
-    if (!self->samples_left || self->delivery_count == MAX_DELIVERIES)
+    if (!self->samples_left || self->delivery_count == MAX_DELIVERIES || ended->connection->is_delivering)
         return;
     self->samples_left--;
     delivery *watched = &self->deliveries[self->delivery_count++];

@@ -107,12 +107,18 @@ static uint64_t identify_viewer(playback_request *self, const cmcd *data, uint64
     return mix_pair(hash_whereabouts(self), mix_pair(hash_field(fields->user_agent), title));
 }
 
-uint32_t playback_audio_of_viewer(playback_request *self, uint64_t title)
+uint64_t playback_viewer(playback_request *self, uint64_t title)
 {
     cmcd data;
     cmcd_of_request(self->request, &data);
-    return viewer_table_audio_bandwidth(self->local->shared->viewers, identify_viewer(self, &data, title),
-                                        title, self->now_ms);
+    return identify_viewer(self, &data, title);
+}
+
+uint32_t playback_audio_of_viewer(playback_request *self, uint64_t title)
+{
+    return viewer_table_recall(self->local->shared->viewers, playback_viewer(self, title), title,
+                               self->now_ms)
+        .audio_bandwidth;
 }
 
 static void note_viewer(playback_request *self)
@@ -129,12 +135,19 @@ static void note_viewer(playback_request *self)
         seen.audio_bandwidth = what->segment.bandwidth;
     if (is_listed_video || (data.is_video && !role_is_listed(what->role)))
         seen.video_kbps = data.bitrate_kbps ? data.bitrate_kbps : (what->segment.bandwidth + 500) / 1000;
+    if (is_listed_video)
+        seen.segment = (segment_asked){(uint32_t)what->segment.title_position, what->segment.duration_ms,
+                                       playback_bits_of(what, 0)};
     /* The same segment again is a retry, or another range of it. */
     uint64_t request_hash = mix_pair(mix_pair(seen.viewer, self->request->url_hash), what->segment.position);
     if (request_hash == self->connection->last_request_hash && !data.present)
         return;
     self->connection->last_request_hash = request_hash;
-    counter_add(QOE_SWITCHES, viewer_table_note(self->local->shared->viewers, &seen, self->now_ms));
+    bool switched = viewer_table_note(self->local->shared->viewers, &seen, self->now_ms);
+    /* A player that gives a segment up for a lower bitrate needs the link that its fetch still takes. */
+    if (switched && self->info.tight_rate)
+        fill_table_leave_bitrate(self->local->shared->fills, seen.title, what->segment.bandwidth);
+    counter_add(QOE_SWITCHES, switched);
     counter_add(QOE_SEGMENTS, seen.video_kbps > 0);
     counter_add(QOE_STARVATIONS, data.starved);
 }

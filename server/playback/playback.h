@@ -15,6 +15,9 @@ typedef struct {
     uint32_t reward;          /* in thousandths */
     uint32_t max_kbps;        /* CMSD's mb; 0 to say nothing */
     uint32_t audio_bandwidth; /* the viewer's, if the advice depends on it; 0 when unknown */
+    uint32_t tight_rate;      /* upstream's, if it is tight for the top bitrate; otherwise 0 */
+    uint32_t advised_bitrate; /* with its audio, if upstream is tight but not saturated; otherwise 0 */
+    bool is_below_advice;
     bool depends_on_audio;
     bool for_cache; /* which would store the advice, so it is not sent */
     bool capped;
@@ -43,6 +46,12 @@ typedef struct {
     playback_info info;
     int64_t interval_ms; /* since the viewer's previous segment */
     bool prefetches_at_end;
+    struct {
+        uint64_t viewer;
+        uint64_t until_byte; /* of its fill */
+        int64_t until_ms;
+        uint32_t fetch_ms; /* 0 unless one was considered */
+    } head_start;
 } playback_request;
 
 playback *playback_create(catalog *titles, fill_table *fills, size_t workers);
@@ -61,6 +70,11 @@ void playback_observe(playback_request *self);
 /* After playback_prepare: starts fetching what the viewer will ask for next, now or when this has been sent.
  */
 void prefetch_consider(playback_request *self, bool still_arriving);
+/* After playback_observe, for a response of `count` bytes that starts at byte `first` of the reader's fill.
+ */
+void playback_plan_head_start(playback_request *self, fill_reader *reader, uint64_t first, uint64_t count);
+/* False while upstream has its head start. The reader's wakeup will then be posted. */
+bool playback_may_respond(playback_request *self, fill_reader *reader);
 void playback_add_headers(const playback_request *self, text *headers);
 /* When the last byte has been handed to the kernel. `head` may be NULL, and `timed_bytes` is 0 for a response
  * whose pace says nothing of the viewer's link. */

@@ -49,13 +49,25 @@ static uint64_t expected_bytes(const prefetch_request *self)
     return declared < self->settings->max_object_size ? declared : self->settings->max_object_size;
 }
 
-/* Real misses come first. They need the rest of --max-transit-size, and of what the store can lend. */
+/* A player asks for one segment in the time that it plays one. 0 for a hint, which has no distance. */
+static int64_t expected_by_ms(const prefetch_request *self)
+{
+    uint32_t duration_ms = self->media.segment.duration_ms;
+    return self->step.distance && duration_ms
+               ? clock_wall_ms() + (int64_t)(self->step.distance + 1) * duration_ms
+               : 0;
+}
+
+/* Real misses come first. They need the rest of --max-transit-size, and of what the store can lend. Dense
+ * requests at random look like playback, but what is fetched for them lies unclaimed, so it must not keep the
+ * room that is meant for viewers. */
 static bool has_memory(const fetcher *home, const prefetch_request *wanted)
 {
     const config *node = *home->settings;
     uint64_t ahead = fill_table_prefetch_bytes(home->fills);
-    return ahead < prefetch_buffer_limit(node->cache_size, wanted->step.is_next) &&
-           ahead < node->max_transit_size / 2 && store_can_lend_more(home->store);
+    bool is_next = wanted->step.is_next && fill_table_prefetches_are_timely(home->fills);
+    return ahead < prefetch_buffer_limit(node->cache_size, is_next) && ahead < node->max_transit_size / 2 &&
+           store_can_lend_more(home->store);
 }
 
 static bool start(fetcher *home, const prefetch_request *wanted)
@@ -79,7 +91,8 @@ static bool start(fetcher *home, const prefetch_request *wanted)
                          .is_secure = wanted->is_secure,
                          .speculative = true,
                          .sharing = wanted->step.at_once,
-                         .expected_bytes = expected_bytes(wanted)};
+                         .expected_bytes = expected_bytes(wanted),
+                         .expected_by_ms = expected_by_ms(wanted)};
     return fetch_start(home, &order, NULL) != FETCH_REFUSED;
 }
 

@@ -65,6 +65,8 @@ static inline ladder rungs_of(const mpd_ladder *self)
 }
 
 bool playback_is_for_viewer(const playback_request *self);
+/* Its id in the viewer table. */
+uint64_t playback_viewer(playback_request *self, uint64_t title);
 /* The bandwidth of the audio that the viewer plays with the title; 0 when unknown. */
 uint32_t playback_audio_of_viewer(playback_request *self, uint64_t title);
 

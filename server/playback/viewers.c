@@ -15,7 +15,8 @@ enum {
 typedef struct {
     uint64_t id, title, kbps_sum;
     int64_t seen_ms;
-    uint32_t kbps, segments, requests, audio_bandwidth;
+    uint32_t kbps, segments, requests;
+    viewer_history history;
 } viewer;
 
 typedef struct {
@@ -57,7 +58,9 @@ static bool update(viewer set[WAYS], const viewer_request *seen, int64_t now_ms)
     if (seen->title)
         slot->title = seen->title;
     if (seen->audio_bandwidth)
-        slot->audio_bandwidth = seen->audio_bandwidth;
+        slot->history.audio_bandwidth = seen->audio_bandwidth;
+    if (seen->segment.bits > 0)
+        viewing_note_request(&slot->history.video, &seen->segment, now_ms);
     if (!seen->video_kbps)
         return false;
     bool switched = slot->kbps && slot->kbps != seen->video_kbps;
@@ -88,18 +91,35 @@ bool viewer_table_note(viewer_table *self, const viewer_request *seen, int64_t n
     return switched;
 }
 
-uint32_t viewer_table_audio_bandwidth(viewer_table *self, uint64_t id, uint64_t title, int64_t now_ms)
+static viewer *find(const shard *home, uint64_t id)
+{
+    for (size_t way = 0; home->sets && way < WAYS; way++) {
+        if (set_of(home, id)[way].id == id)
+            return &set_of(home, id)[way];
+    }
+    return NULL;
+}
+
+void viewer_table_note_miss(viewer_table *self, uint64_t id, uint32_t fetch_ms, int64_t now_ms)
 {
     shard *home = shard_of(self, id);
-    uint32_t bandwidth = 0;
     pthread_mutex_lock(&home->lock);
-    for (size_t way = 0; home->sets && way < WAYS; way++) {
-        const viewer *each = &set_of(home, id)[way];
-        if (each->id == id && each->title == title && now_ms - each->seen_ms <= SESSION_MS)
-            bandwidth = each->audio_bandwidth;
-    }
+    viewer *found = find(home, id);
+    if (found)
+        viewing_note_miss(&found->history.video, fetch_ms, now_ms);
     pthread_mutex_unlock(&home->lock);
-    return bandwidth;
+}
+
+viewer_history viewer_table_recall(viewer_table *self, uint64_t id, uint64_t title, int64_t now_ms)
+{
+    shard *home = shard_of(self, id);
+    viewer_history history = {0};
+    pthread_mutex_lock(&home->lock);
+    const viewer *found = find(home, id);
+    if (found && found->title == title && now_ms - found->seen_ms <= SESSION_MS)
+        history = found->history;
+    pthread_mutex_unlock(&home->lock);
+    return history;
 }
 
 static int by_id(const void *first, const void *second)

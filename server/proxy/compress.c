@@ -67,6 +67,8 @@ bool compress_prepare(exchange *self)
         attach_gzip(plain);
         return true;
     }
+    if (self->proxy->fetcher->state == FETCHER_CLOSED) /* the node is stopping, and nothing new may wait */
+        return true;
     self->compressing.run = compress_elsewhere;
     loop_thread_post(self->proxy->maintenance, &self->compressing);
     return false;

@@ -35,7 +35,14 @@ void exchange_wait(exchange *self)
     self->connection->operations->suspend(self);
 }
 
-/* A front end does not watch a connection while its exchange waits. */
+void exchange_hasten(exchange *self)
+{
+    assert(self->is_waiting);
+    fill_end_wait(&self->lookup.reader);
+    fill_end_wait(&self->lookup.ahead);
+}
+
+/* HTTP/1.1's front end does not watch a connection while its exchange waits. */
 static bool has_left(const fill_reader *reader)
 {
     struct pollfd viewer = {.fd = CONTAINER_OF(reader->wake, exchange, wake)->connection->viewer.socket,
@@ -266,8 +273,10 @@ void exchange_serve(exchange *self)
     exchange_update_time(self);
     if (self->lookup.state == LOOKUP_NEW && respond_at_once(self))
         return;
-    if (!lookup_run(self, respond_bytes_needed(self)) ||
-        (self->lookup.state == LOOKUP_FOUND && !compress_prepare(self)))
+    if (self->response.status)
+        respond_when_due(self);
+    else if (!lookup_run(self, respond_bytes_needed(self)) ||
+             (self->lookup.state == LOOKUP_FOUND && !compress_prepare(self)))
         exchange_wait(self);
     else if (self->lookup.state == LOOKUP_FOUND)
         respond_found(self);

@@ -32,6 +32,7 @@ typedef struct {
 struct exchange {
     proxy *proxy;
     connection *connection;
+    void *carrier;          /* the front end's own record of it */
     const config *settings; /* as when it began; its site's and path's, once it is admitted */
     int64_t began_ms, now_ms;
     wakeup wake;
@@ -77,6 +78,8 @@ void exchange_serve(exchange *self);
 
 /* Suspends it until `wake` is posted, which any thread may do, once. */
 void exchange_wait(exchange *self);
+/* For one whose viewer has left: if it waits for upstream, it is woken now, so that it can be closed. */
+void exchange_hasten(exchange *self);
 
 /* Whether another ripplecache asks, cooperating or not. It adds for its own viewers what they should get. */
 bool exchange_is_for_node(const exchange *self);

@@ -211,7 +211,18 @@ void respond_found(exchange *self)
     self->stream.version = head->facts.version;
     self->stream.total = plan.total;
     self->lookup.between_slices = self->response.content == CONTENT_STREAM && entry_is_slice(head);
-    respond_as_built(self);
+    if (self->response.content == CONTENT_STREAM && !found->response.body && plan.count != LENGTH_UNKNOWN)
+        playback_plan_head_start(&self->playback, &self->lookup.reader, plan.first - entry_offset(head),
+                                 plan.count);
+    respond_when_due(self);
+}
+
+void respond_when_due(exchange *self)
+{
+    if (playback_may_respond(&self->playback, &self->lookup.reader))
+        respond_as_built(self);
+    else
+        exchange_wait(self);
 }
 
 void respond_again(exchange *self)

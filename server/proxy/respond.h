@@ -9,6 +9,8 @@ uint64_t respond_bytes_needed(exchange *self);
 
 /* After the lookup. */
 void respond_found(exchange *self);
+/* With the response that respond_found built, which it leaves waiting while upstream has a head start. */
+void respond_when_due(exchange *self);
 void respond_failure(exchange *self);
 
 void respond_again(exchange *self); /* with its `cached` response */

@@ -1,5 +1,6 @@
 #include "server/proxy/response_cache.h"
 
+#include "policies/mix.h"
 #include "server/base/clock.h"
 #include "server/http/cors.h"
 #include "server/proxy/access.h"
@@ -13,6 +14,7 @@ enum { SLOT_COUNT = 4096 };
 struct response_cache {
     unsigned spare_files; /* a response from a file holds a descriptor of its own */
     cached_response *slots[SLOT_COUNT];
+    uint32_t last_offered[SLOT_COUNT]; /* half a hash */
 };
 
 response_cache *response_cache_create(unsigned max_files)
@@ -80,10 +82,24 @@ static unsigned form_for(const exchange *asking, cached stored)
     return 2 * compress_choose(asking, stored.entry, stored.body->size) + lacks_added_headers;
 }
 
+static uint64_t hash_of(const exchange *asking)
+{
+    return mix_pair(asking->request.url_hash, range_of(&asking->request).first);
+}
+
 static cached_response **slot_for(const exchange *asking)
 {
-    uint64_t spread = range_of(&asking->request).first * UINT64_C(0x9e3779b97f4a7c15) >> 32;
-    return &asking->proxy->responses->slots[(asking->request.url_hash ^ spread) % SLOT_COUNT];
+    return &asking->proxy->responses->slots[hash_of(asking) % SLOT_COUNT];
+}
+
+/* Among many objects most responses are not asked for again in time. Freeing one later, when its memory has
+ * gone cold, costs more than making it did. So only the second in a row for its slot is kept. */
+static bool is_offered_again(const exchange *answered)
+{
+    uint64_t hash = hash_of(answered);
+    uint32_t *last = &answered->proxy->responses->last_offered[hash % SLOT_COUNT], before = *last;
+    *last = (uint32_t)(hash >> 32);
+    return *last == before;
 }
 
 /* A worker's plain and TLS connections share its responses, but for those that go by sendfile. */
@@ -114,7 +130,8 @@ cached_response *response_cache_keep(exchange *answered)
     const freshness *life = &head->facts.freshness;
     if (answered->lookup.found.outcome != OUTCOME_HIT || !is_plain_request(answered) || head->vary_size ||
         answered->lookup.found.prefetched || life->shortened || head->facts.status != HTTP_OK ||
-        answered->now_ms < life->born_ms || cors_offers_credentials(entry_headers(head)))
+        answered->now_ms < life->born_ms || !is_offered_again(answered) ||
+        cors_offers_credentials(entry_headers(head)))
         return NULL;
     response_cache *owner = answered->proxy->responses;
     cached_response *self = found->body->file < 0 || owner->spare_files > 0 ? malloc(sizeof *self) : NULL;

@@ -18,7 +18,8 @@
 enum {
     STOP_POLL_US = 2000,
     FIRST_READ_US = 10000, /* for a connection that was accepted just before the stop */
-    HEAP_TOP_PAD = 8 * 1024 * 1024,
+    HEAP_TRIM_BYTES = 16 * 1024 * 1024,
+    HEAP_MAP_BYTES = 512 * 1024,
     CACHED_FILES_DIVISOR = 10, /* the response caches' share of the descriptors for clients */
 };
 static const double CHORES_PERIOD_S = 0.25;
@@ -54,9 +55,9 @@ static unsigned prepare_process(void)
     /* The rest is for connections. Past this, large bodies stay on the heap. */
     body_set_file_limit(files.rlim_cur / 4 < 1000000 ? (unsigned)(files.rlim_cur / 4) : 1000000);
 
-    /* Each fill takes and frees megabytes; maintenance_trim_heap decides when they go back to the system. */
-    mallopt(M_TRIM_THRESHOLD, 2 * HEAP_TOP_PAD);
-    mallopt(M_MMAP_THRESHOLD, 512 * 1024);
+    /* So that maintenance_trim_heap decides when freed memory goes back to the system. */
+    mallopt(M_TRIM_THRESHOLD, HEAP_TRIM_BYTES);
+    mallopt(M_MMAP_THRESHOLD, HEAP_MAP_BYTES);
     return files.rlim_cur / 2 < INT_MAX ? (unsigned)(files.rlim_cur * 11 / 20) : INT_MAX;
 }
 
@@ -79,6 +80,7 @@ static void on_fetch_completed(void *context, const fetch_report *report)
 {
     node *self = context;
     playback_record_fetch(self->playback, report);
+    maintenance_note_arrival(self->store, self->maintenance, report->response.body->size);
     if (self->learner && report->storable)
         learner_note_stored(self->learner, report->response.entry);
 }
@@ -88,7 +90,7 @@ static void do_slow_chores(task *work)
     node *self = CONTAINER_OF(work, node, slow_chores);
     policy_end_pins(store_lock(self->store), clock_wall_ms());
     store_unlock(self->store);
-    maintenance_trim_heap();
+    maintenance_trim_heap(self->store);
     s3_credentials_refresh_all(self->settings);
     self->doing_slow_chores = false;
 }

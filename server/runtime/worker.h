@@ -1,7 +1,9 @@
-/* A thread with its own event loop, front end and upstream connections. */
+/* A thread with its own event loop, front ends and upstream connections. */
 #pragma once
 
+#include "server/frontend/greeting.h"
 #include "server/frontend/http1/server.h"
+#include "server/frontend/http2/server.h"
 
 typedef struct {
     loop_thread thread;
@@ -9,7 +11,10 @@ typedef struct {
     fetcher fetcher;
     proxy proxy;
     acceptor acceptor;
+    roster clients;
+    greeter greeter;
     http1_server *http1;
+    http2_server *http2; /* NULL in a build without it */
     ev_timer tick;
 } worker;
 

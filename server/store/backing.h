@@ -42,3 +42,5 @@ void store_swap_body(store *self, item *changed, body *after);
 /* Takes an item from an earlier run, unless the policy refuses it or the store has something in its way. */
 bool store_restore_item(store *self, item *restored);
 uint64_t store_requests_noted(const store *self);
+/* Whether it has evicted within the last second. */
+bool store_is_evicting(store *self);

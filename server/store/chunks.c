@@ -20,7 +20,7 @@
 #define ASAN_UNPOISON_MEMORY_REGION(start, size) ((void)0)
 #endif
 
-enum { SLAB_CHUNKS = HUGE_PAGE_SIZE / BODY_CHUNK_SIZE, IDLE_CHUNKS_KEPT = 64 };
+enum { SLAB_CHUNKS = HUGE_PAGE_SIZE / BODY_CHUNK_SIZE };
 
 /* A free chunk is either idle, and still has its memory, or hollow. */
 typedef enum { IDLE, HOLLOW, KINDS } vacancy;
@@ -36,7 +36,8 @@ _Static_assert(SLAB_CHUNKS == 32, "a slab's chunks fit its masks");
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static slab *slabs, *with_vacancy[KINDS];
-static atomic_uint idle_chunks;
+static atomic_uint idle_chunks, taken_chunks;
+static atomic_bool was_taken;
 
 static void set_vacant(slab *self, vacancy kind, uint32_t mask)
 {
@@ -81,6 +82,7 @@ static void add_slab(void)
 char *chunk_take(void)
 {
     char *chunk = NULL;
+    atomic_store_explicit(&was_taken, true, memory_order_relaxed);
     pthread_mutex_lock(&lock);
     if (!with_vacancy[IDLE] && !with_vacancy[HOLLOW])
         add_slab();
@@ -90,6 +92,7 @@ char *chunk_take(void)
         uint32_t mask = from->vacant[kind];
         chunk = from->start + (size_t)__builtin_ctz(mask) * BODY_CHUNK_SIZE;
         set_vacant(from, kind, mask & (mask - 1));
+        taken_chunks++;
         ASAN_UNPOISON_MEMORY_REGION(chunk, BODY_CHUNK_SIZE);
     }
     pthread_mutex_unlock(&lock);
@@ -111,6 +114,7 @@ void chunk_give_back(char *chunk)
 {
     ASAN_POISON_MEMORY_REGION(chunk, BODY_CHUNK_SIZE);
     pthread_mutex_lock(&lock);
+    taken_chunks--;
     slab *home = slab_of(chunk);
     if (home)
         set_vacant(home, IDLE, home->vacant[IDLE] | 1U << (chunk - home->start) / BODY_CHUNK_SIZE);
@@ -142,11 +146,12 @@ static void hollow_out(slab *self, uint32_t mask)
 }
 
 /* Takes the idle chunks of the slab that has had some for longest. NULL if there are few enough. */
-static slab *take_surplus(uint32_t *mask, bool *is_empty)
+static slab *take_surplus(uint64_t kept_bytes, uint32_t *mask, bool *is_empty)
 {
     pthread_mutex_lock(&lock);
-    slab *chosen =
-        idle_chunks > IDLE_CHUNKS_KEPT && slabs && with_vacancy[IDLE] ? with_vacancy[IDLE]->prev[IDLE] : NULL;
+    slab *chosen = chunks_idle_bytes() > kept_bytes && slabs && with_vacancy[IDLE]
+                       ? with_vacancy[IDLE]->prev[IDLE]
+                       : NULL;
     if (chosen) {
         *mask = chosen->vacant[IDLE];
         *is_empty = (*mask | chosen->vacant[HOLLOW]) == UINT32_MAX;
@@ -160,11 +165,11 @@ static slab *take_surplus(uint32_t *mask, bool *is_empty)
     return chosen;
 }
 
-bool chunks_trim_some(void)
+bool chunks_trim_some(uint64_t kept_bytes)
 {
     uint32_t mask = 0;
     bool is_empty = false;
-    slab *chosen = take_surplus(&mask, &is_empty);
+    slab *chosen = take_surplus(kept_bytes, &mask, &is_empty);
     if (!chosen)
         return false;
     if (is_empty)
@@ -172,6 +177,16 @@ bool chunks_trim_some(void)
     else
         hollow_out(chosen, mask);
     return true;
+}
+
+bool chunks_were_taken(void)
+{
+    return atomic_exchange(&was_taken, false);
+}
+
+uint64_t chunks_taken_bytes(void)
+{
+    return (uint64_t)taken_chunks * BODY_CHUNK_SIZE;
 }
 
 uint64_t chunks_idle_bytes(void)

@@ -11,9 +11,11 @@ enum { BODY_CHUNK_SIZE = 64 * 1024, HUGE_PAGE_SIZE = 2 * 1024 * 1024 };
 char *chunk_take(void);
 void chunk_give_back(char *chunk);
 
-/* Returns some idle chunks to the system. False once only a few are left. For one thread at a time, and not a
- * worker. */
-bool chunks_trim_some(void);
+/* Returns some idle chunks to the system. False once no more than `kept_bytes` are left. For one thread at a
+ * time, and not a worker. */
+bool chunks_trim_some(uint64_t kept_bytes);
+/* Since the last call. */
+bool chunks_were_taken(void);
 
-/* Memory that idle chunks take. */
+uint64_t chunks_taken_bytes(void);
 uint64_t chunks_idle_bytes(void);

@@ -1,15 +1,25 @@
 #include "server/store/maintenance.h"
 
+#include "server/base/clock.h"
+
 #include <malloc.h>
-#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/param.h>
 #include <unistd.h>
 
-/* The copy costs about as much as it saves on this many hits. */
-enum { HITS_TO_PROMOTE = 4 };
+/* A file's pages must be cleared, filled and freed, and the body's chunks given back and taken anew. It takes
+ * about this many hits to repay that. */
+enum { HITS_TO_PROMOTE = 32 };
 
-enum { HEAP_SLACK_BYTES = 8 * 1024 * 1024, MAX_PENDING_BYTES = 16 * 1024 * 1024 };
+/* Fills come in bursts, so their chunks are kept for this long after the last. */
+enum { BUSY_S = 5, MIN_IDLE_BYTES = 4 * 1024 * 1024 };
+
+enum {
+    TRIM_STEP_BYTES = 8 * 1024 * 1024,
+    HEAP_SLACK_BYTES = 8 * 1024 * 1024,
+    MAX_PENDING_BYTES = 16 * 1024 * 1024
+};
 
 typedef struct {
     task work;
@@ -31,8 +41,8 @@ static void promote(task *work)
     body_release(copy);
     pending_bytes -= self->hit.body->size;
     cached_release(&self->hit);
+    maintenance_trim_heap(self->owner);
     free(self);
-    maintenance_trim_heap();
 }
 
 void maintenance_promote(store *owner, loop_thread *thread, cached hit)
@@ -65,21 +75,56 @@ static int64_t resident_overhead(void)
            (int64_t)(body_heap_bytes() + chunks_idle_bytes());
 }
 
-/* Freed chunks are worth keeping for the next fill, but not once bodies have moved to files for good. */
-void maintenance_trim_heap(void)
+/* Free heap that a trim could not return, since it shares its pages with blocks in use. */
+static int64_t stranded_bytes(int64_t overhead)
 {
-    static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-    static int64_t lowest_overhead;
-    if (pthread_mutex_trylock(&lock) != 0)
-        return;
-    while (chunks_trim_some())
+    struct mallinfo2 heap = mallinfo2();
+    int64_t small_bodies = (int64_t)(body_heap_bytes() - chunks_taken_bytes());
+    int64_t unused = overhead + small_bodies - (int64_t)(heap.uordblks + heap.hblkhd);
+    return MAX(0, MIN(unused, (int64_t)heap.fordblks));
+}
+
+void maintenance_trim_heap(store *owner)
+{
+    static int64_t lowest_overhead, overhead_in_use;
+    static uint32_t busy_until_s;
+    if (chunks_were_taken())
+        busy_until_s = clock_steady_s() + BUSY_S;
+    uint64_t spare = clock_steady_s() < busy_until_s ? store_spare_bytes(owner) : 0;
+    while (chunks_trim_some(spare > MIN_IDLE_BYTES ? spare : MIN_IDLE_BYTES))
         continue;
     int64_t overhead = resident_overhead();
     if (overhead > lowest_overhead + HEAP_SLACK_BYTES) {
         malloc_trim(0);
-        lowest_overhead = resident_overhead();
-    } else if (overhead < lowest_overhead) {
-        lowest_overhead = overhead;
+        overhead = lowest_overhead = resident_overhead();
+        overhead_in_use = overhead - stranded_bytes(overhead);
     }
-    pthread_mutex_unlock(&lock);
+    lowest_overhead = MIN(lowest_overhead, overhead);
+    overhead_in_use = MIN(overhead_in_use, overhead);
+    store_note_stranded(owner, (uint64_t)(lowest_overhead - overhead_in_use));
+}
+
+typedef struct {
+    task work;
+    store *owner;
+} trimming;
+
+/* While it is TRIM_STEP_BYTES or more, a trim is queued. */
+static _Atomic uint64_t arrived_bytes;
+
+static void trim_after_arrivals(task *work)
+{
+    store *owner = CONTAINER_OF(work, trimming, work)->owner;
+    arrived_bytes = 0;
+    maintenance_trim_heap(owner);
+}
+
+void maintenance_note_arrival(store *owner, loop_thread *thread, uint64_t size)
+{
+    static trimming job;
+    uint64_t before = atomic_fetch_add(&arrived_bytes, size);
+    if (before >= TRIM_STEP_BYTES || before + size < TRIM_STEP_BYTES)
+        return;
+    job = (trimming){.work.run = trim_after_arrivals, .owner = owner};
+    loop_thread_post(thread, &job.work);
 }

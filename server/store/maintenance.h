@@ -8,5 +8,9 @@
  * sendfile. */
 void maintenance_promote(store *owner, loop_thread *thread, cached hit);
 
-/* Returns freed heap to the system when much of it has built up. Cheap otherwise; safe from any thread. */
-void maintenance_trim_heap(void);
+/* A fast origin can replace small objects with large ones faster than a timer would return their heap. So
+ * this has it trimmed, on `thread`, after every few megabytes that arrive. */
+void maintenance_note_arrival(store *owner, loop_thread *thread, uint64_t size);
+
+/* Returns freed heap to the system when much of it has built up. Cheap otherwise. Only on that thread. */
+void maintenance_trim_heap(store *owner);

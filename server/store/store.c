@@ -19,6 +19,7 @@ enum {
     UNSTORED_ALLOWANCE = 16 * 1024 * 1024, /* a few ordinary misses in flight must not evict anything */
     LENDING_STEP =
         2 * 1024 * 1024, /* so that most writes to a fill leave the policy's size, and the lock, alone */
+    EVICTING_US = 1000 * 1000,
     WITHHOLDING_US =
         60 * 1000 * 1000 /* long enough that a machine short of memory is not pressed again at once */
 };
@@ -75,7 +76,9 @@ void store_remove_item(store *self, item *gone, bool purged)
 static void on_evict(void *context, const policy_object *object, void *handle)
 {
     (void)object;
-    unlink_item(context, handle, false);
+    store *self = context;
+    unlink_item(self, handle, false);
+    self->evicting_until_us = clock_steady_us() + EVICTING_US;
     counter_add(STORE_EVICTIONS, 1);
 }
 
@@ -145,9 +148,14 @@ uint64_t store_unstored_bytes(const store *self)
     return all > stored ? all - stored : 0;
 }
 
+void store_note_stranded(store *self, uint64_t bytes)
+{
+    self->stranded = bytes;
+}
+
 static uint64_t room_to_lend(const store *self)
 {
-    uint64_t unstored = store_unstored_bytes(self), withheld = self->withheld;
+    uint64_t unstored = store_unstored_bytes(self) + self->stranded, withheld = self->withheld;
     uint64_t excess =
         unstored > UNSTORED_ALLOWANCE ? (unstored - UNSTORED_ALLOWANCE) / LENDING_STEP * LENDING_STEP : 0;
     if (excess > self->memory_size / 2)
@@ -155,9 +163,19 @@ static uint64_t room_to_lend(const store *self)
     return excess > withheld ? excess : withheld;
 }
 
+uint64_t store_spare_bytes(const store *self)
+{
+    uint64_t room = self->memory_size + UNSTORED_ALLOWANCE,
+             used = body_heap_bytes() + body_file_bytes() + self->withheld + self->stranded;
+    /* Bookkeeping takes room too, and may have most of it where objects are small. */
+    uint64_t most = self->memory_size / 16 + UNSTORED_ALLOWANCE;
+    return used >= room ? 0 : room - used < most ? room - used : most;
+}
+
 bool store_can_lend_more(const store *self)
 {
-    return !self->withheld && store_unstored_bytes(self) < UNSTORED_ALLOWANCE + self->memory_size / 2;
+    return !self->withheld &&
+           store_unstored_bytes(self) + self->stranded < UNSTORED_ALLOWANCE + self->memory_size / 2;
 }
 
 void store_lend_room(store *self)
@@ -387,6 +405,12 @@ void store_swap_body(store *self, item *changed, body *after)
     } else {
         cached_release(&replaced);
     }
+}
+
+bool store_is_evicting(store *self)
+{
+    assert(IS_LOCKED(&self->lock));
+    return clock_steady_us() < self->evicting_until_us;
 }
 
 bool store_restore_item(store *self, item *restored)

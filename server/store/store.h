@@ -45,10 +45,13 @@ uint64_t store_unstored_bytes(const store *self);
 /* Bodies in flight, and evicted ones that are still being read, take memory too. Past an allowance the store
  * lends them its room, up to half. Cheap when nothing needs to change. */
 void store_lend_room(store *self);
-bool store_can_lend_more(const store *self);
-
 /* The same, to be called a few times a second. It also shrinks the store when memory has run out. */
 void store_watch_memory(store *self);
+bool store_can_lend_more(const store *self);
+/* Free heap that cannot be returned to the system. The store lends room for that too. */
+void store_note_stranded(store *self, uint64_t bytes);
+/* How much memory may lie idle for the next fills, within what the store is allowed. */
+uint64_t store_spare_bytes(const store *self);
 
 /* The room that a response takes. */
 uint64_t store_charge(const entry *head, uint64_t body_size);

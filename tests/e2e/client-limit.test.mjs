@@ -4,6 +4,7 @@ import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import { test } from 'node:test';
+import { HTTP1_ONLY } from './harness/http2.mjs';
 import { makeIdentity } from './harness/certificate.mjs';
 import { CACHEABLE, assertBody, atEnd, eventually, gate, heldUntil, serve, startConfigured } from './harness/index.mjs';
 import { startEdge, startOrigin, startTiers, together } from './harness/index.mjs';
@@ -45,7 +46,7 @@ test("an address's limit spans the workers and the viewers' ports, and a refusal
   await eventually(async () => (await connect(t, node, CROWDED)).status === 200);
 });
 
-test('a crowd from one address gets exactly its limit, and closes nobody else', async (t) => {
+test('a crowd from one address gets exactly its limit, and closes nobody else', HTTP1_ONLY, async (t) => {
   const { node } = await startEdge(t, routes, { maxConnectionsPerClient: 4, maxConnections: 6 });
   await connect(t, node, '127.0.1.2');
   assert.deepEqual(await statusesOf(t, 40, node, CROWDED), [...Array(4).fill(200), ...Array(36).fill(503)]);

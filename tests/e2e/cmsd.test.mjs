@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { MANIFEST_TYPE, eventually, gate, inSteps, mediaPlaylist, multivariantPlaylist, seededBody, serve, startEdge, startOrigin, startTiers, together, writeConfig } from './harness/index.mjs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MANIFEST_TYPE, eventually, gate, heldUntil, inSteps, mediaPlaylist, multivariantPlaylist, seededBody, serve, startEdge, startOrigin, startTiers, together, writeConfig } from './harness/index.mjs';
 import { testEachLayout } from './harness/layouts.mjs';
-import { delayed, numbersFrom, play } from './harness/viewing.mjs';
+import { delayed, fillInTurn, numbersFrom, play } from './harness/viewing.mjs';
 
 const LADDER_KBPS = [500, 2000, 8000];
 const TOP_KBPS = LADDER_KBPS.at(-1);
@@ -33,10 +34,10 @@ const viewer = (name) => ({ 'cmcd-session': `sid="${name}"` });
 /** The origin takes 600 ms over a segment of the top rung. The node has learnt that, and holds the numbers in `cached`. */
 async function startBehindSlowOrigin(t, cached, options) {
   const link = { delayMs: 600 };
-  const { node } = await startEdge(t, delayed(routes, (path) => (path === MANIFEST ? 0 : link.delayMs)), options);
+  const { node, origin } = await startEdge(t, delayed(routes, (path) => (path === MANIFEST ? 0 : link.delayMs)), options);
   await node.get(MANIFEST);
   await together(cached.length, (index) => node.get(segment(TOP_KBPS, cached[index]), viewer(`earlier ${index}`)));
-  return { node, link };
+  return { node, origin, link };
 }
 
 test('CMSD-Static describes listed video segments, on misses and hits, and nothing else', async (t) => {
@@ -113,15 +114,32 @@ test('a player on another site may read CMSD', async (t) => {
 });
 
 test('on a tight link, a prefetch gives way when its viewer switches', async (t) => {
-  const cached = numbersFrom(1, SEGMENTS).filter((number) => number !== 10);
-  const { node, link } = await startBehindSlowOrigin(t, [], { prefetch: 4 });
-  await together(cached.length, (index) => node.get(segment(TOP_KBPS, cached[index]), { 'cdn-loop': 'filler' }));
-  link.delayMs = 4000;
-  await play(node, [segment(TOP_KBPS, 8), segment(TOP_KBPS, 9)]);
+  const cached = [segment(TOP_KBPS, 8), segment(TOP_KBPS, 9)];
+  const { node, origin, link } = await startBehindSlowOrigin(t, [], { prefetch: 4 });
+  await fillInTurn(node, cached);
+  origin.routes[segment(TOP_KBPS, 10)] = heldUntil(gate(), routes[segment(TOP_KBPS, 10)]);
+  await play(node, cached);
   await node.statsReach({ prefetch: { started: 1, wasted: 0 } });
+  await eventually(() => origin.count(segment(TOP_KBPS, 10)) === 1);
   link.delayMs = 0;
   await node.get(segment(500, 10));
   await node.statsReach({ prefetch: { wasted: 1, wasted_bytes: 0 } });
+});
+
+test('prefetch stands down once fetches have slowed each other on a tight link', async (t) => {
+  const cached = [segment(TOP_KBPS, 8), segment(TOP_KBPS, 9)];
+  const { node, origin } = await startBehindSlowOrigin(t, [], { prefetch: 4 });
+  const end = gate();
+  origin.routes[cached[1]] = heldUntil(end, routes[cached[1]]);
+  const slowed = fillInTurn(node, [cached[1]]);
+  await eventually(() => origin.count(cached[1]) === 1);
+  const start = performance.now();
+  await fillInTurn(node, [cached[0]]);
+  await sleep(2 * (performance.now() - start));
+  end.open();
+  await slowed;
+  await play(node, cached);
+  await node.statsReach({ prefetch: { started: 0, skipped_link: 2 } });
 });
 
 test('under a parent, a slow title does not cap the viewers of another', async (t) => {

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
+import { HTTP1_ONLY, VIEWERS_USE_HTTP2 } from './harness/http2.mjs';
 import { ADMIN_TOKEN, CACHEABLE, KiB, MiB, eventually, fetchAll, holds, makeFolder } from './harness/index.mjs';
 import { pathsUnder, purge, seededBody, serve, startTiers } from './harness/index.mjs';
 import { NEEDS_MOUNT, NEEDS_STRACE, onSmallFileSystem, traced } from './harness/wrappers.mjs';
@@ -32,7 +33,7 @@ test('a new folder and its marker are synced before the node serves', NEEDS_STRA
   await eventually(() => assertInOrder(calls(), steps));
 });
 
-test('a purge is synced before its answer, and its removals before it is forgotten', NEEDS_STRACE, async (t) => {
+test('a purge is synced before its answer, and its removals before it is forgotten', VIEWERS_USE_HTTP2 ? HTTP1_ONLY : NEEDS_STRACE, async (t) => {
   const { node, calls, replaced } = await startTraced(t);
   await fetchAll(node, ['/a']);
   await settled(node);

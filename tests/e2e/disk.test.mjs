@@ -4,6 +4,7 @@ import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { VIEWERS_USE_HTTP2 } from './harness/http2.mjs';
 import {
   CACHEABLE,
   KiB,
@@ -86,7 +87,7 @@ test('a disk holds far more than memory, and sends large bodies from their files
   const { store, disk, bytes } = await node.stats();
   assert.equal(origin.requests.length, paths.length);
   assert.equal(store.capacity, 64 * MiB);
-  assert.ok(disk.memory_bytes <= MiB && bytes.sendfile > 15 * SIZES.large, JSON.stringify({ disk, bytes }));
+  assert.ok(disk.memory_bytes <= MiB && (VIEWERS_USE_HTTP2 || bytes.sendfile > 15 * SIZES.large), JSON.stringify({ disk, bytes }));
 });
 
 test('bodies and slices are served from disk when memory has room for none', async (t) => {

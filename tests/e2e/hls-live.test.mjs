@@ -15,6 +15,8 @@ const windowFrom = (sequence, options) => mediaPlaylist(numbersFrom(sequence, se
 const withParts = (tail = []) => ({ seconds: 2, head: ['#EXT-X-SERVER-CONTROL:CAN-BLOCK-RELOAD=YES', '#EXT-X-PART-INF:PART-TARGET=0.5'], tail });
 const servePathAs = (run) => (request, response) => serve(fragment(run + request.url), CACHEABLE)(request, response);
 const showsWindow = (node, text) => eventually(async () => (await node.get(LIVE)).text === text);
+/** Until then, a playlist that is a little behind may be an older one that a parent had kept. */
+const outwaitCopies = () => sleep(1100);
 
 /** Waits until the node has `count` viewers' connections, and that of its own stats. */
 const crowded = (node, count) => eventually(async () => (await node.stats()).node.connections > count);
@@ -58,6 +60,7 @@ for (const [when, before, after] of [['a long run', 40, 0], ['a few segments', 2
     const { origin, node } = await start({ [LIVE]: serve(windowFrom(1)), '*': servePathAs('old') });
     await play(node, [LIVE, '/live/3.m4s']);
     for (const sequence of [before, after]) {
+      await outwaitCopies();
       origin.routes = { [LIVE]: serve(windowFrom(sequence)), '*': servePathAs(sequence === after ? 'new' : 'old') };
       await showsWindow(node, windowFrom(sequence));
     }
@@ -74,6 +77,19 @@ test('a copy that is one segment behind is no restart', async (t) => {
   assert.ok(await holds(node, '/live/101.m4s'));
 });
 
+testEachLayout('an answer that a later one overtakes is no restart, even of a stream that has just begun', async (start) => {
+  const overtaken = gate();
+  const { origin, node } = await start({ [LIVE]: heldUntil(overtaken, serve(windowFrom(0))), '*': servePathAs('') });
+  const slow = node.get(LIVE);
+  await eventually(() => origin.count(LIVE) === 1);
+  origin.routes[LIVE] = serve(windowFrom(1));
+  await play(node, [`${LIVE}?_HLS_msn=4`, '/live/4.m4s']);
+  overtaken.open();
+  assertBody(await slow, windowFrom(0));
+  assertBody(await node.get('/live/4.m4s'), fragment('/live/4.m4s'));
+  assert.deepEqual([origin.count('/live/4.m4s'), linesWith(node, 'restarted')], [1, []]);
+});
+
 test('a restart reaches a parent that never sees the playlist', async (t) => {
   const { origin, add } = await startTiers(t, { [LIVE]: serve(windowFrom(2)), '*': servePathAs('old') });
   const parents = [await add('one'), await add('other')];
@@ -81,6 +97,7 @@ test('a restart reaches a parent that never sees the playlist', async (t) => {
   const streams = numbersFrom(1, 12).map((number) => `/s${number}`);
   for (const stream of streams) origin.routes[`${stream}/v.m3u8`] = (...exchange) => origin.routes[LIVE](...exchange);
   for (const stream of streams) await play(edge, [`${stream}/v.m3u8`, `${stream}/3.m4s`]);
+  await outwaitCopies();
   Object.assign(origin.routes, { [LIVE]: serve(windowFrom(0)), '*': servePathAs('new') });
   for (const stream of streams) {
     await eventually(async () => (await edge.get(`${stream}/v.m3u8`)).text === windowFrom(0));

@@ -144,6 +144,22 @@ testEachLayout('manifests that nobody plays do not push a played title out of th
   assert.equal(origin.count(title.segment(2)), 1);
 });
 
+testEachLayout("looking at a title's map does not count as playing it", async (start) => {
+  const title = makeTitle();
+  const { origin, node } = await start(
+    { ...title.routes, '*': serve(title.manifest, MANIFEST_TYPE) },
+    { catalogSize: '64K' },
+  );
+  await node.get(title.path);
+  await node.get(title.segment(1));
+  for (let i = 0; i < 100; i++) {
+    await node.get(`/${i}/manifest.mpd`);
+    assert.equal((await node.get(`/_ripple/title?path=/${i}/manifest.mpd`)).status, 200);
+  }
+  for (let round = 0; round < 2; round++) await node.get(title.segment(2));
+  assert.equal(origin.count(title.segment(2)), 1);
+});
+
 testEachLayout('the segments of a title that is packaged again in place are revalidated', async (start) => {
   const [before, after] = [[1e6], [2e6]].map((bandwidths) => makeTitle({ bandwidths }));
   const tagged = (text) => serve(text, { etag: `"${text}"`, 'cache-control': 'max-age=86400' });

@@ -3,6 +3,7 @@ import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import http from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { VIEWERS_USE_HTTP2, VIEWERS_VERSION } from './harness/http2.mjs';
 import { CACHEABLE, assertBody, atEnd, cooperates, eventually, gate, inSteps, makeFolder } from './harness/index.mjs';
 import { runCommand, serve, startEdge, startTiers, together } from './harness/index.mjs';
 
@@ -42,6 +43,7 @@ test('SIGHUP under load applies new settings, and loses no connection and nothin
   const agent = new http.Agent({ keepAlive: true, maxSockets: 4 });
   atEnd(t, () => agent.destroy());
   const ports = new Set();
+  const connections = VIEWERS_USE_HTTP2 ? 1 : 4;
   const load = together(4, async () => {
     for (let cors = '*', left = 100_000; cors && left > 0; left--) {
       const response = await node.request('/1.m4s', { agent });
@@ -50,13 +52,13 @@ test('SIGHUP under load applies new settings, and loses no connection and nothin
       cors = response.headers['access-control-allow-origin'];
     }
   });
-  await eventually(() => ports.size === 4);
+  await eventually(() => ports.size === connections);
   writeFileSync(config, 'cors = off\ncache-size = 1G');
   node.signal('SIGHUP');
   await load;
   await node.logged(/--cache-size keeps its old value until a restart[^]*reloaded/);
   assert.equal((await node.get('/1.m4s')).headers['access-control-allow-origin'], undefined);
-  assert.equal(ports.size, 4);
+  assert.equal(ports.size, connections);
   assert.equal(origin.requests.length, 1);
 });
 
@@ -114,14 +116,14 @@ test('the combined access log has a line for each request, with no token and not
   for (let i = 0; i < 3; i++) await node.get('/b');
   await node.head('/b');
   await node.get('/../c');
-  const lines = (await linesOf(accessLog, 6)).map((line) => line.replace(/^127.0.0.1 - - \[[\w/:]+ \+0000\] /, ''));
+  const lines = (await linesOf(accessLog, 6)).map((line) => line.replace(/^127.0.0.1 - - \[[\w/:]+ \+0000\] /, '').replace(VIEWERS_VERSION, 'VERSION'));
   assert.equal(
     lines[0].replace(/\?\w{16}/, '?HASH'),
-    '"GET /a\\x22b.m4s?HASH HTTP/1.1" 200 4 "https://site.test" "a \\x22quoted\\x22 \\x5C caf\\xE9"',
+    '"GET /a\\x22b.m4s?HASH VERSION" 200 4 "https://site.test" "a \\x22quoted\\x22 \\x5C caf\\xE9"',
   );
-  assert.deepEqual(lines.slice(1, 4), Array(3).fill('"GET /b HTTP/1.1" 200 4 "-" "-"'));
-  assert.equal(lines[4], '"HEAD /b HTTP/1.1" 200 0 "-" "-"');
-  assert.match(lines[5], /^"GET - HTTP\/1.1" 400 /);
+  assert.deepEqual(lines.slice(1, 4), Array(3).fill('"GET /b VERSION" 200 4 "-" "-"'));
+  assert.equal(lines[4], '"HEAD /b VERSION" 200 0 "-" "-"');
+  assert.match(lines[5], /^"GET - VERSION" 400 /);
 });
 
 test('the JSON access log says how the cache answered', async (t) => {

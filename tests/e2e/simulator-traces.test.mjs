@@ -1,6 +1,8 @@
 // Traces of views and of objects in the simulator, and what it says of any log.
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { gzipSync } from 'node:zlib';
@@ -70,11 +72,24 @@ test("edges share titles by id, and a cache's share is of all their bytes", (t) 
   assert.equal(simulated([...words, '--cache-size', '50%'], { cwd })[0].cache_bytes, 150);
 });
 
+test('a log takes the place of any audience, a bursty one too', () => {
+  const [result] = simulated(['--scenario', 'big-allotment', '--log', 'edge-1=-', '--scheme', 'lru'], { input: '1,a,5\n2,a,5\n' });
+  assert.deepEqual([result.requests, result.origin_bytes], [2, 5]);
+});
+
 test('a trace of objects is replayed as it is, in its own order within a second', () => {
   const found = piped('time,id,size\n1,a,10\n2,b,30\n3,a,10\n4,c,20\n5,a,10\n6,b,30\n', '--scheme', 'lru', '--cache-size', '40');
   assert.deepEqual([found.requests, found.served_bytes, found.origin_bytes], [3, 60, 50]);
   const alternating = csv(Array.from({ length: 20_000 }, (_, i) => [START, i % 2, 1]));
   assert.equal(piped(alternating, '--scheme', 'lru', '--cache-size', '1').origin_byte_share, 1);
+});
+
+test("views timed in a spreadsheet's days draw a warning", () => {
+  const inDays = views.map(([time, title]) => [(time / 86400 + 25569).toFixed(6), title]);
+  assert.match(saidOf(csv(inDays)), /standard input: times such as 47559\.74 .* spreadsheet's days/);
+  const fromZero = views.map(([time, title]) => [2 * (time - START), title]);
+  // Of requests for objects, only the order matters.
+  for (const rows of [views, fromZero, inDays.map((row) => [...row, 10])]) assert.doesNotMatch(saidOf(csv(rows)), /spreadsheet/);
 });
 
 test('a header holds though the first row is bad', () => {
@@ -119,6 +134,29 @@ test('absolute URLs are read, and a path with several queries and sizes is warne
   assert.doesNotMatch(tokens, /merges/);
 });
 
+test('a plan has what the log left in the caches, though the scenario freezes them', (t) => {
+  const frozen = { nodes: [{ name: 'edge', capacity: 1e6 }], freeze_after_warm_up: true };
+  const cwd = makeFolder(t, { frozen: JSON.stringify(frozen), log: combined('/a') });
+  assert.equal(runSimulator(['--scenario', 'frozen', '--log', 'log', '--scheme', 'lru', '--plan', 'plan'], { cwd }).status, 0);
+  assert.match(readFileSync(join(cwd, 'plan'), 'utf8'), /^node edge\n\/a\n/m);
+});
+
+test('the knapsack planners take a manifest of 16 layers, and refuse one of 17', (t) => {
+  const layers = Array.from({ length: 17 }, (_, i) => `<Representation id="${i}" bandwidth="${1e5 * (i + 1)}"${i ? ` dependencyId="${i - 1}"` : ''}/>`);
+  const logOf = (count) => Array.from({ length: count }, (_, i) => combined(`/${i}-1.m4s`)).join('');
+  const cwd = makeFolder(t, {
+    'layers.mpd': `<MPD xmlns="urn:mpeg:dash:schema:mpd:2011" type="static" mediaPresentationDuration="PT4S"><Period>
+      <AdaptationSet mimeType="video/mp4"><SegmentTemplate media="$RepresentationID$-$Number$.m4s" duration="4"/>
+      ${layers.join('')}</AdaptationSet></Period></MPD>`,
+    16: logOf(16),
+    17: logOf(17),
+  });
+  const words = (log, scheme) => ['--log', log, '--manifest', 'layers.mpd', '--scheme', scheme, '--cache-size', '1M', '--set', 'warm_up_share=0'];
+  const schemes = ['ic', 'ic-approximate', 'lcc'];
+  assert.deepEqual(simulated(words(16, schemes.join()), { cwd }).map((result) => result.origin_bytes), [0, 0, 0]);
+  assertRefused(schemes.map((scheme) => [words(17, scheme), /cannot run here: it takes at most 16 layers/]), { cwd });
+});
+
 test('a file that is no trace is refused with its line and cause', (t) => {
   const cwd = makeFolder(t, {
     views: csv(views),
@@ -144,6 +182,7 @@ test('a file that is no trace is refused with its line and cause', (t) => {
     [['views', '--log', 'objects'], /objects: it is a trace of objects, but the first --log is a trace of views/],
     [['views', '--plan', 'plan'], /--plan: needs an access log/],
     [['views', '--baseline', 'lfu'], /--baseline: "lfu" is not among/],
+    [['views', '--set', 'player.rule=buffer'], /player: does not go with --log/],
     [['-', '--log', '-'], /only one can be standard input/],
   ];
   assertRefused(cases.map(([words, message]) => [['--log', ...words, ...lru], message]), { cwd });

@@ -42,6 +42,12 @@ test('frozen caches do not move, and cooperation shortens the delay of layered v
   assert.ok(lcc.delay_seconds < 0.9 * ic.delay_seconds);
 });
 
+test('a request joins a fetch on its way, whether or not the caches are frozen', () => {
+  const fast = ['--set', 'link.bandwidth=1e9', '--set', 'duration_seconds=6000'];
+  const [frozen, moving] = [true, false].map((freezes) => simulate('dacplace-20', 'ripple', ...fast, '--set', `freeze_after_warm_up=${freezes}`).ripple);
+  assert.ok(frozen.origin_byte_share < 1.2 * moving.origin_byte_share, `${frozen.origin_byte_share} against ${moving.origin_byte_share}`);
+});
+
 test('a trace reads the same however it was saved, from beside its scenario', (t) => {
   const clean = '0 6\n10 1\n20 8\n';
   const windows = `\ufeff${clean.replaceAll('\n', '\r\n')}`;

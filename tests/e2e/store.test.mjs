@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { HTTP1_ONLY } from './harness/http2.mjs';
 import {
   CACHEABLE,
   KiB,
@@ -31,7 +32,7 @@ test('workers share one store, and send small bodies from memory', async (t) => 
   await node.statsReach({ requests: { hits: 40 }, bytes: { from_cache: 160 * KiB, sendfile: 0 } });
 });
 
-test('large bodies go by sendfile, whole or by range', async (t) => {
+test('large bodies go by sendfile, whole or by range', HTTP1_ONLY, async (t) => {
   const body = seededBody('/a', 2 * MiB + 1);
   const { origin, node } = await startEdge(t, { '*': seededByPath(body.length) });
   await hitUntilSentFromFile(node, '/a', body);
@@ -47,7 +48,7 @@ test('an empty body is stored like any other', async (t) => {
 });
 
 for (const source of ['memory', 'a file']) {
-  test(`a reader of a body in ${source} outlives its eviction`, async (t) => {
+  test(`a reader of a body in ${source} outlives its eviction`, source === 'a file' ? HTTP1_ONLY : {}, async (t) => {
     const body = seededBody('/a', 16 * MiB);
     const { node } = await startEdge(
       t,
@@ -83,7 +84,7 @@ test('a body larger than the whole cache is delivered', async (t) => {
   assert.equal((await node.stats()).store.objects, 0);
 });
 
-test('file responses of any length follow each other on one connection with no byte lost or added', async (t) => {
+test('file responses of any length follow each other on one connection with no byte lost or added', HTTP1_ONLY, async (t) => {
   const film = seededBody('film', 5 * MiB + 17);
   const { node } = await startEdge(t, { '/film.m4s': serve(film, CACHEABLE) }, { workers: 1 });
   await eventually(async () => (await node.get('/film.m4s')) && (await node.stats()).bytes.sendfile > 0);

@@ -4,6 +4,7 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { HTTP1_ONLY } from './harness/http2.mjs';
 import { issueCertificate } from './harness/certificate.mjs';
 import { CACHEABLE, MiB, buildFolder, cooperates, eventually, fetchAll, makeFolder, makeTitle } from './harness/index.mjs';
 import { purge, startTiers } from './harness/index.mjs';
@@ -42,11 +43,11 @@ function trainModel(t) {
   return join(cwd, 'model');
 }
 
-test('the unit allows every call of nodes with a disk, TLS, peers, a folder, a model and a reload', { skip }, async (t) => {
+test('the unit allows every call of nodes with a disk, TLS, peers, a folder, a model and a reload', { skip: skip || HTTP1_ONLY.skip }, async (t) => {
   const title = makeTitle({ size: 3 * MiB, segments: 2, bandwidths: [1e6], headers: CACHEABLE });
   const { certificate, authorityFile } = issueCertificate(t, 'IP:127.0.0.1,DNS:localhost');
   const folder = makeFolder(t, certificate);
-  const { start } = await startTiers(t, {}, { origin: makeFolder(t, title.files), peerCaFile: authorityFile, peerTimeout: '10s' });
+  const { start } = await startTiers(t, {}, { origin: makeFolder(t, title.files), peerCaFile: authorityFile });
   const traces = [traced(t), traced(t)];
   const tls = { tlsCertFile: join(folder, 'cert'), tlsKeyFile: join(folder, 'key') };
   const core = await start('core', { ...tls, policy: 'deepcache', model: trainModel(t) }, { program: traces[0].program });

@@ -20,6 +20,7 @@ import {
   resend,
   seesPeer,
   serve,
+  startConfigured,
   startOrigin,
   startRelay,
   startTiers,
@@ -173,4 +174,18 @@ test('an HTTPS parent is used only when its authority is trusted', async (t) => 
   const doubting = await start('doubting', { parent, originCaFile: authorityFile });
   await seesPeer(doubting, { state: 'down' });
   assert.match((await doubting.get('/a')).headers['cache-status'], /^doubting;/);
+});
+
+test('a reload that takes the secret away leaves a node chaining plainly', async (t) => {
+  const { origin, add } = await startTiers(t);
+  const core = await add('core');
+  const plain = `origin = ${origin.url}\nparent = ${core.url}\n`;
+  const edge = await startConfigured(t, `${plain}peer-secret-file = secret\n`, { files: { secret: PEER_SECRET } });
+  await seesPeer(edge, { relation: 'parent', cooperating: true });
+  // Until the next health check, the parent still counts as cooperating.
+  await edge.reload(plain);
+  await fetchAll(edge, ['/a']);
+  assert.equal((await edge.get('/_ripple/overview')).status, 200);
+  assert.equal(await holds(core, '/a'), true);
+  await seesPeer(edge, { relation: 'parent', state: 'up', cooperating: false });
 });

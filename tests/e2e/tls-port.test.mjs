@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { test } from 'node:test';
+import { HTTP1_ONLY } from './harness/http2.mjs';
 import { makeIdentity } from './harness/certificate.mjs';
 import { CACHEABLE, KiB, MiB, assertBody, atEnd, eventually, gate, heldUntil, inSteps } from './harness/index.mjs';
 import { seededBody, serve, startConfigured, startEdge, startOrigin } from './harness/index.mjs';
@@ -25,7 +26,7 @@ test('HTTP and HTTPS share the store, and the origin is told which was used', as
   assert.equal((await node.get('/secure')).outcome, 'hit');
 });
 
-test("one worker's repeated hits are whole on both ports, from memory and from a file", async (t) => {
+test("one worker's repeated hits are whole on both ports, from memory and from a file", HTTP1_ONLY, async (t) => {
   const bodies = { '/small.m4s': seededBody('small', 4 * KiB), '/large.m4s': seededBody('large', MiB) };
   const { node, secure } = await startBoth(t, { '*': (request, response) => serve(bodies[request.url], CACHEABLE)(request, response) });
   const alternate = async () => {

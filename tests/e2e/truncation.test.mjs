@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { VIEWERS_USE_HTTP2 } from './harness/http2.mjs';
 import { CACHEABLE, MiB, assertBody, makeFolder, runCommand } from './harness/index.mjs';
 import { seededBody, serve, startNode, startOrigin } from './harness/index.mjs';
 import { mockSystem } from './harness/mock-system.mjs';
@@ -23,11 +24,11 @@ for (const shim of ['as built', 'off']) {
     assertBody(await node.get('/film'), film);
 
     const viewer = await node.stream('/film', { paused: true });
-    await node.statsReach({ bytes: { sendfile: 2 * film.length } });
+    if (!VIEWERS_USE_HTTP2) await node.statsReach({ bytes: { sendfile: 2 * film.length } });
     const files = fs.readdirSync(cacheDir, { recursive: true }).map((name) => join(cacheDir, name));
     fs.truncateSync(files.find((file) => fs.statSync(file).size >= film.length), 20 * MiB);
     const finished = assert.rejects(viewer.finish(), /cut short/);
-    await node.logged(/the file of \/film has been truncated/);
+    if (!VIEWERS_USE_HTTP2) await node.logged(/the file of \/film has been truncated/);
     await finished;
     assert.ok(viewer.body.equals(film.subarray(0, viewer.received)));
     await node.statsReach({ store: { objects: 0 } });

@@ -1,10 +1,12 @@
 #include "contrib/sim/replay/history.h"
 
+#include "contrib/sim/output.h"
 #include "contrib/sim/replay/manifests.h"
 #include "contrib/sim/scenario.h"
 #include "server/http/site_route.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -71,6 +73,18 @@ static const char *add_request(history *self, log_line *line, int node)
     return NULL;
 }
 
+/* A spreadsheet may save a date as days since 1900. Taken for seconds, they make every session overlap. A
+ * clock in seconds may pass through the same numbers, so this only warns. */
+static void warn_of_day_numbers(const log_file *file, double earliest, double latest)
+{
+    enum { YEAR_2000 = 36526, YEAR_2050 = 54789 };
+    if (file->kind == LOG_VIEWS && earliest >= YEAR_2000 && latest < YEAR_2050)
+        output_warning(
+            "%s: times such as %.2f are read as seconds, but look like a spreadsheet's days; if they "
+            "are, the results are wrong, so save them as dates such as 2030-01-31 18:00:00",
+            file->name, earliest);
+}
+
 bool history_read(history *self, log_file *file, int node, text *error)
 {
     if (file->kind != self->kind) {
@@ -78,7 +92,10 @@ bool history_read(history *self, log_file *file, int node, text *error)
                     log_kind_name(self->kind));
         return false;
     }
+    double earliest = INFINITY, latest = 0;
     while (log_file_next(file)) {
+        earliest = fmin(earliest, file->entry.seconds);
+        latest = fmax(latest, file->entry.seconds);
         const char *failure = add_request(self, &file->entry, node);
         if (failure) {
             text_printf(error, "%s:%zu: %s", file->name, file->lines.number, failure);
@@ -87,7 +104,10 @@ bool history_read(history *self, log_file *file, int node, text *error)
     }
     for (int i = 0; i < SKIP_REASONS; i++)
         self->skipped[i] += file->skipped[i];
-    return log_file_check(file, error);
+    if (!log_file_check(file, error))
+        return false;
+    warn_of_day_numbers(file, earliest, latest);
+    return true;
 }
 
 void history_clear(history *self)

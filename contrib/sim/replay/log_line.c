@@ -2,6 +2,7 @@
 
 #include "contrib/sim/fields.h"
 #include "server/base/url.h"
+#include "server/config/sites.h"
 #include "server/http/range.h"
 #include "server/http/signature.h"
 #include "server/http/site_route.h"
@@ -16,11 +17,10 @@
 static bool is_site_name(span name)
 {
     for (size_t i = 0; i < name.size; i++) {
-        unsigned char c = (unsigned char)name.data[i];
-        if (!islower(c) && !isdigit(c) && (i == 0 || (c != '-' && c != '.' && c != '_')))
+        if (isupper((unsigned char)name.data[i]))
             return false;
     }
-    return name.size > 0 && name.size <= MAX_SITE_NAME;
+    return site_name_is_valid(name);
 }
 
 /* RFC 9112, 3.2.2: a request to a proxy has a whole URL. Leaves what follows the host. */

@@ -3,7 +3,5 @@
 
 #include "contrib/sim/results.h"
 
-enum { MAX_SCHEMES = 64, MAX_SIZES = 32 };
-
 /* On failure `error` has the cause. */
 bool report_write(const char *file, const run_results *run, text *error);

@@ -227,7 +227,7 @@ static void steer(timed_run *run, edge_request *request)
     if (!options->prefetch ||
         upstream_is_saturated(&run->edges[request->node].rates, setting->bitrates[setting->rung_count - 1],
                               run->time.now) ||
-        advice_expects_switch(&seen, options->cmsd ? highest : (int)setting->rung_count - 1))
+        advice_expects_rise(&seen, highest))
         return;
     /* While this segment is still arriving, the next would compete with it. */
     request->looks_ahead = request->waited;

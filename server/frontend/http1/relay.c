@@ -31,11 +31,11 @@ static ssize_t send_some(int socket, const char *bytes, size_t size)
 static void hand_back(http1_connection *self, bool intact)
 {
     if (!intact)
-        shutdown(self->socket, SHUT_RDWR);
+        shutdown(self->client->socket, SHUT_RDWR);
     ev_io_stop(self->server->loop, &self->leftover->writable);
     free(self->leftover);
     self->leftover = NULL;
-    self->due_ms = 0;
+    self->client->due_ms = 0;
     connection_hand_to_daemon(self);
 }
 
@@ -56,9 +56,9 @@ static bool keep_leftover(http1_connection *self, span bytes)
         return false;
     *rest = (struct leftover){.owner = self, .size = bytes.size};
     memcpy(rest->bytes, bytes.data, bytes.size);
-    ev_io_init(&rest->writable, on_writable, self->socket, EV_WRITE);
+    ev_io_init(&rest->writable, on_writable, self->client->socket, EV_WRITE);
     ev_io_start(self->server->loop, &rest->writable);
-    connection_expect_within(self, self->exchange->settings->idle_timeout_ms);
+    client_expect_within(self->client, self->exchange->settings->idle_timeout_ms);
     return true;
 }
 
@@ -66,7 +66,7 @@ bool relay_pass_on(http1_connection *self)
 {
     /* Only plain chunks will do. The daemon has sent all that it was given, or it would not have asked for
      * more. */
-    if (!self->is_open_ended || self->is_http_1_0 || self->base.is_secure)
+    if (!self->is_open_ended || self->is_http_1_0 || self->client->base.is_secure)
         return false;
     char chunk[SIZE_LINE_BYTES + MAX_CHUNK_BYTES + 2], size_line[24];
     for (int turn = 0; turn < CHUNKS_PER_TURN; turn++) {
@@ -79,12 +79,12 @@ bool relay_pass_on(http1_connection *self)
         size_t size = line_size + (size_t)got + 2;
         start[size - 2] = '\r';
         start[size - 1] = '\n';
-        ssize_t sent = send_some(self->socket, start, size);
+        ssize_t sent = send_some(self->client->socket, start, size);
         if (sent == (ssize_t)size)
             continue;
         if (sent >= 0 && keep_leftover(self, (span){start + sent, size - (size_t)sent}))
             return true;
-        shutdown(self->socket, SHUT_RDWR);
+        shutdown(self->client->socket, SHUT_RDWR);
         break;
     }
     return false;

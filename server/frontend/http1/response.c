@@ -81,7 +81,7 @@ static ssize_t pull(void *context, uint64_t position, char *buffer, size_t size)
     /* The daemon closes such a connection's socket only at some later event, and the viewer would wait for
      * it. */
     if (!is_whole || self->is_http_1_0)
-        shutdown(self->socket, SHUT_WR);
+        shutdown(self->client->socket, SHUT_WR);
     return is_whole ? MHD_CONTENT_READER_END_OF_STREAM : MHD_CONTENT_READER_END_WITH_ERROR;
 }
 
@@ -199,10 +199,10 @@ static bool queue(http1_connection *self, http_response *response)
         max_pieces(response->length) * sizeof(struct MHD_IoVec) > self->pool_room)
         return queue_copying(self, response);
     /* Over TLS only a web page comes as a file, and the daemon reads it. */
-    if (response->content == CONTENT_FILE && self->exchange->sent.bytes && self->base.can_sendfile) {
+    if (response->content == CONTENT_FILE && self->exchange->sent.bytes && self->client->base.can_sendfile) {
         self->file.descriptor = compiled->file;
         self->file.end = response->offset + response->length;
-        file_send_begin(self->socket, self->file.end);
+        file_send_begin(self->client->socket, self->file.end);
     }
     return MHD_queue_response(self->handle, response->status, compiled->made) == MHD_YES;
 }
@@ -225,5 +225,5 @@ void response_cut_if_truncated(http1_connection *self)
     const char *url = text_string(&self->exchange->request.target.url);
     log_warn("the file of %.*s has been truncated; the response was cut", target_path_length(url), url);
     self->file.end = 0;
-    shutdown(self->socket, SHUT_RDWR);
+    shutdown(self->client->socket, SHUT_RDWR);
 }

@@ -2,15 +2,12 @@
 #pragma once
 
 #include "server/frontend/http1/server.h"
-#include "server/frontend/linger.h"
 
 #include <microhttpd.h>
 
 /* The daemon clears a connection's whole pool after each request, so an idle one keeps it all in memory. This
  * is the most that leaves such a connection under 32 KiB. */
 enum { POOL_BYTES = 28 * 1024 };
-
-#define TOO_MANY_CONNECTIONS "this node has too many connections"
 
 /* A daemon speaks TLS on all its connections or on none, so a worker may need two. */
 typedef struct {
@@ -22,16 +19,10 @@ typedef struct {
     ev_idle stay_awake;
 } http1_daemon;
 
-typedef struct http1_connection {
-    connection base;
+typedef struct {
+    client *client;
     http1_server *server;
     struct MHD_Connection *handle;
-    int socket;
-    struct http1_connection *prev, *next;
-    struct http1_connection *idle_prev, *idle_next; /* the first is NULL unless it is idle */
-    admission admission;
-    bool is_cut_short; /* it was answered before its request had all come */
-    int64_t due_ms;    /* when the client must have sent what is awaited; 0 while it is our turn */
 
     exchange *exchange;            /* NULL between requests */
     client_record *relayed_viewer; /* held while a trusted proxy's request is served */
@@ -47,16 +38,11 @@ typedef struct http1_connection {
 } http1_connection;
 
 struct http1_server {
+    roster *clients;
     proxy *proxy;
-    const admin *admin;
-    acceptor *acceptor;
     struct ev_loop *loop;
     http1_daemon plain, secure;
-    new_connection *arriving; /* while it is being adopted, until a connection has taken over what it holds */
-    http1_connection *connections, *idle;
-    unsigned refused_count; /* of those connections, the ones that wait to be told of their client's limit */
-    linger_list lingering;
-    ev_timer sweep;
+    client *arriving; /* while it is being adopted, until a connection has taken it over */
 };
 
 static inline http1_daemon *daemon_for(http1_server *server, bool is_secure)
@@ -66,7 +52,7 @@ static inline http1_daemon *daemon_for(http1_server *server, bool is_secure)
 
 static inline http1_connection *connection_of(const exchange *carried)
 {
-    return CONTAINER_OF(carried->connection, http1_connection, base);
+    return carried->carrier;
 }
 
 /* daemon.c. Stopping closes its connections, and is harmless for one that has not started. */
@@ -75,23 +61,10 @@ void daemon_stop(http1_daemon *self, struct ev_loop *loop);
 
 /* connection.c */
 struct MHD_Daemon *connection_start_daemon(http1_server *server, bool is_secure);
-/* The daemon's own timeout restarts with every byte, so it does not stop a request that trickles in. */
-void connection_drop_if_overdue(http1_connection *self);
-void connection_expect_within(http1_connection *self, int64_t wait_ms);
+extern const client_protocol connection_protocol;
 void connection_hand_to_daemon(http1_connection *self);
-/* Tells the cause too, if a request is arriving. */
-void connection_hang_up(http1_connection *self, unsigned status, const char *cause);
 /* Writes it past the daemon, which must have sent nothing for this request. */
 void connection_send_refusal(http1_connection *self, unsigned status, const char *cause);
-/* Appends a whole response, which ends its connection. */
-void connection_format_refusal(unsigned status, const char *cause, text *response);
-bool connection_has_unread(const http1_connection *self);
-
-/* idle.c. Beginning again counts as progress, and ending is harmless for one that is not idle. */
-void idle_begin(http1_connection *self);
-void idle_end(http1_connection *self);
-/* Closes one, whose place is then the caller's. False if none is idle. */
-bool idle_give_way(http1_server *server);
 
 /* pool.c. Skipping is for when the target has been read, and spoils it. */
 void pool_skip_copies(struct MHD_Connection *handle, const char *target);

@@ -3,6 +3,7 @@ import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import { gunzipSync } from 'node:zlib';
+import { connectHttp2, requestOverHttp2 } from './http2.mjs';
 import { PATIENCE_MS } from './support.mjs';
 
 /** The members of a Cache-Status header, origin side first, as `{ name, hit: true, ttl: 5, 'fwd-status': 200 }`. */
@@ -77,8 +78,26 @@ class Response {
   }
 }
 
-/** With `secure`, it speaks HTTPS and trusts `authority`. Paths are sent exactly as written.
- * Each request has a connection of its own unless it names an `agent`. */
+/** The HTTP/2 connections that stand for each agent's, by URL. */
+const sessionsOf = new WeakMap();
+
+function sessionFor(client, agent, host) {
+  // As Node's HTTP/1.1 client does, it takes the name for TLS from Host.
+  if (!agent) return connectHttp2(client, host && client.secure && !net.isIP(host.split(':')[0]) ? { servername: host.split(':')[0] } : {});
+  if (!sessionsOf.has(agent)) sessionsOf.set(agent, new Map());
+  const sessions = sessionsOf.get(agent);
+  const known = sessions.get(client.url);
+  if (!known || known.closed || known.destroyed) {
+    const session = connectHttp2(client, { ...agent.options, path: undefined });
+    const destroy = agent.destroy.bind(agent);
+    agent.destroy = () => (session.destroy(), destroy());
+    sessions.set(client.url, session);
+  }
+  return sessions.get(client.url);
+}
+
+/** With `secure`, it speaks HTTPS and trusts `authority`; with `usesHttp2`, that. Paths are sent exactly as written.
+ * Each request has a connection of its own unless it names an `agent`, or an HTTP/2 `session`. */
 export class Client {
   constructor(host, port) {
     this.host = host;
@@ -90,7 +109,24 @@ export class Client {
   }
 
   /** Resolves at the response's headers; the body goes on arriving unless `paused`. */
-  stream(path, { method = 'GET', headers = {}, body, agent = false, paused = false } = {}) {
+  stream(path, { session, ...options } = {}) {
+    // HTTP/2 has no Connection field.
+    return session || (this.usesHttp2 && !options.headers?.connection) ? this.#streamOverHttp2(path, options, session) : this.#streamOverHttp1(path, options);
+  }
+
+  async #streamOverHttp2(path, { method = 'GET', headers = {}, body, agent, paused }, given) {
+    const session = given ?? sessionFor(this, agent, headers.host);
+    const hangUp = () => given || agent || session.destroy();
+    const incoming = await requestOverHttp2(session, { method, path, headers: { host: new URL(this.url).host, ...headers }, body }).catch((error) => {
+      hangUp();
+      throw error;
+    });
+    const response = new Response(incoming.on('close', hangUp));
+    if (paused) response.pause();
+    return response;
+  }
+
+  #streamOverHttp1(path, { method = 'GET', headers = {}, body, agent = false, paused = false }) {
     return new Promise((resolve, reject) => {
       const options = {
         host: this.host,

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
+import { readFileSync, readdirSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Client } from './client.mjs';
+import { VIEWERS_USE_HTTP2 } from './http2.mjs';
 import { startOrigin } from './origin.mjs';
 import { PATIENCE_MS, atEnd, eventually } from './support.mjs';
 
@@ -52,8 +54,21 @@ function launch(flags, { env, program = resolve(buildFolder, 'ripplecache'), ...
   return run;
 }
 
+/** Where each thread waits, which is all that a process that hangs leaves to go on. */
+function describeThreads(pid) {
+  try {
+    const read = (thread, name) => readFileSync(`/proc/${pid}/task/${thread}/${name}`, 'utf8').trim();
+    return readdirSync(`/proc/${pid}/task`).map((thread) => `${read(thread, 'comm')}: ${read(thread, 'wchan')}\n`).join('');
+  } catch (error) {
+    return error.message;
+  }
+}
+
 async function waitForExit(run) {
-  const timer = setTimeout(() => run.child.kill('SIGKILL'), PATIENCE_MS);
+  const timer = setTimeout(() => {
+    run.stderr += `It did not exit. Its threads:\n${describeThreads(run.child.pid)}`;
+    run.child.kill('SIGKILL');
+  }, PATIENCE_MS);
   await run.exited;
   clearTimeout(timer);
   assert.doesNotMatch(run.stderr, SANITIZER_REPORT, `a sanitizer reported:\n${run.stderr}`);
@@ -95,6 +110,8 @@ class CacheNode extends Client {
   /** Starts it, on its former port if it had one, with `changes` to its options. */
   async start(changes = {}) {
     Object.assign(this.#options, this.port && { listen: this.url.split('//')[1] }, changes);
+    // Another program is an earlier release.
+    this.usesHttp2 = VIEWERS_USE_HTTP2 && !this.#spawnOptions?.program;
     const run = (this.#run = launch(toFlags(this.#options), this.#spawnOptions));
     this.#stopped = false;
     await eventually(() => LISTENING.test(run.stderr) || run.status !== undefined);
@@ -104,12 +121,12 @@ class CacheNode extends Client {
 
   /** A client of its --listen-tls port, which trusts `authority`. */
   async tlsClient(authority) {
-    return Object.assign(new Client(), addressIn(await this.logged(SERVING_TLS)), { authority });
+    return Object.assign(new Client(), addressIn(await this.logged(SERVING_TLS)), { authority, usesHttp2: this.usesHttp2 });
   }
 
   /** A client of its --listen-admin port. */
   async adminClient() {
-    return Object.assign(new Client(), addressIn(await this.logged(SERVING_ADMIN)));
+    return Object.assign(new Client(), addressIn(await this.logged(SERVING_ADMIN)), { usesHttp2: this.usesHttp2 });
   }
 
   signal(name) {

@@ -6,8 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
 
-/** The longest that anything should take, on a busy machine under a sanitizer. */
-export const PATIENCE_MS = 20_000;
+/** The longest that anything should take, on a busy machine. */
+export const PATIENCE_MS = 1000 * (Number(process.env.RIPPLECACHE_TEST_PATIENCE) || 20);
 
 /** A folder of public data under $RIPPLECACHE_TEST_DATA, and the options that skip a test without it. */
 export function publicData(name) {

@@ -20,3 +20,9 @@ export async function play(node, paths, headers) {
   }
   return responses;
 }
+
+/**
+ * Caches `paths` without being a viewer. Fetches that overlap slow each other on a busy machine, which the node takes
+ * for a saturated link.
+ */
+export const fillInTurn = (node, paths) => play(node, paths, { 'cdn-loop': 'filler' });

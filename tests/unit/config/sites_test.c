@@ -128,6 +128,29 @@ START_TEST(no_origin_inherits_another_ones_address_or_credentials)
 }
 END_TEST
 
+/* Each pair of rules is valid one at a time. */
+static const char *const unsafe_together[] = {
+    "[path /a/*]\norigin = http://bucket.test\ns3-region = r\ns3-credentials-file = keys\n"
+    "[path *.ts]\norigin-host = viewer\n",
+    "s3-region = r\ns3-credentials-file = keys\n"
+    "[path /a/*]\norigin = http://moved.test\n[path *.ts]\ns3-region = other\n",
+};
+
+START_TEST(rules_cannot_combine_into_a_bucket_without_keys_or_of_the_viewers_choice)
+{
+    unsetenv("AWS_ACCESS_KEY_ID");
+    setenv("AWS_SHARED_CREDENTIALS_FILE", "absent", 1);
+    write_text("keys", "aws_access_key_id = id\naws_secret_access_key = secret\n");
+    text file = {0};
+    text_printf(&file, TOP "%s", unsafe_together[_i]);
+    const config *top = load_file(file.data);
+    ck_assert(settings_at(top, "/a/1.mp4") && settings_at(top, "/b/1.ts"));
+    ck_assert_ptr_null(settings_at(top, "/a/1.ts"));
+    ck_assert_ptr_null(settings_at(top, "/a/2.ts"));
+    text_free(&file);
+}
+END_TEST
+
 static const char *const mistakes[][2] = {
     {"[site a]\nhost = a", "edge.ini:1: this section has no origin"},
     {SITE("a", ""), "edge.ini:1: site a needs a host or a prefix"},
@@ -354,6 +377,8 @@ Suite *sites_suite(void)
     tcase_add_loop_test(tests, a_target_gets_its_sites_key, 0, COUNT(keys));
     tcase_add_test(tests, later_rules_override_earlier_ones_and_stay_in_their_site);
     tcase_add_test(tests, no_origin_inherits_another_ones_address_or_credentials);
+    tcase_add_loop_test(tests, rules_cannot_combine_into_a_bucket_without_keys_or_of_the_viewers_choice, 0,
+                        COUNT(unsafe_together));
     tcase_add_loop_test(tests, a_mistake_names_its_line_and_cause, 0, COUNT(mistakes));
     tcase_add_test(tests, a_header_value_stays_one_line);
     tcase_add_test(tests, sections_past_the_limits_are_refused);

@@ -1,4 +1,5 @@
 #include "server/base/clock.h"
+#include "server/base/counters.h"
 #include "server/catalog/catalog.h"
 #include "server/disk/record.h"
 #include "tests/unit/disk/demand_test.h"
@@ -263,6 +264,28 @@ START_TEST(a_restart_after_concurrent_use_finds_exactly_what_was_held)
     rig_stop(&cache);
 }
 
+START_TEST(while_the_store_evicts_few_new_objects_are_written_but_a_stop_loses_none)
+{
+    enum { SIZE = 32 * 1024, SMALL_DISK = 16 * SIZE };
+    rig cache = rig_start(folder, ROOM, SMALL_DISK);
+    settle(&cache);
+    uint64_t writes = counter_read(DISK_WRITES);
+    char url[URL_SIZE];
+    for (int i = 0; i < URL_COUNT; i++) {
+        rig_put(&cache, url_of(i, url), SIZE);
+        while (disk_measure(cache.disk).queued_bytes)
+            usleep(100);
+    }
+    ck_assert_uint_lt(counter_read(DISK_WRITES) - writes, URL_COUNT / 2);
+    uint64_t held = store_measure(cache.store).objects;
+    rig_stop(&cache);
+    cache = rig_start(folder, ROOM, SMALL_DISK);
+    settle(&cache);
+    ck_assert_uint_eq(store_measure(cache.store).objects, held);
+    ck_assert_int_eq(rig_get(&cache, url), SIZE);
+    rig_stop(&cache);
+}
+
 void add_suites(SRunner *runner)
 {
     if (sodium_init() < 0)
@@ -276,6 +299,7 @@ void add_suites(SRunner *runner)
     tcase_add_loop_test(cases, what_has_expired_is_whole_and_stale_after_a_restart, 0, MOMENT_COUNT);
     tcase_add_test(cases, any_changed_bit_or_cut_spoils_a_frame);
     tcase_add_test(cases, a_restart_after_concurrent_use_finds_exactly_what_was_held);
+    tcase_add_test(cases, while_the_store_evicts_few_new_objects_are_written_but_a_stop_loses_none);
     Suite *suite = suite_create("disk");
     suite_add_tcase(suite, cases);
     suite_add_tcase(suite, demand_cases());

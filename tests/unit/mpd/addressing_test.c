@@ -1,4 +1,7 @@
+#include "mpd/formats.h"
 #include "tests/unit/mpd/fixture.h"
+
+#include <string.h>
 
 START_TEST(templates_give_the_first_and_second_segment)
 {
@@ -107,6 +110,40 @@ START_TEST(a_representation_with_no_address_claims_no_url)
 }
 END_TEST
 
+static void cut_out(void *part, mpd_buffer *url)
+{
+    char *found = strstr(url->data, part);
+    ck_assert_ptr_nonnull(found);
+    url->size -= strlen(part);
+    memmove(found, found + strlen(part), strlen(found + strlen(part)) + 1);
+}
+
+START_TEST(a_filter_cannot_cut_into_a_variable)
+{
+    static char *const parts[] = {"N03", "03", "-{", "}", "N"};
+    const char *xml = STATIC_MPD("<SegmentTemplate duration='4' media='seg-$Number%03d$'/>");
+    mpd_source source = {.url = ORIGIN "/m.mpd", .filter = cut_out, .context = parts[_i]};
+    mpd_manifest *manifest = mpd_manifest_read(xml, strlen(xml), &source, &(mpd_error){0});
+    ck_assert(manifest && mpd_catalog_learn(catalog, manifest, &(mpd_learned){0}));
+    ck_assert_str_eq(next_of("/seg-001"), "/seg-002");
+}
+END_TEST
+
+START_TEST(both_formats_know_a_codec_for_audio)
+{
+    static const char *const codecs[] = {"mp4a.40.2", "fLaC", "alac", "mha1", "vorbis"};
+    learn("/m.mpd",
+          format("<MPD mediaPresentationDuration='PT10S'><Period><AdaptationSet mimeType='video/mp4'>"
+                 "<Representation codecs='%s'><SegmentTemplate duration='4' media='$Number$'/>"
+                 "</Representation></AdaptationSet></Period></MPD>",
+                 codecs[_i]));
+    ck_assert_int_eq(find("/1").type, MPD_AUDIO);
+    learn("/m.m3u8", format("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS=\"%s\"\na.m3u8\n", codecs[_i]));
+    learn("/a.m3u8", "#EXTM3U\n#EXTINF:4,\na.mp4\n#EXT-X-ENDLIST\n");
+    ck_assert_int_eq(find("/a.mp4").type, MPD_AUDIO);
+}
+END_TEST
+
 void add_addressing_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, templates_give_the_first_and_second_segment, 0, 9);
@@ -117,4 +154,6 @@ void add_addressing_tests(TCase *tests)
     tcase_add_test(tests, next_stays_under_the_same_base_url);
     tcase_add_test(tests, sub_numbers_and_explicit_numbers_are_followed);
     tcase_add_test(tests, a_representation_with_no_address_claims_no_url);
+    tcase_add_loop_test(tests, a_filter_cannot_cut_into_a_variable, 0, 5);
+    tcase_add_loop_test(tests, both_formats_know_a_codec_for_audio, 0, 5);
 }

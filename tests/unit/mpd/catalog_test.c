@@ -1,3 +1,4 @@
+#include "mpd/catalog/listing.h"
 #include "mpd/formats.h"
 #include "tests/unit/mpd/fixture.h"
 
@@ -21,7 +22,7 @@ START_TEST(an_echoed_token_makes_no_new_title)
     ck_assert_str_eq(next_of("/1?v=1&token=100"), "/2?v=1&token=100");
     ck_assert_str_eq(next_of("/1?v=1"), "/2?v=1");
     ck_assert(!matches("/1?v=2&token=199"));
-    ck_assert_str_eq(mpd_catalog_title_url(catalog, title), ORIGIN "/m.mpd");
+    ck_assert_str_eq(mpd_manifest_url(mpd_catalog_manifest(catalog, title)), ORIGIN "/m.mpd");
 }
 END_TEST
 
@@ -134,7 +135,7 @@ START_TEST(titles_in_use_outlast_idle_ones)
         ck_assert(matches("/hot/1"));
         ck_assert_uint_le(mpd_catalog_measure(catalog).bytes, BOUND);
     }
-    ck_assert(!matches("/idle/1") && !mpd_catalog_title_url(catalog, idle) && matches("/199/1"));
+    ck_assert(!matches("/idle/1") && !mpd_catalog_manifest(catalog, idle) && matches("/199/1"));
     ck_assert_uint_eq(mpd_catalog_measure(catalog).titles + mpd_catalog_measure(catalog).evictions, 202);
 }
 END_TEST

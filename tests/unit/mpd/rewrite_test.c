@@ -21,6 +21,7 @@ static const struct {
     {.before = TOP(BASE(ORIGIN)), .after = TOP(BASE("../"))},
     {.before = TOP(BASE(" HTTP://Origin.Test:80/x/ ")), .after = TOP(BASE("../x/"))},
     {.before = TOP(BASE("<![CDATA[//origin.test/film/a:b?c&d]]>")), .after = TOP(BASE("./a:b?c&amp;d"))},
+    {.before = TOP(BASE("http://origin&#46;test/x/")), .after = TOP(BASE("../x/"))},
     {.before = TOP(BASE(ORIGIN "/film//x/")), .after = TOP(BASE(".//x/"))},
     {.before = TOP(BASE(ORIGIN "/films/")), .after = TOP(BASE("../films/"))},
     {.before = TOP(BASE(ORIGIN ":81/") BASE(ORIGIN ".other.test/") BASE("ftp://origin.test/") BASE("x/"))},

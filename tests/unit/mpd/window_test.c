@@ -6,6 +6,15 @@ static mpd_learned refresh(unsigned sequence, unsigned count)
     return learn("/v.m3u8", window_of(sequence, 0, count, ""));
 }
 
+static mpd_learned refresh_at(const char *text, int64_t now_ms, int64_t age_ms)
+{
+    mpd_source source = {.url = ORIGIN "/v.m3u8", .now_ms = now_ms, .age_ms = age_ms};
+    mpd_learned learned;
+    ck_assert(mpd_catalog_learn(catalog, mpd_manifest_read(text, strlen(text), &source, &(mpd_error){0}),
+                                &learned));
+    return learned;
+}
+
 START_TEST(a_sliding_window_keeps_positions_and_forgets_what_has_left)
 {
     uint64_t title = refresh(100, 4).title;
@@ -60,6 +69,14 @@ START_TEST(going_back_is_a_restart_unless_a_copy_is_just_late)
 }
 END_TEST
 
+START_TEST(a_young_stream_restarts_only_by_a_copy_that_is_surely_newer)
+{
+    refresh_at(format("%s%s", window_of(0, 0, 5, ""), _i ? "#EXT-X-ENDLIST" : ""), 10000, 0);
+    ck_assert(!refresh_at(window_of(0, 0, 4, ""), 10400, 500).restarted && matches("/4.ts"));
+    ck_assert(refresh_at(window_of(0, 0, 4, ""), 11000, 500).restarted && !matches("/4.ts"));
+}
+END_TEST
+
 START_TEST(a_stream_that_has_ended_restarts_by_going_on)
 {
     refresh(100, 4);
@@ -111,10 +128,7 @@ END_TEST
 
 START_TEST(a_segment_leaves_once_those_before_it_have_played)
 {
-    const char *text = window_of(100, 0, 4, "");
-    mpd_source source = {.url = ORIGIN "/v.m3u8", .now_ms = 1000000};
-    mpd_catalog_learn(catalog, mpd_manifest_read(text, strlen(text), &source, &(mpd_error){0}),
-                      &(mpd_learned){0});
+    refresh_at(window_of(100, 0, 4, ""), 1000000, 0);
     ck_assert_int_eq(find("/103.ts").available_ms, 1000000);
     ck_assert_int_eq(find("/103.ts").leaves_ms, 1000000 + 5 * 4000);
 }
@@ -136,6 +150,7 @@ void add_window_tests(TCase *tests)
     tcase_add_test(tests, delta_updates_keep_the_skipped_segments_until_they_leave);
     tcase_add_loop_test(tests, going_back_is_a_restart_unless_a_copy_is_just_late, 0,
                         sizeof steps / sizeof *steps);
+    tcase_add_loop_test(tests, a_young_stream_restarts_only_by_a_copy_that_is_surely_newer, 0, 2);
     tcase_add_test(tests, a_stream_that_has_ended_restarts_by_going_on);
     tcase_add_test(tests, viewers_tokens_share_a_window_and_see_it_restart);
     tcase_add_test(tests, channels_and_sessions_with_their_own_numbers_restart_nothing);

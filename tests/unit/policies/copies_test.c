@@ -127,13 +127,13 @@ START_TEST(the_copy_that_is_asked_for_again_takes_the_segments_worth)
     ck_assert(demand_init(&known));
     for (uint32_t position = 0; position < 100; position++) {
         policy_object earlier = copy_of(live_segment(1, position / 10, 0), 0);
-        demand_note(&known, &earlier, 0, 0);
+        demand_note(&known, &earlier, 1, 0, 0);
     }
     policy_object stray = copy_of(live_segment(1, 10, 0), 1), usual = copy_of(live_segment(1, 10, 0), 0);
-    demand_note(&known, &stray, 0, 0);
-    demand_note(&known, &usual, 0, 0);
+    demand_note(&known, &stray, 1, 0, 0);
+    demand_note(&known, &usual, 1, 0, 0);
     ck_assert(demand_of(&known, &usual, 0) < 1 && !demand_is_at_live_edge(&known, &usual, 0));
-    demand_note(&known, &usual, 0, 0);
+    demand_note(&known, &usual, 1, 0, 0);
     ck_assert(demand_of(&known, &usual, 0) > 10 && demand_is_at_live_edge(&known, &usual, 0));
     ck_assert(demand_of(&known, &stray, 0) < 1 && !demand_is_at_live_edge(&known, &stray, 0));
     demand_clear(&known);

@@ -24,7 +24,7 @@ static void tear_down(void)
 static void note(policy_object object, int times)
 {
     for (int i = 0; i < times; i++)
-        demand_note(&tested, &object, resident_objects, now_ms);
+        demand_note(&tested, &object, 1, resident_objects, now_ms);
 }
 
 static void note_viewers(uint64_t title, uint32_t length, uint32_t bandwidth, int viewers)
@@ -65,6 +65,17 @@ START_TEST(titles_of_any_length_and_ladder_are_worth_their_viewers)
     ck_assert_double_eq_tol(worth(segment(1, 10, LOW)), 20, 4);
     ck_assert_double_eq_tol(worth(segment(2, 10, HIGH)), 5, 2);
     ck_assert_double_eq_tol(worth(segment(2, 4000, HIGH)), 5, 2);
+}
+END_TEST
+
+START_TEST(a_title_with_one_viewer_is_not_taken_to_have_one_bitrate)
+{
+    note_viewers(1, 10, LOW, 20);
+    note_viewers(1, 10, HIGH, 60);
+    note_viewers(2, 10, LOW, 1);
+    note_viewers(3, 10, HIGH, 1);
+    ck_assert_double_eq_tol(worth(segment(3, 5, HIGH)) / worth(segment(2, 5, LOW)), 3, 0.5);
+    ck_assert_double_eq_tol(worth(segment(2, 5, HIGH)) / worth(segment(3, 5, HIGH)), 1, 0.1);
 }
 END_TEST
 
@@ -198,6 +209,7 @@ TCase *demand_tests(void)
     tcase_add_test(tests, an_unseen_segment_of_a_popular_title_outranks_a_seen_one_of_a_rare_title);
     tcase_add_test(tests, equal_counts_are_told_apart_by_position_and_bitrate);
     tcase_add_test(tests, titles_of_any_length_and_ladder_are_worth_their_viewers);
+    tcase_add_test(tests, a_title_with_one_viewer_is_not_taken_to_have_one_bitrate);
     tcase_add_test(tests, a_hot_scene_of_a_cold_title_ranks_by_its_own_count);
     tcase_add_test(tests, views_age_with_traffic_and_not_with_time);
     tcase_add_loop_test(tests, steady_views_teach_it_a_long_memory_and_passing_hits_a_short_one, 0, 2);

@@ -83,6 +83,18 @@ START_TEST(a_viewer_right_behind_another_hits_whatever_the_size)
 }
 END_TEST
 
+START_TEST(large_fills_in_a_row_take_only_the_room_of_one)
+{
+    node tiny = node_create("ripple", 40 * LOW_SIZE);
+    for (int i = 0; i < 20; i++)
+        watch(&tiny, 1, 36, LOW);
+    for (int i = 0; i < 20; i++)
+        fetch(&tiny, plain(i, 3 * LOW_SIZE));
+    ck_assert_uint_eq(watch(&tiny, 1, 36, LOW), 36);
+    policy_free(tiny.policy);
+}
+END_TEST
+
 START_TEST(a_tiny_cache_keeps_both_its_favourites_and_the_latest_fill)
 {
     node tiny = node_create("ripple", 40 * LOW_SIZE);
@@ -214,6 +226,7 @@ TCase *ripple_tests(void)
     tcase_add_test(tests, a_pass_over_every_title_does_not_flush_the_cache);
     tcase_add_test(tests, a_shift_in_popularity_is_followed);
     tcase_add_test(tests, a_viewer_right_behind_another_hits_whatever_the_size);
+    tcase_add_test(tests, large_fills_in_a_row_take_only_the_room_of_one);
     tcase_add_test(tests, a_tiny_cache_keeps_both_its_favourites_and_the_latest_fill);
     tcase_add_test(tests, one_off_fills_do_not_wear_away_a_cache_of_ten_objects);
     tcase_add_test(tests, an_object_that_would_empty_the_cache_must_earn_its_place);

@@ -14,6 +14,7 @@ void add_suites(SRunner *runner)
     suite_add_tcase(suite, reward_tests());
     suite_add_tcase(suite, rules_tests());
     suite_add_tcase(suite, prefetch_tests());
+    suite_add_tcase(suite, head_start_tests());
     suite_add_tcase(suite, rate_gauge_tests());
     suite_add_tcase(suite, little_endian_tests());
     srunner_add_suite(runner, suite);

@@ -11,5 +11,6 @@ TCase *messages_tests(void);
 TCase *reward_tests(void);
 TCase *rules_tests(void);
 TCase *prefetch_tests(void);
+TCase *head_start_tests(void);
 TCase *rate_gauge_tests(void);
 TCase *little_endian_tests(void);

@@ -1,8 +1,10 @@
 /* What a hierarchy of `ripple` nodes does together. */
 #include "policies/mix.h"
+#include "policies/ripple/journal.h"
 #include "tests/unit/policies/suites.h"
 #include "tests/unit/policies/tree.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 enum { CAPACITY = 750000, VIEWERS = 1500 };
@@ -58,6 +60,89 @@ START_TEST(hits_that_pass_do_not_climb_faster_than_their_victims_can_be_uploaded
     double alone = origin_bytes_for_passing_hits(
         tree_create("ripple", "", (policy_setup){.capacity = 3 * (uint64_t)CAPACITY}));
     ck_assert_double_lt(origin_bytes_for_passing_hits(tree_create("ripple", "01", usual)), 1.05 * alone);
+}
+END_TEST
+
+/* Objects of one byte, of which the first of `count` is asked for most, by Zipf's law. */
+static double origin_bytes_for_objects(tree *nodes, int count, int requests)
+{
+    for (int i = 0; i < requests; i++) {
+        double rank = pow(count + 1, random_below(&nodes->random, 1000000) / 1e6);
+        tree_fetch(nodes, nodes->count - 1, plain((uint64_t)rank, 1));
+    }
+    double bytes = (double)nodes->origin_bytes;
+    tree_free(nodes);
+    return bytes;
+}
+
+START_TEST(a_small_parent_does_not_take_the_rhythm_of_reports_for_a_trend)
+{
+    policy_setup small = usual;
+    small.capacity = 10;
+    double line = origin_bytes_for_objects(tree_create("ripple", "012", small), 100, 100000);
+    small.capacity = 40;
+    double alone = origin_bytes_for_objects(tree_create("ripple", "", small), 100, 100000);
+    ck_assert_double_lt(line, 1.2 * alone);
+}
+END_TEST
+
+START_TEST(victims_are_not_lost_for_want_of_budget_while_there_is_room_above)
+{
+    policy_setup roomy = usual;
+    roomy.capacity = 1000;
+    roomy.upload_budget = 0.005;
+    /* They all fit the path, so each need be fetched only once. */
+    ck_assert_double_lt(origin_bytes_for_objects(tree_create("ripple", "01", roomy), 2500, 60000),
+                        1.1 * 2500);
+}
+END_TEST
+
+/* The most hits that one entry comes to stand for, after many reports of this much. */
+static unsigned stride_under_load(int hits, int changes)
+{
+    static journal tested;
+    tested = (journal){0};
+    uint64_t random = 1;
+    policy_object object = plain(1, 1);
+    unsigned stride = 0;
+    for (int round = 0; round < 40; round++) {
+        for (int i = 0; i < hits || i < changes; i++) {
+            if (i < hits)
+                journal_add_hits(&tested, &object, 1, &random);
+            if (i < changes)
+                journal_add_change(&tested, &object);
+        }
+        journal_begin_reading(&tested, 0);
+        const journal_entry *entry = NULL;
+        for (int i = 0; i < MAX_HIT_REPORTS && (entry = journal_next(&tested, 0)); i++)
+            stride = entry->hits > stride ? entry->hits : stride;
+    }
+    return stride;
+}
+
+START_TEST(hits_are_sampled_when_they_crowd_the_reports_and_not_when_changes_do)
+{
+    ck_assert_uint_ge(stride_under_load(16 * MAX_HIT_REPORTS, 0), 16);
+    ck_assert_uint_le(stride_under_load(MAX_HIT_REPORTS, MAX_HIT_REPORTS), 8);
+}
+END_TEST
+
+START_TEST(a_middle_tier_reports_nothing_when_a_child_drops_what_it_keeps)
+{
+    static uint8_t bytes[POLICY_REPORT_BYTES], reply[POLICY_REPORT_BYTES];
+    tree *nodes = tree_create("ripple", "01", usual);
+    policy *middle = nodes->tiers[1].cache.policy;
+    tree_fetch(nodes, 1, plain(1, 1));
+    tree_exchange_reports(nodes);
+    size_t size = report_begin(bytes, (report_summary){.sharers = 1});
+    for (uint64_t number = 1; number <= 2; number++)
+        size = report_add(bytes, size, &(hit_report){plain(number, 1), 0, COVERAGE_NONE});
+    ck_assert(policy_read_report(middle, 2, bytes, size, reply, &size, 0));
+    report passed_on;
+    ck_assert(report_parse(bytes, policy_write_report(middle, &(policy_parent){0}, bytes, 0), &passed_on));
+    ck_assert_uint_eq(passed_on.hit_report_count, 1);
+    ck_assert_uint_eq(report_hit_at(&passed_on, 0).object.id, plain(2, 1).id);
+    tree_free(nodes);
 }
 END_TEST
 
@@ -307,6 +392,10 @@ TCase *tiers_tests(void)
     tcase_set_timeout(tests, 60);
     tcase_add_loop_test(tests, a_line_of_any_depth_does_nearly_as_well_as_one_cache_of_its_size, 0, 3);
     tcase_add_test(tests, hits_that_pass_do_not_climb_faster_than_their_victims_can_be_uploaded);
+    tcase_add_test(tests, a_small_parent_does_not_take_the_rhythm_of_reports_for_a_trend);
+    tcase_add_test(tests, victims_are_not_lost_for_want_of_budget_while_there_is_room_above);
+    tcase_add_test(tests, hits_are_sampled_when_they_crowd_the_reports_and_not_when_changes_do);
+    tcase_add_test(tests, a_middle_tier_reports_nothing_when_a_child_drops_what_it_keeps);
     tcase_add_test(tests, a_path_holds_one_copy_with_the_high_bitrate_at_the_edge);
     tcase_add_loop_test(tests, a_tree_pulls_less_than_lru_even_when_messages_are_lost, 0, 2);
     tcase_add_test(tests, two_parents_that_share_the_keys_add_their_room);

@@ -299,6 +299,18 @@ START_TEST(a_patch_with_no_ignored_argument_streams_as_it_comes)
 }
 END_TEST
 
+START_TEST(a_node_that_is_about_to_close_does_not_wait_to_compress)
+{
+    rig_open("");
+    text xml = manifest_of("", 100 * (size_t)KIB);
+    miss("/film/m.mpd", "", xml.data);
+    fetcher_close(rig_proxy()->fetcher);
+    viewer *late = get("/film/m.mpd", "Accept-Encoding: gzip");
+    ck_assert(late->complete && span_equals(text_span(&late->body), text_span(&xml)));
+    text_free(&xml);
+}
+END_TEST
+
 TCase *manifest_cases(void)
 {
     TCase *cases = rig_case("manifest");
@@ -314,5 +326,6 @@ TCase *manifest_cases(void)
     tcase_add_loop_test(cases, a_manifest_that_cannot_be_searched_is_taken_to_repeat_it, 0,
                         sizeof unsearchable / sizeof *unsearchable);
     tcase_add_test(cases, a_patch_with_no_ignored_argument_streams_as_it_comes);
+    tcase_add_test(cases, a_node_that_is_about_to_close_does_not_wait_to_compress);
     return cases;
 }

@@ -137,6 +137,27 @@ START_TEST(every_viewer_gets_a_next_segment_until_a_limit_and_skips_are_counted)
 }
 END_TEST
 
+/* A segment plays for 4 s, and a prefetch is asked for after 1 s, after 20 s or never. */
+START_TEST(prefetches_that_are_late_or_unused_lose_the_room_for_next_segments)
+{
+    static const int64_t asked_after_ms[] = {1000, 20 * 1000, INT64_C(1000) * PREFETCH_KEPT_S};
+    rig_open("--cache-size 256M --prefetch 1");
+    for (unsigned i = 0; i < 64; i++) {
+        char target[32];
+        snprintf(target, sizeof target, "/%u/m.mpd", i);
+        miss(target, "", MPD("<Period duration='PT8S'>" ADAPTATION_SET("video", RUNG(300)) "</Period>"));
+        snprintf(target, sizeof target, "/%u/300/1.m4s", i);
+        slow_miss(target, 10);
+        snprintf(target, sizeof target, "/%u/300/2.m4s", i);
+        reply(take(target), 200, "", "segment");
+        advance(asked_after_ms[_i]);
+        if (_i < 2)
+            assert_served(get(target, ""), "segment");
+    }
+    ck_assert_uint_eq(start_viewers(12), _i ? 5 : 12);
+}
+END_TEST
+
 START_TEST(a_prefetch_reserves_room_until_it_is_claimed_or_ends)
 {
     open_title("--prefetch 1");
@@ -411,6 +432,7 @@ TCase *playback_cases(void)
                         sizeof not_playback / sizeof *not_playback);
     tcase_add_loop_test(cases, every_viewer_gets_a_next_segment_until_a_limit_and_skips_are_counted, 0,
                         sizeof crowds / sizeof *crowds);
+    tcase_add_loop_test(cases, prefetches_that_are_late_or_unused_lose_the_room_for_next_segments, 0, 3);
     tcase_add_loop_test(cases, a_prefetch_reserves_room_until_it_is_claimed_or_ends, 0, 2);
     tcase_add_test(cases, prefetch_learns_how_late_a_packager_is);
     tcase_add_test(cases, a_viewer_who_gets_a_live_segment_sooner_brings_prefetch_forward);

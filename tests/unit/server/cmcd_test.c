@@ -19,9 +19,8 @@ START_TEST(version_1_in_a_query_has_its_next_url_encoded_twice)
     cmcd data = read_request("/1.m4s?CMCD=bl%3D2100%2Cbr%3D1500%2Cbs%2Cnor%3D%22..%252Fv%252F2.m4s%22%2C"
                              "nrr%3D%2210-19%22%2Cot%3Dv%2Csid%3D%22a%2Cb%22",
                              NULL);
-    ck_assert(data.present && data.starved && data.is_video && data.has_buffer && data.next_ranged);
+    ck_assert(data.present && data.starved && data.is_video && data.next_ranged);
     ck_assert_uint_eq(data.bitrate_kbps, 1500);
-    ck_assert_uint_eq(data.buffer_ms, 2100);
     ck_assert_str_eq(data.next, "../v/2.m4s");
     ck_assert_uint_eq(data.next_range.last, 19);
     ck_assert_uint_eq(data.session, read_request("/", "sid=\"a,b\"").session);
@@ -34,7 +33,6 @@ START_TEST(version_2_lists_give_the_video_item_and_the_first_next_url)
     cmcd data =
         read_request("/", "br=(64;a 200;v),mtp=(9000),nor=(\"a b.m4s\";r=\"5-9\" \"c.m4s\"),bs=?0,v=2");
     ck_assert_uint_eq(data.bitrate_kbps, 200);
-    ck_assert_uint_eq(data.throughput_kbps, 9000);
     ck_assert_str_eq(data.next, "a b.m4s");
     ck_assert(data.next_ranged && data.next_range.first == 5 && !data.starved);
 }
@@ -43,9 +41,8 @@ END_TEST
 START_TEST(what_is_absent_or_malformed_stays_zero)
 {
     ck_assert(!read_request("/", NULL).present);
-    cmcd data = read_request("/", "br=-1,bl=x,d=99999999999,nor=\"a%0Ab\",nrr=\"9-1\",mtp=(");
-    ck_assert(!data.bitrate_kbps && !data.has_buffer && !data.duration_ms && !data.next[0] &&
-              !data.next_ranged);
+    cmcd data = read_request("/", "br=-1,br=x,br=99999999999,nor=\"a%0Ab\",nrr=\"9-1\",br=(");
+    ck_assert(!data.bitrate_kbps && !data.next[0] && !data.next_ranged);
 }
 END_TEST
 

@@ -24,11 +24,11 @@ static const struct {
     ROW(ROLE_SEGMENT, 503, "", REUSE_IN_FLIGHT, 0),
     ROW(ROLE_MEDIA, 200, "", REUSE_IN_FLIGHT, 0),
     ROW(ROLE_MANIFEST, 200, "", REUSE_STORED, 10000),
-    ROW(ROLE_PLAYLIST, 200, "Last-Modified\0Sun, 06 Nov 1983 08:49:37 GMT", REUSE_STORED, 500),
+    ROW(ROLE_VOLATILE, 200, "Last-Modified\0Sun, 06 Nov 1983 08:49:37 GMT", REUSE_STORED, 500),
     ROW(ROLE_LIVE_MANIFEST, 200, "Cache-Control\0max-age=3600", REUSE_STORED, 600),
     ROW(ROLE_LIVE_MANIFEST, 200, "Cache-Control\0max-age=0\0Cache-Status\0a; hit, b; hit; fresh-ms=70",
         REUSE_STORED, 70),
-    ROW(ROLE_PLAYLIST, 200, "Cache-Control\0max-age=0\0Cache-Status\0a; hit; fresh-ms=70", REUSE_STORED, 70),
+    ROW(ROLE_VOLATILE, 200, "Cache-Control\0max-age=0\0Cache-Status\0a; hit; fresh-ms=70", REUSE_STORED, 70),
     ROW(ROLE_LIVE_SEGMENT, 404, "Cache-Control\0max-age=60", REUSE_STORED, 250),
     ROW(ROLE_CLOCK, 200, "Last-Modified\0Sun, 06 Nov 1983 08:49:37 GMT", REUSE_NEVER, 0),
     ROW(ROLE_OTHER, 200, "", REUSE_NEVER, 0),
@@ -57,6 +57,20 @@ START_TEST(a_response_gets_the_lifetime_that_its_headers_and_role_give)
 }
 END_TEST
 
+#define AGE_OF(literal) freshness_live_age_ms((span){literal, sizeof(literal)})
+
+START_TEST(a_live_manifest_is_as_old_as_the_caches_above_may_have_made_it)
+{
+    ck_assert_int_eq(AGE_OF("ETag\0\"a\""), 0);
+    ck_assert_int_eq(AGE_OF("Age\0"
+                            "2"),
+                     3000);
+    ck_assert_int_eq(AGE_OF("Age\0"
+                            "0\0Cache-Status\0a; hit; fresh-ms=700"),
+                     300);
+}
+END_TEST
+
 START_TEST(an_authorized_response_is_shared_only_when_marked)
 {
     freshness life;
@@ -73,6 +87,7 @@ TCase *freshness_cases(void)
     TCase *cases = tcase_create("freshness");
     tcase_add_loop_test(cases, a_response_gets_the_lifetime_that_its_headers_and_role_give, 0,
                         sizeof rows / sizeof *rows);
+    tcase_add_test(cases, a_live_manifest_is_as_old_as_the_caches_above_may_have_made_it);
     tcase_add_test(cases, an_authorized_response_is_shared_only_when_marked);
     return cases;
 }

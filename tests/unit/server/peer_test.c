@@ -20,6 +20,9 @@ START_TEST(a_seal_opens_only_unaltered_and_in_its_own_context)
         ck_assert(!mac_verify(&context, value.data, &payload));
         value.data[i] ^= 2;
     }
+    text_clear(&value);
+    mac_write(&(mac_context){NULL, "GET", span_of("/a")}, span_of("hello"), &value);
+    ck_assert(value.size == 0 && !value.failed);
     text_free(&value);
     text_free(&payload);
 }

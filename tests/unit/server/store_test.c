@@ -132,7 +132,7 @@ START_TEST(idle_chunks_go_back_to_the_system_and_those_in_use_keep_their_bytes)
         if (i % 50 != 0)
             chunk_give_back(chunks[i]);
     }
-    while (chunks_trim_some())
+    while (chunks_trim_some(16 << 20))
         continue;
     ck_assert_uint_le(chunks_idle_bytes(), 16 << 20);
     for (int i = 0; i < COUNT; i++) {
@@ -142,6 +142,22 @@ START_TEST(idle_chunks_go_back_to_the_system_and_those_in_use_keep_their_bytes)
     for (int i = 0; i < COUNT; i++) {
         ck_assert(chunks[i][0] == i % 100 + 1 && chunks[i][BODY_CHUNK_SIZE - 1] == i % 100 + 1);
         chunk_give_back(chunks[i]);
+    }
+}
+END_TEST
+
+START_TEST(stranded_heap_takes_room_from_the_store_until_it_is_gone)
+{
+    for (int stranded_mib = 64; stranded_mib >= 0; stranded_mib -= 64) {
+        store_note_stranded(shared, (uint64_t)stranded_mib << 20);
+        store_lend_room(shared);
+        ck_assert_int_eq(store_can_lend_more(shared), !stranded_mib);
+        for (int i = 0; i < 100; i++) {
+            char key[32];
+            snprintf(key, sizeof key, "/%d/%d", stranded_mib, i);
+            offer_whole(key, 20000);
+        }
+        ck_assert_int_eq(store_measure(shared).bytes <= 1 << 19, stranded_mib > 0);
     }
 }
 END_TEST
@@ -199,6 +215,7 @@ TCase *store_cases(void)
     tcase_add_test(cases, a_purge_finds_more_slices_of_one_url_than_it_can_gather_at_once);
     tcase_add_loop_test(cases, an_expired_response_stays_but_must_be_revalidated, 0, 2);
     tcase_add_test(cases, threads_that_read_evict_and_purge_at_once_see_only_right_bytes);
+    tcase_add_test(cases, stranded_heap_takes_room_from_the_store_until_it_is_gone);
     tcase_add_test(cases, idle_chunks_go_back_to_the_system_and_those_in_use_keep_their_bytes);
     return cases;
 }

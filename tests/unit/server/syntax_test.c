@@ -65,6 +65,7 @@ static const struct {
     {"/a?CMCD=br%3D1&v=2", "/a?v=2", "/a?v=2"},
     {"/a?token=x&v=2", "/a?v=2", "/a?token=x&v=2"},
     {"http://elsewhere/a", "/a", "/a"},
+    {"http://elsewhere?next=/a", NULL, NULL},
     {"/caf\xc3\xa9/..a/.../b", "/caf%C3%A9/..a/.../b", "/caf%C3%A9/..a/.../b"},
     {"/a/../b", NULL, NULL},
     {"/a/%2e%2E", NULL, NULL},

@@ -1,4 +1,5 @@
 #include "contrib/sim/learned/models.h"
+#include "policies/learned/forecasts.h"
 #include "policies/mix.h"
 #include "server/base/blas.h"
 #include "tests/unit/sim/suites.h"
@@ -173,6 +174,20 @@ static uint32_t favourite_between(const workload *load, double start, double end
     return favourite;
 }
 
+START_TEST(a_clock_that_is_a_little_behind_does_not_end_a_step_twice)
+{
+    forecaster model = {.step_ms = 1000, .steps_per_window = 1, .network.shape.history = HISTORY};
+    forecasts *counted = calloc(1, sizeof *counted);
+    counted->model = &model;
+    static const int64_t times_ms[] = {4999, 5000, 4999, 5001};
+    for (size_t i = 0; i < sizeof times_ms / sizeof *times_ms; i++)
+        forecasts_note(counted, 1, 1, times_ms[i]);
+    ck_assert_float_eq(counted->totals[HISTORY - 1], 1);
+    ck_assert_float_eq(counted->totals[HISTORY], 3);
+    free(counted);
+}
+END_TEST
+
 START_TEST(each_phase_has_its_own_ranking_and_skew)
 {
     const workload *load = load_quoted(
@@ -212,6 +227,7 @@ TCase *learned_tests(void)
     tcase_add_loop_test(tests, a_model_comes_back_whole_or_not_at_all, MODEL_PARTITIONER,
                         MODEL_FORECASTER + 1);
     tcase_add_test(tests, version_1_of_the_format_opens);
+    tcase_add_test(tests, a_clock_that_is_a_little_behind_does_not_end_a_step_twice);
     tcase_add_test(tests, each_phase_has_its_own_ranking_and_skew);
     tcase_add_test(tests, titles_with_a_life_cycle_come_late_and_follow_the_day);
     return tests;
