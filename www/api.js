@@ -60,7 +60,7 @@ export function forgetToken() {
 /** @param {string} route below /_ripple/ */
 export async function readRoute(route) {
   const token = sessionStorage.getItem(TOKEN_KEY);
-  // A header holds bytes, and the token's file is UTF-8.
+  // A header holds bytes. Other characters would make fetch throw, and the token would never be asked for again.
   const bytes = String.fromCharCode(...new TextEncoder().encode(token ?? ''));
   const response = await fetch(route, {
     headers: token ? { Authorization: `Bearer ${bytes}` } : {},

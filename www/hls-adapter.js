@@ -42,9 +42,17 @@ export class HlsAdapter extends Adapter {
 
   /** @type {Controls['fixRung']} */
   fixRung(id) {
-    if (id === '') this.#player.loadLevel = AUTOMATIC;
-    else this.#player.currentLevel = Number(id);
+    this.#player.loadLevel = id === '' ? AUTOMATIC : Number(id);
+    // A flush before the first frame can stop hls.js for good, or leave the old rung in the buffer.
+    const video = this.#player.media;
+    if (video?.played.length) this.#flushOtherRungs();
+    else video?.addEventListener('timeupdate', this.#flushOtherRungs, { once: true });
   }
+
+  #flushOtherRungs = () => {
+    const { manualLevel } = this.#player;
+    if (manualLevel !== AUTOMATIC) this.#player.currentLevel = manualLevel;
+  };
 
   /** @type {Controls['setBufferGoal']} */
   setBufferGoal(seconds) {

@@ -29,10 +29,10 @@ function logSegments(player) {
 }
 
 /** @param {number} bandwidth in bit/s */
-const formatBitrate = (bandwidth) => `${Math.round(bandwidth / 1000)} kbit/s`;
+const formatKilobits = (bandwidth) => `${Math.round(bandwidth / 1000)} kbit/s`;
 
 /** @param {import('./adapter.js').Rung} rung */
-const describeRung = (rung) => (rung.height ? `${rung.height}p, ` : '') + formatBitrate(rung.bandwidth);
+const describeRung = (rung) => (rung.height ? `${rung.height}p, ` : '') + formatKilobits(rung.bandwidth);
 
 /** @param {Player} player */
 function offerQualities(player) {
@@ -48,7 +48,7 @@ function offerQualities(player) {
 function showReadings(player) {
   player.on('track', () => {
     const { bandwidth, bufferSeconds } = player.track;
-    if (bandwidth > 0) setText(element('bitrate'), formatBitrate(bandwidth));
+    if (bandwidth > 0) setText(element('bitrate'), formatKilobits(bandwidth));
     setText(element('buffer'), `${bufferSeconds.toFixed(1)} s`);
   });
 }
@@ -64,6 +64,12 @@ async function play(manifest) {
   plotPlayback(player, video);
   offerBursting(player);
   player.play(video, manifest, Number(parameters.get('kbps')));
+}
+
+/** With --listen-admin, the viewers' ports have neither the dashboard nor the stats. */
+async function dropDeadLinks() {
+  const dashboard = await fetch('./', { method: 'HEAD' }).catch(() => null);
+  if (dashboard?.status === 404) document.querySelectorAll('nav a:not([aria-current])').forEach((link) => link.remove());
 }
 
 function start() {
@@ -82,3 +88,4 @@ function start() {
 }
 
 start();
+dropDeadLinks();

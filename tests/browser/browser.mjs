@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { atEnd, eventually } from '../e2e/harness/index.mjs';
+import { makeIdentity } from '../e2e/harness/certificate.mjs';
+import { VIEWERS_USE_HTTP2 } from '../e2e/harness/http2.mjs';
+import { PATIENCE_MS as SERVER_PATIENCE_MS, atEnd, eventually, makeFolder, startTiers } from '../e2e/harness/index.mjs';
 
 /** Decoding video on a busy machine is slower than anything in the end-to-end tests. */
-const PATIENCE_MS = 60_000;
+const PATIENCE_MS = 3 * SERVER_PATIENCE_MS;
 
 export function launchBrowser() {
   const candidates = process.env.PATH.split(delimiter).map((folder) => join(folder, 'chromium'));
@@ -23,9 +25,24 @@ export function launchBrowser() {
   });
 }
 
+/** Three tiers. When viewers use HTTP/2, `edge` is a TLS port, and the test fails unless the browser spoke that to it. */
+export async function startLine(t, options) {
+  const { origin, add, addLine } = await startTiers(t, {}, options);
+  if (!VIEWERS_USE_HTTP2) return { origin, ...(await addLine()) };
+  const identity = makeIdentity(t);
+  const accessLog = join(makeFolder(t), 'access.log');
+  const core = await add('core');
+  const middle = await add('middle', { parent: core });
+  const node = await add('edge', { ...identity.options, parent: middle, listenTls: '127.0.0.1:0', accessLog });
+  const versions = () => new Set(readFileSync(accessLog, 'utf8').match(/HTTP\/[\d.]+(?=".*Chrome)/g));
+  atEnd(t, () => eventually(() => assert.deepEqual([...versions()], ['HTTP/2.0'])));
+  const edge = Object.assign(await node.tlsClient(identity.authority), { stats: node.stats.bind(node), statsReach: node.statsReach.bind(node) });
+  return { origin, core, middle, edge };
+}
+
 /** A page with empty browser caches. An uncaught error, or anything that its security policy blocks, is in `faults`. */
 export async function openPage(t, browser, options) {
-  const context = await browser.newContext(options);
+  const context = await browser.newContext({ ignoreHTTPSErrors: true, ...options });
   context.setDefaultTimeout(PATIENCE_MS);
   atEnd(t, () => context.close());
   const page = await context.newPage();

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, describe, test } from 'node:test';
 import { encodedTitle, runProgram } from '../e2e/harness/encoded-title.mjs';
-import { CACHEABLE, makeFolder, reply, serve, startConfigured, startEdge, startNode, startOrigin, startTiers } from '../e2e/harness/index.mjs';
+import { CACHEABLE, gate, makeFolder, reply, serve, startConfigured, startEdge, startNode, startOrigin, startTiers } from '../e2e/harness/index.mjs';
 import { launchBrowser, openPage, textMatches, videoReaches } from './browser.mjs';
 
 const title = await encodedTitle(CACHEABLE);
@@ -45,6 +45,22 @@ describe('the player, with HLS,', { concurrency: 2 }, () => {
     await textMatches(page, '#bitrate', new RegExp(`^${kilobits[1]} kbit/s$`));
     await page.locator('#bitrate-chart canvas').waitFor();
     assert.deepEqual(urls.filter((url) => url.includes('dash.min.js')), []);
+    assert.deepEqual(faults, []);
+  });
+
+  test('changes rung while its first init segment is on the way', async (t) => {
+    const { page, open, faults, urls } = await openPlayer(t, await startNode(t, { origin: title.folder }));
+    const chosen = gate();
+    await page.route(/init-[0-3]/, (route) => chosen.then(() => route.continue()));
+    const firstInit = page.waitForRequest(/init-[0-3]/);
+    const sound = page.waitForResponse(/init-4/);
+    await open({ mpd: title.playlist });
+    await Promise.all([firstInit, sound]);
+    await page.getByLabel('Quality').selectOption({ label: `216p, ${kilobits[0]} kbit/s` });
+    chosen.open();
+    await videoReaches(page, ({ time, height }) => time > 0 && height === 216);
+    // hls.js only sometimes recovers when that load is broken off.
+    assert.equal(urls.filter((url) => url.includes('/init-0.m4s')).length, 1);
     assert.deepEqual(faults, []);
   });
 

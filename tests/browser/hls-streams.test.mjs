@@ -5,8 +5,8 @@ import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, describe, test } from 'node:test';
 import { runProgram } from '../e2e/harness/encoded-title.mjs';
-import { CACHEABLE, atEnd, eventually, makeFolder, reply, serve, startTiers } from '../e2e/harness/index.mjs';
-import { launchBrowser, videoReaches } from './browser.mjs';
+import { CACHEABLE, atEnd, eventually, makeFolder, reply, serve } from '../e2e/harness/index.mjs';
+import { launchBrowser, startLine as startTieredLine, videoReaches } from './browser.mjs';
 import { playEmbedded } from './embedded-player.mjs';
 import { startLowLatencyStream } from './low-latency-origin.mjs';
 
@@ -27,10 +27,7 @@ const LADDER = ['-map', '0', '-map', '0', '-map', '1', '-b:v:1', '80k', '-var_st
 const browser = await launchBrowser();
 
 /** With prefetch on, as it is by default. */
-async function startLine(t) {
-  const { origin, addLine } = await startTiers(t, {}, { prefetch: undefined });
-  return { origin, ...(await addLine()) };
-}
+const startLine = (t) => startTieredLine(t, { prefetch: undefined });
 
 /** With no type and no CORS, and with no caching headers but `playlistHeaders`. */
 function serveFolder(origin, folder, playlistHeaders) {
@@ -115,8 +112,8 @@ describe('from a page on another origin, through three tiers,', { concurrency: 3
 
     const cameOnce = (url) => stream.held.includes(url) && origin.requests.filter((request) => request.url === url).length === 1;
     await eventually(() => askedByBoth(viewers).filter((url) => /_HLS_part=.*_HLS_skip=YES/.test(url) && cameOnce(url)).length >= 3);
+    await eventually(() => askedByBoth(viewers).filter((url) => url.startsWith('/part-')).length >= 2);
     assert.deepEqual(stream.heldTwice, []);
-    assert.ok(askedByBoth(viewers).filter((url) => url.startsWith('/part-')).length >= 2);
     assertMediaFetchedOnce(origin, viewers);
     assert.deepEqual(viewers.flatMap(({ faults }) => faults), []);
   });

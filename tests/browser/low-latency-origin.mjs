@@ -1,4 +1,4 @@
-// A Low-Latency HLS origin (RFC 8216, second edition), which ffmpeg cannot be. It releases real CMAF parts in real time.
+// A Low-Latency HLS origin (RFC 8216, second edition), which ffmpeg cannot be. Its parts are real CMAF.
 import { EventEmitter } from 'node:events';
 import { runProgram } from '../e2e/harness/encoded-title.mjs';
 import { PLAYLIST_TYPE, atEnd, reply, serve } from '../e2e/harness/index.mjs';
@@ -56,20 +56,30 @@ export async function startLowLatencyStream(t, origin) {
   const stream = { held: [], heldTwice: [] };
   let released = PARTS_AT_START;
   const encoder = new EventEmitter().setMaxListeners(0);
-  const start = performance.now();
-  // By the clock, since a busy machine delays timers.
-  const timer = setInterval(() => {
-    released = Math.min(parts.length, PARTS_AT_START + Math.floor((performance.now() - start) / 1000 / PART_S));
-    encoder.emit('release');
-  }, 50);
-  atEnd(t, () => clearInterval(timer));
-
   const waiting = new Set();
+  let timer;
+  atEnd(t, () => clearTimeout(timer));
+
+  // A part takes its time from when it is first awaited, so viewers on a slow machine still have to wait for it.
+  function encodeNext() {
+    if (timer || waiting.size === 0 || released === parts.length) return;
+    timer = setTimeout(() => {
+      timer = undefined;
+      released++;
+      encoder.emit('release');
+      encodeNext();
+    }, PART_S * 1000);
+  }
+
   function answerAfter(part, request, response, answer) {
     if (part < released) return answer(request, response);
     (waiting.has(request.url) ? stream.heldTwice : stream.held).push(request.url);
     waiting.add(request.url);
-    const stopWaiting = () => encoder.off('release', check) && waiting.delete(request.url);
+    const stopWaiting = () => {
+      encoder.off('release', check);
+      response.off('close', stopWaiting);
+      waiting.delete(request.url);
+    };
     const check = () => {
       if (part >= released) return;
       stopWaiting();
@@ -77,6 +87,7 @@ export async function startLowLatencyStream(t, origin) {
     };
     encoder.on('release', check);
     response.on('close', stopWaiting);
+    encodeNext();
   }
 
   const mediaType = { 'content-type': 'video/mp4' };

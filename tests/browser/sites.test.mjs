@@ -92,4 +92,19 @@ origin = ${plain.url}
     assert.deepEqual(plain.requests, []);
     assert.deepEqual(faults, []);
   });
+
+  test("plays on the admin port, and the viewers' player links to nothing that only that port has", async (t) => {
+    const film = await encodedTitle();
+    const ini = `[site films]\nhost = films.example\norigin = ${film.folder}\n`;
+    const node = await startConfigured(t, ini, { listenAdmin: '127.0.0.1:0' });
+    for (const path of [film.path, '/segment-0-1.m4s']) await node.get(path, { host: 'films.example' });
+    const { page, faults } = await openDashboard(t, await node.adminClient());
+    await page.getByRole('link', { name: 'Watch' }).click();
+    await videoReaches(page, ({ time }) => time > 0);
+    await textMatches(page, 'nav', /^Dashboard\s+Player\s+Stats$/);
+
+    await page.goto(`${node.url}/_ripple/player`);
+    await textMatches(page, 'nav', /^Player$/);
+    assert.deepEqual(faults, []);
+  });
 });

@@ -3,16 +3,11 @@ import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, describe, test } from 'node:test';
 import { runProgram } from '../e2e/harness/encoded-title.mjs';
-import { MANIFEST_TYPE, eventually, gate, makeFolder, parseCacheStatus, serve, startTiers } from '../e2e/harness/index.mjs';
-import { launchBrowser, openPage, videoReaches } from './browser.mjs';
+import { MANIFEST_TYPE, eventually, gate, makeFolder, parseCacheStatus, serve } from '../e2e/harness/index.mjs';
+import { launchBrowser, openPage, startLine, videoReaches } from './browser.mjs';
 import { TINY_LADDER, startLiveStream } from './live-origin.mjs';
 
 const browser = await launchBrowser();
-
-async function startLine(t) {
-  const { origin, addLine } = await startTiers(t);
-  return { origin, ...(await addLine()) };
-}
 
 /** `media` gathers the responses for segments. */
 async function play(t, node, query) {
