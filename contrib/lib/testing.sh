@@ -50,6 +50,19 @@ run_unit_tests() {
     record_since $start "$label" $status $passed $failed
 }
 
+# describe_failures TAP-REPORT: for each failed test, its name, where it failed and the start of its error.
+describe_failures() {
+    awk '
+        /^ *not ok [0-9]+ - / { sub(/^ *not ok [0-9]+ - /, ""); name = $0; error = place = field = "" }
+        name == "" { next }
+        $1 == "failureType:" && /subtestsFailed/ { name = ""; next }
+        $1 ~ /^(error|code|stack):$/ { field = $1; $1 = ""; sub(/^ (\|-$)?/, "") }
+        field == "error:" && NF { $1 = $1; error = error " " $0 }
+        field == "stack:" && !place && match($0, /[^\/]+\.test\.mjs:[0-9]+/) { place = " " substr($0, RSTART, RLENGTH) ":" }
+        /^ *\.\.\.$/ && field != "error:" { printf "  failed: %s\n   %s%.400s\n", name, place, error; name = "" }
+    ' "$1"
+}
+
 # run_node_tests LABEL FILE...
 run_node_tests() {
     local label=$1 status=0 start=$SECONDS report=$build/node-tests.tap passed failed skipped
@@ -65,11 +78,11 @@ run_node_tests() {
     read -r passed failed skipped < <(awk '/^# [a-z]+ [0-9]+$/ { count[$2] = $3 }
         END { print count["pass"] + 0, count["fail"] + count["cancelled"], count["skipped"] + count["todo"] }' "$report")
     ((passed > 0)) || status=1
-    sed -n 's/^ *not ok [0-9]* - /  failed: /p' "$report" >>"$tally.failures"
+    describe_failures "$report" >>"$tally.failures"
     record_since $start "$label" $status "$passed" "$failed" "$skipped"
 }
 
-# Prints the names of failed tests, each step and the totals; fails if anything did.
+# Prints the first failures, each step and the totals; fails if anything did.
 print_totals() {
     echo
     head --lines=12 "$tally.failures"
