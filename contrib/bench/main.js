@@ -47,9 +47,9 @@ Options:
   --server FILE  the program to measure (default build/ripplecache)
   --baseline FILE  speed: another build of it, which takes its turns like a peer
   --seed N       of the workloads (default 1)
-  --topology T   offload: only one, line or tree
+  --topology T   offload, views: only one, line or tree; views also has real
   --format F     offload: dash (default), hls, or both, to compare them
-  --rounds N     speed: turns for each server (default 3); playback: runs (default 5)
+  --rounds N     speed: turns for each server; playback: runs (default 5)
   --seconds N    speed: length of a turn (default 2); soak: of the run (default 600)
   --peers LIST   speed: some of ${peerNames.join(',')}, or none (default all)
   --shrink N     speed: divide the counts of objects, titles and clients, for a trial
@@ -121,7 +121,7 @@ async function main() {
   const speedResults = new Map();
   for (const name of names) {
     const isSpeed = name in speedCases;
-    const rounds = wholeNumber('rounds', values.rounds ?? (isSpeed ? '3' : '5'), 1);
+    const rounds = wholeNumber('rounds', values.rounds ?? '5', 1);
     const seconds = wholeNumber('seconds', values.seconds ?? (name === 'soak' ? '600' : '2'), 1);
     const rows = saved?.get(name) ?? (await withScope(() => cases[name].run({ ...options, rounds, seconds })));
     endProgress();

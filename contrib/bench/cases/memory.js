@@ -3,7 +3,7 @@ import { catalogueBytes, ladderOfSizes, manifestPath, segmentPath, startOrigin }
 import { seededRandom } from '../parts/random.js';
 import { mebibytes, progress } from '../parts/report.js';
 import { startRipplecache } from '../parts/servers.js';
-import { memoryBytes } from '../parts/usage.js';
+import { memoryBytes, peakResidentBytes } from '../parts/usage.js';
 
 const CACHE_BYTES = 256 * 2 ** 20;
 const LIMIT_BYTES = 1.1 * CACHE_BYTES + 64 * 2 ** 20;
@@ -49,14 +49,13 @@ export const memory = {
     const origin = await startOrigin(catalogue);
     const server = await startRipplecache(program, { origin: origin.url, 'cache-size': CACHE_BYTES });
     const fetchChecked = checkingClient(server, origin);
-    let peak = { resident: 0, memfd: 0 };
+    let memfd = 0;
     let nextSample = 0;
     let next = 0;
     let served = 0;
 
     function sample() {
-      const now = memoryBytes(server.pid);
-      if (now.resident + now.memfd > peak.resident + peak.memfd) peak = now;
+      memfd = Math.max(memfd, memoryBytes(server.pid).memfd);
       nextSample = Date.now() + SAMPLE_MS;
       progress('memory', next / paths.length);
     }
@@ -72,14 +71,15 @@ export const memory = {
     await Promise.all(Array.from({ length: VIEWERS }, view));
     sample();
     if (served <= origin.sent.bytes) throw new Error('nothing was served from the cache');
-    const total = peak.resident + peak.memfd;
+    const resident = peakResidentBytes(server.pid);
+    const total = resident + memfd;
     return [
       {
         cache_mib: mebibytes(CACHE_BYTES),
         served_mib: mebibytes(served),
         origin_mib: mebibytes(origin.sent.bytes),
-        resident_mib: mebibytes(peak.resident),
-        memfd_mib: mebibytes(peak.memfd),
+        resident_mib: mebibytes(resident),
+        memfd_mib: mebibytes(memfd),
         peak_mib: mebibytes(total),
         at_most: mebibytes(LIMIT_BYTES),
         met: total <= LIMIT_BYTES,

@@ -135,7 +135,7 @@ async function compare(options, topology) {
  * @param {Row} hls @param {Row} dash @returns {Row}
  */
 function againstDash(hls, dash) {
-  // A prefetch races the next request, so with it the hits depend on the machine's load.
+  // Abandoned prefetches hold their room until they expire, so with prefetch the hits depend on the replay's speed.
   const compared = ['origin_byte_share', 'ratio', ...(hls.prefetch === 'off' ? ['top_rung_hits'] : [])];
   const figures = compared.filter((figure) => figure in hls);
   const distance = round(Math.max(...figures.map((figure) => Math.abs(Number(hls[figure]) - Number(dash[figure])))), 3);

@@ -135,8 +135,8 @@ export const playback = {
     /** @param {number} index */
     async function playRound(index) {
       const stages = await Promise.all(settings.map((each) => prepare(server, each, files, seed + index)));
-      // Whoever starts later meets a busier machine, so the servers take turns to go first.
-      if (index % 2) stages.reverse();
+      // The first and the last to start are the slowest, so a player's two servers take turns to go first.
+      if (index % 2) for (let i = 0; i < stages.length; i += 2) [stages[i], stages[i + 1]] = [stages[i + 1], stages[i]];
       for (const link of Object.keys(ORIGIN_LINKS)) {
         progress('playback', runs.flat().length / (rounds * settings.length));
         const group = stages.filter(({ setting }) => setting.link === link);

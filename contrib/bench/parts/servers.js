@@ -20,12 +20,17 @@ export function startRipplecache(program, flags, core) {
  * @property {number} memoryBytes  room for bodies
  * @property {number} [diskBytes]  room on disk, for a case that must not fit in memory
  * @property {{certificate: string, key: string}} [tls]  PEM files
+ * @property {boolean} [http2]
+ * @property {Setup['tls']} [originTls]  the origin's, which only ripplecache verifies
+ * @property {number} [objects]  as many as fill the room, in a case that holds every server to it
  * @property {number} [busyViewers]  responses in progress at once, if over a hundred
  *
  * @typedef {object} Peer
  * @property {import('./processes.js').Tool} tool
  * @property {(folder: string, address: string, originUrl: string, setup: Setup) => string[]} configure
  *   writes what one worker needs into the folder, and returns the arguments
+ * @property {(folder: string, originUrl: string, setup: Setup) => string[] | undefined} [companion]
+ *   a command that runs beside it, and counts as part of it
  * @property {boolean} [lacksTls]
  */
 
@@ -33,8 +38,10 @@ export function startRipplecache(program, flags, core) {
 export const peers = { nginx, varnish, trafficserver };
 
 /** @param {Peer} peer @param {string} originUrl @param {number} [core] @param {Setup} [setup] */
-export async function startPeer({ tool, configure }, originUrl, core, setup = { memoryBytes: 256 * 2 ** 20 }) {
+export async function startPeer({ tool, configure, companion }, originUrl, core, setup = { memoryBytes: 256 * 2 ** 20 }) {
   const folder = temporaryFolder();
-  const commandFor = (/** @type {string} */ address) => [requireTool(tool), ...configure(folder, address, originUrl, setup)];
+  const beside = companion?.(folder, originUrl, setup);
+  const launcher = beside ? ['bash', '-c', '"${@:1:$0}" & exec "${@:$0+1}"', `${beside.length}`, ...beside] : [];
+  const commandFor = (/** @type {string} */ address) => [...launcher, requireTool(tool), ...configure(folder, address, originUrl, setup)];
   return { ...(await startServer(commandFor, core)), folder };
 }

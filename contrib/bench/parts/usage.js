@@ -49,7 +49,15 @@ export function folderBytes(folder) {
   return sum(names.map((name) => (statSync(`${folder}/${name}`, { throwIfNoEntry: false })?.blocks ?? 0) * 512));
 }
 
-/** Resident memory plus the blocks of open memfds; a page that is both counts once. @param {number} pid */
+/**
+ * Not from smaps, which is read in pieces: a mapping that grows meanwhile is listed twice. A zombie has no such field.
+ * @param {number} pid @param {string} field
+ */
+function statusBytes(pid, field) {
+  return Number(new RegExp(`^${field}:\\s+(\\d+) kB`, 'm').exec(read(`/proc/${pid}/status`))?.[1] ?? 0) * 1024;
+}
+
+/** Resident memory, and the blocks of open memfds. @param {number} pid */
 export function memoryBytes(pid) {
   /** @type {Map<number, number>} */
   const memfds = new Map();
@@ -58,12 +66,11 @@ export function memoryBytes(pid) {
     const { ino, blocks } = statSync(path);
     memfds.set(ino, blocks * 512);
   });
-  const mappings = read(`/proc/${pid}/smaps`).matchAll(/^\w+-\w+ \S+ \S+ \S+ (\d+)(.*)$[^]*?^Rss: +(\d+) kB/gm);
-  let resident = 0;
-  for (const [, inode, name, kibibytes] of mappings)
-    if (!(name.includes('/memfd:') && memfds.has(Number(inode)))) resident += Number(kibibytes) * 1024;
-  return { resident, memfd: sum([...memfds.values()]) };
+  return { resident: statusBytes(pid, 'VmRSS'), memfd: sum([...memfds.values()]) };
 }
+
+/** The most that has ever been resident, as the kernel noted it. Samples would miss it. @param {number} pid */
+export const peakResidentBytes = (pid) => statusBytes(pid, 'VmHWM');
 
 /** Open descriptors, less the memfds, which come and go with the bodies and count as memory. @param {number} pid */
 export function descriptorCount(pid) {

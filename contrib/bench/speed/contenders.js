@@ -79,7 +79,7 @@ export async function makeCertificate() {
  * @returns {Promise<Omit<Contender, 'name'>>}
  */
 async function launch(name, programs, origin, setup) {
-  const { memoryBytes, diskBytes, tls } = setup;
+  const { memoryBytes, diskBytes, tls, originTls } = setup;
   if (name in peers) return startPeer(peers[name], origin.url, cores.server, setup);
   if (name === BARE) {
     const bare = await compile('bare-server', ['-lmicrohttpd', '-lev']);
@@ -93,6 +93,7 @@ async function launch(name, programs, origin, setup) {
     'cache-size': memoryBytes,
     ...(diskBytes && { 'cache-dir': join(folder, 'cache'), 'disk-size': diskBytes }),
     ...(tls && { 'tls-cert-file': tls.certificate, 'tls-key-file': tls.key }),
+    ...(originTls && { 'origin-ca-file': originTls.certificate }),
     ...setup.flags,
   };
   const program = (name === BASELINE && programs.baseline) || programs.server;
@@ -116,5 +117,6 @@ export async function startContender(...parameters) {
 /** Why a server cannot take part, if so. @param {string} name @param {Setup} setup @param {boolean} needsCache */
 export function obstacle(name, setup, needsCache) {
   if (name === BARE && needsCache) return 'not a cache';
+  if (name === BARE && setup.http2) return 'no HTTP/2';
   return setup.tls && peers[name]?.lacksTls ? 'no TLS' : undefined;
 }

@@ -1,8 +1,9 @@
 // The cases that `speed` stands for. To add one, add it to a table below.
 import { requireTool, taskset } from '../parts/processes.js';
 import { peers } from '../parts/servers.js';
-import { connections } from './connections.js';
+import { connectionCases } from './connections.js';
 import { BARE } from './contenders.js';
+import { h2load } from './h2load.js';
 import { live } from './live.js';
 import { scaleCases } from './scale.js';
 import { throughputCases } from './throughput.js';
@@ -24,7 +25,7 @@ export function choosePeers(list) {
 /** @param {SpeedCase} speedCase @returns {SpeedCase & import('../main.js').Case} */
 const complete = (speedCase) => ({
   ...speedCase,
-  tools: [wrk, taskset, peers.nginx.tool],
+  tools: [wrk, h2load, taskset, peers.nginx.tool],
   async run(options) {
     for (const name of options.peers) if (name in peers) requireTool(peers[name].tool);
     const rows = await speedCase.run(options);
@@ -33,5 +34,5 @@ const complete = (speedCase) => ({
 });
 
 export const speedCases = Object.fromEntries(
-  Object.entries({ ...throughputCases, live, connections, ...scaleCases }).map(([name, item]) => [name, complete(item)]),
+  Object.entries({ ...throughputCases, live, ...connectionCases, ...scaleCases }).map(([name, item]) => [name, complete(item)]),
 );

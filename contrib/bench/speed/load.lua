@@ -4,7 +4,9 @@ local head
 local issued, answered = 0, 0
 
 local function get(path) return "GET " .. path .. head end
-local function segment(title, position) return get("/title-" .. title .. "/0/" .. position .. ".m4s") end
+local function segment(title, position, rung)
+  return get("/title-" .. title .. "/" .. (rung or 0) .. "/" .. position .. ".m4s")
+end
 local function object(index) return segment(index % settings.titles, math.floor(index / settings.titles)) end
 
 -- Asks for each path once, and ends wrk when all have arrived. wrk discards the first request, and
@@ -49,6 +51,15 @@ function patterns.unique()
   end
 end
 
+local function drawRung()
+  local drawn, rung = math.random(), -1
+  for share in settings.shares:gmatch("[^,]+") do
+    drawn, rung = drawn - share, rung + 1
+    if drawn < 0 then break end
+  end
+  return rung
+end
+
 function patterns.zipf()
   local sums, total = {}, 0
   for rank = 1, settings.titles do
@@ -61,7 +72,7 @@ function patterns.zipf()
       local middle = math.floor((low + high) / 2)
       if sums[middle] < drawn then low = middle + 1 else high = middle end
     end
-    return segment(low - 1, math.random(settings.segments) - 1)
+    return segment(low - 1, math.random(settings.segments) - 1, drawRung())
   end
 end
 

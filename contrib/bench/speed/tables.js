@@ -51,7 +51,8 @@ const plain =
 const columns = {
   'requests a second': (row) => (row.unable ? `*${row.unable}*` : withSpread('per_second', 'spread_percent')(row)),
   'per CPU second': withSpread('per_cpu_second', 'cpu_spread_percent'),
-  'x nginx': plain('to_nginx', 'at_least', 'at least'),
+  'x nginx': plain('to_nginx'),
+  'x its rival': (row) => (row.rival ? `${row.to_rival} ± ${row.to_rival_ci95} x ${row.rival} (at least ${row.at_least})` : ''),
   'p99, ms': plain('p99_ms'),
   'memory, MiB': plain('memory_mib'),
   'files, MiB': (row) => ('hit_ratio' in row ? plain('files_mib')(row) : ''),
@@ -87,7 +88,7 @@ export function markdownOf(results) {
   /** @type {Map<string, [string, Row[]][]>} */
   const tables = new Map();
   for (const [name, rows] of results) {
-    const isHits = speedCases[name].compared && !['miss', 'zipf'].includes(name);
+    const isHits = speedCases[name].compared && !/^(miss|mix)/.test(name);
     const table = 'per_second' in rows[0] ? `${isHits}` : name;
     tables.set(table, [...(tables.get(table) ?? []), [name, rows]]);
   }

@@ -1,9 +1,12 @@
 // Warms servers, lets them take turns under wrk, and checks that each turn was what its case says.
+import { execFileSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { segmentPath } from '../parts/origin.js';
 import { mebibytes, median, progress, round } from '../parts/report.js';
 import { cpuSeconds, folderBytes, groupMemoryBytes } from '../parts/usage.js';
 import { BARE, fetchOnce, OURS, statsOf } from './contenders.js';
+import { runH2load, STREAMS } from './h2load.js';
+import { meanBytes } from './origin.js';
 import { CONNECTIONS, fetchAll, runWrk } from './wrk.js';
 
 /**
@@ -20,6 +23,8 @@ import { CONNECTIONS, fetchAll, runWrk } from './wrk.js';
 const MAX_FILLS = 8;
 const MAX_WARM_UPS = 60;
 const MAX_HEAD_BYTES = 1024;
+/** How far the mean of sizes drawn at random may stray. */
+const SIZE_SLACK = 0.25;
 
 /** The bytes that each response must have. @param {Entrant} entrant */
 function expectedBody({ origin, load }) {
@@ -47,23 +52,34 @@ export async function warm(entrant) {
     throw new Error(`${server.name} answered ${status} with ${body.length} bytes that are not the origin's`);
 }
 
+/** @param {Entrant['server']} server */
+const usageOf = ({ pid, folder }) => ({ memory: groupMemoryBytes(pid), files: folder ? folderBytes(folder) : 0 });
+
 /** @param {Entrant} entrant @param {{seconds: number, seed: number, turn: number}} run  turns up to 0 warm up */
 async function takeTurn(entrant, run) {
   const { server, origin, load, alongside } = entrant;
   const fetchesBefore = await origin.requests();
   const cpuBefore = cpuSeconds(server.pid);
-  const [result, otherFetches = 0] = await Promise.all([runWrk(server.url, load, run), alongside?.(run.seconds)]);
+  const loading = (load.http2 ? runH2load : runWrk)(server.url, load, run);
+  // Bodies in transit are gone by the end, so a case that has them is looked at in mid-turn too.
+  const midway = load.pattern === 'uniform' ? undefined : sleep(700 * run.seconds).then(() => usageOf(server));
+  const [result, otherFetches = 0, busy] = await Promise.all([loading, alongside?.(run.seconds), midway]);
   const cpu = cpuSeconds(server.pid) - cpuBefore;
-  // Fetches that outlive wrk must not be counted in the next turn.
+  // Fetches that outlive wrk, and the kernel's writing of what they stored, must not fall in the next turn.
   if (load.pattern !== 'uniform') await sleep(200);
+  if (load.pattern !== 'uniform' && server.folder) execFileSync('sync', ['--file-system', server.folder]);
   const fetches = (await origin.requests()) - fetchesBefore - otherFetches;
   const { requests, bytes, errors } = result;
-  const size = expectedBody(entrant).length;
+  const [least, most] =
+    typeof origin.sizes === 'number'
+      ? [expectedBody(entrant).length, expectedBody(entrant).length + MAX_HEAD_BYTES]
+      : [1 - SIZE_SLACK, 1 + SIZE_SLACK].map((factor) => factor * meanBytes(origin.sizes));
+  const after = usageOf(server);
 
   const faults = {
     [`gave ${errors} errors`]: errors > 0,
     'answered nothing, or used no measurable CPU time': !requests || cpu <= 0,
-    'sent bodies of the wrong size': bytes < requests * size || bytes > (requests + CONNECTIONS) * (size + MAX_HEAD_BYTES),
+    'sent bodies of the wrong size': !(bytes >= requests * least && bytes <= (requests + CONNECTIONS * STREAMS) * most),
     [`went to the origin ${fetches} times in a case of hits`]: load.pattern === 'uniform' && fetches > 0,
     [`fetched only ${fetches} of ${requests} misses`]: load.pattern === 'unique' && fetches < requests,
   };
@@ -75,7 +91,8 @@ async function takeTurn(entrant, run) {
     p99: result.p99 / 1000,
     longest: result.longest / 1000,
     fetchesPerRequest: fetches / requests,
-    memory: groupMemoryBytes(server.pid),
+    memory: Math.max(after.memory, busy?.memory ?? 0),
+    files: Math.max(after.files, busy?.files ?? 0),
   };
 }
 
@@ -92,11 +109,12 @@ function summarise({ server, load, label }, turns) {
     spread_percent: spread('perSecond'),
     per_cpu_second: Math.round(median(all('perCpuSecond'))),
     cpu_spread_percent: spread('perCpuSecond'),
+    per_cpu_second_by_round: all('perCpuSecond').map(Math.round).join(','),
     p99_ms: round(median(all('p99')), 2),
     p99_spread_percent: spread('p99'),
     longest_ms: round(median(all('longest')), 1),
     memory_mib: mebibytes(Math.max(...all('memory'))),
-    files_mib: mebibytes(server.folder ? folderBytes(server.folder) : 0),
+    files_mib: mebibytes(Math.max(...all('files'))),
     ...(load.pattern === 'unique' && { fetches_per_request: round(fetches, 2) }),
     ...(load.pattern === 'zipf' && { hit_ratio: round(1 - fetches, 3) }),
   };
@@ -127,6 +145,22 @@ export async function compete(entrants, { rounds, seconds, seed }) {
 
 /** @param {Row} row @param {Row} base @param {string} field */
 export const ratioOf = (row, base, field) => Number(row[field]) / Number(base[field]);
+
+/** Student's t for 95%, by degrees of freedom from 1. */
+const T_95 = [12.71, 4.3, 3.18, 2.78, 2.57, 2.45, 2.36, 2.31, 2.26, 2.23];
+
+/**
+ * The geometric mean of the rounds' ratios of requests per CPU second, and the margin of its 95% interval.
+ * @param {Row} row @param {Row} base
+ */
+export function leadOver(row, base) {
+  const [own, other] = [row, base].map((each) => `${each.per_cpu_second_by_round}`.split(',').map(Number));
+  const logs = own.map((value, i) => Math.log(value / other[i]));
+  const mean = logs.reduce((sum, log) => sum + log) / logs.length;
+  const variance = logs.reduce((sum, log) => sum + (log - mean) ** 2, 0) / (logs.length - 1);
+  const ratio = Math.exp(mean);
+  return { ratio, margin: ratio * (T_95[logs.length - 2] ?? 2.2) * Math.sqrt(variance / logs.length) };
+}
 
 /** A count, as --shrink leaves it. @param {number} count @param {Options} options */
 export const shrunk = (count, { shrink }) => Math.ceil(count / shrink);

@@ -11,6 +11,8 @@ const script = fileURLToPath(new URL('load.lua', import.meta.url));
  * @property {'manifests' | 'fill' | 'uniform' | 'unique' | 'zipf'} pattern  the first two end once all is fetched
  * @property {number} titles
  * @property {number} segments  of each title
+ * @property {boolean} [http2]  from h2load, in place of wrk
+ * @property {string} [shares]  zipf: of the requests for each rung, with commas between
  * @property {string} [range]  as FIRST-LAST
  * @property {number} [warmFetches]  zipf: the warm-up goes on until the origin has sent this many
  * @property {number} [stride]  unique: the distance between the positions asked for

@@ -30,15 +30,28 @@ http {
   return ['-p', folder, '-e', 'stderr', '-c', config];
 }
 
+/** @param {string} address @param {Partial<import('../servers.js').Setup>} setup */
+export function listenLines(address, { tls, http2 }) {
+  const keys = tls && `ssl_certificate ${tls.certificate}; ssl_certificate_key ${tls.key}; ssl_protocols TLSv1.2 TLSv1.3;`;
+  return `listen ${address} backlog=4096 ${tls ? 'ssl' : ''} ${http2 ? 'http2' : ''}; ${keys ?? ''}`;
+}
+
+/**
+ * nginx enforces max_size only on a timer, and overruns it under load. A full key zone evicts at once, so that holds it to
+ * a number of objects. A page has 32 keys, and the zone keeps about 5 pages for itself.
+ * @param {number} [objects]
+ */
+const zoneSize = (objects) => (objects ? `${4 * Math.max(8, Math.round(objects / 32) + 5)}k` : '16m');
+
 /** @type {import('../servers.js').Peer} */
 export const nginx = {
   tool: { program: 'nginx', debianPackage: 'nginx-light' },
-  configure: (folder, address, originUrl, { memoryBytes, diskBytes, tls }) =>
+  configure: (folder, address, originUrl, { memoryBytes, diskBytes, objects, originTls, ...setup }) =>
     configureNginx(
       folder,
       `open_file_cache max=4000;
   open_file_cache_valid 1h;
-  proxy_cache_path ${folder}/cache keys_zone=bench:16m max_size=${diskBytes ?? memoryBytes} inactive=1d
+  proxy_cache_path ${folder}/cache keys_zone=bench:${zoneSize(objects)} max_size=${diskBytes ?? memoryBytes} inactive=1d
     use_temp_path=off manager_files=10000 manager_sleep=10ms;
   upstream origin {
     server ${new URL(originUrl).host};
@@ -46,10 +59,10 @@ export const nginx = {
     keepalive_requests 1000000000;
   }
   server {
-    listen ${address} backlog=4096 ${tls ? 'ssl' : ''};
-    ${tls ? `ssl_certificate ${tls.certificate}; ssl_certificate_key ${tls.key}; ssl_protocols TLSv1.2 TLSv1.3;` : ''}
+    ${listenLines(address, setup)}
     location / {
-      proxy_pass http://origin;
+      proxy_pass ${originTls ? 'https' : 'http'}://origin;
+      proxy_ssl_protocols TLSv1.2 TLSv1.3;
       proxy_http_version 1.1;
       proxy_set_header Connection "";
       proxy_buffers 16 64k;

@@ -15,6 +15,7 @@ function recordsOf(address, { memoryBytes, tls, busyViewers }) {
     'exec_thread.limit': 1,
     accept_threads: 0,
     'net.listen_backlog': 4096,
+    'ssl.client.verify.server.policy': 'DISABLED',
     'log.logging_enabled': 0,
     'cache.ram_cache.size': memoryBytes,
     'cache.ram_cache_cutoff': 16 * 2 ** 20,
