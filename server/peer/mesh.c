@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 enum {
-    FIRST_ROUND_US = 500 * 1000,
+    FIRST_CHECK_WAIT_US = 2000 * 1000,
     /* A sibling spares the tiers above, which is worth this much more waiting. */
     SIBLING_ALLOWANCE_US = 10 * 1000,
 };
@@ -98,12 +98,13 @@ static void choose_own_url(mesh *self, const char *address)
                  everywhere ? "*" : "", everywhere ? strrchr(address, ':') : address);
 }
 
-static bool has_checked_everyone(mesh *self)
+/* Siblings are not waited for, since those that start together would wait for each other. */
+static bool has_checked_parents(mesh *self)
 {
     mesh_lock(self);
     bool done = self->resolved;
-    for (size_t i = 0; i < self->peer_count; i++)
-        done &= !peer_is_active(&self->peers[i]) || self->peers[i].checked;
+    for (const peer *each = self->peers; each < self->peers + self->peer_count; each++)
+        done &= !peer_is_active(each) || each->route.relation != RELATION_PARENT || each->checked;
     mesh_unlock(self);
     return done;
 }
@@ -114,8 +115,8 @@ bool mesh_start(mesh *self, const char *address)
     links_begin(self);
     if (!loop_thread_start(&self->links, "peer-links"))
         return false;
-    for (int64_t until = clock_steady_us() + FIRST_ROUND_US;
-         !has_checked_everyone(self) && clock_steady_us() < until;)
+    for (int64_t until_us = clock_steady_us() + FIRST_CHECK_WAIT_US;
+         !has_checked_parents(self) && clock_steady_us() < until_us;)
         usleep(1000);
     return true;
 }

@@ -29,7 +29,7 @@ typedef struct {
 } mesh_setup;
 
 mesh *mesh_create(const mesh_setup *setup);
-/* Starts talking to the peers, and waits briefly for their first answers. `address` is the listener's. */
+/* Starts talking to the peers, and waits briefly for the parents' answers. `address` is the listener's. */
 bool mesh_start(mesh *self, const char *address);
 /* After a reload. */
 void mesh_reconsider_peers(mesh *self);

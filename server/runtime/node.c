@@ -219,12 +219,12 @@ static bool start_serving(node *self)
             return false;
     } while (self->worker_count < self->settings->workers);
     loop_thread_call(&self->workers->thread, start_chores, self);
-    /* Accepting comes first, or nodes that start together would wait for each other's health checks. */
-    on_each_worker(self, worker_accept);
     char address[ADDRESS_TEXT_SIZE];
     listen_port_describe(&self->listener.ports[PORT_MAIN], address);
     if (!mesh_start(self->mesh, address))
         return false;
+    /* Only now, or the misses of viewers who are already waiting would pass the parents by. */
+    on_each_worker(self, worker_accept);
     log_info("listening on %s://%s", config_scheme(self->settings), address);
     log_other_port(&self->listener.ports[PORT_TLS], "serving TLS at https");
     log_other_port(&self->listener.ports[PORT_ADMIN], "serving the admin routes at http");

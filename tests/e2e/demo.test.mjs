@@ -5,11 +5,12 @@ import { existsSync, readFileSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { contribScript, encodedTitle, runProgram } from './harness/encoded-title.mjs';
-import { Client, atEnd, eventually, makeFolder, startOrigin } from './harness/index.mjs';
+import { Client, PEER_TIMEOUT, atEnd, eventually, makeFolder, startOrigin } from './harness/index.mjs';
 
 /** Starts a script in a process group of its own, as a terminal does. */
 function startJob(t, script, parameters) {
-  const child = spawn(contribScript(script), parameters, { detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
+  const env = { ...process.env, RIPPLECACHE_PEER_TIMEOUT: PEER_TIMEOUT };
+  const child = spawn(contribScript(script), parameters, { env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] });
   const signalGroup = (signal) => {
     try {
       return process.kill(-child.pid, signal);

@@ -4,8 +4,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import {
-  ADMIN_TOKEN, CACHEABLE, KiB, MANIFEST_TYPE, PEER_SECRET, assertBody, cooperates, eventually, gate, heldUntil, madeLive,
-  makeFolder, makeTitle, manifestOf, parseCacheStatus, purge, reply, runCommand, seededBody, seesPeer, serve,
+  ADMIN_TOKEN, CACHEABLE, KiB, MANIFEST_TYPE, PATIENCE_MS, PEER_SECRET, assertBody, cooperates, eventually, gate, heldUntil,
+  madeLive, makeFolder, makeTitle, manifestOf, parseCacheStatus, purge, reply, runCommand, seededBody, seesPeer, serve,
   startConfigured, startNode, startOrigin, together,
 } from './harness/index.mjs';
 
@@ -150,6 +150,16 @@ test('a parent without the site, or another kind of cache, is passed by', async 
     assert.deepEqual([await tiers('a'), await tiers('default')], [1, parent === core ? 2 : 1]);
   }
   assert.deepEqual(origins.default.requests.filter(({ url }) => url.includes('/site/')), []);
+});
+
+test('the very first misses after a restart go through the parent, on every site', async (t) => {
+  const { edge } = await startPair(t, iniOf(await startOrigins(t)));
+  const readOnceOpen = (name, path) => eventually(() => read(edge, name, path), PATIENCE_MS, 1);
+  for (let round = 0; round < 5; round++) {
+    await edge.stop();
+    const [responses] = await Promise.all([together(NAMES.length, (i) => readOnceOpen(NAMES[i], `/${round}`)), edge.start()]);
+    for (const { headers } of responses) assert.match(headers['cache-status'], /^core;.*, edge;/);
+  }
 });
 
 test("a peer's request is the default site's, though its path is another's at the parent", async (t) => {

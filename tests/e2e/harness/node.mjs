@@ -12,6 +12,9 @@ export const buildFolder = resolve(
   process.env.RIPPLECACHE_BUILD ?? fileURLToPath(new URL('../../../build', import.meta.url)),
 );
 
+/** Long, since a parent that a busy machine stalls would be taken for down, and passed over. */
+export const PEER_TIMEOUT = '10s';
+
 const SANITIZER_REPORT = /(ERROR|WARNING|SUMMARY): \w+Sanitizer|runtime error:/;
 const LISTENING = /info: listening on (https?):\/\/\[?([^\s\]]+)\]?:(\d+)\D/;
 const SERVING_TLS = /info: serving TLS at (https):\/\/\[?([^\s\]]+)\]?:(\d+)\D/;
@@ -178,7 +181,8 @@ class CacheNode extends Client {
 
 /** `options` are the flags in camel case; an origin or another node stands for its URL. */
 export function startNode(t, options, spawnOptions) {
-  const node = new CacheNode({ listen: '127.0.0.1:0', name: 'edge', workers: 2, drainTimeout: '2s', prefetch: 0, ...options }, spawnOptions);
+  const defaults = { listen: '127.0.0.1:0', name: 'edge', workers: 2, drainTimeout: '2s', prefetch: 0, peerTimeout: PEER_TIMEOUT };
+  const node = new CacheNode({ ...defaults, ...options }, spawnOptions);
   atEnd(t, () => node.stop());
   return node.start();
 }

@@ -35,7 +35,7 @@ export function atEnd(t, action) {
 }
 
 /** Retries `check` until it neither throws nor returns false or null, and gives its result. */
-export async function eventually(check, timeoutMs = PATIENCE_MS) {
+export async function eventually(check, timeoutMs = PATIENCE_MS, pauseMs = 20) {
   const deadline = Date.now() + timeoutMs;
   for (;;) {
     try {
@@ -45,7 +45,7 @@ export async function eventually(check, timeoutMs = PATIENCE_MS) {
     } catch (error) {
       if (Date.now() > deadline) throw error;
     }
-    await sleep(20);
+    await sleep(pauseMs);
   }
 }
 

@@ -20,8 +20,7 @@ export const pathsUnder = (folder, count) => Array.from({ length: count }, (_, i
 export async function startTiers(t, routes, common) {
   const origin = await startOrigin(t, { '*': serveAnyPath, ...routes });
   const folder = makeFolder(t, { secret: PEER_SECRET, token: ADMIN_TOKEN });
-  // A parent that a busy machine stalls would be taken for down, and passed over.
-  const shared = { origin, workers: 1, peerTimeout: '10s', peerSecretFile: join(folder, 'secret'), adminTokenFile: join(folder, 'token') };
+  const shared = { origin, workers: 1, peerSecretFile: join(folder, 'secret'), adminTokenFile: join(folder, 'token') };
 
   const start = (name, options, spawnOptions) => startNode(t, { ...shared, ...common, name, ...options }, spawnOptions);
 
