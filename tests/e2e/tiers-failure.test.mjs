@@ -84,6 +84,17 @@ test('a request fails over to another parent, then to the origin', async (t) => 
   await cooperates(edge, 2);
 });
 
+test('a parent that hangs does not keep a node from starting, and is used once it answers', async (t) => {
+  const { add, start } = await startTiers(t);
+  const core = await add('core');
+  core.signal('SIGSTOP');
+  const edge = await start('edge', { parent: core, peerTimeout: '1m' });
+  assert.equal((await edge.get('/_ripple/health')).status, 200);
+  core.signal('SIGCONT');
+  await cooperates(edge);
+  assert.match((await edge.get('/a')).headers['cache-status'], /^core;.*, edge;/);
+});
+
 test("an origin's own error passes down once, and marks no parent down", async (t) => {
   const { origin, addLine } = await startTiers(t, { '/404': reply(404), '/500': reply(500), '/502': reply(502) });
   const { edge } = await addLine();
