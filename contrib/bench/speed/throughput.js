@@ -50,14 +50,15 @@ function judge(rows, targets, memoryBytes) {
     .sort((first, second) => first.ratio / first.target - second.ratio / second.target);
   if (!closest) return;
   const mostMebibytes = Math.round((1.1 * memoryBytes) / MIB + 64);
+  const p99 = nginx && ratioOf(ours, nginx, 'p99_ms');
   Object.assign(ours, {
     rival: closest.rival,
     to_rival: round(closest.ratio, 2),
     to_rival_ci95: round(closest.margin, 2),
     at_least: closest.target,
-    ...(nginx && { p99_to_nginx: round(ratioOf(ours, nginx, 'p99_ms'), 2) }),
+    ...(p99 !== undefined && { p99_to_nginx: round(p99, 2) }),
     memory_at_most: mostMebibytes,
-    met: closest.ratio >= closest.target && Number(ours.memory_mib) <= mostMebibytes,
+    met: closest.ratio >= closest.target && Number(ours.memory_mib) <= mostMebibytes && (p99 ?? 0) <= 1,
   });
 }
 
