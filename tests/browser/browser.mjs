@@ -27,13 +27,11 @@ export function launchBrowser() {
 
 /** Three tiers. When viewers use HTTP/2, `edge` is a TLS port, and the test fails unless the browser spoke that to it. */
 export async function startLine(t, options) {
-  const { origin, add, addLine } = await startTiers(t, {}, options);
+  const { origin, addLine } = await startTiers(t, {}, options);
   if (!VIEWERS_USE_HTTP2) return { origin, ...(await addLine()) };
   const identity = makeIdentity(t);
   const accessLog = join(makeFolder(t), 'access.log');
-  const core = await add('core');
-  const middle = await add('middle', { parent: core });
-  const node = await add('edge', { ...identity.options, parent: middle, listenTls: '127.0.0.1:0', accessLog });
+  const { core, middle, edge: node } = await addLine({}, { ...identity.options, listenTls: '127.0.0.1:0', accessLog });
   const versions = () => new Set(readFileSync(accessLog, 'utf8').match(/HTTP\/[\d.]+(?=".*Chrome)/g));
   atEnd(t, () => eventually(() => assert.deepEqual([...versions()], ['HTTP/2.0'])));
   const edge = Object.assign(await node.tlsClient(identity.authority), { stats: node.stats.bind(node), statsReach: node.statsReach.bind(node) });

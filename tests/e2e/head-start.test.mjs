@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
+import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CACHEABLE, CUT, MANIFEST_TYPE, assertBody, eventually, gate, heldUntil, inSteps, seededBody, serve, startEdge } from './harness/index.mjs';
 import { delayed, fillInTurn, numbersFrom, play } from './harness/viewing.mjs';
@@ -40,11 +40,8 @@ async function startBeforeGap(t, steps, options) {
 
 const [opening, middle, rest] = [body.subarray(0, 100), body.subarray(100, body.length / 2), body.subarray(body.length / 2)];
 
-test('a head start', { concurrency: true }, async (t) => {
-  const cases = [];
-  const check = (name, run) => cases.push(t.test(name, run));
-
-  check('holds a miss back until the rest can flow fast enough, and no longer', async (t) => {
+describe('a head start', { concurrency: true }, () => {
+  test('holds a miss back until the rest can flow fast enough, and no longer', async (t) => {
     const [more, end] = [gate(), gate()];
     const { node, playToGap } = await startBeforeGap(t, [opening, more, middle, end, rest]);
     await playToGap(1);
@@ -58,7 +55,7 @@ test('a head start', { concurrency: true }, async (t) => {
     await node.statsReach({ requests: { misses: 31, hits: 9 } });
   });
 
-  check('ends on time when the origin slows, so that the player can see it', async (t) => {
+  test('ends on time when the origin slows, so that the player can see it', async (t) => {
     const [more, end] = [gate(), gate()];
     const { node, playToGap } = await startBeforeGap(t, [opening, more, body.subarray(100, 200), end, body.subarray(200)]);
     await playToGap(1);
@@ -71,7 +68,7 @@ test('a head start', { concurrency: true }, async (t) => {
     assertBody(await viewer.finish(), body);
   });
 
-  check('ends when the origin fails', async (t) => {
+  test('ends when the origin fails', async (t) => {
     const cut = gate();
     const { node, playToGap } = await startBeforeGap(t, [opening, cut, CUT]);
     await playToGap(1);
@@ -86,7 +83,7 @@ test('a head start', { concurrency: true }, async (t) => {
     ['to a cache', 1, { via: '1.1 below' }],
     ['with --head-start off', 1, {}, { headStart: 'off' }],
   ])
-    check(`is not given ${name}`, async (t) => {
+    test(`is not given ${name}`, async (t) => {
       const end = gate();
       const { node, playToGap } = await startBeforeGap(t, [opening, end, middle, rest], options);
       await playToGap(from, headers);
@@ -95,15 +92,10 @@ test('a head start', { concurrency: true }, async (t) => {
       assertBody(await viewer.finish(), body);
       assert.equal((await node.stats()).qoe.head_starts, 0);
     });
-
-  await Promise.all(cases);
 });
 
-test('on a tight link', { concurrency: true }, async (t) => {
-  const cases = [];
-  const check = (name, run) => cases.push(t.test(name, run));
-
-  check('a fetch that its viewer gave up for another bitrate ends, unless somebody else waits for it', async (t) => {
+describe('on a tight link', { concurrency: true }, () => {
+  test('a fetch that its viewer gave up for another bitrate ends, unless somebody else waits for it', async (t) => {
     const { node } = await startBeforeGap(t, [opening, gate()]);
     const as = (name) => ({ 'user-agent': name });
     const viewers = { first: await node.stream(segment(TOP, GAP), { headers: as('first') }), second: await node.stream(segment(TOP, GAP), { headers: as('second') }) };
@@ -115,7 +107,7 @@ test('on a tight link', { concurrency: true }, async (t) => {
     }
   });
 
-  check('a prefetch gives way when its viewer switches to a bitrate that is cached', async (t) => {
+  test('a prefetch gives way when its viewer switches to a bitrate that is cached', async (t) => {
     const { node, origin, playToGap } = await startBeforeGap(t, [], { prefetch: 4 });
     origin.routes[segment(TOP, GAP)] = heldUntil(gate(), serve(body));
     origin.routes[segment(LOW, GAP - 1)] = delayed({ slow: serve(bodyOf(LOW)) }, () => 600).slow;
@@ -125,6 +117,4 @@ test('on a tight link', { concurrency: true }, async (t) => {
     assert.equal((await node.get(segment(LOW, GAP - 1))).outcome, 'hit');
     await node.statsReach({ prefetch: { wasted: 1 } });
   });
-
-  await Promise.all(cases);
 });

@@ -129,7 +129,8 @@ testEachLayout('a patch and a steering server get CORS, and take nothing from a 
   assert.match((await node.get('/b/seg-1.m4s')).headers['cmsd-static'], /st=l/);
 });
 
-testEachLayout('manifests that nobody plays do not push a played title out of the catalog', async (start) => {
+/** Every other path is a copy of the manifest. */
+async function playInSmallCatalog(start) {
   const title = makeTitle();
   const { origin, node } = await start(
     { ...title.routes, '*': serve(title.manifest, MANIFEST_TYPE) },
@@ -137,27 +138,31 @@ testEachLayout('manifests that nobody plays do not push a played title out of th
   );
   await node.get(title.path);
   await node.get(title.segment(1));
-  for (let viewer = 0; viewer < 100; viewer++) await node.get(`/viewer-${viewer}/manifest.mpd`);
-  assert.ok((await node.stats()).catalog.titles < 50);
-  // With no caching headers, it is kept only if it is still listed.
+  return { title, origin, node };
+}
+
+/** With no caching headers, a segment is kept only if it is listed. */
+async function assertStillListed({ title, origin, node }) {
   for (let round = 0; round < 2; round++) await node.get(title.segment(2));
   assert.equal(origin.count(title.segment(2)), 1);
+}
+
+testEachLayout('manifests that nobody plays do not push a played title out of the catalog', async (start) => {
+  const played = await playInSmallCatalog(start);
+  const { node } = played;
+  for (let viewer = 0; viewer < 100; viewer++) await node.get(`/viewer-${viewer}/manifest.mpd`);
+  assert.ok((await node.stats()).catalog.titles < 50);
+  await assertStillListed(played);
 });
 
 testEachLayout("looking at a title's map does not count as playing it", async (start) => {
-  const title = makeTitle();
-  const { origin, node } = await start(
-    { ...title.routes, '*': serve(title.manifest, MANIFEST_TYPE) },
-    { catalogSize: '64K' },
-  );
-  await node.get(title.path);
-  await node.get(title.segment(1));
+  const played = await playInSmallCatalog(start);
+  const { node } = played;
   for (let i = 0; i < 100; i++) {
     await node.get(`/${i}/manifest.mpd`);
     assert.equal((await node.get(`/_ripple/title?path=/${i}/manifest.mpd`)).status, 200);
   }
-  for (let round = 0; round < 2; round++) await node.get(title.segment(2));
-  assert.equal(origin.count(title.segment(2)), 1);
+  await assertStillListed(played);
 });
 
 testEachLayout('the segments of a title that is packaged again in place are revalidated', async (start) => {

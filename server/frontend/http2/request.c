@@ -125,11 +125,8 @@ static void end_head(stream *self, bool has_body)
     if (!has_body || current->refusal.cause)
         return;
     self->phase = READING_BODY;
-    if (headers_list_has(text_span(&current->request.headers), "Expect", "100-continue")) {
-        nghttp2_nv status = {(uint8_t *)":status", (uint8_t *)"100", strlen(":status"), strlen("100"), 0};
-        nghttp2_submit_headers(self->connection->session, NGHTTP2_FLAG_NONE, self->id, NULL, &status, 1,
-                               NULL);
-    }
+    if (headers_list_has(text_span(&current->request.headers), "Expect", "100-continue"))
+        response_submit_continue(self);
 }
 
 static int on_data(nghttp2_session *session, uint8_t flags, int32_t id, const uint8_t *bytes, size_t size,

@@ -65,6 +65,12 @@ static nghttp2_nv field_of(const char *name, const char *value)
     return (nghttp2_nv){(uint8_t *)name, (uint8_t *)value, strlen(name), strlen(value), NGHTTP2_NV_FLAG_NONE};
 }
 
+void response_submit_continue(stream *self)
+{
+    nghttp2_nv status = field_of(":status", "100");
+    nghttp2_submit_headers(self->connection->session, NGHTTP2_FLAG_NONE, self->id, NULL, &status, 1, NULL);
+}
+
 static const char *date_now(http2_server *server)
 {
     int64_t now_s = roster_time_ms(server->clients) / 1000;

@@ -91,4 +91,5 @@ void stream_free(stream *self);
 /* request.c and response.c */
 void request_set_callbacks(nghttp2_session_callbacks *callbacks);
 void response_set_callbacks(nghttp2_session_callbacks *callbacks);
+void response_submit_continue(stream *self);
 void response_submit(exchange *answered, http_response *response);

@@ -39,10 +39,10 @@ export async function startTiers(t, routes, common) {
     return Object.assign(node, { door });
   }
 
-  async function addLine(options) {
+  async function addLine(options, edgeOptions) {
     const core = await add('core', options);
     const middle = await add('middle', { ...options, parent: core });
-    return { core, middle, edge: await add('edge', { ...options, parent: middle }) };
+    return { core, middle, edge: await add('edge', { ...options, ...edgeOptions, parent: middle }) };
   }
 
   return { origin, start, add, addBehindRelay, addLine };
